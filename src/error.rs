@@ -1,0 +1,55 @@
+//! The one error type.
+
+use std::fmt;
+
+use popbatch_state_compiler::RuleError;
+
+/// Why a request was refused or a run could not go on. The message names the cause.
+///
+/// When a protocol's rule failed, [`std::error::Error::source`] is the error that the rule gave.
+#[derive(Debug)]
+pub struct Error(pub(crate) Kind);
+
+#[derive(Debug)]
+pub(crate) enum Kind {
+    /// The request cannot be carried out as given.
+    Input(String),
+    /// The machine let us down after the work had started, as with a full disk.
+    System(String),
+    /// A protocol's rule failed.
+    Rule(RuleError),
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self(Kind::Input(message.into()))
+    }
+
+    pub(crate) fn system(message: impl Into<String>) -> Self {
+        Self(Kind::System(message.into()))
+    }
+
+    pub(crate) fn rule(error: RuleError) -> Self {
+        Self(Kind::Rule(error))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Kind::Input(message) | Kind::System(message) => f.write_str(message),
+            Kind::Rule(error) => error.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match &self.0 {
+            Kind::Rule(error) => Some(error.as_ref()),
+            Kind::Input(_) | Kind::System(_) => None,
+        }
+    }
+}

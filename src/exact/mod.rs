@@ -1,0 +1,1 @@
+//! All configurations at small n: verdicts and exact laws.

@@ -1,0 +1,1 @@
+//! Trials, sweeps, result files, fits and reports.

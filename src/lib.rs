@@ -1,0 +1,18 @@
+//! An exact simulator for population protocols.
+
+mod cli;
+mod engine;
+mod error;
+mod exact;
+mod experiment;
+mod protocols;
+mod sampling;
+mod simulation;
+
+pub use engine::MAX_POPULATION;
+pub use error::Error;
+pub use popbatch_state_compiler::{Protocol, RuleError, Transition};
+pub use simulation::{Condition, Next, Simulation, Stop, Until};
+
+#[doc(hidden)]
+pub use engine::Regime;

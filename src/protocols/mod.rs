@@ -1,0 +1,5 @@
+//! The built-in protocols, and what the commands need to know of any protocol.
+
+mod model;
+
+pub(crate) use model::{Code, Ending, Instance, Model, Outcome, Param, Request};

@@ -1,0 +1,155 @@
+//! The typed face of the engine.
+
+mod until;
+
+use popbatch_state_compiler::{Compiled, DENSE_STATES, Numbering};
+
+use crate::Protocol;
+pub use crate::engine::Stop;
+use crate::engine::{Engine, MAX_POPULATION, Regime, Seed};
+use crate::error::{Error, Result};
+pub use until::{Condition, Until};
+
+/// An observer's answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Next {
+    /// Go on, and call again at the first chance once the simulation has made this many interactions.
+    At(u128),
+    /// End the run with [`Stop::Interrupted`].
+    Stop,
+}
+
+/// All that is needed to go on with a simulation.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Snapshot<S> {
+    pub counts: Vec<(S, u64)>,
+    pub states_used: Vec<S>,
+    pub interactions: u128,
+    pub seed: Seed,
+}
+
+/// A population that runs a protocol under the uniform random scheduler.
+pub struct Simulation<P: Protocol> {
+    table: Compiled<Numbering<P>>,
+    engine: Engine,
+}
+
+impl<P: Protocol> Simulation<P> {
+    /// Starts from `counts`, which gives the number of agents in each state. A repeated state adds up.
+    ///
+    /// # Errors
+    /// If there are fewer than 2 agents or more than [`MAX_POPULATION`].
+    pub fn new(protocol: P, counts: impl IntoIterator<Item = (P::State, u64)>, seed: u64) -> Result<Self> {
+        let counts = counts.into_iter().collect();
+        let seed = Engine::expand_seed(seed);
+        Self::restore(protocol, Snapshot { counts, states_used: Vec::new(), interactions: 0, seed })
+    }
+
+    /// Goes on from `snapshot` exactly as the simulation that it came from does.
+    pub(crate) fn restore(protocol: P, snapshot: Snapshot<P::State>) -> Result<Self> {
+        let n: u128 = snapshot.counts.iter().map(|&(_, count)| u128::from(count)).sum();
+        if !(2..=u128::from(MAX_POPULATION)).contains(&n) {
+            return Err(Error::input(format!("the population must have from 2 to 10^15 agents, not {n}")));
+        }
+        let mut numbering = Numbering::new(protocol);
+        numbering.extend_used(snapshot.states_used);
+        let occupied = snapshot.counts.into_iter().filter(|&(_, count)| count > 0);
+        let counts: Vec<_> = occupied.map(|(state, count)| (numbering.intern(state), count)).collect();
+        let mut table = Compiled::new(numbering);
+        let engine = Engine::new(&mut table, &counts, snapshot.interactions, snapshot.seed);
+        Ok(Self { table, engine })
+    }
+
+    /// Fills the table in advance if the protocol has few states, and says whether it did. The run is the same either
+    /// way, but this also asks the protocol about pairs that never meet.
+    pub(crate) fn precompute(&mut self) -> Result<bool> {
+        self.table.precompute(DENSE_STATES).map_err(Error::rule)
+    }
+
+    /// Runs until a condition holds or the limit is reached. A condition that holds already stops the run at once.
+    ///
+    /// # Errors
+    /// If a rule fails or has invalid probabilities. The simulation then stands at an interaction before the failure.
+    pub fn run(&mut self, until: &Until<P::State>) -> Result<Stop> {
+        self.run_observed(until, |_| Next::At(u128::MAX))
+    }
+
+    /// Like [`Simulation::run`], but shows the simulation to `observer`: at the start, when it asks to be called, and
+    /// otherwise about every millisecond or after each batch that takes longer. It is not called on the final state.
+    ///
+    /// Observing never changes a run. A batch is therefore not cut short, and a call may come up to one batch late.
+    ///
+    /// # Errors
+    /// As for [`Simulation::run`].
+    pub fn run_observed(&mut self, until: &Until<P::State>, mut observer: impl FnMut(&Self) -> Next) -> Result<Stop> {
+        self.table.source_mut().set_labels(until.conditions.iter().map(|c| c.label.clone()).collect());
+        let goals = until.conditions.iter().map(|condition| condition.goal).collect();
+        let mut stop = self.engine.begin(&mut self.table, goals, until.limit).map_err(Error::rule)?;
+        loop {
+            if let Some(stop) = stop {
+                self.engine.settle();
+                return Ok(stop);
+            }
+            stop = match observer(self) {
+                Next::At(pause) => self.engine.advance(&mut self.table, pause).map_err(Error::rule)?,
+                Next::Stop => Some(Stop::Interrupted),
+            };
+        }
+    }
+
+    /// The protocol.
+    pub fn protocol(&self) -> &P {
+        self.table.source().protocol()
+    }
+
+    /// The number of agents.
+    pub fn population(&self) -> u64 {
+        self.engine.population()
+    }
+
+    /// The interactions so far, including those that changed nothing.
+    pub fn interactions(&self) -> u128 {
+        self.engine.interactions()
+    }
+
+    /// Interactions divided by the population.
+    pub fn parallel_time(&self) -> f64 {
+        self.interactions() as f64 / self.population() as f64
+    }
+
+    /// The occupied states with their counts, largest first.
+    pub fn counts(&self) -> Vec<(P::State, u64)> {
+        let states = self.table.source().states();
+        self.engine.occupied().into_iter().map(|(id, count)| (states[id as usize].clone(), count)).collect()
+    }
+
+    /// Every state that some agent has held, however briefly. Later calls return an extension of this slice.
+    pub fn states_used(&self) -> &[P::State] {
+        self.table.source().used()
+    }
+
+    /// A snapshot from which the rest of the run repeats, if one can be taken without changing the run.
+    ///
+    /// That is so between runs, unless the last one failed, and about once a second in an observer.
+    pub(crate) fn checkpoint(&self) -> Option<Snapshot<P::State>> {
+        self.engine.settled_seed().map(|seed| self.snapshot_with(seed))
+    }
+
+    /// A snapshot at any time. If [`Simulation::checkpoint`] has none, this moves the simulation to a new random stream.
+    pub(crate) fn snapshot(&mut self) -> Snapshot<P::State> {
+        let seed = self.engine.settle();
+        self.snapshot_with(seed)
+    }
+
+    fn snapshot_with(&self, seed: Seed) -> Snapshot<P::State> {
+        let states_used = self.states_used().to_vec();
+        Snapshot { counts: self.counts(), states_used, interactions: self.interactions(), seed }
+    }
+
+    /// Overrides the cost model, for tests and benchmarks. Not a stable interface.
+    #[doc(hidden)]
+    pub fn force(&mut self, regime: Regime) {
+        self.engine.force(regime);
+    }
+}

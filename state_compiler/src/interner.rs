@@ -1,0 +1,93 @@
+//! Consecutive numbers for distinct values.
+
+use std::hash::{Hash, Hasher};
+
+use hashbrown::HashTable;
+
+use crate::Id;
+
+/// A set that numbers its values in order of arrival.
+#[derive(Clone, Debug)]
+pub struct Interner<S> {
+    values: Vec<S>,
+    index: HashTable<Id>,
+}
+
+impl<S> Default for Interner<S> {
+    fn default() -> Self {
+        Self { values: Vec::new(), index: HashTable::new() }
+    }
+}
+
+impl<S: Eq + Hash> Interner<S> {
+    /// The number of `value`, which is added if it is new.
+    #[inline]
+    pub fn intern(&mut self, value: S) -> Id {
+        let hash = fingerprint(&value);
+        let values = &mut self.values;
+        if let Some(&id) = self.index.find(hash, |&id| values[id as usize] == value) {
+            return id;
+        }
+        let id = values.len() as Id;
+        values.push(value);
+        self.index.insert_unique(hash, id, |&id| fingerprint(&values[id as usize]));
+        id
+    }
+
+    /// The values, indexed by their numbers.
+    pub fn values(&self) -> &[S] {
+        &self.values
+    }
+}
+
+/// A hash that is the same in every process.
+///
+/// The engine breaks ties between states by it, so it is part of what a seed means and cannot come from a dependency
+/// that is free to change it.
+#[inline]
+pub(crate) fn fingerprint<S: Hash>(value: &S) -> u64 {
+    let mut hasher = Fingerprint(0x243F_6A88_85A3_08D3);
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+struct Fingerprint(u64);
+
+macro_rules! write_as_word {
+    ($($method:ident: $integer:ty),*) => {$(
+        #[inline]
+        fn $method(&mut self, value: $integer) {
+            self.write_u64(value as u64);
+        }
+    )*};
+}
+
+impl Hasher for Fingerprint {
+    #[inline]
+    fn write_u64(&mut self, word: u64) {
+        let product = u128::from(self.0 ^ word) * 0x9E37_79B9_7F4A_7C15;
+        self.0 = (product >> 64) as u64 ^ product as u64;
+    }
+
+    #[inline]
+    fn write_u128(&mut self, value: u128) {
+        self.write_u64(value as u64);
+        self.write_u64((value >> 64) as u64);
+    }
+
+    write_as_word!(write_u8: u8, write_u16: u16, write_u32: u32, write_usize: usize);
+
+    fn write(&mut self, bytes: &[u8]) {
+        for chunk in bytes.chunks(8) {
+            let mut word = [0; 8];
+            word[..chunk.len()].copy_from_slice(chunk);
+            self.write_u64(u64::from_le_bytes(word));
+        }
+        self.write_usize(bytes.len());
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}

@@ -1,0 +1,16 @@
+//! Turns a population protocol into numbered states and a table indexed by pairs of numbers.
+//!
+//! This crate is a part of `popbatch`. Only the items that `popbatch` re-exports are a stable interface.
+
+mod interner;
+mod numbering;
+mod protocol;
+mod table;
+
+pub use interner::Interner;
+pub use numbering::{Label, MAX_STATES_USED, Numbering, Source};
+pub use protocol::{Protocol, RuleError, Transition};
+pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, Step, Table};
+
+/// The number of a state.
+pub type Id = u32;

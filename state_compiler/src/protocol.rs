@@ -1,0 +1,58 @@
+//! What a protocol is.
+
+use std::hash::Hash;
+use std::sync::Arc;
+
+/// Why a rule gave no answer.
+pub type RuleError = Box<dyn std::error::Error + Send + Sync>;
+
+/// A population protocol: states, a rule for each ordered pair of them, and an output for each.
+///
+/// Both methods must be pure functions of their arguments, because their answers are cached. Chance belongs in
+/// [`Transition::Random`]. The set of states may be infinite: only those that come up are stored.
+pub trait Protocol {
+    /// All that one agent remembers. A seed repeats a run as long as `Hash` depends on the value alone.
+    type State: Clone + Eq + Hash;
+
+    /// What an agent answers.
+    type Output;
+
+    /// What happens when `initiator` meets `responder`. The order matters.
+    fn transition(&self, initiator: &Self::State, responder: &Self::State) -> Transition<Self::State>;
+
+    /// The answer of an agent in `state`.
+    fn output(&self, state: &Self::State) -> Self::Output;
+}
+
+/// The result of one interaction. New states are given as initiator, then responder.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Transition<S> {
+    /// Nothing changes.
+    Null,
+    /// The agents take these states.
+    To(S, S),
+    /// Each entry happens with its probability. These sum to at most 1, and with the rest nothing changes.
+    Random(Vec<(f64, S, S)>),
+    /// The rule failed. The run ends with this error, and the simulation stays usable.
+    Fail(RuleError),
+}
+
+macro_rules! forward_protocol {
+    ($($pointer:ty),*) => {$(
+        impl<P: Protocol + ?Sized> Protocol for $pointer {
+            type State = P::State;
+            type Output = P::Output;
+
+            fn transition(&self, initiator: &P::State, responder: &P::State) -> Transition<P::State> {
+                (**self).transition(initiator, responder)
+            }
+
+            fn output(&self, state: &P::State) -> P::Output {
+                (**self).output(state)
+            }
+        }
+    )*};
+}
+
+forward_protocol!(&P, Arc<P>);
