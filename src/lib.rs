@@ -16,3 +16,5 @@ pub use simulation::{Condition, Next, Simulation, Stop, Until};
 
 #[doc(hidden)]
 pub use engine::Regime;
+#[doc(hidden)]
+pub use exact::{Counts, HittingLaw, hitting_law, law_after};

@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of `popbatch`. Only the items that `popbatch` re-exports are a stable interface.
 
+pub mod file;
 mod interner;
 mod numbering;
 mod protocol;
