@@ -15,6 +15,8 @@ pub use popbatch_state_compiler::{Protocol, RuleError, Transition};
 pub use simulation::{Condition, Next, Simulation, Stop, Until};
 
 #[doc(hidden)]
+pub use cli::main as cli_main;
+#[doc(hidden)]
 pub use engine::Regime;
 #[doc(hidden)]
 pub use exact::{Counts, HittingLaw, hitting_law, law_after};

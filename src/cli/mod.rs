@@ -1,1 +1,49 @@
-//! Arguments in, text out.
+//! Arguments in, text out. Each subcommand is a file with its `Args` and a `run`.
+
+mod args;
+mod interrupt;
+mod output;
+mod progress;
+
+use std::ffi::OsString;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::{Kind, Result};
+
+/// An exact simulator for population protocols.
+#[derive(Parser)]
+#[command(name = "popbatch", bin_name = "popbatch", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+impl Command {
+    fn run(self) -> Result<()> {
+        match self {}
+    }
+}
+
+/// Runs the command line, whose first argument is the program's name, and returns the exit status.
+pub fn main(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    let cli = match Cli::try_parse_from(args) {
+        Ok(cli) => cli,
+        Err(message) => {
+            // Nothing more can be said if even this stream is closed.
+            let _ = message.print();
+            return if message.use_stderr() { 2 } else { 0 };
+        }
+    };
+    match cli.command.run() {
+        Ok(()) => 0,
+        Err(_) if output::reader_has_left() => 0,
+        Err(error) => {
+            output::error(&error);
+            if matches!(error.0, Kind::Input(_)) { 2 } else { 1 }
+        }
+    }
+}

@@ -1,1 +1,9 @@
 //! Trials, sweeps, result files, fits and reports.
+
+pub(crate) mod field;
+pub(crate) mod record;
+pub(crate) mod seed;
+pub(crate) mod size;
+mod stops;
+mod target;
+pub(crate) mod trial;

@@ -20,6 +20,11 @@ pub(crate) trait Model: Protocol<State = Code, Output = i64> + Send + Sync {
         output.to_string()
     }
 
+    /// The inverse of [`Model::output_name`].
+    fn parse_output(&self, name: &str) -> Option<i64> {
+        name.parse().ok()
+    }
+
     /// The numeric fields of a state, such as `load` or `hour`. Every model also has `state` and `output`.
     fn fields(&self) -> &[&'static str] {
         &[]
@@ -41,6 +46,21 @@ pub(crate) trait Model: Protocol<State = Code, Output = i64> + Send + Sync {
     /// Whether the state has an error bit: the fast protocol has given up in favour of the backup.
     fn has_error(&self, _state: Code) -> bool {
         false
+    }
+
+    /// The junta is empty, and the backup has to decide, if no agent passes this.
+    fn keeps_junta_alive(&self, _state: Code) -> bool {
+        true
+    }
+
+    /// An upper bound on the number of states, given only if any pair of them may safely be evaluated in advance.
+    fn state_bound(&self) -> Option<usize> {
+        None
+    }
+
+    /// About how many hours a run from `initial` takes, for the progress bar.
+    fn expected_hours(&self, _initial: &[(Code, u64)]) -> Option<u64> {
+        None
     }
 }
 

@@ -1,0 +1,83 @@
+//! Turns a trial's options into stop conditions, and the one that held into an outcome.
+
+use std::sync::Arc;
+
+use super::record::StoppedBy;
+use super::target::Target;
+use super::trial::Options;
+use crate::error::Result;
+use crate::protocols::{Code, Ending, Instance, Outcome};
+use crate::{Condition, Stop, Until};
+
+/// All that can end a trial at a point that its seed fixes.
+pub(super) struct Stops {
+    /// In order of precedence.
+    conditions: Vec<(StoppedBy, Ending)>,
+    limit: Option<(u128, Target)>,
+}
+
+impl Stops {
+    pub fn new(instance: &Instance, options: &Options) -> Result<Self> {
+        let plain = |condition, outcome| Ending { condition, outcome: Some(outcome), fell_back: false, stable: false };
+        let mut stops = Self { conditions: Vec::new(), limit: None };
+        if options.stop_on_fallback {
+            let (erring, waiting) = (Arc::clone(&instance.model), Arc::clone(&instance.model));
+            let error_bit = Condition::at_least(1, move |&state| erring.has_error(state));
+            let empty_junta = Condition::at_most(0, move |&state| waiting.keeps_junta_alive(state));
+            for condition in [error_bit, empty_junta] {
+                let ending = Ending { fell_back: true, ..plain(condition, Outcome::Fallback) };
+                stops.conditions.push((StoppedBy::Fallback, ending));
+            }
+        }
+        let targets = if options.until.is_empty() { &[Target::End] } else { &options.until[..] };
+        for target in targets {
+            let endings = match target {
+                Target::End => instance.model.endings(&instance.initial),
+                Target::Silent => vec![Ending { stable: true, ..plain(Condition::silent(), Outcome::Silent) }],
+                Target::Count(threshold) => vec![plain(threshold.condition(instance)?, Outcome::Limit)],
+                Target::Time(_) | Target::Interactions(_) => Vec::new(),
+            };
+            stops.conditions.extend(endings.into_iter().map(|ending| (StoppedBy::Target(target.clone()), ending)));
+            if let Some(limit) = target.limit(instance.n)?
+                && stops.limit().is_none_or(|earlier| limit < earlier)
+            {
+                stops.limit = Some((limit, target.clone()));
+            }
+        }
+        Ok(stops)
+    }
+
+    pub fn limit(&self) -> Option<u128> {
+        self.limit.as_ref().map(|(limit, _)| *limit)
+    }
+
+    /// These stops, followed by `events` at which the trial only pauses.
+    pub fn until(&self, events: Vec<Condition<Code>>) -> Until<Code> {
+        let conditions = self.conditions.iter().map(|(_, ending)| ending.condition.clone());
+        Until { conditions: conditions.chain(events).collect(), limit: self.limit() }
+    }
+
+    /// What a stop of the simulation means for the trial, or `None` for an event or an interruption.
+    pub fn explain(&self, stop: Stop) -> Option<(StoppedBy, Option<&Ending>)> {
+        match stop {
+            Stop::Condition(index) => self.conditions.get(index).map(|(by, ending)| (by.clone(), Some(ending))),
+            Stop::Limit => self.limit.clone().map(|(_, target)| (StoppedBy::Target(target), None)),
+            Stop::Stuck => Some((StoppedBy::Stuck, None)),
+            Stop::Interrupted => None,
+        }
+    }
+}
+
+/// Compares the agents' outputs with the right answer. A protocol that has none has simply come to its end.
+pub(super) fn judge(instance: &Instance, counts: &[(Code, u64)]) -> Outcome {
+    let model = &instance.model;
+    let Some(correct) = model.correct_output(&instance.initial) else { return Outcome::Silent };
+    let first = model.output(&counts[0].0);
+    if counts.iter().any(|(state, _)| model.output(state) != first) {
+        Outcome::Undecided
+    } else if first == correct {
+        Outcome::Correct
+    } else {
+        Outcome::Wrong
+    }
+}
