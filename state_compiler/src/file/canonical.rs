@@ -1,0 +1,53 @@
+//! One text, and one hash, for all files that mean the same.
+
+use std::fmt;
+
+use super::{Answer, ProtocolFile, StopRule};
+use crate::Id;
+
+impl ProtocolFile {
+    /// A hash of the meaning. Comments, encoding, spacing and the order of lines do not affect it.
+    ///
+    /// Result files and checkpoints store it, so neither the text that is hashed nor the hash (FNV-1a) may ever change.
+    pub fn fingerprint(&self) -> u64 {
+        let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0000_0100_0000_01B3);
+        self.to_string().bytes().fold(0xCBF2_9CE4_8422_2325, mix)
+    }
+}
+
+/// A protocol file with the same meaning.
+impl fmt::Display for ProtocolFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = |state: Id| self.states[state as usize].as_str();
+        let names = |states: &[Id]| states.iter().map(|&state| name(state)).collect::<Vec<_>>().join(", ");
+        writeln!(f, "states {}", self.states.join(", "))?;
+        for (state, &output) in self.states.iter().zip(&self.output_of) {
+            writeln!(f, "output {state} = {}", self.outputs[output as usize])?;
+        }
+        for (&(a, b), branches) in &self.rules {
+            for branch in branches {
+                let (x, y) = branch.to;
+                writeln!(f, "{} + {} -> {} + {} : {:e}", name(a), name(b), name(x), name(y), branch.probability)?;
+            }
+        }
+        if let Some(start) = &self.start {
+            for &(state, amount) in &start.amounts {
+                writeln!(f, "init {} = {amount}", name(state))?;
+            }
+            if let Some(state) = start.rest {
+                writeln!(f, "init {} = rest", name(state))?;
+            }
+        }
+        match &self.answer {
+            None => {}
+            Some(Answer::Output(output)) => writeln!(f, "answer {}", self.outputs[*output as usize])?,
+            Some(Answer::Majority(inputs)) => writeln!(f, "answer majority {}", names(inputs))?,
+        }
+        self.stops.iter().try_for_each(|stop| match stop {
+            StopRule::Consensus => writeln!(f, "stop consensus"),
+            StopRule::Count(states, comparison, amount) => {
+                writeln!(f, "stop count({}) {} {amount}", names(states), comparison.symbol())
+            }
+        })
+    }
+}

@@ -1,0 +1,163 @@
+//! One line as words and symbols.
+
+use super::FileError;
+use super::text::NOT_TEXT;
+
+/// The most characters in a name or a number.
+const MAX_WORD: usize = 100;
+
+/// What a word may hold besides letters and digits.
+const WORD_MARKS: &str = "_-.'*^/%|[]{}!?@~";
+
+/// Spellings of the symbols, each before those that it starts with.
+const SYMBOLS: [(&str, &str); 14] = [
+    ("->", "->"),
+    ("→", "->"),
+    ("<=", "<="),
+    ("≤", "<="),
+    (">=", ">="),
+    ("≥", ">="),
+    ("<", "<"),
+    (">", ">"),
+    ("+", "+"),
+    (",", ","),
+    ("=", "="),
+    (":", ":"),
+    ("(", "("),
+    (")", ")"),
+];
+
+/// A word or a symbol, and where it stands. The end of a line is a token with no text.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Token<'a> {
+    pub text: &'a str,
+    pub line: usize,
+    column: usize,
+    is_word: bool,
+}
+
+impl Token<'_> {
+    pub fn error(&self, cause: impl Into<String>) -> FileError {
+        FileError::at(self.line, self.column, cause)
+    }
+
+    /// The error for finding this token in place of `wanted`.
+    pub fn instead_of(&self, wanted: &str) -> FileError {
+        match self.text {
+            "" => self.error(format!("expected {wanted}, but the line ends")),
+            text => self.error(format!("expected {wanted}, but found `{text}`")),
+        }
+    }
+}
+
+/// The rest of a line, without its comment.
+#[derive(Clone)]
+pub(super) struct Line<'a> {
+    rest: &'a str,
+    number: usize,
+    column: usize,
+}
+
+impl<'a> Line<'a> {
+    pub fn new(text: &'a str, number: usize) -> Self {
+        Self { rest: text.split_once('#').map_or(text, |(code, _)| code), number, column: 1 }
+    }
+
+    pub fn has_arrow(&self) -> bool {
+        self.rest.contains("->") || self.rest.contains('→')
+    }
+
+    fn advance(&mut self, bytes: usize) -> &'a str {
+        let (taken, rest) = self.rest.split_at(bytes);
+        self.column += taken.chars().count();
+        self.rest = rest;
+        taken
+    }
+
+    pub fn take(&mut self) -> Result<Token<'a>, FileError> {
+        self.advance(self.rest.len() - self.rest.trim_start_matches(is_blank).len());
+        let mut token = Token { text: "", line: self.number, column: self.column, is_word: false };
+        let Some(first) = self.rest.chars().next() else { return Ok(token) };
+        if let Some(&(spelling, symbol)) = SYMBOLS.iter().find(|(spelling, _)| self.rest.starts_with(spelling)) {
+            self.advance(spelling.len());
+            return Ok(Token { text: symbol, ..token });
+        }
+        let ends_word = |&(at, c): &(usize, char)| {
+            !(c.is_alphanumeric() || WORD_MARKS.contains(c) || is_exponent_sign(self.rest, at))
+                || self.rest[at..].starts_with("->")
+        };
+        let length = self.rest.char_indices().find(ends_word).map_or(self.rest.len(), |(at, _)| at);
+        (token.text, token.is_word) = (self.advance(length), true);
+        match token.text.chars().count() {
+            0 if first == '\0' => Err(token.error(NOT_TEXT)),
+            0 => Err(token.error(format!("the character {first:?} (U+{:04X}) has no meaning here", u32::from(first)))),
+            1..=MAX_WORD => Ok(token),
+            _ => Err(token.error(format!("a name or a number may have at most {MAX_WORD} characters"))),
+        }
+    }
+
+    pub fn peek(&self) -> Result<Token<'a>, FileError> {
+        self.clone().take()
+    }
+
+    /// Takes the next token if it is `text`.
+    pub fn accept(&mut self, text: &str) -> Result<bool, FileError> {
+        let mut after = self.clone();
+        let found = after.take()?.text == text;
+        if found {
+            *self = after;
+        }
+        Ok(found)
+    }
+
+    pub fn expect(&mut self, symbol: &str, wanted: &str) -> Result<(), FileError> {
+        let token = self.take()?;
+        if token.text == symbol { Ok(()) } else { Err(token.instead_of(wanted)) }
+    }
+
+    pub fn word(&mut self, wanted: &str) -> Result<Token<'a>, FileError> {
+        let token = self.take()?;
+        if token.is_word { Ok(token) } else { Err(token.instead_of(wanted)) }
+    }
+
+    /// A word that cannot be taken for a sum.
+    pub fn name(&mut self, wanted: &str) -> Result<Token<'a>, FileError> {
+        let token = self.word(wanted)?;
+        if token.text.contains('+') { Err(token.error("put spaces around this `+`")) } else { Ok(token) }
+    }
+
+    /// The first word of a number, and its text with the spaces around `*`, `/` and `%` and before `n` taken out.
+    pub fn number(&mut self, wanted: &str) -> Result<(Token<'a>, String), FileError> {
+        let first = self.word(wanted)?;
+        let mut text = first.text.to_owned();
+        loop {
+            let next = self.peek()?;
+            let joins = text.ends_with(['*', '/']) || next.text.starts_with(['*', '/', '%', 'n']);
+            if !(next.is_word && joins) || text.len() > MAX_WORD {
+                return Ok((first, text));
+            }
+            text += self.take()?.text;
+        }
+    }
+
+    /// One or more items with commas between them.
+    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, FileError>) -> Result<Vec<T>, FileError> {
+        let mut items = vec![item(self)?];
+        while self.accept(",")? {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+}
+
+/// White space, and the invisible marks that pasting or joining files leaves behind.
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}')
+}
+
+/// Whether the character at `at` is the sign in a number such as `1e+06`.
+fn is_exponent_sign(word: &str, at: usize) -> bool {
+    let is_decimal = |text: &str| !text.is_empty() && text.bytes().all(|c| c.is_ascii_digit() || c == b'.');
+    word[at..].strip_prefix('+').is_some_and(|after| after.starts_with(|c: char| c.is_ascii_digit()))
+        && word[..at].strip_suffix(['e', 'E']).is_some_and(is_decimal)
+}

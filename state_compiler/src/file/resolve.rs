@@ -1,0 +1,122 @@
+//! From names to numbers, with the checks that concern more than one line.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::line::Token;
+use super::statement::{Selection, Statements};
+use super::{Answer, FileError, MAX_STATES, ProtocolFile, Start, StopRule, position, rules};
+use crate::Id;
+
+/// The most thresholds that a file may stop at.
+const MAX_THRESHOLDS: usize = 16;
+
+pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError> {
+    let states = state_names(statements)?;
+    let hint = match statements.states[..] {
+        [] => "it is in no rule and no `states` line",
+        _ => "the `states` lines do not name it",
+    };
+    let state_names = Names { sorted: &states, kind: "state", hint };
+    let (outputs, output_of) = outputs(statements, &state_names)?;
+    let output_names = Names { sorted: &outputs, kind: "output", hint: "no state has it" };
+
+    let numbered = statements.rules.iter().map(|rule| {
+        let [a, b, x, y] = rule.states.map(|state| state_names.number(state));
+        Ok((rule, [a?, b?, x?, y?]))
+    });
+    let rules = rules::tabulate(numbered, statements.symmetric)?;
+
+    let initial_states = state_names.distinct(statements.init.iter().map(|entry| entry.0), "an initial count")?;
+    let entries = statements.init.iter().zip(initial_states).map(|(&(token, amount), state)| (token, state, amount));
+    let start = Start::new(&entries.collect::<Vec<_>>())?;
+
+    let answer = match &statements.answer {
+        None => None,
+        Some(Selection::Output(output)) => Some(Answer::Output(output_names.number(*output)?)),
+        Some(Selection::States(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
+    };
+
+    if statements.thresholds.len() > MAX_THRESHOLDS {
+        return Err(FileError::whole(format!("a file may have at most {MAX_THRESHOLDS} `stop count` lines")));
+    }
+    let mut stops = BTreeSet::from_iter(statements.stops_at_consensus.then_some(StopRule::Consensus));
+    for (selection, comparison, amount) in &statements.thresholds {
+        let counted: BTreeSet<Id> = match selection {
+            Selection::States(names) => names.iter().map(|&name| state_names.number(name)).collect::<Result<_, _>>()?,
+            Selection::Output(name) => {
+                let output = output_names.number(*name)?;
+                (0..states.len() as Id).filter(|&state| output_of[state as usize] == output).collect()
+            }
+        };
+        stops.insert(StopRule::Count(counted.into_iter().collect(), *comparison, *amount));
+    }
+    Ok(ProtocolFile { states, outputs, output_of, rules, start, answer, stops: stops.into_iter().collect() })
+}
+
+/// The declared states or, if there are none, those of the rules.
+fn state_names(statements: &Statements) -> Result<Vec<String>, FileError> {
+    let rules = if statements.states.is_empty() { &statements.rules[..] } else { &[] };
+    let mut names = BTreeSet::new();
+    for token in statements.states.iter().chain(rules.iter().flat_map(|rule| &rule.states)) {
+        if names.insert(token.text) && names.len() > MAX_STATES {
+            return Err(token.error(format!("a file may have at most {MAX_STATES} states")));
+        }
+    }
+    if names.is_empty() {
+        return Err(FileError::whole("the file has no rule; a rule looks like `A + B -> C + D`"));
+    }
+    Ok(names.into_iter().map(str::to_owned).collect())
+}
+
+fn outputs(statements: &Statements, states: &Names) -> Result<(Vec<String>, Vec<Id>), FileError> {
+    let mut name_of: Vec<&str> = states.sorted.iter().map(String::as_str).collect();
+    let given = states.distinct(statements.outputs.iter().map(|entry| entry.0), "an output")?;
+    for (state, (_, output)) in given.into_iter().zip(&statements.outputs) {
+        name_of[state as usize] = output.text;
+    }
+    let mut names = name_of.clone();
+    names.sort_unstable();
+    names.dedup();
+    let output_of = name_of.iter().map(|name| names.partition_point(|other| other < name) as Id).collect();
+    Ok((names.into_iter().map(str::to_owned).collect(), output_of))
+}
+
+fn majority(inputs: &[Token], states: &Names, output_of: &[Id]) -> Result<Answer, FileError> {
+    let mut input_with = BTreeMap::new();
+    let numbers = inputs.iter().map(|&input| {
+        let state = states.number(input)?;
+        match input_with.insert(output_of[state as usize], input.text) {
+            Some(other) => Err(input.error(format!("the inputs `{other}` and `{}` have the same output", input.text))),
+            None => Ok(state),
+        }
+    });
+    numbers.collect::<Result<_, _>>().map(Answer::Majority)
+}
+
+/// The states or the outputs.
+struct Names<'a> {
+    sorted: &'a [String],
+    kind: &'static str,
+    /// Why a name would be missing.
+    hint: &'static str,
+}
+
+impl Names<'_> {
+    fn number(&self, name: Token) -> Result<Id, FileError> {
+        position(self.sorted, name.text).ok_or_else(|| {
+            let near = self.sorted.iter().find(|known| known.eq_ignore_ascii_case(name.text));
+            let suggestion = near.map(|known| format!("; did you mean `{known}`?")).unwrap_or_default();
+            name.error(format!("unknown {} `{}`: {}{suggestion}", self.kind, name.text, self.hint))
+        })
+    }
+
+    /// The numbers of names that may each be given `what` only once.
+    fn distinct<'t>(&self, names: impl Iterator<Item = Token<'t>>, what: &str) -> Result<Vec<Id>, FileError> {
+        let mut line_of = BTreeMap::new();
+        let numbers = names.map(|name| match line_of.insert(name.text, name.line) {
+            Some(line) => Err(name.error(format!("`{}` already has {what}, on line {line}", name.text))),
+            None => self.number(name),
+        });
+        numbers.collect()
+    }
+}

@@ -1,0 +1,171 @@
+//! The grammar: from lines to statements that still use names.
+
+use super::line::{Line, Token};
+use super::number::probability;
+use super::{Amount, Comparison, FileError, VERSION};
+
+const A_STATE: &str = "the name of a state";
+const AN_OUTPUT: &str = "the name of an output";
+const A_STATEMENT: &str =
+    "a rule such as `A + B -> C + D`, or one of `symmetric`, `states`, `output`, `init`, `answer`, `stop`, `version`";
+
+/// All statements of a file, by kind.
+#[derive(Default)]
+pub(super) struct Statements<'a> {
+    pub symmetric: bool,
+    pub states: Vec<Token<'a>>,
+    pub rules: Vec<Rule<'a>>,
+    /// A state and its output.
+    pub outputs: Vec<(Token<'a>, Token<'a>)>,
+    /// A state and its amount, which is `None` for `rest`.
+    pub init: Vec<(Token<'a>, Option<Amount>)>,
+    pub answer: Option<Selection<'a>>,
+    pub stops_at_consensus: bool,
+    pub thresholds: Vec<(Selection<'a>, Comparison, Amount)>,
+}
+
+pub(super) struct Rule<'a> {
+    /// Initiator and responder, before and after.
+    pub states: [Token<'a>; 4],
+    pub probability: f64,
+}
+
+/// What an answer or a threshold is about.
+pub(super) enum Selection<'a> {
+    States(Vec<Token<'a>>),
+    Output(Token<'a>),
+}
+
+pub(super) fn read_all(text: &str) -> Result<Statements<'_>, FileError> {
+    let mut statements = Statements::default();
+    let mut is_first = true;
+    for (index, text) in text.lines().enumerate() {
+        let mut line = Line::new(text, index + 1);
+        if line.peek()?.text.is_empty() {
+            continue;
+        }
+        if line.has_arrow() {
+            statements.rules.push(rule(&mut line)?);
+        } else {
+            statements.read_declaration(&mut line, is_first)?;
+        }
+        line.expect("", "the end of the line")?;
+        is_first = false;
+    }
+    Ok(statements)
+}
+
+fn rule<'a>(line: &mut Line<'a>) -> Result<Rule<'a>, FileError> {
+    let initiator = line.name(A_STATE)?;
+    line.expect("+", "`+` and the responder (a rule has two agents on each side)")?;
+    let responder = line.name(A_STATE)?;
+    line.expect("->", "`->` (a rule has two agents on each side, and goes one way)")?;
+    let new_initiator = line.name(A_STATE)?;
+    line.expect("+", "`+` and the responder's new state (a rule has two agents on each side)")?;
+    let states = [initiator, responder, new_initiator, line.name(A_STATE)?];
+    if line.peek()?.text.is_empty() {
+        return Ok(Rule { states, probability: 1.0 });
+    }
+    line.expect(":", "`:` and a probability, or the end of the line")?;
+    let (token, text) = line.number("a probability")?;
+    if line.accept(",")? {
+        return Err(token.error("write one probability, with a decimal point and no comma"));
+    }
+    Ok(Rule { states, probability: probability(&text).map_err(|cause| token.error(cause))? })
+}
+
+impl<'a> Statements<'a> {
+    fn read_declaration(&mut self, line: &mut Line<'a>, is_first: bool) -> Result<(), FileError> {
+        let keyword = line.word(A_STATEMENT)?;
+        if line.accept("+")? {
+            line.name(A_STATE)?;
+            return Err(line.take()?.instead_of("`->`"));
+        }
+        match keyword.text.to_ascii_lowercase().as_str() {
+            "version" if is_first => version(line)?,
+            "version" => return Err(keyword.error("`version` must be the first statement")),
+            "symmetric" => self.symmetric = true,
+            "states" => self.states.extend(line.list(|line| line.name(A_STATE))?),
+            "output" => self.outputs.extend(line.list(|line| Ok((assigned_state(line)?, line.name(AN_OUTPUT)?)))?),
+            "init" => self.init.extend(line.list(initial_amount)?),
+            "answer" if self.answer.is_some() => return Err(keyword.error("a file may have only one `answer`")),
+            "answer" => self.answer = Some(answer(line)?),
+            "stop" => self.read_stop(line)?,
+            _ => return Err(keyword.instead_of(A_STATEMENT)),
+        }
+        Ok(())
+    }
+
+    fn read_stop(&mut self, line: &mut Line<'a>) -> Result<(), FileError> {
+        let kind = line.take()?;
+        match kind.text.to_ascii_lowercase().as_str() {
+            "silent" => {}
+            "consensus" => self.stops_at_consensus = true,
+            "count" => self.thresholds.push((counted(line)?, comparison(line)?, amount(line)?)),
+            _ => return Err(kind.instead_of("`silent`, `consensus` or a threshold such as `count(A) <= 1`")),
+        }
+        Ok(())
+    }
+}
+
+fn version(line: &mut Line) -> Result<(), FileError> {
+    let token = line.take()?;
+    match token.text.parse::<u32>() {
+        Ok(1..=VERSION) => Ok(()),
+        Ok(newer @ 1..) => Err(token.error(format!(
+            "this file has format version {newer}, and this popbatch reads up to version {VERSION}; upgrade popbatch"
+        ))),
+        _ => Err(token.instead_of("a format version such as 1")),
+    }
+}
+
+fn assigned_state<'a>(line: &mut Line<'a>) -> Result<Token<'a>, FileError> {
+    let state = line.name(A_STATE)?;
+    line.expect("=", &format!("`=` after the state `{}`", state.text))?;
+    Ok(state)
+}
+
+fn initial_amount<'a>(line: &mut Line<'a>) -> Result<(Token<'a>, Option<Amount>), FileError> {
+    let state = assigned_state(line)?;
+    Ok((state, if line.accept("rest")? { None } else { Some(amount(line)?) }))
+}
+
+fn amount(line: &mut Line) -> Result<Amount, FileError> {
+    let (token, text) = line.number("a count or a share of n")?;
+    Amount::parse(&text).map_err(|cause| token.error(cause))
+}
+
+fn answer<'a>(line: &mut Line<'a>) -> Result<Selection<'a>, FileError> {
+    let first = line.name("the name of an output, or `majority` and the input states")?;
+    if !first.text.eq_ignore_ascii_case("majority") || line.peek()?.text.is_empty() {
+        return Ok(Selection::Output(first));
+    }
+    let inputs = line.list(|line| line.name(A_STATE))?;
+    if inputs.len() < 2 {
+        return Err(line.take()?.instead_of("`,` and a second input state"));
+    }
+    Ok(Selection::States(inputs))
+}
+
+fn counted<'a>(line: &mut Line<'a>) -> Result<Selection<'a>, FileError> {
+    line.expect("(", "`(` after `count`")?;
+    let mut ahead = line.clone();
+    let field = ahead.take()?;
+    let has_field = ahead.accept("=")?;
+    if has_field {
+        *line = ahead;
+    }
+    let selection = match field.text {
+        "output" if has_field => Selection::Output(line.name(AN_OUTPUT)?),
+        other if has_field && other != "state" => return Err(field.instead_of("`state` or `output` before `=`")),
+        _ => Selection::States(line.list(|line| line.name(A_STATE))?),
+    };
+    line.expect(")", "`)`")?;
+    Ok(selection)
+}
+
+fn comparison(line: &mut Line) -> Result<Comparison, FileError> {
+    let token = line.take()?;
+    let found = Comparison::ALL.into_iter().find(|comparison| comparison.symbol() == token.text);
+    found.ok_or_else(|| token.instead_of("one of `<=`, `>=`, `<` and `>`"))
+}

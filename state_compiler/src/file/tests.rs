@@ -1,0 +1,156 @@
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+
+const VERSION_1: &str = include_str!("version-1.pp");
+
+fn parse(text: &str) -> ProtocolFile {
+    ProtocolFile::parse(text.as_bytes()).unwrap()
+}
+
+fn refusal(text: &str) -> String {
+    ProtocolFile::parse(text.as_bytes()).unwrap_err().to_string()
+}
+
+fn counts(init: &str, n: u64) -> Vec<u64> {
+    let mut counts = parse(&format!("states A, B, C\ninit {init}")).start.unwrap().counts(n).unwrap();
+    counts.sort_unstable();
+    counts.into_iter().map(|(_, count)| count).collect()
+}
+
+#[test]
+fn version_1_keeps_its_meaning_and_its_fingerprint() {
+    let file = parse(VERSION_1);
+    assert_eq!(file.states, ["A", "B", "U", "idle"]);
+    assert_eq!(
+        file.output_of.iter().map(|&i| &file.outputs[i as usize]).collect::<Vec<_>>(),
+        ["yes", "no", "U", "idle"]
+    );
+    assert_eq!(file.rules.len(), 7);
+    assert_eq!(file.rules[&(2, 1)], [Branch { probability: 0.9, to: (1, 1) }]);
+    assert_eq!(file.start.as_ref().unwrap().counts(100).unwrap(), [(0, 40), (1, 33), (3, 1), (2, 26)]);
+    assert_eq!(file.answer, Some(Answer::Majority(vec![0, 1])));
+    assert_eq!(file.stops[2], StopRule::Count(vec![2, 3], Comparison::Above, Amount::Share(9, 10)));
+    assert_eq!(file.fingerprint(), 833_106_296_527_561_290);
+}
+
+#[test]
+fn the_fingerprint_follows_the_meaning_alone() {
+    let plain = parse("A + B -> C + A : 0.5\nB + A -> A + C : 0.5").fingerprint();
+    for same in ["\u{FEFF}B+A→A+C:1/2 # café\r\n\r\n\tsymmetric", "symmetric\nA+B->C+A:25%\nA+B->C+A:.25\nC+C->C+C"]
+    {
+        assert_eq!(parse(same).fingerprint(), plain, "{same}");
+    }
+    assert_eq!(ProtocolFile::parse(b"symmetric # caf\xE9\nA+B->C+A:0.5").unwrap().fingerprint(), plain);
+    for change in ["B+A->A+C:0.1", "output A=B", "init A=rest", "answer A", "stop consensus", "states A,B,C,D"] {
+        assert_ne!(parse(&format!("A+B->C+A:0.5\nB+A->A+C:0.5\n{change}")).fingerprint(), plain, "{change}");
+    }
+}
+
+#[test]
+fn symmetric_counts_every_meeting_once() {
+    assert_eq!(parse("symmetric\nA + A -> A + B : 0.6"), parse("A + A -> A + B : 0.6"));
+    let both = "A + B -> U + V : 0.7\nB + A -> V + U : 0.7";
+    assert_eq!(parse("symmetric\nA + B -> U + V : 0.7"), parse(both));
+    assert_eq!(parse(&format!("{both}\nsymmetric")), parse(both));
+    assert_eq!(parse("A + B -> U + V").rules.len(), 1);
+}
+
+#[test]
+fn probabilities_may_sum_to_one_but_no_more() {
+    let file = |terms: &[&str]| terms.iter().enumerate().map(|(i, p)| format!("A+B->{i}+B:{p}\n")).collect::<String>();
+    for terms in [&["0.1", "0.2", "0.7"][..], &["0.1666666666666667"; 6], &["1/9"; 9], &["0.001"; 1000]] {
+        assert_eq!(parse(&file(terms)).rules.values().next().unwrap().len(), terms.len());
+    }
+    assert!(refusal(&file(&["0.5", "0.50000000000001"])).starts_with("line 2, column 1: the probabilities of `A + B`"));
+}
+
+#[test]
+fn shares_are_rounded_exactly() {
+    assert_eq!(counts("A = 0.29 * n, B = rest", 100), [29, 71]);
+    assert_eq!(counts("A = 50.1 %, B = 49.9%", 1_000_000_000_000_000), [501_000_000_000_000, 499_000_000_000_000]);
+    assert_eq!(counts("C = n/3, B = n / 3, A = 1/3 n", 11), [4, 4, 3]);
+    assert_eq!(counts("A = 10%, B = 25%, C = 65%", 7), [1, 2, 4]);
+    assert_eq!(counts("A = rest, B = 2n/3, C = 1", 10), [3, 6, 1]);
+    assert_eq!(counts("A = 1e+03, B = 2^4, C = 1_000", 2016), [1000, 16, 1000]);
+}
+
+#[test]
+fn faults_are_named_with_their_place() {
+    let cases = [
+        ("A + B -> C", "line 2, column 11: expected `+`"),
+        ("A + B => C + D", "line 2, column 7: expected `->`, but found `=`"),
+        ("A + B <-> C + D", "line 2, column 7: expected `->` (a rule has two agents on each side, and goes one way)"),
+        ("é + B -> C + D 0.5", "line 2, column 16: expected `:`"),
+        ("A + B -> C + D : 0,5", "line 2, column 18: write one probability, with a decimal point"),
+        ("A + B -> C + D : 1.5", "line 2, column 18: the probability 1.5 is not between"),
+        ("A + B -> C + D : -0.1", "line 2, column 18: the probability -0.1 is not between"),
+        ("A + B -> C + D : nan", "line 2, column 18: `nan` is not a probability"),
+        ("A + B -> C + D : 1e-999", "line 2, column 18: the probability 1e-999 is below"),
+        ("A + B –> C + D", "line 2, column 7: the character '–' (U+2013)"),
+        ("X + Y -> X + X", "line 2, column 1: the probabilities of `X + Y` sum to 2"),
+        ("Y + X -> X + X\nsymmetric", "line 2, column 1: the file is `symmetric`, but `Y + X` differs"),
+        ("symetric", "line 2, column 1: expected a rule"),
+        ("version 1", "line 2, column 1: `version` must be the first"),
+        ("states X", "line 1, column 5: unknown state `Y`"),
+        ("init x = 1", "line 2, column 6: unknown state `x`: it is in no rule and no `states` line; did you mean `X`?"),
+        ("init X = 0.5", "line 2, column 10: the count 0.5 is not a whole number"),
+        ("init X = 1e16", "line 2, column 10: `1e16` is neither a count up to 10^15"),
+        ("init X = 1 000", "line 2, column 12: expected the end of the line"),
+        ("init X = 1, X = 2", "line 2, column 13: `X` already has an initial count"),
+        ("init X = rest, Y = rest", "line 2, column 16: only one state"),
+        ("init X = 60%, Y = 41%", "line 2, column 15: the shares sum to 101/100"),
+        ("init X = 60%, Y = 39%", "line 2, column 15: the shares sum to 99/100"),
+        ("init X = n, Y = 1", "line 2, column 13: counts and shares together"),
+        ("answer yes", "line 2, column 8: unknown output `yes`"),
+        ("answer majority X, Y\noutput X = Y", "line 2, column 20: the inputs `X` and `Y` have the same output"),
+        ("stop count(X) = 1", "line 2, column 15: expected one of `<=`"),
+    ];
+    for (text, expected) in cases {
+        let message = refusal(&format!("X + Y -> Y + Y\n{text}"));
+        assert!(message.starts_with(expected), "{text}: {message}");
+    }
+    assert!(refusal("version 2\n$ new syntax").contains("format version 2"));
+    assert!(refusal("# nothing\n").contains("no rule"));
+}
+
+#[test]
+fn limits_are_enforced() {
+    assert!(refusal(&" ".repeat(MAX_BYTES + 1)).contains("at most 16 MiB"));
+    assert!(refusal(&"A".repeat(101)).contains("at most 100 characters"));
+    assert!(refusal(&"A+B->B+B:0\n".repeat(1001)).starts_with("line 1001"));
+    assert!(refusal(&(0..=MAX_STATES).map(|i| format!("states {i}\n")).collect::<String>()).starts_with("line 65537"));
+    assert!(refusal(&format!("states A\n{}", "stop count(A) < 1\n".repeat(17))).contains("at most 16"));
+}
+
+/// A damaged file is refused, or else has a meaning that survives writing it out and that places exactly n agents.
+#[test]
+fn damaged_files_never_panic() {
+    let pieces: Vec<&str> = "+ -> → , = : ( ) # % n / * ^ e e+ - . 0 1 9 A U é \0 \n \r \t rest 1e308 1e-320 \
+                             18446744073709551615 99^99 \ninit \nstop \noutput \nA+B->B+A:0.1\n"
+        .split(' ')
+        .collect();
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let originals = [VERSION_1, "A + B -> B + U : 1/3\ninit A = 12.5%, B = 3n/8, U = 0.5 * n\nanswer B"];
+    let mut accepted = 0;
+    for round in 0..100_000 {
+        let mut bytes = originals[round % 2].as_bytes().to_vec();
+        for _ in 0..rng.random_range(1..4) {
+            let at = rng.random_range(0..bytes.len());
+            let end = bytes.len().min(at + rng.random_range(0..4));
+            let noise = [rng.random()];
+            let piece = if rng.random_bool(0.1) { &noise } else { pieces.choose(&mut rng).unwrap().as_bytes() };
+            bytes.splice(at..end, piece.iter().copied());
+        }
+        let Ok(file) = ProtocolFile::parse(&bytes) else { continue };
+        accepted += 1;
+        assert_eq!(parse(&file.to_string()), file);
+        let n = 1 + (rng.random_range(1..1_000_000_000_000_000) >> rng.random_range(0..50));
+        if let Some(Ok(counts)) = file.start.map(|start| start.counts(n)) {
+            assert_eq!(counts.iter().map(|&(_, count)| count).sum::<u64>(), n);
+        }
+    }
+    assert!(accepted > 1000, "{accepted}");
+}
