@@ -1,7 +1,9 @@
 //! Trials, sweeps, result files, fits and reports.
 
+pub(crate) mod expression;
 pub(crate) mod field;
 pub(crate) mod record;
+pub(crate) mod results;
 pub(crate) mod seed;
 pub(crate) mod size;
 mod stops;

@@ -107,6 +107,15 @@ pub(crate) enum Param {
     Word(String),
 }
 
+impl std::fmt::Display for Param {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Word(word) => f.write_str(word),
+        }
+    }
+}
+
 /// A validated [`Request`], ready to run.
 #[derive(Clone)]
 pub(crate) struct Instance {

@@ -1,0 +1,213 @@
+//! A row as named cells, and back.
+
+use std::str::FromStr;
+
+use serde::Deserialize;
+use serde::de::value::{Error as NameError, StrDeserializer};
+
+use super::check::Check;
+use super::number::{Mark, Number, truth};
+use super::row::lookup;
+use super::{FORMAT, Inputs, Row};
+use crate::protocols::{Outcome, Param};
+
+/// The columns before the parameters.
+pub(super) const LEADING: [&str; 3] = ["protocol", "n", "bias"];
+/// The columns between the parameters and the measures.
+pub(super) const MIDDLE: [&str; 8] =
+    ["trial", "seed", "outcome", "fell_back", "interactions", "parallel_time", "states_used", "seconds"];
+/// The columns after the measures. `check` is last, so that a line with a whole `check` is a whole line.
+pub(super) const TRAILING: [&str; 15] = [
+    "stable",
+    "stopped_by",
+    "time_limit",
+    "expressions",
+    "parameters",
+    "measured",
+    "init",
+    "until",
+    "stop_on_fallback",
+    "fingerprint",
+    "sweep_seed",
+    "version",
+    "format",
+    "exact",
+    "check",
+];
+pub(super) const MEASURE_PREFIX: &str = "measure_";
+/// Columns whose cells are never numbers, even if they look like one.
+const TEXT: [&str; 11] = [
+    "protocol",
+    "stopped_by",
+    "outcome",
+    "expressions",
+    "parameters",
+    "measured",
+    "init",
+    "until",
+    "fingerprint",
+    "version",
+    "exact",
+];
+/// Spreadsheets show and save a longer number with fewer digits.
+const SAFE_LENGTH: usize = 11;
+
+/// Columns and their values.
+pub(super) type Cells = Vec<(String, String)>;
+
+pub(super) fn fixed_columns() -> impl Iterator<Item = &'static str> {
+    LEADING.into_iter().chain(MIDDLE).chain(TRAILING)
+}
+
+/// Whether a parameter of this name can have a column.
+pub(crate) fn is_free_column(name: &str) -> bool {
+    !name.starts_with(MEASURE_PREFIX)
+        && fixed_columns().all(|column| !column.eq_ignore_ascii_case(name))
+        && name.starts_with(char::is_alphabetic)
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_')
+}
+
+/// The cell as a number, if it is one. A cell that `mark` cannot explain is read with the other mark.
+pub(super) fn number(column: &str, text: &str, mark: Mark) -> Option<Number> {
+    let marks = [mark, Mark::Point, Mark::Comma];
+    if TEXT.contains(&column) { None } else { marks.into_iter().find_map(|mark| Number::parse(text, mark)) }
+}
+
+/// The spelling in which a value is written and checked.
+pub(super) fn canonical(column: &str, text: &str, mark: Mark) -> String {
+    let flag = ["fell_back", "stable", "stop_on_fallback"].contains(&column) && ["0", "1"].contains(&text);
+    match (number(column, text, mark), truth(text)) {
+        _ if flag => (text == "1").to_string(),
+        (Some(number), _) => number.to_string(),
+        (_, Some(truth)) if !TEXT.contains(&column) => truth.to_string(),
+        _ => text.to_owned(),
+    }
+}
+
+/// The cells that `check` covers: all but the wall time and those that follow from others.
+pub(super) fn essential(row: &Row) -> Cells {
+    let inputs = &row.inputs;
+    let optional = |value: Option<u64>| value.map(|value| value.to_string()).unwrap_or_default();
+    let outcome = serde_json::json!(row.outcome).as_str().unwrap_or_default().to_owned();
+    let fixed = [
+        ("protocol", inputs.protocol.clone()),
+        ("n", inputs.n.to_string()),
+        ("bias", optional(inputs.bias)),
+        ("trial", row.trial.to_string()),
+        ("seed", row.seed.to_string()),
+        ("outcome", outcome),
+        ("fell_back", row.fell_back.to_string()),
+        ("stable", row.stable.to_string()),
+        ("stopped_by", row.stopped_by.clone()),
+        ("time_limit", row.time_limit.map(|seconds| seconds.to_string()).unwrap_or_default()),
+        ("interactions", row.interactions.to_string()),
+        ("states_used", row.states_used.to_string()),
+        ("expressions", join_pairs(&row.expressions)),
+        ("parameters", inputs.params.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(" ")),
+        ("measured", row.measured.join(" ")),
+        ("init", inputs.init.clone()),
+        ("until", inputs.until.clone()),
+        ("stop_on_fallback", inputs.stop_on_fallback.to_string()),
+        ("fingerprint", inputs.fingerprint.map(|hash| format!("x{hash:016x}")).unwrap_or_default()),
+        ("sweep_seed", optional(row.sweep_seed)),
+        ("version", row.version.clone()),
+        ("format", FORMAT.to_string()),
+    ];
+    let params = inputs.params.iter().map(|(name, value)| (name.clone(), value.to_string()));
+    let measures = row.measures.iter().map(|(name, value)| (format!("{MEASURE_PREFIX}{name}"), value.clone()));
+    let cells = fixed.into_iter().map(|(column, value)| (column.to_owned(), value)).chain(params).chain(measures);
+    cells.map(|(column, value)| (column.clone(), canonical(&column, value.trim(), Mark::Point))).collect()
+}
+
+pub(super) fn check_of(cells: &Cells) -> Check {
+    Check::of(cells.iter().map(|(column, value)| (column.as_str(), value.as_str())))
+}
+
+/// Every cell of a row.
+pub(super) fn encode(row: &Row) -> Cells {
+    let mut cells = essential(row);
+    let at_risk =
+        |(column, value): &&(String, String)| value.len() > SAFE_LENGTH && number(column, value, Mark::Point).is_some();
+    let derived = [
+        ("exact", join_pairs(&cells.iter().filter(at_risk).cloned().collect::<Cells>())),
+        ("check", check_of(&cells).to_string()),
+        ("parallel_time", row.parallel_time().to_string()),
+        ("seconds", format!("{:.6}", row.seconds)),
+    ];
+    cells.extend(derived.map(|(column, value)| (column.to_owned(), value)));
+    cells
+}
+
+/// The row that canonical cells describe, or what is wrong with them.
+pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
+    let text = |column: &str| lookup(cells, column).map_or("", String::as_str);
+    let words = |column: &str| text(column).split_whitespace().map(str::to_owned);
+    let param = |name: String| {
+        let value: String = value(cells, &name, "a parameter's value")?;
+        Ok((name, value.parse().map_or(Param::Word(value), Param::Number)))
+    };
+    let fingerprint = text("fingerprint").strip_prefix('x').and_then(|hash| u64::from_str_radix(hash, 16).ok());
+    if fingerprint.is_none() && !text("fingerprint").is_empty() {
+        return Err(format!("`fingerprint` is `{}`, which is not a fingerprint", text("fingerprint")));
+    }
+    let inputs = Inputs {
+        protocol: value(cells, "protocol", "a name")?,
+        fingerprint,
+        n: value(cells, "n", WHOLE)?,
+        bias: optional(cells, "bias", WHOLE)?,
+        params: words("parameters").map(param).collect::<Result<_, String>>()?,
+        init: text("init").to_owned(),
+        until: text("until").to_owned(),
+        stop_on_fallback: value(cells, "stop_on_fallback", "true or false")?,
+    };
+    let seconds: f64 = value(cells, "seconds", "a number")?;
+    if inputs.n < 2 || !(0.0..f64::INFINITY).contains(&seconds) {
+        return Err(format!("`n` is {} and `seconds` is {seconds}, which no trial can have", inputs.n));
+    }
+    let mut measures: Cells = (cells.iter().filter(|(_, value)| !value.is_empty()))
+        .filter_map(|(column, value)| Some((column.strip_prefix(MEASURE_PREFIX)?.to_owned(), value.clone())))
+        .collect();
+    measures.sort();
+    Ok(Row {
+        inputs,
+        expressions: split_pairs(text("expressions")),
+        measured: words("measured").collect(),
+        trial: value(cells, "trial", WHOLE)?,
+        seed: value(cells, "seed", WHOLE)?,
+        sweep_seed: optional(cells, "sweep_seed", WHOLE)?,
+        outcome: Outcome::deserialize(StrDeserializer::<NameError>::new(text("outcome")))
+            .map_err(|_| format!("`outcome` is `{}`, which is not an outcome", text("outcome")))?,
+        fell_back: value(cells, "fell_back", "true or false")?,
+        stable: value(cells, "stable", "true or false")?,
+        stopped_by: text("stopped_by").to_owned(),
+        time_limit: optional(cells, "time_limit", "a number")?,
+        interactions: value(cells, "interactions", WHOLE)?,
+        states_used: value(cells, "states_used", WHOLE)?,
+        seconds,
+        measures,
+        version: text("version").to_owned(),
+    })
+}
+
+const WHOLE: &str = "a whole number";
+
+fn value<T: FromStr>(cells: &Cells, column: &str, kind: &str) -> Result<T, String> {
+    match lookup(cells, column) {
+        None => Err(format!("the column `{column}` is missing")),
+        Some(text) if text.is_empty() => Err(format!("`{column}` is empty")),
+        Some(text) => text.parse().map_err(|_| format!("`{column}` is `{text}`, which is not {kind}")),
+    }
+}
+
+fn optional<T: FromStr>(cells: &Cells, column: &str, kind: &str) -> Result<Option<T>, String> {
+    lookup(cells, column).filter(|text| !text.is_empty()).map(|_| value(cells, column, kind)).transpose()
+}
+
+fn join_pairs(pairs: &[(String, String)]) -> String {
+    pairs.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(" ")
+}
+
+pub(super) fn split_pairs(text: &str) -> Cells {
+    let pairs = text.split_whitespace().filter_map(|pair| pair.split_once('='));
+    pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect()
+}

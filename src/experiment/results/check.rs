@@ -1,0 +1,55 @@
+//! The `check` cell, which notices a changed row and, if one cell was changed, tells which.
+//!
+//! It holds two sums modulo a prime: of the cells' hashes, and of the same hashes weighted by their columns. A change
+//! to one cell moves the second sum by that column's weight times as much as the first.
+
+use std::fmt;
+
+const PRIME: u64 = (1 << 32) - 5;
+
+/// Equal for rows with the same values, in any order of columns and with any empty cells.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Check {
+    plain: u64,
+    weighted: u64,
+}
+
+impl Check {
+    /// The length of the cell.
+    pub const LENGTH: usize = 17;
+
+    pub fn of<'a>(cells: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        cells.into_iter().filter(|(_, value)| !value.is_empty()).fold(Self::default(), |sums, (column, value)| {
+            let term = hash(&[column, "=", value]) % PRIME;
+            Self { plain: (sums.plain + term) % PRIME, weighted: (sums.weighted + term * weight(column)) % PRIME }
+        })
+    }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        let both = u64::from_str_radix(text.strip_prefix('x').filter(|_| text.len() == Self::LENGTH)?, 16).ok()?;
+        Some(Self { plain: (both >> 32) % PRIME, weighted: (both & 0xffff_ffff) % PRIME })
+    }
+
+    /// Whether a change in `column` alone explains the difference from `other`.
+    pub fn differs_in(self, other: Self, column: &str) -> bool {
+        let plain = (self.plain + PRIME - other.plain) % PRIME;
+        plain * weight(column) % PRIME == (self.weighted + PRIME - other.weighted) % PRIME
+    }
+}
+
+/// The letter in front keeps a spreadsheet from taking it for a number.
+impl fmt::Display for Check {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "x{:08x}{:08x}", self.plain, self.weighted)
+    }
+}
+
+fn weight(column: &str) -> u64 {
+    hash(&[column]) % PRIME
+}
+
+/// FNV-1a with 64 bits. Stored checks and seeds depend on it, which rules out the standard library's hashers.
+pub(crate) fn hash(parts: &[&str]) -> u64 {
+    let bytes = parts.iter().flat_map(|part| part.bytes());
+    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+}

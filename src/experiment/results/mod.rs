@@ -1,0 +1,22 @@
+//! The result file: a CSV table with one row per trial. `docs/sweeps.md` specifies it.
+
+mod cells;
+mod check;
+mod merge;
+mod number;
+mod read;
+mod row;
+#[cfg(test)]
+mod tests;
+mod verify;
+mod write;
+
+pub(crate) use cells::is_free_column;
+pub(crate) use check::hash;
+pub(crate) use merge::{merge, read_all};
+pub(crate) use read::{Table, from_csv, read};
+pub(crate) use row::{Inputs, Row};
+pub(crate) use write::{Writer, to_csv, write};
+
+/// The version of the format, which every row carries.
+const FORMAT: u64 = 1;

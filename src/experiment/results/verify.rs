@@ -1,0 +1,86 @@
+//! Undoes a spreadsheet's rounding of one row, and makes sure that nothing else has changed.
+
+use super::Row;
+use super::cells::{self, Cells};
+use super::check::Check;
+use super::number::{Mark, Number};
+use super::row::lookup;
+
+/// A row that was read.
+pub(super) struct Verified {
+    pub row: Row,
+    /// The columns whose numbers had been rounded.
+    pub restored: Vec<String>,
+    /// Whether the row had a `check`.
+    pub checked: bool,
+}
+
+/// The row that the cells hold, or what is damaged.
+pub(super) fn verify(written: &Cells, mark: Mark) -> Result<Verified, String> {
+    let needed = |column: &&str| !["exact", "check"].contains(column);
+    if let Some(column) = cells::fixed_columns().filter(needed).find(|column| lookup(written, column).is_none()) {
+        return Err(format!("the column `{column}` is missing"));
+    }
+    let check = lookup(written, "check")
+        .map(|text| Check::parse(text).ok_or_else(|| format!("`check` is `{text}`, which is not a whole check")))
+        .transpose()?;
+    let (cells, restored) = restore(written, mark)?;
+    let row = cells::decode(&cells)?;
+    if let Some(check) = check {
+        compare(check, &row, written)?;
+    }
+    let shown = lookup(written, "parallel_time").map_or("", String::as_str);
+    let time = row.parallel_time();
+    let agrees = |shown: Number| {
+        (shown.to_f64() - time).abs() <= 1e-13 * time
+            || Number::parse(&time.to_string(), Mark::Point).is_some_and(|time| shown.is_rounding_of(&time))
+    };
+    if !cells::number("parallel_time", shown, mark).is_some_and(agrees) {
+        return Err(format!("`parallel_time` is `{shown}`, but `interactions` divided by `n` is {time}"));
+    }
+    Ok(Verified { row, restored, checked: check.is_some() })
+}
+
+/// The cells in their canonical spelling, with the numbers from `exact` where a cell shows a rounding of them.
+fn restore(written: &Cells, mark: Mark) -> Result<(Cells, Vec<String>), String> {
+    let copies = lookup(written, "exact").map(|text| cells::split_pairs(text)).unwrap_or_default();
+    let (mut cells, mut restored) = (Cells::new(), Vec::new());
+    for (column, text) in written {
+        let mut value = cells::canonical(column, text, mark);
+        if let Some(shown) = cells::number(column, text, mark) {
+            let copy = lookup(&copies, column).and_then(|copy| Number::parse(copy, Mark::Point));
+            match copy.filter(|copy| shown.is_rounding_of(copy)).map(|copy| copy.to_string()) {
+                Some(copy) if copy == value => {}
+                Some(copy) => {
+                    value = copy;
+                    restored.push(column.clone());
+                }
+                None if shown.is_abridged() && is_at_risk(column, written) => {
+                    return Err(format!("`{column}` was rounded to {text}, and there is no copy in `exact`"));
+                }
+                None => {}
+            }
+        }
+        cells.push((column.clone(), value));
+    }
+    Ok((cells, restored))
+}
+
+/// Whether a short form such as `1.83E+13` must be taken for a loss. A size such as `1E+10` is usually exact.
+fn is_at_risk(column: &str, written: &Cells) -> bool {
+    let can_tell = lookup(written, "check").is_some() && lookup(written, "exact").is_some();
+    !can_tell && ["seed", "interactions"].contains(&column)
+}
+
+fn compare(check: Check, row: &Row, written: &Cells) -> Result<(), String> {
+    let found = cells::check_of(&cells::essential(row));
+    if found == check {
+        return Ok(());
+    }
+    Err(match written.iter().find(|(column, _)| check.differs_in(found, column)) {
+        Some((column, text)) => format!("`{column}` was changed or rounded: `{text}` is not what the trial wrote"),
+        None => {
+            "it does not match its `check`: several cells were changed, or a column was deleted or sorted alone".into()
+        }
+    })
+}

@@ -1,0 +1,222 @@
+//! Writes a result file so that a crash at any moment loses no row that was written.
+
+use std::collections::{BTreeSet, HashSet};
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::cells::{self, LEADING, MEASURE_PREFIX, MIDDLE, TRAILING};
+use super::number::Mark;
+use super::read::parse;
+use super::row::lookup;
+use super::{Row, Table};
+use crate::error::{Error, Result};
+
+/// Rows reach the operating system at once. Waiting for the disk after each would slow down short trials.
+const SYNC_INTERVAL: Duration = Duration::from_secs(1);
+
+/// The only writer of a result file, for as long as it lives.
+pub(crate) struct Writer {
+    path: PathBuf,
+    file: File,
+    table: Table,
+    /// The header that rows can be appended to. Empty if the file must be written anew first.
+    columns: Vec<String>,
+    /// The seeds of the rows, to tell quickly that a trial is new.
+    seeds: HashSet<u64>,
+    /// Where the last whole line ends.
+    length: u64,
+    has_extras: bool,
+    synced: Option<Instant>,
+}
+
+/// Writes a file that holds just `rows`. An existing result file is replaced, in one step.
+pub(crate) fn write(path: &Path, rows: &[Row]) -> Result<()> {
+    Writer::open(path)?.replace(rows.to_vec())
+}
+
+/// The contents of a file that holds `rows`.
+pub(crate) fn to_csv(rows: &[Row]) -> Vec<u8> {
+    let columns = columns(rows);
+    let lines = rows.iter().flat_map(|row| row_line(&cells::encode(row), &columns));
+    line(&columns).into_iter().chain(lines).collect()
+}
+
+impl Writer {
+    /// Locks the file, which is created if need be, and reads it. Changes nothing in it.
+    pub fn open(path: &Path) -> Result<Self> {
+        let refuse = |error: io::Error| Error::input(format!("cannot write {}: {error}", path.display()));
+        let (mut file, locked) = open_locked(path).map_err(refuse)?;
+        let mut bytes = Vec::new();
+        file.read_to_end(&mut bytes).map_err(refuse)?;
+        let mut parsed = parse(&bytes, path)?;
+        if !locked {
+            parsed.table.notes.push(format!("{} cannot be locked: make sure that it has one writer", path.display()));
+        }
+        let length = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
+        let appendable = bytes[..length] == to_csv(&parsed.table.rows);
+        Ok(Self {
+            // A symbolic link stays one when the file is replaced.
+            path: if path.is_symlink() { fs::canonicalize(path).map_err(refuse)? } else { path.to_owned() },
+            file,
+            columns: if appendable { columns(&parsed.table.rows) } else { Vec::new() },
+            seeds: parsed.table.rows.iter().map(|row| row.seed).collect(),
+            table: parsed.table,
+            length: length as u64,
+            has_extras: parsed.has_extras,
+            synced: None,
+        })
+    }
+
+    /// The rows in the file, and what was noticed on reading it.
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// Makes the file ready for appending: gives it a header, cuts off a torn line, undoes a spreadsheet's spelling.
+    pub fn prepare(&mut self) -> Result<()> {
+        self.refuse_extras()?;
+        if self.columns.is_empty() {
+            return self.replace(self.table.rows.clone());
+        }
+        self.file.set_len(self.length).map_err(|error| self.failure(&error))
+    }
+
+    /// Adds a row. If that fails, the file is as it was before.
+    ///
+    /// A trial is never added twice: its row replaces one that a time limit cut off, and is otherwise dropped.
+    pub fn append(&mut self, row: Row) -> Result<()> {
+        let is_same = |old: &Row| old.seed == row.seed && old.identity() == row.identity();
+        if !self.seeds.insert(row.seed) && self.table.rows.iter().any(is_same) {
+            if self.table.rows.iter().any(|old| is_same(old) && old.time_limit.is_none()) {
+                return Ok(());
+            }
+            let others = self.table.rows.iter().filter(|old| !is_same(old)).cloned();
+            return self.replace(others.chain([row.clone()]).collect());
+        }
+        let cells = cells::encode(&row);
+        if !cells.iter().all(|(column, _)| self.columns.contains(column)) {
+            return self.replace(self.table.rows.iter().cloned().chain([row]).collect());
+        }
+        let line = row_line(&cells, &self.columns);
+        let written = self.file.seek(SeekFrom::Start(self.length)).and_then(|_| self.file.write_all(&line));
+        if let Err(error) = written {
+            // Should this fail too, the next reader leaves out the torn line.
+            self.file.set_len(self.length).ok();
+            return Err(self.failure(&error));
+        }
+        self.length += line.len() as u64;
+        self.table.rows.push(row);
+        if self.synced.is_none_or(|time| time.elapsed() >= SYNC_INTERVAL) { self.sync() } else { Ok(()) }
+    }
+
+    /// Waits until every row is on the disk.
+    pub fn sync(&mut self) -> Result<()> {
+        self.synced = Some(Instant::now());
+        self.file.sync_data().map_err(|error| self.failure(&error))
+    }
+
+    /// Makes the file hold just `rows`, by renaming a finished copy over it.
+    pub fn replace(&mut self, rows: Vec<Row>) -> Result<()> {
+        self.refuse_extras()?;
+        let (columns, bytes) = (columns(&rows), to_csv(&rows));
+        let mut copy = self.path.clone().into_os_string();
+        copy.push(".popbatch-tmp");
+        let written = File::create(&copy).and_then(|mut file| {
+            lock(&file)?;
+            file.write_all(&bytes)?;
+            // Some network file systems keep no permissions.
+            file.set_permissions(self.file.metadata()?.permissions()).ok();
+            file.sync_all()?;
+            fs::rename(&copy, &self.path).map(|()| file)
+        });
+        self.file = written.map_err(|error| {
+            fs::remove_file(&copy).ok();
+            self.failure(&error)
+        })?;
+        (self.table.rows, self.columns, self.length) = (rows, columns, bytes.len() as u64);
+        Ok(())
+    }
+
+    fn refuse_extras(&self) -> Result<()> {
+        if self.has_extras {
+            return Err(Error::input(format!(
+                "{0} has added columns or lines, which writing to it could lose; make a plain copy with \
+                 `popbatch merge {0} --out NEW.csv` and use that",
+                self.path.display()
+            )));
+        }
+        Ok(())
+    }
+
+    fn failure(&self, error: &io::Error) -> Error {
+        let (path, rows) = (self.path.display(), self.table.rows.len());
+        Error::system(format!("cannot write {path}: {error}. Its {rows} rows are intact; run the same command again"))
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        // Closing is not enough while a forked process, such as a Python worker, has inherited the file.
+        self.file.unlock().ok();
+    }
+}
+
+/// Opens the file, and says whether its file system has locks.
+fn open_locked(path: &Path) -> io::Result<(File, bool)> {
+    if path.exists() && !path.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
+    let locked = lock(&file)?;
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::MetadataExt;
+        // Another writer may have replaced the file between the two steps above.
+        if file.metadata()?.ino() != fs::metadata(path)?.ino() {
+            return Err(in_use());
+        }
+    }
+    Ok((file, locked))
+}
+
+fn lock(file: &File) -> io::Result<bool> {
+    match file.try_lock() {
+        Ok(()) => Ok(true),
+        Err(TryLockError::WouldBlock) => Err(in_use()),
+        Err(TryLockError::Error(_)) => Ok(false),
+    }
+}
+
+fn in_use() -> io::Error {
+    io::Error::other("it is locked by another writer; wait for that to end, or give each its own file and merge them")
+}
+
+fn columns(rows: &[Row]) -> Vec<String> {
+    let mut params = Vec::new();
+    for (name, _) in rows.iter().flat_map(|row| &row.inputs.params) {
+        if !params.contains(&name.as_str()) {
+            params.push(name);
+        }
+    }
+    let measures = rows.iter().flat_map(|row| &row.measures).map(|(name, _)| format!("{MEASURE_PREFIX}{name}"));
+    let measures: BTreeSet<_> = measures.collect();
+    let columns = LEADING.into_iter().chain(params).chain(MIDDLE).chain(measures.iter().map(String::as_str));
+    columns.chain(TRAILING).map(str::to_owned).collect()
+}
+
+fn row_line(cells: &cells::Cells, columns: &[String]) -> Vec<u8> {
+    let cell = |column: &String| {
+        let value = lookup(cells, column).map_or("", String::as_str);
+        let is_formula = value.starts_with(['=', '+', '-', '@']) && cells::number(column, value, Mark::Point).is_none();
+        if is_formula { format!("'{value}") } else { value.to_owned() }
+    };
+    line(&columns.iter().map(cell).collect::<Vec<_>>())
+}
+
+fn line(cells: &[String]) -> Vec<u8> {
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(512).from_writer(Vec::new());
+    writer.write_record(cells).expect("writing to memory cannot fail");
+    writer.into_inner().expect("writing to memory cannot fail")
+}
