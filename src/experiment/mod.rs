@@ -2,6 +2,7 @@
 
 pub(crate) mod expression;
 pub(crate) mod field;
+pub(crate) mod measure;
 pub(crate) mod record;
 pub(crate) mod results;
 pub(crate) mod seed;

@@ -1,6 +1,25 @@
 //! The built-in protocols, and what the commands need to know of any protocol.
 
+mod approximate_majority;
+mod backup_majority;
+mod catalogue;
+mod clock;
+mod convergent_majority;
+mod definition;
+mod epidemic;
 pub(crate) mod file_model;
+mod fratricide;
+mod junta;
+mod junta_uniform;
+mod load_balancing;
 mod model;
+mod phase_clock;
+mod simple_majority;
+mod stable_majority;
+mod stage;
+mod tuning;
+mod uniform_majority;
 
+pub(crate) use catalogue::{CATALOGUE, instantiate};
+pub(crate) use definition::suggestion;
 pub(crate) use model::{Code, Ending, Instance, Model, Outcome, Param, Request};

@@ -1,0 +1,1 @@
+//! Measured quantities against direct computation.

@@ -1,0 +1,56 @@
+//! The built-in protocols by name.
+
+use std::path::Path;
+
+use super::definition::{Setup, suggestion};
+use super::{Instance, Request};
+use crate::error::{Error, Result};
+
+/// A built-in protocol.
+pub(crate) struct Entry {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// A size at which a run takes about a second or less.
+    pub default_n: u64,
+    pub has_bias: bool,
+    pub params: &'static [ParamInfo],
+    pub(super) build: fn(Setup) -> Result<Instance>,
+}
+
+/// A parameter of a built-in protocol.
+pub(crate) struct ParamInfo {
+    pub name: &'static str,
+    pub default: &'static str,
+    pub about: &'static str,
+}
+
+/// Every built-in protocol.
+pub(crate) const CATALOGUE: &[Entry] = &[
+    super::simple_majority::ENTRY,
+    super::stable_majority::ENTRY,
+    super::convergent_majority::ENTRY,
+    super::uniform_majority::ENTRY,
+    super::backup_majority::ENTRY,
+    super::approximate_majority::ENTRY,
+    super::epidemic::ENTRY,
+    super::load_balancing::ENTRY,
+    super::junta::ENTRY,
+    super::junta_uniform::ENTRY,
+    super::phase_clock::ENTRY,
+    super::fratricide::ENTRY,
+];
+
+/// Validates a request for a built-in protocol or a protocol file. A built-in name wins over a file of that name.
+pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
+    let name = &request.protocol;
+    if let Some(entry) = CATALOGUE.iter().find(|entry| entry.name == name) {
+        return (entry.build)(Setup::new(entry, request)?);
+    }
+    if Path::new(name).exists() {
+        return super::file_model::instantiate(request);
+    }
+    let hint = suggestion(name, CATALOGUE.iter().map(|entry| entry.name));
+    Err(Error::input(format!(
+        "unknown protocol `{name}`: it is neither built in (see `popbatch list`) nor a file{hint}"
+    )))
+}
