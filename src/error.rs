@@ -31,6 +31,14 @@ impl Error {
         Self(Kind::System(message.into()))
     }
 
+    /// Puts `place` in front of the message of a refusal.
+    pub(crate) fn within(self, place: impl fmt::Display) -> Self {
+        match self.0 {
+            Kind::Input(message) => Self::input(format!("{place}: {message}")),
+            _ => self,
+        }
+    }
+
     pub(crate) fn rule(error: RuleError) -> Self {
         Self(Kind::Rule(error))
     }

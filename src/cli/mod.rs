@@ -2,8 +2,10 @@
 
 mod args;
 mod interrupt;
+mod merge;
 mod output;
 mod progress;
+mod sweep;
 
 use std::ffi::OsString;
 
@@ -20,11 +22,19 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Run a grid of sizes and parameters many times, into a CSV file that can be resumed
+    Sweep(sweep::Args),
+    /// Join the result files of sweeps, keeping each trial once
+    Merge(merge::Args),
+}
 
 impl Command {
     fn run(self) -> Result<()> {
-        match self {}
+        match self {
+            Self::Sweep(args) => sweep::run(args),
+            Self::Merge(args) => merge::run(args),
+        }
     }
 }
 

@@ -8,5 +8,6 @@ pub(crate) mod results;
 pub(crate) mod seed;
 pub(crate) mod size;
 mod stops;
+pub(crate) mod sweep;
 mod target;
 pub(crate) mod trial;

@@ -84,6 +84,12 @@ pub(super) fn canonical(column: &str, text: &str, mark: Mark) -> String {
     }
 }
 
+/// A measured value as a row keeps it. A missing one is not kept.
+pub(crate) fn measure_cell(name: &str, value: &serde_json::Value) -> Option<(String, String)> {
+    let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    (!value.is_null()).then(|| (name.to_owned(), canonical(MEASURE_PREFIX, &text, Mark::Point)))
+}
+
 /// The cells that `check` covers: all but the wall time and those that follow from others.
 pub(super) fn essential(row: &Row) -> Cells {
     let inputs = &row.inputs;

@@ -61,7 +61,7 @@ pub(crate) fn merge(inputs: &[PathBuf], out: &Path) -> Result<Table> {
             if old.time_limit.is_some() || new.time_limit.is_some() {
                 return progress(new) >= progress(old);
             }
-            conflict((old, ""), (new, "")).is_none() && old.measured.iter().all(|name| new.measured.contains(name))
+            conflict((old, ""), (new, "")).is_none() && old.measured.iter().all(|name| new.has_measured(name))
         })
     };
     let lost = writer.table().rows.iter().filter(|old| !is_kept(old)).count();

@@ -81,6 +81,11 @@ impl Row {
         lookup(&self.inputs.params, name)
     }
 
+    /// Whether `--measure` asked for this quantity.
+    pub fn has_measured(&self, quantity: &str) -> bool {
+        self.measured.iter().any(|name| name == quantity || name == "all")
+    }
+
     /// A measured number.
     pub fn measure(&self, name: &str) -> Option<f64> {
         lookup(&self.measures, name)?.parse().ok()

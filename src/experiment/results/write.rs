@@ -28,7 +28,7 @@ pub(crate) struct Writer {
     /// Where the last whole line ends.
     length: u64,
     has_extras: bool,
-    synced: Option<Instant>,
+    unsynced_since: Option<Instant>,
 }
 
 /// Writes a file that holds just `rows`. An existing result file is replaced, in one step.
@@ -65,7 +65,7 @@ impl Writer {
             table: parsed.table,
             length: length as u64,
             has_extras: parsed.has_extras,
-            synced: None,
+            unsynced_since: None,
         })
     }
 
@@ -108,12 +108,18 @@ impl Writer {
         }
         self.length += line.len() as u64;
         self.table.rows.push(row);
-        if self.synced.is_none_or(|time| time.elapsed() >= SYNC_INTERVAL) { self.sync() } else { Ok(()) }
+        self.unsynced_since.get_or_insert_with(Instant::now);
+        self.sync_if_due()
+    }
+
+    /// Waits for the disk if a row has been on its way there for a second.
+    pub fn sync_if_due(&mut self) -> Result<()> {
+        if self.unsynced_since.is_some_and(|time| time.elapsed() >= SYNC_INTERVAL) { self.sync() } else { Ok(()) }
     }
 
     /// Waits until every row is on the disk.
     pub fn sync(&mut self) -> Result<()> {
-        self.synced = Some(Instant::now());
+        self.unsynced_since = None;
         self.file.sync_data().map_err(|error| self.failure(&error))
     }
 

@@ -1,0 +1,23 @@
+//! `popbatch merge`.
+
+use std::path::PathBuf;
+
+use super::output;
+use crate::error::Result;
+use crate::experiment::results;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Result files of sweeps
+    #[arg(value_name = "FILE.csv", required = true)]
+    files: Vec<PathBuf>,
+    /// Where to write their trials; may be one of the inputs
+    #[arg(long, value_name = "FILE.csv")]
+    out: PathBuf,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let table = results::merge(&args.files, &args.out)?;
+    table.notes.iter().for_each(output::note);
+    output::print(format_args!("{}: {} trials from {} file(s)", args.out.display(), table.rows.len(), args.files.len()))
+}

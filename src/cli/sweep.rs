@@ -1,0 +1,199 @@
+//! `popbatch sweep`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::args::{self, StopArgs};
+use super::progress::{Progress, REFRESH};
+use super::{interrupt, output};
+use crate::error::{Error, Result};
+use crate::experiment::record::VERSION;
+use crate::experiment::results::{Row, Writer};
+use crate::experiment::size;
+use crate::experiment::sweep::{self, Event, Grid, Plan, Shard, Task};
+use crate::experiment::trial::Options;
+use crate::protocols::{self, Outcome};
+
+/// How often progress is reported where there is no terminal, as in a batch job's log.
+const LOG_INTERVAL: Duration = Duration::from_secs(60);
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Lists:        100,1e4,2^20
+Ranges:       1e4..1e10 (by factors of 10), 2^8..2^20, 1..8, 2..256:x4, 1e3..1e6:x10^0.5, 100..900:+200
+Expressions:  's=n^0.25', 's=loglog(n)', 'junta_size=sqrt(n)', rounded down
+
+The same command again runs only the trials that the file lacks.")]
+pub(super) struct Args {
+    /// A built-in name (see `popbatch list`) or the path of a protocol file
+    protocol: String,
+    /// The numbers of agents
+    #[arg(short = 'n', value_name = "N,N,...", allow_hyphen_values = true)]
+    sizes: Vec<String>,
+    /// The majority's leads, each raised by one if its parity differs from n's [default: 1]
+    #[arg(long = "bias", value_name = "A,...", allow_hyphen_values = true)]
+    biases: Vec<String>,
+    /// Initial counts, in place of the protocol's own start
+    #[arg(long, value_name = "STATE=COUNT,...", value_delimiter = ',', value_parser = args::state_count, allow_hyphen_values = true)]
+    init: Vec<(String, u64)>,
+    /// The values of a parameter; may be repeated for others
+    #[arg(short, long = "param", value_name = "KEY=V,V,...", value_parser = args::key_value)]
+    params: Vec<(String, String)>,
+    /// The number of trials at each point of the grid
+    #[arg(long, value_name = "K", default_value = "1", value_parser = args::positive)]
+    trials: u64,
+    /// The seed from which the trials' seeds follow [default: the file's, or a fresh one]
+    #[arg(long, value_name = "S", value_parser = size::parse)]
+    seed: Option<u64>,
+    /// The result file, which is created or extended
+    #[arg(long, value_name = "FILE.csv")]
+    out: PathBuf,
+    /// Run only part I of K, counted from 0; the parts are about equal in work
+    #[arg(long, value_name = "I/K", requires = "seed")]
+    shard: Option<Shard>,
+    #[command(flatten)]
+    stop: StopArgs,
+    /// Cut each trial off after this wall time, such as 90s, 15m or 2h; a later sweep with more time runs it again
+    #[arg(long, value_name = "TIME", value_parser = args::duration)]
+    time_limit: Option<Duration>,
+    /// The number of trials to run at once [default: one per core]
+    #[arg(long, value_name = "K", value_parser = args::positive)]
+    threads: Option<u64>,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let Args { protocol, sizes, biases, init, params, trials, out, .. } = args;
+    let options = Options { time_limit: args.time_limit, interrupt: Some(interrupt::flag()), ..args.stop.options() };
+    let plan = Plan::new(&Grid { protocol, sizes, biases, init, params, trials }, &options, &protocols::instantiate)?;
+    let tasks = plan.tasks(args.shard)?;
+    let total = tasks.len();
+    let pool = args::thread_pool(args.threads, total as u64)?;
+
+    let mut writer = Writer::open(&out)?;
+    let stored = writer.table();
+    let seed = args.seed.unwrap_or_else(|| sweep::default_seed(&stored.rows));
+    let pending = plan.pending(tasks, seed, &stored.rows).map_err(|error| error.within(out.display()))?;
+    stored.notes.iter().for_each(output::note);
+    if args.seed.is_none() {
+        output::note(format_args!("the sweep's seed is {seed}"));
+    }
+    if !pending.is_empty() {
+        warn_of_mixing(&stored.rows, seed);
+    }
+    writer.prepare()?;
+
+    let mut tally = Tally::new(&plan, &pending);
+    sweep::run_tasks(&plan, &pending, seed, &pool, |event| {
+        match event {
+            Event::Finished(task, row) => {
+                tally.count(task, &row);
+                writer.append(*row)?;
+            }
+            Event::Fallback(task, fallback) => tally.warn_of_fallback(task, fallback),
+            Event::Tick => writer.sync_if_due()?,
+        }
+        tally.show();
+        Ok(())
+    })?;
+    writer.sync()?;
+
+    let (ran, outcomes) = tally.finish();
+    let before = total - pending.len();
+    output::print(format_args!("{}: {ran} trials run{outcomes}, {before} already there", out.display()))?;
+    match pending.len() - ran {
+        0 => Ok(()),
+        left => Err(Error::system(format!("interrupted with {left} trials to go; the same command runs them"))),
+    }
+}
+
+fn warn_of_mixing(rows: &[Row], seed: u64) {
+    if !rows.is_empty() && rows.iter().all(|row| row.sweep_seed != Some(seed)) {
+        output::note(format_args!("the file's trials have another --seed than {seed}; the new ones are added to them"));
+    }
+    if let Some(row) = rows.iter().find(|row| row.version != VERSION) {
+        output::warn(format_args!("the file has trials from popbatch {}, and this is {VERSION}", row.version));
+    }
+}
+
+/// What has been done so far, for the progress bar and the summary.
+struct Tally<'a> {
+    plan: &'a Plan,
+    progress: Progress,
+    trials: usize,
+    cost: f64,
+    cost_done: f64,
+    outcomes: BTreeMap<Outcome, usize>,
+    fell_back: usize,
+    /// The largest size at which a fallback has been warned of.
+    warned_at: u64,
+    started: Instant,
+    shown: Instant,
+}
+
+impl<'a> Tally<'a> {
+    fn new(plan: &'a Plan, pending: &[Task]) -> Self {
+        Self {
+            plan,
+            progress: Progress::new(),
+            trials: pending.len(),
+            cost: pending.iter().map(|&task| plan.cost(task) as f64).sum(),
+            cost_done: 0.0,
+            outcomes: BTreeMap::new(),
+            fell_back: 0,
+            warned_at: 0,
+            started: Instant::now(),
+            shown: Instant::now(),
+        }
+    }
+
+    fn count(&mut self, task: Task, row: &Row) {
+        self.cost_done += self.plan.cost(task) as f64;
+        *self.outcomes.entry(row.outcome).or_default() += 1;
+        self.fell_back += usize::from(row.fell_back);
+    }
+
+    fn warn_of_fallback(&mut self, task: Task, fallback: impl std::fmt::Display) {
+        let inputs = self.plan.inputs(task);
+        if inputs.n > self.warned_at {
+            self.warned_at = inputs.n;
+            let remedy = "--stop-on-fallback or --time-limit ends such trials early";
+            self.progress.warn(format_args!("{inputs} trial={}: {fallback}; {remedy}", task.trial));
+        }
+    }
+
+    fn show(&mut self) {
+        if self.shown.elapsed() < if self.progress.is_hidden() { LOG_INTERVAL } else { REFRESH } {
+            return;
+        }
+        self.shown = Instant::now();
+        let message = format!("{} of {} trials{}", self.ran(), self.trials, self.outcomes());
+        if self.progress.is_hidden() {
+            let left = self.started.elapsed().as_secs_f64() * (self.cost / self.cost_done - 1.0);
+            let left =
+                Duration::try_from_secs_f64(left).map(|left| format!(", {} left", indicatif::HumanDuration(left)));
+            output::note(format_args!("{message}{}", left.unwrap_or_default()));
+        } else {
+            self.progress.set(Some(self.cost_done / self.cost), message);
+        }
+    }
+
+    fn ran(&self) -> usize {
+        self.outcomes.values().sum()
+    }
+
+    fn outcomes(&self) -> String {
+        let outcomes = self.outcomes.iter().map(|(outcome, count)| format!("{count} {outcome:?}").to_lowercase());
+        let fell_back = (self.fell_back > 0).then(|| format!("; {} fell back", self.fell_back)).unwrap_or_default();
+        if self.ran() == 0 {
+            String::new()
+        } else {
+            format!(" ({}{fell_back})", outcomes.collect::<Vec<_>>().join(", "))
+        }
+    }
+
+    /// Takes the bar off the screen.
+    fn finish(self) -> (usize, String) {
+        (self.ran(), self.outcomes())
+    }
+}

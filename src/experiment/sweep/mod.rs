@@ -1,0 +1,13 @@
+//! Runs a grid of inputs many times over. Planning, running one trial and storing its row are separate steps, so
+//! that any scheduler can drive them and get the same rows.
+
+mod grid;
+mod parallel;
+mod plan;
+mod shard;
+mod values;
+
+pub(crate) use grid::Grid;
+pub(crate) use parallel::{Event, run_tasks};
+pub(crate) use plan::{Plan, Task, default_seed};
+pub(crate) use shard::Shard;
