@@ -4,8 +4,9 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::experiment::size;
+use crate::experiment::measure::Quantities;
 use crate::experiment::trial::{Options, Target};
+use crate::experiment::{expression, size};
 use crate::protocols::Request;
 
 /// More threads than this are a slip of the finger.
@@ -32,8 +33,14 @@ pub(super) struct ProtocolArgs {
 
 impl ProtocolArgs {
     pub fn request(self) -> Result<Request> {
-        let bias = self.bias.map(|bias| size::parse(&bias)).transpose()?;
-        Ok(Request { protocol: self.protocol, n: self.n, bias, init: self.init, params: self.params })
+        let in_option = |option: &str, error| Error::input(format!("invalid value for {option}: {error}"));
+        let bias = self.bias.map(|bias| expression::evaluate(&bias, self.n));
+        let bias = bias.transpose().map_err(|error| in_option("--bias", error))?;
+        let mut params = self.params;
+        for (key, value) in &mut params {
+            *value = expression::resolve(value, self.n).map_err(|error| in_option(key, error))?;
+        }
+        Ok(Request { protocol: self.protocol, n: self.n, bias, init: self.init, params })
     }
 }
 
@@ -46,9 +53,9 @@ pub(super) struct StopArgs {
     /// Stop at the first error bit or an empty junta, instead of waiting for the slow backup
     #[arg(long)]
     stop_on_fallback: bool,
-    /// Also report these quantities (see `popbatch list`)
-    #[arg(long = "measure", value_name = "NAME,...", value_delimiter = ',')]
-    measures: Vec<String>,
+    /// Also report these quantities: junta, levels, hours, rounds, convergence, or all
+    #[arg(long = "measure", value_name = "NAME,...")]
+    measures: Option<Quantities>,
 }
 
 impl StopArgs {
@@ -56,7 +63,7 @@ impl StopArgs {
         Options {
             until: self.until,
             stop_on_fallback: self.stop_on_fallback,
-            measures: self.measures,
+            measures: self.measures.unwrap_or_default(),
             ..Options::default()
         }
     }

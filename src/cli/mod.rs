@@ -2,9 +2,12 @@
 
 mod args;
 mod interrupt;
+mod list;
 mod merge;
 mod output;
 mod progress;
+mod run;
+mod states;
 mod sweep;
 
 use std::ffi::OsString;
@@ -23,6 +26,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Show the built-in protocols and their parameters
+    List,
+    /// Simulate a protocol
+    Run(run::Args),
+    /// Count a protocol's reachable states and describe its table
+    States(states::Args),
     /// Run a grid of sizes and parameters many times, into a CSV file that can be resumed
     Sweep(sweep::Args),
     /// Join the result files of sweeps, keeping each trial once
@@ -32,6 +41,9 @@ enum Command {
 impl Command {
     fn run(self) -> Result<()> {
         match self {
+            Self::List => list::run(),
+            Self::Run(args) => run::run(args),
+            Self::States(args) => states::run(args),
             Self::Sweep(args) => sweep::run(args),
             Self::Merge(args) => merge::run(args),
         }

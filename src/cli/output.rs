@@ -60,3 +60,12 @@ pub(super) fn describe(instance: &Instance) -> String {
     }));
     format!("{}: {}", instance.protocol, parts.join(", "))
 }
+
+/// A real number to at least five significant digits.
+pub(super) fn real(number: f64) -> String {
+    match number.abs() {
+        0.0 => "0".into(),
+        size @ 1e-3..1e9 => format!("{number:.*}", (4.0 - size.log10().floor()).max(0.0) as usize),
+        _ => format!("{number:.4e}"),
+    }
+}

@@ -29,8 +29,7 @@ impl Stops {
                 stops.conditions.push((StoppedBy::Fallback, ending));
             }
         }
-        let targets = if options.until.is_empty() { &[Target::End] } else { &options.until[..] };
-        for target in targets {
+        for target in options.targets() {
             let endings = match target {
                 Target::End => instance.model.endings(&instance.initial),
                 Target::Silent => vec![Ending { stable: true, ..plain(Condition::silent(), Outcome::Silent) }],
@@ -44,6 +43,12 @@ impl Stops {
                 stops.limit = Some((limit, target.clone()));
             }
         }
+        if options.targets().iter().all(|target| matches!(target, Target::Count(_))) {
+            // The engine would notice silence by itself, but only some time after the last change.
+            stops
+                .conditions
+                .push((StoppedBy::Stuck, Ending { stable: true, ..plain(Condition::silent(), Outcome::Silent) }));
+        }
         Ok(stops)
     }
 
@@ -51,13 +56,12 @@ impl Stops {
         self.limit.as_ref().map(|(limit, _)| *limit)
     }
 
-    /// These stops, followed by `events` at which the trial only pauses.
-    pub fn until(&self, events: Vec<Condition<Code>>) -> Until<Code> {
+    pub fn until(&self) -> Until<Code> {
         let conditions = self.conditions.iter().map(|(_, ending)| ending.condition.clone());
-        Until { conditions: conditions.chain(events).collect(), limit: self.limit() }
+        Until { conditions: conditions.collect(), limit: self.limit() }
     }
 
-    /// What a stop of the simulation means for the trial, or `None` for an event or an interruption.
+    /// What a stop of the simulation means for the trial, or `None` for an interruption.
     pub fn explain(&self, stop: Stop) -> Option<(StoppedBy, Option<&Ending>)> {
         match stop {
             Stop::Condition(index) => self.conditions.get(index).map(|(by, ending)| (by.clone(), Some(ending))),

@@ -22,4 +22,5 @@ mod uniform_majority;
 
 pub(crate) use catalogue::{CATALOGUE, instantiate};
 pub(crate) use definition::suggestion;
-pub(crate) use model::{Code, Ending, Instance, Model, Outcome, Param, Request};
+pub use model::Outcome;
+pub(crate) use model::{Code, Ending, Instance, Model, Param, Request};

@@ -79,13 +79,27 @@ pub(crate) struct Ending {
 /// How a trial ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Outcome {
+#[non_exhaustive]
+pub enum Outcome {
+    /// The protocol came to its end with the right answer.
     Correct,
+    /// It came to its end with another answer.
     Wrong,
+    /// It came to its end without a common answer.
     Undecided,
+    /// It was stopped when the fast protocol gave up in favour of the backup.
     Fallback,
+    /// Nothing can change any more, or a protocol without a right answer came to its end.
     Silent,
+    /// A time, a count, the wall-time limit or an interruption stopped it.
     Limit,
+}
+
+/// The word that results use, such as `correct`.
+impl std::fmt::Display for Outcome {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        serde::Serialize::serialize(self, f)
+    }
 }
 
 /// What the user asked for, before defaults and `auto` are resolved.

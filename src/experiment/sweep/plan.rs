@@ -140,9 +140,8 @@ impl Plan {
     }
 
     fn measured(&self) -> Vec<String> {
-        let mut names = self.options.measures.clone();
+        let mut names: Vec<_> = self.options.measures.to_string().split_terminator(',').map(String::from).collect();
         names.sort();
-        names.dedup();
         names
     }
 

@@ -1,0 +1,97 @@
+//! `run --checkpoint`
+
+use serde_json::Value;
+
+use crate::{CYCLE, Folder, parse, wait_until};
+
+/// Long enough for the engine to offer at least two checkpoints on the way.
+const LONG: &str = "run stable-majority -n 1e7 --measure all --trace t.csv --trace-by hour";
+
+fn saved_interactions(folder: &Folder) -> u64 {
+    let text = folder.read("c");
+    if text.is_empty() { 0 } else { parse(&text)["interactions"].as_u64().unwrap() }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_run_that_is_killed_and_then_interrupted_ends_as_an_undisturbed_one_does() {
+    let (plain, folder) = (Folder::new(), Folder::new());
+    let expected = plain.json(&format!("{LONG} --seed 1"));
+    let end = expected["interactions"].as_u64().unwrap();
+
+    let running = folder.spawn(&format!("{LONG} --seed 1 --checkpoint c"));
+    wait_until("a checkpoint", || saved_interactions(&folder) > 0);
+    let (killed_after, traced) = (saved_interactions(&folder), folder.read("t.csv").len());
+    assert!(killed_after < end, "the run is too short for this test");
+    wait_until("the trace to get ahead", || folder.read("t.csv").len() > traced);
+    drop(running);
+
+    folder.write("t.csv", folder.read("t.csv") + "1,torn");
+    let mut running = folder.spawn(&format!("{LONG} --checkpoint c --json"));
+    wait_until("the trace to be cut back", || !folder.read("t.csv").contains("torn"));
+    let traced = folder.read("t.csv").len();
+    wait_until("the run to go on", || folder.read("t.csv").len() > traced);
+    running.signal("INT");
+    let (stdout, stderr) = running.succeed();
+    assert!(stderr.contains("resuming"), "{stderr}");
+    let interrupted = parse(&stdout)["interactions"].as_u64().unwrap();
+    assert!((killed_after + 1..end).contains(&interrupted), "the run is too short for this test");
+
+    // The second time, the run is over already.
+    for _ in 0..2 {
+        assert_eq!(folder.json(&format!("{LONG} --checkpoint c")), expected);
+        assert!(folder.read("t.csv") == plain.read("t.csv"), "the traces differ");
+        assert_eq!(saved_interactions(&folder), end);
+    }
+}
+
+#[test]
+fn a_checkpoint_serves_only_its_own_trial() {
+    let folder = Folder::new();
+    let command = "run cycle.pp -n 100 --seed 1 --until time=5 --trace t.csv --checkpoint c";
+    let result = folder.json(command);
+    let (saved, trace) = (folder.read("c"), folder.read("t.csv"));
+    for (from, to, cause) in [
+        ("-n 100", "-n 101", "n = 100, not 101"),
+        ("-n 100", "--init S=100", "init"),
+        ("--seed 1", "--seed 2", "seed = 1, not 2"),
+        ("time=5", "time=6", "until"),
+        ("cycle.pp", "epidemic", "protocol"),
+        ("--trace t.csv", "", "trace"),
+        ("t.csv", "t.csv --trace-by output", "trace"),
+        ("t.csv", "elsewhere.csv", "elsewhere.csv"),
+    ] {
+        folder.refuses(&command.replace(from, to), cause);
+    }
+    assert_eq!((folder.read("c"), folder.read("t.csv")), (saved.clone(), trace.clone()));
+
+    let mut emptied: Value = serde_json::from_str(&saved).unwrap();
+    emptied["counts"][0][1] = 0.into();
+    for (name, original, changed, cause) in [
+        ("cycle.pp", CYCLE, CYCLE.replace("0.1", "0.2"), "protocol file has changed"),
+        ("t.csv", &trace, trace.replacen("R,100", "R,101", 1), "changed since"),
+        ("c", &saved, saved[..saved.len() / 2].into(), "damaged"),
+        ("c", &saved, emptied.to_string(), "agents"),
+        ("c", &saved, saved.replace("\"popbatch_checkpoint\":1", "\"popbatch_checkpoint\":2"), "format 2"),
+    ] {
+        folder.write(name, &changed);
+        folder.refuses(command, cause);
+        assert_eq!(folder.read(name), changed);
+        folder.write(name, original);
+    }
+    assert_eq!(folder.json(command), result);
+}
+
+#[test]
+fn format_1_resumes() {
+    let folder = Folder::new();
+    folder.write("c", include_str!("../fixtures/checkpoint-1.json"));
+    let saved = parse(&folder.read("c"));
+    let result =
+        folder.json("run stable-majority -n 200 -p m=6 -p junta_level=2 --until time=100 --measure all --checkpoint c");
+    let counts: Value =
+        saved["counts"].as_array().unwrap().iter().map(|pair| (pair[0].as_str().unwrap(), pair[1].clone())).collect();
+    assert_eq!((&result["counts"], &result["seed"]), (&counts, &saved["seed"]));
+    assert_eq!(result["states_used"], saved["states_used"].as_array().unwrap().len());
+    assert!(result["measures"]["junta"].as_u64().unwrap() > 0);
+}
