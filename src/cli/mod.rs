@@ -1,6 +1,7 @@
 //! Arguments in, text out. Each subcommand is a file with its `Args` and a `run`.
 
 mod args;
+mod check;
 mod interrupt;
 mod list;
 mod merge;
@@ -32,6 +33,8 @@ enum Command {
     Run(run::Args),
     /// Count a protocol's reachable states and describe its table
     States(states::Args),
+    /// Search every schedule at small n: is the right answer reached with probability 1?
+    Check(check::Args),
     /// Run a grid of sizes and parameters many times, into a CSV file that can be resumed
     Sweep(sweep::Args),
     /// Join the result files of sweeps, keeping each trial once
@@ -44,6 +47,7 @@ impl Command {
             Self::List => list::run(),
             Self::Run(args) => run::run(args),
             Self::States(args) => states::run(args),
+            Self::Check(args) => check::run(args),
             Self::Sweep(args) => sweep::run(args),
             Self::Merge(args) => merge::run(args),
         }

@@ -1,7 +1,18 @@
 //! All configurations at small n: verdicts and exact laws.
 
+mod absorption;
 mod chain;
+mod components;
+mod elimination;
+mod graph;
 mod law;
+mod paths;
+mod report;
 mod store;
+#[cfg(test)]
+mod tests;
+mod verdict;
 
 pub use law::{Counts, HittingLaw, hitting_law, law_after};
+pub(crate) use report::{Fate, Incomplete, Interaction, Phase, Progress, Report, Schedule};
+pub(crate) use verdict::{DEFAULT_BUDGET, check};

@@ -1,6 +1,7 @@
 //! Trials, sweeps, result files, fits and reports.
 
 pub(crate) mod builder;
+pub(crate) mod check;
 pub(crate) mod checkpoint;
 pub(crate) mod expression;
 mod fallback;

@@ -71,17 +71,3 @@ impl Stops {
         }
     }
 }
-
-/// Compares the agents' outputs with the right answer. A protocol that has none has simply come to its end.
-pub(super) fn judge(instance: &Instance, counts: &[(Code, u64)]) -> Outcome {
-    let model = &instance.model;
-    let Some(correct) = model.correct_output(&instance.initial) else { return Outcome::Silent };
-    let first = model.output(&counts[0].0);
-    if counts.iter().any(|(state, _)| model.output(state) != first) {
-        Outcome::Undecided
-    } else if first == correct {
-        Outcome::Correct
-    } else {
-        Outcome::Wrong
-    }
-}

@@ -12,7 +12,7 @@ use super::fallback::Lookout;
 use super::field::Field;
 use super::measure::{Measures, Quantities};
 use super::record::{Record, StoppedBy};
-use super::stops::{Stops, judge};
+use super::stops::Stops;
 pub(crate) use super::target::Target;
 use crate::error::Result;
 use crate::protocols::{Ending, Instance, Model, Outcome};
@@ -192,7 +192,7 @@ impl Trial<'_> {
     fn finish(mut self, simulation: &Sim, seed: u64, stopped_by: StoppedBy, ending: Option<&Ending>) -> Result<Record> {
         let (instance, counts, seconds) = (self.instance, simulation.counts(), self.seconds());
         let outcome = match ending {
-            Some(ending) => ending.outcome.unwrap_or_else(|| judge(instance, &counts)),
+            Some(ending) => ending.outcome.unwrap_or_else(|| instance.judge(&counts)),
             None if stopped_by == StoppedBy::Stuck => Outcome::Silent,
             None => Outcome::Limit,
         };

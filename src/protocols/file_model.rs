@@ -200,6 +200,11 @@ impl Model for FileModel {
         held.get(1).is_none_or(|(_, second)| second < count).then(|| self.output(leader))
     }
 
+    fn is_answer(&self, output: i64) -> bool {
+        let Some(Answer::Majority(inputs)) = &self.file.answer else { return true };
+        inputs.iter().any(|&input| self.output(&input.into()) == output)
+    }
+
     fn state_bound(&self) -> Option<usize> {
         Some(self.file.states.len())
     }

@@ -43,6 +43,11 @@ pub(crate) trait Model: Protocol<State = Code, Output = i64> + Send + Sync {
         None
     }
 
+    /// Whether agreeing on this output is an answer, right or wrong, and not the lack of one.
+    fn is_answer(&self, _output: i64) -> bool {
+        true
+    }
+
     /// Whether the state has an error bit: the fast protocol has given up in favour of the backup.
     fn has_error(&self, _state: Code) -> bool {
         false
@@ -143,4 +148,20 @@ pub(crate) struct Instance {
     pub fingerprint: Option<u64>,
     pub model: Arc<dyn Model>,
     pub initial: Vec<(Code, u64)>,
+}
+
+impl Instance {
+    /// Compares the agents' outputs with the right answer. A protocol that has none has simply come to its end.
+    pub fn judge(&self, counts: &[(Code, u64)]) -> Outcome {
+        let model = &self.model;
+        let Some(correct) = model.correct_output(&self.initial) else { return Outcome::Silent };
+        let first = model.output(&counts[0].0);
+        if !model.is_answer(first) || counts.iter().any(|(state, _)| model.output(state) != first) {
+            Outcome::Undecided
+        } else if first == correct {
+            Outcome::Correct
+        } else {
+            Outcome::Wrong
+        }
+    }
 }

@@ -1,0 +1,221 @@
+//! The graph of all configurations that an instance can reach, found breadth first.
+
+use std::sync::Arc;
+
+use popbatch_state_compiler::Id;
+
+use super::chain::{Chain, Move};
+use super::report::{Incomplete, Phase, Progress};
+use super::store::Node;
+use crate::engine::Goal;
+use crate::error::{Error, Result};
+use crate::protocols::{Ending, Instance, Model, Outcome};
+
+/// The room for packed configurations, for each configuration of the budget. It is never less than [`MIN_BYTES`].
+const BYTES_EACH: usize = 40;
+const MIN_BYTES: usize = 64 << 20;
+
+/// The edges that are stored, for each configuration of the budget. Later ones are worked out whenever they are needed.
+const EDGES_EACH: usize = 12;
+
+/// The most states that may come up.
+pub(super) const MAX_STATES: usize = 2_000_000;
+
+/// The most occupied states in one configuration. Its successors take room that grows with the cube of this.
+pub(super) const MAX_OCCUPIED: usize = 100;
+
+/// The work between two reports of progress, in edges.
+const WORK_BETWEEN_REPORTS: usize = 1 << 16;
+
+/// Why the work cannot go on.
+pub(super) enum Halt {
+    Interrupted,
+    Failed(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+/// What can be told from one configuration alone.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Marks {
+    /// The first of the protocol's endings that holds.
+    pub ending: Option<u8>,
+    /// No interaction changes the counts.
+    pub silent: bool,
+    /// Some interaction changes the output of an agent.
+    pub flips: bool,
+    /// An ending holds that claims that no output can change again.
+    pub certified: bool,
+    /// A protocol without its backup has given up. The search goes no further, and counts this as a success.
+    pub conceded: bool,
+}
+
+/// Nodes are numbered by distance from the start. Those from [`Graph::explored`] on are open: nothing is known of them.
+pub(super) struct Graph<'a> {
+    pub chain: Chain<Arc<dyn Model>>,
+    pub marks: Vec<Marks>,
+    pub endings: Vec<Ending>,
+    pub phase: Phase,
+    model: &'a dyn Model,
+    /// By state.
+    outputs: Vec<i64>,
+    /// By ending, then by state.
+    labels: Vec<Vec<Option<i64>>>,
+    edges: Vec<Node>,
+    edge_starts: Vec<u32>,
+    scratch: Vec<Move>,
+    watch: Option<&'a mut dyn FnMut(&Progress) -> bool>,
+    work: usize,
+}
+
+impl<'a> Graph<'a> {
+    pub fn new(instance: &'a Instance, watch: &'a mut dyn FnMut(&Progress) -> bool) -> Result<Self> {
+        let endings = instance.model.endings(&instance.initial);
+        Ok(Self {
+            chain: Chain::new(Arc::clone(&instance.model), &instance.initial)?,
+            marks: Vec::new(),
+            phase: Phase::Exploring,
+            model: instance.model.as_ref(),
+            outputs: Vec::new(),
+            labels: vec![Vec::new(); endings.len()],
+            endings,
+            edges: Vec::new(),
+            edge_starts: vec![0],
+            scratch: Vec::new(),
+            watch: Some(watch),
+            work: 0,
+        })
+    }
+
+    pub fn found(&self) -> usize {
+        self.chain.store().len()
+    }
+
+    pub fn explored(&self) -> usize {
+        self.marks.len()
+    }
+
+    /// Explores until no node is open, or else says which limit came first.
+    pub fn explore(&mut self, budget: usize) -> Result<Option<Incomplete>, Halt> {
+        let (mut counts, mut moves, mut targets) = (Vec::new(), Vec::new(), Vec::new());
+        let most_edges = budget.saturating_mul(EDGES_EACH).min(u32::MAX as usize);
+        self.learn_states();
+        while self.explored() < self.found() {
+            let node = self.explored() as Node;
+            self.chain.store().read(node, &mut counts);
+            if let Some(limit) = self.exceeded(budget, counts.len()) {
+                return Ok(Some(limit));
+            }
+            let concedes = |index: usize| self.endings[index].outcome == Some(Outcome::Fallback);
+            let conceded = (0..self.endings.len()).any(|index| concedes(index) && self.holds(index, &counts, false));
+            moves.clear();
+            if !conceded {
+                self.chain.moves(node, &mut moves)?;
+                self.learn_states();
+            }
+            targets_of(node, &moves, &mut targets);
+            let silent = targets.is_empty() && !conceded;
+            let flips = moves.iter().any(|step| self.flips(step));
+            let mut marks = Marks { silent, flips, conceded, ..Marks::default() };
+            for index in (0..self.endings.len()).filter(|&index| self.holds(index, &counts, silent)) {
+                marks.ending.get_or_insert(index as u8);
+                marks.certified |= self.endings[index].stable;
+            }
+            if self.edge_starts.len() > self.explored() && self.edges.len() + targets.len() <= most_edges {
+                self.edges.extend(&targets);
+                self.edge_starts.push(self.edges.len() as u32);
+            }
+            self.marks.push(marks);
+            self.tick(counts.len() * counts.len() + moves.len())?;
+        }
+        Ok(None)
+    }
+
+    fn exceeded(&self, budget: usize, occupied: usize) -> Option<Incomplete> {
+        let limits = [
+            (self.found() > budget, Incomplete::Configurations),
+            (self.chain.store().bytes() > MIN_BYTES.max(budget.saturating_mul(BYTES_EACH)), Incomplete::Memory),
+            (self.outputs.len() > MAX_STATES, Incomplete::States),
+            (occupied > MAX_OCCUPIED, Incomplete::Occupied),
+        ];
+        limits.into_iter().find_map(|(exceeded, limit)| exceeded.then_some(limit))
+    }
+
+    fn learn_states(&mut self) {
+        for state in &self.chain.states()[self.outputs.len()..] {
+            self.outputs.push(self.model.output(state));
+            for (labels, ending) in self.labels.iter_mut().zip(&self.endings) {
+                labels.push((ending.condition.label)(state));
+            }
+        }
+    }
+
+    fn holds(&self, ending: usize, counts: &[(Id, u64)], silent: bool) -> bool {
+        let label = |&(id, _): &(Id, u64)| self.labels[ending][id as usize];
+        let labelled = || counts.iter().filter(|entry| label(entry).is_some()).map(|&(_, count)| count).sum::<u64>();
+        match self.endings[ending].condition.goal {
+            Goal::Silent => silent,
+            Goal::AtMost(most) => labelled() <= most,
+            Goal::AtLeast(least) => labelled() >= least,
+            Goal::Agree => {
+                label(&counts[0]).is_some_and(|value| counts.iter().all(|entry| label(entry) == Some(value)))
+            }
+        }
+    }
+
+    /// Whether one of the two agents changes its output. They do if they swap states that have different outputs.
+    pub fn flips(&self, step: &Move) -> bool {
+        let outputs = |(a, b): (Id, Id)| (self.outputs[a as usize], self.outputs[b as usize]);
+        outputs(step.from) != outputs(step.to)
+    }
+
+    /// Replaces `moves` by those from an explored node.
+    pub fn moves(&mut self, node: Node, moves: &mut Vec<Move>) -> Result<(), Halt> {
+        moves.clear();
+        if !self.marks[node as usize].conceded {
+            self.chain.moves(node, moves)?;
+        }
+        self.tick(moves.len())
+    }
+
+    /// Replaces `targets` by the other nodes that are one interaction away from an explored one, in rising order.
+    pub fn successors(&mut self, node: Node, targets: &mut Vec<Node>) -> Result<(), Halt> {
+        if let Some(&[start, end]) = self.edge_starts.get(node as usize..node as usize + 2) {
+            targets.clear();
+            targets.extend(&self.edges[start as usize..end as usize]);
+            return self.tick(targets.len());
+        }
+        let mut moves = std::mem::take(&mut self.scratch);
+        self.moves(node, &mut moves)?;
+        targets_of(node, &moves, targets);
+        self.scratch = moves;
+        Ok(())
+    }
+
+    /// Accounts for some work, and now and then reports progress and asks whether to go on.
+    pub fn tick(&mut self, work: usize) -> Result<(), Halt> {
+        self.work += work + 1;
+        if self.work < WORK_BETWEEN_REPORTS {
+            return Ok(());
+        }
+        self.work = 0;
+        let progress = Progress { phase: self.phase, found: self.found() as u64, explored: self.explored() as u64 };
+        if self.watch.as_mut().is_none_or(|watch| watch(&progress)) { Ok(()) } else { Err(Halt::Interrupted) }
+    }
+
+    /// Lets the rest of the work go on without reports or interruptions.
+    pub fn stop_watching(&mut self) {
+        self.watch = None;
+    }
+}
+
+fn targets_of(node: Node, moves: &[Move], targets: &mut Vec<Node>) {
+    targets.clear();
+    targets.extend(moves.iter().map(|step| step.target).filter(|&target| target != node));
+    targets.sort_unstable();
+    targets.dedup();
+}

@@ -1,0 +1,83 @@
+//! Shortest schedules.
+
+use super::chain::Move;
+use super::graph::{Graph, Halt};
+use super::report::{Interaction, Schedule};
+use super::store::Node;
+
+const UNSEEN: Node = Node::MAX;
+
+/// The result of a breadth-first search among the explored nodes.
+pub(super) struct Search {
+    parents: Vec<Node>,
+    goal: Option<Node>,
+}
+
+/// What a search does at a node.
+pub(super) enum Visit {
+    Expand,
+    Skip,
+    Finish,
+}
+
+impl Search {
+    pub fn run(graph: &mut Graph, from: Node, visit: impl Fn(&Graph, Node) -> Visit) -> Result<Self, Halt> {
+        let mut parents = vec![UNSEEN; graph.explored()];
+        parents[from as usize] = from;
+        let (mut queue, mut targets) = (std::collections::VecDeque::from([from]), Vec::new());
+        while let Some(node) = queue.pop_front() {
+            match visit(graph, node) {
+                Visit::Finish => return Ok(Self { parents, goal: Some(node) }),
+                Visit::Skip => continue,
+                Visit::Expand => graph.successors(node, &mut targets)?,
+            }
+            for &target in &targets {
+                if let Some(parent @ &mut UNSEEN) = parents.get_mut(target as usize) {
+                    *parent = node;
+                    queue.push_back(target);
+                }
+            }
+        }
+        Ok(Self { parents, goal: None })
+    }
+
+    pub fn has_seen(&self, node: Node) -> bool {
+        self.parents[node as usize] != UNSEEN
+    }
+}
+
+/// A shortest schedule to a node that passes `is_goal`, and that node. There must be one.
+pub(super) fn shortest(
+    graph: &mut Graph,
+    from: Node,
+    is_goal: impl Fn(&Graph, Node) -> bool,
+) -> Result<(Schedule, Node), Halt> {
+    let search =
+        Search::run(graph, from, |graph, node| if is_goal(graph, node) { Visit::Finish } else { Visit::Expand })?;
+    let goal = search.goal.expect("the components show that a goal can be reached");
+    let (mut interactions, mut moves, mut node) = (Vec::new(), Vec::new(), goal);
+    while node != from {
+        let parent = search.parents[node as usize];
+        graph.moves(parent, &mut moves)?;
+        interactions.extend(moves.iter().find(|step| step.target == node).map(|step| interaction(graph, step)));
+        node = parent;
+    }
+    interactions.reverse();
+    Ok((Schedule { interactions, configuration: graph.chain.configuration(goal) }, goal))
+}
+
+/// A shortest schedule whose last interaction changes an output. There must be one.
+pub(super) fn shortest_to_flip(graph: &mut Graph, from: Node) -> Result<Schedule, Halt> {
+    let (mut schedule, node) = shortest(graph, from, |graph, node| graph.marks[node as usize].flips)?;
+    let mut moves = Vec::new();
+    graph.moves(node, &mut moves)?;
+    let flip = moves.iter().find(|step| graph.flips(step)).expect("the node is marked as having one");
+    schedule.interactions.push(interaction(graph, flip));
+    schedule.configuration = graph.chain.configuration(flip.target);
+    Ok(schedule)
+}
+
+fn interaction(graph: &Graph, step: &Move) -> Interaction {
+    let states = |(a, b)| [a, b].map(|id: u32| graph.chain.states()[id as usize]);
+    Interaction { before: states(step.from), after: states(step.to) }
+}

@@ -1,0 +1,185 @@
+//! Whether a protocol is exact.
+//!
+//! With probability 1, a run of a finite chain enters a bottom component and then makes every one of its interactions
+//! again and again. So the right answer is sure exactly if every bottom component has it and changes no output.
+
+use std::collections::BTreeMap;
+
+use popbatch_state_compiler::Interner;
+
+use super::absorption::absorb;
+use super::chain::START;
+use super::components::{Components, Future};
+use super::graph::{Graph, Halt};
+use super::paths::{shortest, shortest_to_flip};
+use super::report::{Certificates, Counterexample, EndLaw, Fate, Incomplete, Phase, Progress, Report};
+use super::store::Node;
+use crate::error::{Error, Result};
+use crate::protocols::{Instance, Outcome};
+
+/// The configurations that a check may find unless it is told otherwise. They fit in 4 GB.
+pub(crate) const DEFAULT_BUDGET: u64 = 25_000_000;
+
+const MAX_BUDGET: u64 = 1_000_000_000;
+
+/// The largest chain whose probabilities and times are solved for.
+const MAX_SOLVED: usize = 1_000_000;
+
+/// Searches the configurations that `instance` can reach, giving up on finding more than `budget`.
+///
+/// `watch` is called every few milliseconds, and interrupts the work by returning `false`.
+pub(crate) fn check(instance: &Instance, budget: u64, watch: &mut dyn FnMut(&Progress) -> bool) -> Result<Report> {
+    if !(1..=MAX_BUDGET).contains(&budget) {
+        return Err(Error::input(format!("the budget must be from 1 to 10^9 configurations, not {budget}")));
+    }
+    let mut graph = Graph::new(instance, watch)?;
+    let mut report = Report::default();
+    let done = graph.explore(budget as usize).and_then(|incomplete| {
+        report.incomplete = incomplete;
+        Analysis::new(instance, &mut graph)?.write(&mut report)
+    });
+    match done {
+        Ok(()) => {}
+        Err(Halt::Interrupted) => report = Report { incomplete: Some(Incomplete::Interrupted), ..Report::default() },
+        Err(Halt::Failed(error)) => return Err(error),
+    }
+    Ok(Report { configurations: graph.found() as u64, ..report })
+}
+
+struct Analysis<'g, 'a> {
+    instance: &'g Instance,
+    graph: &'g mut Graph<'a>,
+    components: Components,
+    futures: Vec<Future>,
+}
+
+impl<'g, 'a> Analysis<'g, 'a> {
+    fn new(instance: &'g Instance, graph: &'g mut Graph<'a>) -> Result<Self, Halt> {
+        graph.phase = Phase::Judging;
+        let components = Components::find(graph)?;
+        let futures = components.futures(graph)?;
+        Ok(Self { instance, graph, components, futures })
+    }
+
+    fn write(&mut self, report: &mut Report) -> Result<(), Halt> {
+        let mut fates = Interner::default();
+        for node in self.nodes().filter(|&node| self.future(node).is_bottom) {
+            fates.intern(self.fate(node));
+        }
+        report.fates = fates.values().iter().map(|fate| (fate.clone(), None)).collect();
+        if report.incomplete.is_none() && self.graph.explored() <= MAX_SOLVED {
+            self.graph.phase = Phase::Solving;
+            // An interrupt here gives up the numbers only: what is left of a chain this small is soon done.
+            match self.solve_fates(&mut fates, report).and_then(|()| self.solve_end(report)) {
+                Err(Halt::Interrupted) => self.graph.stop_watching(),
+                other => other?,
+            }
+            self.graph.phase = Phase::Judging;
+        }
+        report.goal = match self.instance.model.correct_output(&self.instance.initial) {
+            Some(output) => Some(Fate::Stable(vec![(output, self.instance.n)])),
+            None => report.fates.iter().map(|(fate, _)| fate).find(|fate| matches!(fate, Fate::Stable(_))).cloned(),
+        };
+        self.judge(report)?;
+        report.certificates = self.certificates()?;
+        Ok(())
+    }
+
+    /// The explored nodes, nearest to the start first.
+    fn nodes(&self) -> std::ops::Range<Node> {
+        0..self.graph.explored() as Node
+    }
+
+    fn future(&self, node: Node) -> Future {
+        self.futures[self.components.of(node).expect("the node is explored")]
+    }
+
+    /// The fate of a run that has come to a bottom component, or to where no output can change.
+    fn fate(&self, node: Node) -> Fate {
+        if self.graph.marks[node as usize].conceded {
+            return Fate::Fallback;
+        }
+        if self.future(node).flips {
+            return Fate::Unstable;
+        }
+        let mut outputs = BTreeMap::new();
+        for (state, count) in self.graph.chain.configuration(node) {
+            *outputs.entry(self.instance.model.output(&state)).or_default() += count;
+        }
+        Fate::Stable(outputs.into_iter().collect())
+    }
+
+    /// A configuration is lost if it can reach neither the goal nor anything unexplored.
+    fn judge(&mut self, report: &mut Report) -> Result<(), Halt> {
+        let wins = |fate: &Fate| *fate == Fate::Fallback || Some(fate) == report.goal.as_ref();
+        if report.fates.iter().all(|(fate, _)| wins(fate)) {
+            report.exact = report.incomplete.is_none().then_some(true);
+            return Ok(());
+        }
+        let has_hope = |(component, future): (usize, &Future)| {
+            future.is_open || future.is_bottom && wins(&self.fate(self.components.members(component)[0]))
+        };
+        let mut hope: Vec<bool> = self.futures.iter().enumerate().map(has_hope).collect();
+        self.components.spread_back(self.graph, &mut hope)?;
+        let Self { components, futures, .. } = self;
+        let is_lost = |node| components.of(node).is_some_and(|component| !hope[component]);
+        let is_bottom = |node| components.of(node).is_some_and(|component| futures[component].is_bottom);
+        let (losing, lost) = shortest(self.graph, START, |_, node| is_lost(node))?;
+        let (aftermath, last) = shortest(self.graph, lost, |_, node| is_bottom(node))?;
+        report.lost = (0..self.graph.explored() as Node).filter(|&node| is_lost(node)).count() as u64;
+        report.counterexample = Some(Counterexample { losing, aftermath, fate: self.fate(last) });
+        report.exact = Some(false);
+        Ok(())
+    }
+
+    fn certificates(&mut self) -> Result<Certificates, Halt> {
+        let mut certificates = Certificates::default();
+        let mut first_false = None;
+        for node in self.nodes().filter(|&node| self.graph.marks[node as usize].certified) {
+            let future = self.future(node);
+            certificates.claimed += 1;
+            certificates.confirmed += u64::from(!future.flips && !future.is_open);
+            first_false = first_false.or(future.flips.then_some(node));
+        }
+        if let Some(refuted) = first_false {
+            let (claim, _) = shortest(self.graph, START, |_, node| node == refuted)?;
+            certificates.refutation = Some([claim, shortest_to_flip(self.graph, refuted)?]);
+        }
+        Ok(certificates)
+    }
+
+    fn solve_fates(&mut self, fates: &mut Interner<Fate>, report: &mut Report) -> Result<(), Halt> {
+        // Where a run may yet concede, outputs that cannot change do not settle its fate.
+        let can_concede = fates.values().contains(&Fate::Fallback);
+        let is_settled = |future: Future| future.is_bottom || !future.flips && !can_concede;
+        let absorbs: Vec<bool> = self.nodes().map(|node| is_settled(self.future(node))).collect();
+        let Some(law) = absorb(self.graph, &self.components, &self.futures, &absorbs)? else { return Ok(()) };
+        for (node, probability) in law.arrivals {
+            *report.fates[fates.intern(self.fate(node)) as usize].1.get_or_insert(0.0) += probability;
+        }
+        report.fates.sort_by(|x, y| y.1.unwrap_or(0.0).total_cmp(&x.1.unwrap_or(0.0)));
+        if let [(_, sure)] = &mut report.fates[..] {
+            *sure = Some(1.0);
+        }
+        report.stabilization = law.interactions.filter(|_| !can_concede && !fates.values().contains(&Fate::Unstable));
+        Ok(())
+    }
+
+    fn solve_end(&mut self, report: &mut Report) -> Result<(), Halt> {
+        let absorbs: Vec<bool> = self.graph.marks.iter().map(|marks| marks.ending.is_some() || marks.silent).collect();
+        let Some(law) = absorb(self.graph, &self.components, &self.futures, &absorbs)? else { return Ok(()) };
+        let mut outcomes = BTreeMap::new();
+        for (node, probability) in law.arrivals {
+            let ending = self.graph.marks[node as usize].ending.map(|index| &self.graph.endings[usize::from(index)]);
+            let judge = || self.instance.judge(&self.graph.chain.configuration(node));
+            let outcome = ending.map_or(Outcome::Silent, |ending| ending.outcome.unwrap_or_else(judge));
+            *outcomes.entry(Some(outcome)).or_default() += probability;
+        }
+        let mut outcomes: Vec<_> = outcomes.into_iter().chain(law.never.map(|never| (None, never))).collect();
+        if let [(_, sure)] = &mut outcomes[..] {
+            *sure = 1.0;
+        }
+        report.end = Some(EndLaw { outcomes, interactions: law.interactions });
+        Ok(())
+    }
+}
