@@ -17,6 +17,8 @@ mod phase_clock;
 mod simple_majority;
 mod stable_majority;
 mod stage;
+#[cfg(test)]
+pub(crate) mod tests;
 mod tuning;
 mod uniform_majority;
 
