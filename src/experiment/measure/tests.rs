@@ -81,9 +81,9 @@ fn rounds_and_convergence_are_within_their_resolution_of_a_closer_look() {
 
 #[test]
 fn hours_are_counted_past_overflows_and_resets() {
-    // The total load 3^i first covers 201 agents in hour 5, and passes twice their number in hour 6.
-    for (name, hours) in [("simple", 5), ("convergent", 5), ("stable", 7), ("uniform", 7)] {
-        let measured = measure(&format!("{name}-majority n=201 s=3"), "hours,rounds", 1);
+    // The mean load 5^i / 201 is below 1 in hour 3 and above 3 in hour 4, so the explosion after that reaches the cap.
+    for (name, hours) in [("simple", 4), ("convergent", 4), ("stable", 5), ("uniform", 5)] {
+        let measured = measure(&format!("{name}-majority n=201 s=5"), "hours,rounds", 1);
         assert_eq!(measured["hours"], hours, "{name}");
         assert_eq!(numbers(&measured["round_lengths"]).len(), hours, "{name}");
     }

@@ -14,8 +14,12 @@ use crate::protocols::{Instance, Param, Request};
 pub(crate) fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let name = name.chars().take(100).collect::<String>().to_lowercase();
     let likeness = |candidate: &str| {
-        let is_part = name.len() >= 3 && candidate.contains(&name);
-        strsim::normalized_damerau_levenshtein(&name, candidate) + if is_part { 0.5 } else { 0.0 }
+        let bonus = match candidate.find(&name).filter(|_| name.len() >= 3) {
+            Some(0) => 1.0,
+            Some(_) => 0.5,
+            None => 0.0,
+        };
+        strsim::normalized_damerau_levenshtein(&name, candidate) + bonus
     };
     let scored = candidates.into_iter().map(|candidate| (likeness(candidate), candidate));
     let best = scored.filter(|&(score, _)| score >= 0.5).min_by(|a, b| b.0.total_cmp(&a.0));

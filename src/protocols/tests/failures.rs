@@ -92,7 +92,7 @@ fn exact_protocols_are_right_in_tiny_populations() {
 
 #[test]
 fn convergent_majority_does_not_wait_for_a_streak_that_is_out_of_reach() {
-    for text in ["n=31 m=1 junta_level=1", "n=4 m=1 junta_size=1", "n=5 m=3 junta_size=1"] {
+    for text in ["n=31 m=1 junta_level=1", "n=5 m=1 junta_size=1", "n=9 m=1 junta_size=1"] {
         let text = format!("convergent-majority {text}");
         assert!(count(&text, 200, Outcome::Fallback) > 0, "{text}");
         assert_eq!(count(&text, 200, Outcome::Wrong), 0, "{text}");
