@@ -1,6 +1,5 @@
 //! Arguments that several commands share.
 
-use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
@@ -8,9 +7,6 @@ use crate::experiment::measure::Quantities;
 use crate::experiment::trial::{Options, Target};
 use crate::experiment::{expression, size};
 use crate::protocols::Request;
-
-/// More threads than this are a slip of the finger.
-const MAX_THREADS: usize = 4096;
 
 /// A protocol and its inputs.
 #[derive(clap::Args)]
@@ -99,15 +95,4 @@ pub(super) fn duration(text: &str) -> Result<Duration> {
     let duration =
         number.trim().parse::<f64>().ok().and_then(|number| Duration::try_from_secs_f64(number * seconds).ok());
     duration.ok_or_else(|| Error::input("write a duration such as 90, 90s, 15m, 1.5h or 2d"))
-}
-
-/// A pool of `threads` threads (by default one per core), but no more than there are `tasks`.
-pub(super) fn thread_pool(threads: Option<u64>, tasks: u64) -> Result<rayon::ThreadPool> {
-    let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
-    let threads = threads.unwrap_or_else(cores);
-    if threads > MAX_THREADS as u64 {
-        return Err(Error::input(format!("--threads can be at most {MAX_THREADS}, not {threads}")));
-    }
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(tasks).max(1) as usize).build();
-    pool.map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))
 }

@@ -1,5 +1,7 @@
 //! `popbatch list`
 
+use std::collections::BTreeMap;
+
 use super::output;
 use crate::error::Result;
 use crate::protocols::CATALOGUE;
@@ -13,14 +15,18 @@ pub(super) fn run() -> Result<()> {
         lines.push(format!("{:21} defaults: -n {}{bias}{params}", "", entry.default_n));
     }
     lines.push("\nParameters".into());
-    let mut described = Vec::new();
-    for param in CATALOGUE.iter().flat_map(|entry| entry.params) {
-        if !described.contains(&(param.name, param.about)) {
-            described.push((param.name, param.about));
+    let mut meanings: BTreeMap<&str, BTreeMap<&str, Vec<&str>>> = BTreeMap::new();
+    for entry in CATALOGUE {
+        for param in entry.params {
+            meanings.entry(param.name).or_default().entry(param.about).or_default().push(entry.name);
         }
     }
-    described.sort_by_key(|&(name, _)| name);
-    lines.extend(described.iter().map(|(name, about)| format!("  {name:<19} {about}")));
+    for (name, meanings) in &meanings {
+        for (about, protocols) in meanings {
+            let scope = if meanings.len() > 1 { format!(" ({})", protocols.join(", ")) } else { String::new() };
+            lines.push(format!("  {name:<12} {about}{scope}"));
+        }
+    }
     lines.push("\nThe path of a protocol file works wherever one of these names does.".into());
     output::print(lines.join("\n"))
 }

@@ -68,7 +68,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let plan = Plan::new(&Grid { protocol, sizes, biases, init, params, trials }, &options, &protocols::instantiate)?;
     let tasks = plan.tasks(args.shard)?;
     let total = tasks.len();
-    let pool = args::thread_pool(args.threads, total as u64)?;
+    let pool = crate::experiment::trial::thread_pool(args.threads, total as u64)?;
 
     let mut writer = Writer::open(&out)?;
     let stored = writer.table();

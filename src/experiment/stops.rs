@@ -32,7 +32,7 @@ impl Stops {
         for target in options.targets() {
             let endings = match target {
                 Target::End => instance.model.endings(&instance.initial),
-                Target::Silent => vec![Ending { stable: true, ..plain(Condition::silent(), Outcome::Silent) }],
+                Target::Silent => vec![plain(Condition::silent(), Outcome::Silent)],
                 Target::Count(threshold) => vec![plain(threshold.condition(instance)?, Outcome::Limit)],
                 Target::Time(_) | Target::Interactions(_) => Vec::new(),
             };
@@ -45,9 +45,7 @@ impl Stops {
         }
         if options.targets().iter().all(|target| matches!(target, Target::Count(_))) {
             // The engine would notice silence by itself, but only some time after the last change.
-            stops
-                .conditions
-                .push((StoppedBy::Stuck, Ending { stable: true, ..plain(Condition::silent(), Outcome::Silent) }));
+            stops.conditions.push((StoppedBy::Stuck, plain(Condition::silent(), Outcome::Silent)));
         }
         Ok(stops)
     }

@@ -122,7 +122,7 @@ impl Trace<Vec<u8>> {
     }
 
     /// The CSV text.
-    #[cfg(any(test, feature = "python"))]
+    #[cfg(feature = "python")]
     pub fn into_bytes(self) -> Vec<u8> {
         self.sink
     }

@@ -1,5 +1,6 @@
 //! Runs one instance with one seed.
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -14,12 +15,15 @@ use super::measure::{Measures, Quantities};
 use super::record::{Record, StoppedBy};
 use super::stops::Stops;
 pub(crate) use super::target::Target;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::protocols::{Ending, Instance, Model, Outcome};
 use crate::{Next, Simulation, Stop};
 
 /// How long a trial that is cut short goes on in the hope of a point at which it can be saved.
 const CHECKPOINT_WAIT: Duration = Duration::from_secs(5);
+
+/// More threads than this are a slip of the finger.
+const MAX_THREADS: u64 = 4096;
 
 /// A simulation of an [`Instance`].
 pub(crate) type Sim = Simulation<Arc<dyn Model>>;
@@ -128,6 +132,17 @@ pub(crate) fn run_with_checkpoint(
     trial.finish(&simulation, seed, stopped_by, ending)
 }
 
+/// A pool of `threads` threads (by default one per core), but no more than there are `tasks`.
+pub(crate) fn thread_pool(threads: Option<u64>, tasks: u64) -> Result<rayon::ThreadPool> {
+    let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
+    let threads = threads.unwrap_or_else(cores);
+    if threads > MAX_THREADS {
+        return Err(Error::input(format!("the number of threads can be at most {MAX_THREADS}, not {threads}")));
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(tasks).max(1) as usize).build();
+    pool.map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))
+}
+
 /// Whether the table is filled in advance: only for a model that knows it is small, and if the run outweighs the work.
 pub(crate) fn is_dense(instance: &Instance) -> bool {
     let pays = |states: usize| states <= 8 || (states * states) as u64 <= instance.n / 16;
@@ -191,9 +206,10 @@ impl Trial<'_> {
 
     fn finish(mut self, simulation: &Sim, seed: u64, stopped_by: StoppedBy, ending: Option<&Ending>) -> Result<Record> {
         let (instance, counts, seconds) = (self.instance, simulation.counts(), self.seconds());
+        let is_silent = matches!(stopped_by, StoppedBy::Stuck | StoppedBy::Target(Target::Silent));
         let outcome = match ending {
             Some(ending) => ending.outcome.unwrap_or_else(|| instance.judge(&counts)),
-            None if stopped_by == StoppedBy::Stuck => Outcome::Silent,
+            None if is_silent => Outcome::Silent,
             None => Outcome::Limit,
         };
         let fell_back = match ending {
@@ -207,7 +223,9 @@ impl Trial<'_> {
             self.observer.warn(fallback);
         }
         self.observer.finish(simulation)?;
-        let stable = stopped_by == StoppedBy::Stuck || ending.is_some_and(|ending| ending.stable);
+        let outputs = Field::output(instance).tally(&counts);
+        // Silence alone is no proof, because agents with different outputs may still swap their states.
+        let stable = ending.is_some_and(|ending| ending.stable) || (is_silent && outputs.len() == 1);
         let measures = self.measures.finish(instance, simulation, stable);
         Ok(Record {
             protocol: instance.protocol.clone(),
@@ -221,7 +239,7 @@ impl Trial<'_> {
             stable,
             interactions: simulation.interactions(),
             counts: counts.iter().map(|&(state, count)| (instance.model.state_name(state), count)).collect(),
-            outputs: Field::output(instance).tally(&counts),
+            outputs,
             states_used: simulation.states_used().len() as u64,
             seconds,
             measures: measures.into_iter().map(|(name, value)| (name.into(), value)).collect(),

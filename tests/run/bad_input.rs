@@ -26,7 +26,7 @@ fn each_mistake_is_named() {
         ("approximate-majority --init A=2^63,B=2^63", "10^15"),
         ("sum.pp --init A=5,B=5", "above 1"),
         ("epidemic --trials 0", "at least 1"),
-        ("epidemic --threads 1e6", "--threads"),
+        ("epidemic --threads 1e6", "threads"),
         ("epidemic --seed -1", "negative"),
         ("epidemic --time-limit soon", "duration"),
         ("epidemic --until later", "time=T"),

@@ -1,6 +1,6 @@
 //! `run --checkpoint`
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{CYCLE, Folder, parse, wait_until};
 
@@ -82,16 +82,16 @@ fn a_checkpoint_serves_only_its_own_trial() {
     assert_eq!(folder.json(command), result);
 }
 
+/// The fixture stands at parallel time 30, when the junta of 16 has long been elected.
 #[test]
 fn format_1_resumes() {
     let folder = Folder::new();
     folder.write("c", include_str!("../fixtures/checkpoint-1.json"));
-    let saved = parse(&folder.read("c"));
+    let used = parse(&folder.read("c"))["states_used"].as_array().unwrap().len() as u64;
     let result =
-        folder.json("run stable-majority -n 200 -p m=6 -p junta_level=2 --until time=100 --measure all --checkpoint c");
-    let counts: Value =
-        saved["counts"].as_array().unwrap().iter().map(|pair| (pair[0].as_str().unwrap(), pair[1].clone())).collect();
-    assert_eq!((&result["counts"], &result["seed"]), (&counts, &saved["seed"]));
-    assert_eq!(result["states_used"], saved["states_used"].as_array().unwrap().len());
-    assert!(result["measures"]["junta"].as_u64().unwrap() > 0);
+        folder.json("run stable-majority -n 200 -p m=6 -p junta_level=2 --until time=40 --measure all --checkpoint c");
+    assert_eq!((&result["seed"], &result["interactions"]), (&json!(1), &json!(8000)));
+    assert_eq!(result["measures"]["level_counts"], json!([200, 83, 16]));
+    assert_eq!(result["measures"]["junta"], 16);
+    assert!(result["states_used"].as_u64().unwrap() > used);
 }

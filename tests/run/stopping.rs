@@ -35,6 +35,14 @@ fn the_first_of_several_targets_stops_the_run() {
 }
 
 #[test]
+fn silence_proves_stability_only_if_the_outputs_agree() {
+    let folder = Folder::new();
+    folder.write("swap.pp", "A + B -> B + A\ninit A = 1, B = 1\n");
+    assert_eq!(folder.json("run swap.pp --until silent")["stable"], false);
+    assert_eq!(folder.json("run epidemic -n 100 --until silent")["stable"], true);
+}
+
+#[test]
 fn a_threshold_is_met_exactly() {
     let folder = Folder::new();
     let rising = folder.json("run cycle.pp -n 1e5 --until count(S)>=12345");
