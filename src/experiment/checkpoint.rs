@@ -19,7 +19,7 @@ use crate::simulation::Snapshot;
 
 const FORMAT: u64 = 1;
 
-/// The first key of the file. It tells a checkpoint from a file that must not be overwritten.
+/// The key that tells a checkpoint from a file that must not be overwritten.
 const MARK: &str = "popbatch_checkpoint";
 
 /// A save waits until the run has had this many times as long as the last save took.
@@ -87,12 +87,13 @@ impl Saved {
     }
 }
 
-/// The whole file if it starts like a checkpoint, in any encoding that `decode` reads.
+/// The whole file, if it is a JSON object with the mark, in any encoding that `decode` reads.
 fn read_if_marked(path: &Path) -> io::Result<Option<Vec<u8>>> {
     let mut start = Vec::new();
-    File::open(path)?.take(512).read_to_end(&mut start)?;
-    start.retain(|&byte| byte != 0);
-    String::from_utf8_lossy(&start).contains(MARK).then(|| fs::read(path)).transpose()
+    File::open(path)?.take(64).read_to_end(&mut start)?;
+    let bytes = if start.contains(&b'{') { fs::read(path)? } else { return Ok(None) };
+    let narrow: Vec<u8> = bytes.iter().copied().filter(|&byte| byte != 0).collect();
+    Ok(String::from_utf8_lossy(&narrow).contains(MARK).then_some(bytes))
 }
 
 /// The file to which one trial is saved.
