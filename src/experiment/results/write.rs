@@ -92,8 +92,11 @@ impl Writer {
             if self.table.rows.iter().any(|old| is_same(old) && old.time_limit.is_none()) {
                 return Ok(());
             }
-            let others = self.table.rows.iter().filter(|old| !is_same(old)).cloned();
-            return self.replace(others.chain([row.clone()]).collect());
+            let mut rows = self.table.rows.clone();
+            let at = rows.iter().position(is_same).unwrap_or_default();
+            rows.retain(|old| !is_same(old));
+            rows.insert(at, row);
+            return self.replace(rows);
         }
         let cells = cells::encode(&row);
         if !cells.iter().all(|(column, _)| self.columns.contains(column)) {

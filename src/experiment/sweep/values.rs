@@ -3,8 +3,9 @@
 use crate::error::{Error, Result};
 use crate::experiment::expression::{self, depends_on_n, evaluate};
 
-/// The most steps in a range.
-const MAX_STEPS: u64 = 10_000;
+/// The most values in a range that adds, and in one that multiplies.
+const MAX_TERMS: u64 = 10_000;
+const MAX_POWERS: u64 = 200;
 
 /// One value of an axis.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -104,15 +105,14 @@ fn walk(first: u64, last: u64, step: &Step, n: Option<u64>) -> Result<Vec<u64>> 
     if !grows {
         return Err(Error::input("it never gets to its end; the step must add at least 1, or multiply by more than 1"));
     }
-    let mut numbers = Vec::new();
-    for k in 0..=MAX_STEPS {
-        match term(k)? {
-            number if number >= beyond => return Ok(numbers),
-            number if numbers.last() != Some(&number) => numbers.push(number),
-            _ => {}
-        }
+    let most = if matches!(step, Step::Add(_)) { MAX_TERMS } else { MAX_POWERS };
+    if term(most)? < beyond {
+        return Err(Error::input(format!("it has more than {most} steps; make them larger, as in 2..1e6:x2")));
     }
-    Err(Error::input(format!("it has more than {MAX_STEPS} steps; give a larger one, as in 2..1e6:x2 or 0..1e6:+1000")))
+    let terms = (0..most).map(term).take_while(|term| !term.as_ref().is_ok_and(|&number| number >= beyond));
+    let mut numbers = terms.collect::<Result<Vec<_>>>()?;
+    numbers.dedup();
+    Ok(numbers)
 }
 
 #[cfg(test)]
