@@ -183,8 +183,8 @@ impl<'a> Tally<'a> {
     }
 
     fn outcomes(&self) -> String {
-        let outcomes = self.outcomes.iter().map(|(outcome, count)| format!("{count} {outcome:?}").to_lowercase());
-        let fell_back = (self.fell_back > 0).then(|| format!("; {} fell back", self.fell_back)).unwrap_or_default();
+        let outcomes = self.outcomes.iter().map(|(outcome, count)| format!("{count} {outcome}"));
+        let fell_back = if self.fell_back > 0 { format!("; {} fell back", self.fell_back) } else { String::new() };
         if self.ran() == 0 {
             String::new()
         } else {

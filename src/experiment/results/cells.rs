@@ -59,12 +59,23 @@ pub(super) fn fixed_columns() -> impl Iterator<Item = &'static str> {
     LEADING.into_iter().chain(MIDDLE).chain(TRAILING)
 }
 
-/// Whether a parameter of this name can have a column.
-pub(crate) fn is_free_column(name: &str) -> bool {
-    !name.starts_with(MEASURE_PREFIX)
-        && fixed_columns().all(|column| !column.eq_ignore_ascii_case(name))
+/// A parameter as it reads back from a file, where `0.50` is `0.5`, or `None` if it cannot have a cell.
+pub(crate) fn stored_param(name: &str, value: &Param) -> Option<(String, Param)> {
+    let is_free = !name.starts_with(MEASURE_PREFIX)
+        && fixed_columns().all(|column| column != name)
         && name.starts_with(char::is_alphabetic)
-        && name.chars().all(|c| c.is_alphanumeric() || c == '_')
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+    let text = canonical(name, &value.to_string(), Mark::Point);
+    (is_free && reads_back(&text)).then(|| (name.to_owned(), param(text)))
+}
+
+/// Whether a reader gets this text back from a cell.
+pub(crate) fn reads_back(text: &str) -> bool {
+    !["", "NA"].contains(&text) && text.trim() == text && !text.starts_with('\'') && !text.contains(char::is_control)
+}
+
+fn param(text: String) -> Param {
+    text.parse().map_or(Param::Word(text), Param::Number)
 }
 
 /// The cell as a number, if it is one. A cell that `mark` cannot explain is read with the other mark.
@@ -148,10 +159,7 @@ pub(super) fn encode(row: &Row) -> Cells {
 pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
     let text = |column: &str| lookup(cells, column).map_or("", String::as_str);
     let words = |column: &str| text(column).split_whitespace().map(str::to_owned);
-    let param = |name: String| {
-        let value: String = value(cells, &name, "a parameter's value")?;
-        Ok((name, value.parse().map_or(Param::Word(value), Param::Number)))
-    };
+    let named_param = |name: String| value(cells, &name, "text").map(|text| (name, param(text)));
     let fingerprint = text("fingerprint").strip_prefix('x').and_then(|hash| u64::from_str_radix(hash, 16).ok());
     if fingerprint.is_none() && !text("fingerprint").is_empty() {
         return Err(format!("`fingerprint` is `{}`, which is not a fingerprint", text("fingerprint")));
@@ -161,7 +169,7 @@ pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
         fingerprint,
         n: value(cells, "n", WHOLE)?,
         bias: optional(cells, "bias", WHOLE)?,
-        params: words("parameters").map(param).collect::<Result<_, String>>()?,
+        params: words("parameters").map(named_param).collect::<Result<_, String>>()?,
         init: text("init").to_owned(),
         until: text("until").to_owned(),
         stop_on_fallback: value(cells, "stop_on_fallback", "true or false")?,

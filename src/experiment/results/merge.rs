@@ -21,6 +21,9 @@ pub(crate) fn read_all(paths: &[PathBuf]) -> Result<Table> {
     for path in paths {
         let parsed = load(path)?;
         notes.extend(parsed.table.notes);
+        if parsed.table.rows.is_empty() {
+            notes.push(format!("{} holds no trials", path.display()));
+        }
         for (row, line) in parsed.table.rows.into_iter().zip(parsed.lines) {
             let place = format!("{} line {line}", path.display());
             match trials.entry(row.identity()) {

@@ -11,7 +11,7 @@ mod tests;
 mod verify;
 mod write;
 
-pub(crate) use cells::{is_free_column, measure_cell};
+pub(crate) use cells::{measure_cell, reads_back, stored_param};
 pub(crate) use check::hash;
 pub(crate) use merge::{merge, read_all};
 pub(crate) use read::{Table, from_csv, read};

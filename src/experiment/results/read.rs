@@ -154,8 +154,9 @@ fn is_header(record: &StringRecord) -> bool {
 }
 
 fn header(record: &StringRecord) -> Result<Vec<String>, String> {
-    let name = |cell: &str| cells::fixed_columns().find(|c| c.eq_ignore_ascii_case(cell)).unwrap_or(cell).to_owned();
-    let columns: Vec<_> = record.iter().map(name).collect();
+    // A parameter's name may have capitals of its own, so case is undone only where the whole header was changed.
+    let recased = !record.iter().any(|cell| cell == "protocol");
+    let columns: Vec<_> = record.iter().map(|cell| if recased { cell.to_lowercase() } else { cell.into() }).collect();
     let mut seen = BTreeSet::new();
     match columns.iter().find(|column| !column.is_empty() && !seen.insert(*column)) {
         Some(column) => Err(format!("is damaged: it has two columns named `{column}`")),
@@ -187,17 +188,19 @@ fn whole(record: &StringRecord, columns: &[String]) -> Result<(), String> {
     Ok(())
 }
 
-/// R writes `NA` for an empty cell, and an apostrophe in front marks text.
+/// R writes `NA` for an empty cell, R and pandas number the rows, and an apostrophe in front marks text.
 fn named(record: &StringRecord, columns: &[String]) -> Cells {
     let value = |cell: &str| if cell == "NA" { String::new() } else { cell.trim_start_matches('\'').to_owned() };
-    columns.iter().cloned().zip(record.iter().map(value)).collect()
+    let has_row_numbers = columns[0].is_empty() && record[0].parse::<u64>().is_ok();
+    columns.iter().cloned().zip(record.iter().map(value)).skip(has_row_numbers.into()).collect()
 }
 
 fn refuse_newer_format(cells: &Cells, mark: Mark) -> Result<(), String> {
     let format =
         super::row::lookup(cells, "format").and_then(|text| cells::canonical("format", text, mark).parse::<u64>().ok());
+    let is_totals = super::row::lookup(cells, "outcome").is_some_and(String::is_empty);
     match format {
-        Some(format) if super::FORMAT < format => Err(format!(
+        Some(format) if super::FORMAT < format && !is_totals => Err(format!(
             "has result format {format}, but this popbatch reads formats up to {}; update popbatch",
             super::FORMAT
         )),

@@ -90,6 +90,17 @@ fn what_a_spreadsheet_rounds_or_respells_is_restored() {
 }
 
 #[test]
+fn a_parameter_reads_back_as_it_is_stored() {
+    let word = |text: &str| stored_param("p", &Param::Word(text.into()));
+    for text in ["0.50", "-1", "1e-3", "True", "2.0", "=a", "two words"] {
+        let inputs = Inputs { params: vec![word(text).unwrap()], ..Row::example().inputs };
+        let rows = [Row { inputs, ..Row::example() }];
+        assert_eq!(from_csv(&to_csv(&rows)).unwrap(), rows);
+    }
+    assert_eq!([word("NA"), word("a\nb"), stored_param("seed", &Param::Number(1))], [None, None, None]);
+}
+
+#[test]
 fn a_change_to_any_cell_is_named() {
     let other = |cell: &str| match cell {
         "true" => "false".into(),

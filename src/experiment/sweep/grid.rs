@@ -5,9 +5,9 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use super::values::{self, Value};
 use crate::error::{Error, Result};
 use crate::experiment::expression::{evaluate, is_word};
-use crate::experiment::results::{Inputs, is_free_column};
+use crate::experiment::results::{Inputs, reads_back, stored_param};
 use crate::experiment::trial::Options;
-use crate::protocols::{CATALOGUE, Instance, Request};
+use crate::protocols::{CATALOGUE, Instance, Param, Request};
 
 /// The most combinations of values in a sweep.
 const MAX_POINTS: usize = 100_000;
@@ -114,12 +114,11 @@ impl Grid {
             fingerprint: instance.fingerprint,
             n: instance.n,
             bias: instance.bias,
-            params: instance.params.clone(),
+            params: stored_params(&instance)?,
             init: init.join(","),
             until: until_text(options),
             stop_on_fallback: options.stop_on_fallback,
         };
-        refuse_unwritable(&inputs)?;
         let expressions = inputs.settings().filter_map(|(name, used)| {
             let origin = match chosen(choice, name) {
                 Some(Value { expression: Some(expression), .. }) => return Some((name.into(), expression.clone())),
@@ -146,16 +145,13 @@ fn until_text(options: &Options) -> String {
     if text == "end" { String::new() } else { text }
 }
 
-/// Refuses names that would not read back from a result file.
-fn refuse_unwritable(inputs: &Inputs) -> Result<()> {
-    let name = &inputs.protocol;
-    if ["", "NA"].contains(&name.trim()) || name.contains(char::is_control) || name.trim_start().starts_with('\'') {
-        return Err(Error::input(format!("{name:?} cannot be a protocol's name in a result file; rename it")));
-    }
-    match inputs.params.iter().find(|(name, _)| !is_free_column(name)) {
-        Some((name, _)) => Err(Error::input(format!("`{name}` cannot be a parameter's column in a result file"))),
-        None => Ok(()),
-    }
+fn stored_params(instance: &Instance) -> Result<Vec<(String, Param)>> {
+    let stored = |(name, value): &(String, Param)| stored_param(name, value).ok_or_else(|| format!("{name}={value}"));
+    let params = match reads_back(&instance.protocol) {
+        true => instance.params.iter().map(stored).collect(),
+        false => Err(instance.protocol.clone()),
+    };
+    params.map_err(|text| Error::input(format!("{text:?} cannot stand in a result file; choose another name")))
 }
 
 fn too_many_points() -> Error {
