@@ -10,7 +10,7 @@ use super::progress::{Progress, REFRESH};
 use crate::error::Result;
 use crate::exact::{self, DEFAULT_BUDGET, Fate, Incomplete, Interaction, Phase, Report, Schedule};
 use crate::experiment::check::to_json;
-use crate::protocols::{self, CATALOGUE, Instance};
+use crate::protocols::{self, CATALOGUE, Instance, Outcome};
 
 /// The population of a built-in protocol without `-n`. The one that suits a simulation is far too large.
 const DEFAULT_N: u64 = 3;
@@ -98,16 +98,18 @@ impl Summary<'_> {
             (None, _) => "INCOMPLETE, no verdict".to_owned(),
             (Some(false), None) => format!("NOT EXACT: the outputs never become stable from {lost}"),
             (Some(false), Some(goal)) => format!("NOT EXACT: {} is out of reach from {lost}", self.fate(goal)),
-            (Some(true), _) if report.fates.iter().any(|(fate, _)| *fate == Fate::Fallback) => {
-                "exact if the backup is: with probability 1, a run becomes stable and right, or falls back".to_owned()
+            (Some(true), _) if report.fates.iter().any(|(fate, _)| *fate == Fate::Ended(Outcome::Fallback)) => {
+                "exact apart from fallbacks: with probability 1, the right stable answer or a fallback".to_owned()
             }
-            (Some(true), _) => format!("exact: with probability 1, {}", self.fate(&report.fates[0].0)),
+            (Some(true), Some(goal)) => format!("exact: with probability 1, {}", self.fate(goal)),
+            (Some(true), None) => "exact".to_owned(),
         };
         self.rows("verdict", [verdict]);
-        self.rows(
-            "right answer",
-            [answer.unwrap_or("none declared; exact means one and the same stable result".into())],
-        );
+        let meaning = match report.goal {
+            Some(Fate::Ended(_)) => "the protocol's own end, with the outcome correct",
+            _ => "none declared; exact means one and the same stable result",
+        };
+        self.rows("right answer", report.exact.map(|_| answer.unwrap_or(meaning.into())));
         let found = grouped(report.configurations);
         let Some(limit) = report.incomplete else { return self.rows("configurations", [found]) };
         let remedy = match limit {
@@ -128,7 +130,7 @@ impl Summary<'_> {
                 format!("stable outputs {}", counts.join(", "))
             }
             Fate::Unstable => "outputs that change for ever".into(),
-            Fate::Fallback => "fallback".into(),
+            Fate::Ended(outcome) => format!("an end with the outcome {outcome}"),
         }
     }
 
@@ -164,8 +166,7 @@ impl Summary<'_> {
         let certificates = &self.report.certificates;
         let verdict = if certificates.refutation.is_some() { "FALSE: " } else { "" };
         let (confirmed, claimed) = (grouped(certificates.confirmed), grouped(certificates.claimed));
-        let row =
-            format!("{verdict}no output can change from {confirmed} of the {claimed} configurations called stable");
+        let row = format!("{verdict}calls {claimed} of the configurations stable; confirmed for {confirmed}");
         self.rows("stop condition", (certificates.claimed > 0).then_some(row));
     }
 

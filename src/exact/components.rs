@@ -84,13 +84,15 @@ impl Components {
     pub fn futures(&self, graph: &mut Graph) -> Result<Vec<Future>, Halt> {
         let (mut futures, mut targets) = (Vec::<Future>::with_capacity(self.len()), Vec::new());
         for component in 0..self.len() {
-            let mut future = Future { is_bottom: true, flips: false, is_open: false };
+            let mut future = Future { is_bottom: true, flips: false, is_open: false, is_cut: false };
             for &node in self.members(component) {
                 future.flips |= graph.marks[node as usize].flips;
+                future.is_cut |= graph.marks[node as usize].cut.is_some();
                 graph.successors(node, &mut targets)?;
                 for next in targets.iter().map(|&target| self.of(target)).filter(|&next| next != Some(component)) {
                     future.is_bottom = false;
                     future.flips |= next.is_some_and(|next| futures[next].flips);
+                    future.is_cut |= next.is_some_and(|next| futures[next].is_cut);
                     future.is_open |= next.is_none_or(|next| futures[next].is_open);
                 }
             }
@@ -124,4 +126,6 @@ pub(super) struct Future {
     pub flips: bool,
     /// Some schedule leads to an open node.
     pub is_open: bool,
+    /// Some schedule leads to where the search was cut.
+    pub is_cut: bool,
 }

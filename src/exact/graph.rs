@@ -39,6 +39,14 @@ impl From<Error> for Halt {
     }
 }
 
+/// The endings beyond which a search does not go.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cut {
+    Nowhere,
+    AtFallback,
+    AtEveryEnding,
+}
+
 /// What can be told from one configuration alone.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Marks {
@@ -50,8 +58,8 @@ pub(super) struct Marks {
     pub flips: bool,
     /// An ending holds that claims that no output can change again.
     pub certified: bool,
-    /// A protocol without its backup has given up. The search goes no further, and counts this as a success.
-    pub conceded: bool,
+    /// The search follows the run no further, because it ends here with this outcome.
+    pub cut: Option<Outcome>,
 }
 
 /// Nodes are numbered by distance from the start. Those from [`Graph::explored`] on are open: nothing is known of them.
@@ -60,6 +68,7 @@ pub(super) struct Graph<'a> {
     pub marks: Vec<Marks>,
     pub endings: Vec<Ending>,
     pub phase: Phase,
+    pub cut: Cut,
     model: &'a dyn Model,
     /// By state.
     outputs: Vec<i64>,
@@ -73,12 +82,13 @@ pub(super) struct Graph<'a> {
 }
 
 impl<'a> Graph<'a> {
-    pub fn new(instance: &'a Instance, watch: &'a mut dyn FnMut(&Progress) -> bool) -> Result<Self> {
+    pub fn new(instance: &'a Instance, cut: Cut, watch: &'a mut dyn FnMut(&Progress) -> bool) -> Result<Self> {
         let endings = instance.model.endings(&instance.initial);
         Ok(Self {
             chain: Chain::new(Arc::clone(&instance.model), &instance.initial)?,
             marks: Vec::new(),
             phase: Phase::Exploring,
+            cut,
             model: instance.model.as_ref(),
             outputs: Vec::new(),
             labels: vec![Vec::new(); endings.len()],
@@ -110,17 +120,18 @@ impl<'a> Graph<'a> {
             if let Some(limit) = self.exceeded(budget, counts.len()) {
                 return Ok(Some(limit));
             }
-            let concedes = |index: usize| self.endings[index].outcome == Some(Outcome::Fallback);
-            let conceded = (0..self.endings.len()).any(|index| concedes(index) && self.holds(index, &counts, false));
             moves.clear();
-            if !conceded {
+            let mut cut = self.cut_at(&counts, false);
+            if cut.is_none() {
                 self.chain.moves(node, &mut moves)?;
                 self.learn_states();
             }
             targets_of(node, &moves, &mut targets);
-            let silent = targets.is_empty() && !conceded;
-            let flips = moves.iter().any(|step| self.flips(step));
-            let mut marks = Marks { silent, flips, conceded, ..Marks::default() };
+            let silent = targets.is_empty() && cut.is_none();
+            if silent {
+                cut = self.cut_at(&counts, true);
+            }
+            let mut marks = Marks { silent, cut, flips: moves.iter().any(|step| self.flips(step)), ..Marks::default() };
             for index in (0..self.endings.len()).filter(|&index| self.holds(index, &counts, silent)) {
                 marks.ending.get_or_insert(index as u8);
                 marks.certified |= self.endings[index].stable;
@@ -143,6 +154,15 @@ impl<'a> Graph<'a> {
             (occupied > MAX_OCCUPIED, Incomplete::Occupied),
         ];
         limits.into_iter().find_map(|(exceeded, limit)| exceeded.then_some(limit))
+    }
+
+    fn cut_at(&self, counts: &[(Id, u64)], silent: bool) -> Option<Outcome> {
+        let cuts =
+            |outcome| self.cut == Cut::AtEveryEnding || self.cut == Cut::AtFallback && outcome == Outcome::Fallback;
+        let mut outcomes = self.endings.iter().map(|ending| ending.outcome.unwrap_or(Outcome::Silent)).enumerate();
+        outcomes
+            .find(|&(index, outcome)| cuts(outcome) && self.holds(index, counts, silent))
+            .map(|(_, outcome)| outcome)
     }
 
     fn learn_states(&mut self) {
@@ -176,7 +196,7 @@ impl<'a> Graph<'a> {
     /// Replaces `moves` by those from an explored node.
     pub fn moves(&mut self, node: Node, moves: &mut Vec<Move>) -> Result<(), Halt> {
         moves.clear();
-        if !self.marks[node as usize].conceded {
+        if self.marks[node as usize].cut.is_none() {
             self.chain.moves(node, moves)?;
         }
         self.tick(moves.len())

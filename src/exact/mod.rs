@@ -8,6 +8,7 @@ mod graph;
 mod law;
 mod paths;
 mod report;
+mod search;
 mod store;
 #[cfg(test)]
 mod tests;
@@ -15,4 +16,4 @@ mod verdict;
 
 pub use law::{Counts, HittingLaw, hitting_law, law_after};
 pub(crate) use report::{Fate, Incomplete, Interaction, Phase, Progress, Report, Schedule};
-pub(crate) use verdict::{DEFAULT_BUDGET, check};
+pub(crate) use search::{DEFAULT_BUDGET, check};

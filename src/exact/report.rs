@@ -14,7 +14,7 @@ pub(crate) struct Report {
     pub incomplete: Option<Incomplete>,
     /// Whether the goal is reached with probability 1. An incomplete search may still prove that it is not.
     pub exact: Option<bool>,
-    /// The right answer or, for a protocol that declares none, the stable result that is taken for it.
+    /// The right answer, a correct end or, for a protocol that declares neither, the stable result taken for one.
     pub goal: Option<Fate>,
     /// How many configurations are proven to have lost the goal.
     pub lost: u64,
@@ -58,8 +58,8 @@ pub(crate) enum Fate {
     Stable(Vec<(i64, u64)>),
     /// Outputs change for ever.
     Unstable,
-    /// The protocol gives up in favour of a backup that was left out.
-    Fallback,
+    /// The run ends with this outcome, and was followed no further.
+    Ended(Outcome),
 }
 
 /// The states of initiator and responder.

@@ -10,40 +10,21 @@ use popbatch_state_compiler::Interner;
 use super::absorption::absorb;
 use super::chain::START;
 use super::components::{Components, Future};
-use super::graph::{Graph, Halt};
+use super::graph::{Cut, Graph, Halt};
 use super::paths::{shortest, shortest_to_flip};
-use super::report::{Certificates, Counterexample, EndLaw, Fate, Incomplete, Phase, Progress, Report};
+use super::report::{Certificates, Counterexample, EndLaw, Fate, Phase, Report};
 use super::store::Node;
-use crate::error::{Error, Result};
 use crate::protocols::{Instance, Outcome};
-
-/// The configurations that a check may find unless it is told otherwise. They fit in 4 GB.
-pub(crate) const DEFAULT_BUDGET: u64 = 25_000_000;
-
-const MAX_BUDGET: u64 = 1_000_000_000;
 
 /// The largest chain whose probabilities and times are solved for.
 const MAX_SOLVED: usize = 1_000_000;
 
-/// Searches the configurations that `instance` can reach, giving up on finding more than `budget`.
-///
-/// `watch` is called every few milliseconds, and interrupts the work by returning `false`.
-pub(crate) fn check(instance: &Instance, budget: u64, watch: &mut dyn FnMut(&Progress) -> bool) -> Result<Report> {
-    if !(1..=MAX_BUDGET).contains(&budget) {
-        return Err(Error::input(format!("the budget must be from 1 to 10^9 configurations, not {budget}")));
-    }
-    let mut graph = Graph::new(instance, watch)?;
-    let mut report = Report::default();
-    let done = graph.explore(budget as usize).and_then(|incomplete| {
-        report.incomplete = incomplete;
-        Analysis::new(instance, &mut graph)?.write(&mut report)
-    });
-    match done {
-        Ok(()) => {}
-        Err(Halt::Interrupted) => report = Report { incomplete: Some(Incomplete::Interrupted), ..Report::default() },
-        Err(Halt::Failed(error)) => return Err(error),
-    }
-    Ok(Report { configurations: graph.found() as u64, ..report })
+/// Fills in all that can be told from the graph, as far as it was explored.
+pub(super) fn analyze(instance: &Instance, graph: &mut Graph, report: &mut Report) -> Result<(), Halt> {
+    graph.phase = Phase::Judging;
+    let components = Components::find(graph)?;
+    let futures = components.futures(graph)?;
+    Analysis { instance, graph, components, futures }.write(report)
 }
 
 struct Analysis<'g, 'a> {
@@ -53,14 +34,7 @@ struct Analysis<'g, 'a> {
     futures: Vec<Future>,
 }
 
-impl<'g, 'a> Analysis<'g, 'a> {
-    fn new(instance: &'g Instance, graph: &'g mut Graph<'a>) -> Result<Self, Halt> {
-        graph.phase = Phase::Judging;
-        let components = Components::find(graph)?;
-        let futures = components.futures(graph)?;
-        Ok(Self { instance, graph, components, futures })
-    }
-
+impl Analysis<'_, '_> {
     fn write(&mut self, report: &mut Report) -> Result<(), Halt> {
         let mut fates = Interner::default();
         for node in self.nodes().filter(|&node| self.future(node).is_bottom) {
@@ -78,6 +52,7 @@ impl<'g, 'a> Analysis<'g, 'a> {
         }
         report.goal = match self.instance.model.correct_output(&self.instance.initial) {
             Some(output) => Some(Fate::Stable(vec![(output, self.instance.n)])),
+            None if self.graph.cut == Cut::AtEveryEnding => Some(Fate::Ended(Outcome::Correct)),
             None => report.fates.iter().map(|(fate, _)| fate).find(|fate| matches!(fate, Fate::Stable(_))).cloned(),
         };
         self.judge(report)?;
@@ -96,8 +71,8 @@ impl<'g, 'a> Analysis<'g, 'a> {
 
     /// The fate of a run that has come to a bottom component, or to where no output can change.
     fn fate(&self, node: Node) -> Fate {
-        if self.graph.marks[node as usize].conceded {
-            return Fate::Fallback;
+        if let Some(outcome) = self.graph.marks[node as usize].cut {
+            return Fate::Ended(outcome);
         }
         if self.future(node).flips {
             return Fate::Unstable;
@@ -111,7 +86,7 @@ impl<'g, 'a> Analysis<'g, 'a> {
 
     /// A configuration is lost if it can reach neither the goal nor anything unexplored.
     fn judge(&mut self, report: &mut Report) -> Result<(), Halt> {
-        let wins = |fate: &Fate| *fate == Fate::Fallback || Some(fate) == report.goal.as_ref();
+        let wins = |fate: &Fate| *fate == Fate::Ended(Outcome::Fallback) || Some(fate) == report.goal.as_ref();
         if report.fates.iter().all(|(fate, _)| wins(fate)) {
             report.exact = report.incomplete.is_none().then_some(true);
             return Ok(());
@@ -138,7 +113,7 @@ impl<'g, 'a> Analysis<'g, 'a> {
         for node in self.nodes().filter(|&node| self.graph.marks[node as usize].certified) {
             let future = self.future(node);
             certificates.claimed += 1;
-            certificates.confirmed += u64::from(!future.flips && !future.is_open);
+            certificates.confirmed += u64::from(!future.flips && !future.is_open && !future.is_cut);
             first_false = first_false.or(future.flips.then_some(node));
         }
         if let Some(refuted) = first_false {
@@ -149,9 +124,7 @@ impl<'g, 'a> Analysis<'g, 'a> {
     }
 
     fn solve_fates(&mut self, fates: &mut Interner<Fate>, report: &mut Report) -> Result<(), Halt> {
-        // Where a run may yet concede, outputs that cannot change do not settle its fate.
-        let can_concede = fates.values().contains(&Fate::Fallback);
-        let is_settled = |future: Future| future.is_bottom || !future.flips && !can_concede;
+        let is_settled = |future: Future| future.is_bottom || !future.flips && !future.is_cut;
         let absorbs: Vec<bool> = self.nodes().map(|node| is_settled(self.future(node))).collect();
         let Some(law) = absorb(self.graph, &self.components, &self.futures, &absorbs)? else { return Ok(()) };
         for (node, probability) in law.arrivals {
@@ -161,7 +134,8 @@ impl<'g, 'a> Analysis<'g, 'a> {
         if let [(_, sure)] = &mut report.fates[..] {
             *sure = Some(1.0);
         }
-        report.stabilization = law.interactions.filter(|_| !can_concede && !fates.values().contains(&Fate::Unstable));
+        report.stabilization =
+            law.interactions.filter(|_| fates.values().iter().all(|fate| matches!(fate, Fate::Stable(_))));
         Ok(())
     }
 

@@ -71,7 +71,7 @@ fn fate_to_json(model: &dyn Model, fate: &Fate) -> Value {
             json!({ "fate": "stable", "outputs": outputs })
         }
         Fate::Unstable => json!({ "fate": "unstable" }),
-        Fate::Fallback => json!({ "fate": "fallback" }),
+        Fate::Ended(outcome) => json!({ "fate": "ended", "outcome": outcome }),
     }
 }
 

@@ -1,5 +1,6 @@
 //! The checker on protocols whose answers are known.
 
+mod built_in;
 mod oracle;
 
 use super::*;

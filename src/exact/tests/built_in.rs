@@ -1,0 +1,102 @@
+//! The built-in protocols over every schedule.
+
+use std::sync::Arc;
+
+use super::*;
+use crate::protocols::{CATALOGUE, Ending, Model, instantiate};
+use crate::{Condition, Protocol, Transition};
+
+/// The shortest clock, which goes wrong most easily. Each protocol takes those that it knows.
+const SMALLEST: [(&str, &str); 4] = [("m", "1"), ("junta_level", "1"), ("streak", "2"), ("discrepancy", "9")];
+
+fn built_in(name: &str, n: u64, more: &[(&str, &str)]) -> Instance {
+    let entry = CATALOGUE.iter().find(|entry| entry.name == name).unwrap();
+    let known = SMALLEST.iter().filter(|(key, _)| entry.params.iter().any(|param| param.name == *key));
+    let params = known.chain(more).map(|&(key, value)| (key.into(), value.into())).collect();
+    instantiate(&Request { protocol: name.into(), n: Some(n), params, ..Request::default() }).unwrap()
+}
+
+/// The literal variant loses the right answer by a schedule that can be played, and the default never does.
+fn assert_flaw_is_repaired(name: &str, n: u64, backup: &str) {
+    let literal = built_in(name, n, &[("variant", "literal"), ("backup", backup)]);
+    let report = checked(&literal, DEFAULT_BUDGET);
+    assert_eq!((report.exact, report.incomplete), (Some(false), None));
+    let found = report.counterexample.unwrap();
+    replay(&literal, &literal.initial, &found.losing);
+    replay(&literal, &found.losing.configuration, &found.aftermath);
+    assert_eq!(checked(&built_in(name, n, &[("backup", backup)]), DEFAULT_BUDGET).exact, Some(true));
+}
+
+#[test]
+fn a_junta_of_one_breaks_only_the_literal_convergent_majority() {
+    assert_flaw_is_repaired("convergent-majority", 3, "on");
+}
+
+#[test]
+#[ignore = "searches millions of configurations, for about a minute"]
+fn the_cap_breaks_only_the_literal_stable_majority() {
+    assert_flaw_is_repaired("stable-majority", 5, "off");
+}
+
+#[test]
+fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
+    for entry in CATALOGUE {
+        let expected = match entry.name {
+            "simple-majority" | "approximate-majority" | "phase-clock" => Some(false),
+            "uniform-majority" | "junta-uniform" => None,
+            _ => Some(true),
+        };
+        let instance = built_in(entry.name, 3, &[]);
+        let Report { exact, certificates, .. } = checked(&instance, 200_000);
+        assert_eq!(exact, expected, "{}", entry.name);
+        assert!(certificates.refutation.is_none(), "{}: {:?}", entry.name, certificates.refutation);
+        assert_eq!(certificates.confirmed, certificates.claimed, "{}", entry.name);
+        let can_claim = instance.model.endings(&instance.initial).iter().any(|ending| ending.stable);
+        assert_eq!(certificates.claimed > 0, can_claim, "{}", entry.name);
+    }
+}
+
+/// A protocol that takes any agreement of the outputs for stability.
+struct Hasty(Arc<dyn Model>);
+
+impl Protocol for Hasty {
+    type State = Code;
+    type Output = i64;
+
+    fn transition(&self, initiator: &Code, responder: &Code) -> Transition<Code> {
+        self.0.transition(initiator, responder)
+    }
+
+    fn output(&self, state: &Code) -> i64 {
+        self.0.output(state)
+    }
+}
+
+impl Model for Hasty {
+    fn state_name(&self, state: Code) -> String {
+        self.0.state_name(state)
+    }
+
+    fn parse_state(&self, name: &str) -> Option<Code> {
+        self.0.parse_state(name)
+    }
+
+    fn endings(&self, _: &[(Code, u64)]) -> Vec<Ending> {
+        let model = Arc::clone(&self.0);
+        let condition = Condition::agree(move |state| Some(model.output(state)));
+        vec![Ending { condition, outcome: None, fell_back: false, stable: true }]
+    }
+}
+
+#[test]
+fn a_false_claim_of_stability_is_refuted() {
+    let honest = built_in("stable-majority", 3, &[]);
+    let hasty = Instance { model: Arc::new(Hasty(Arc::clone(&honest.model))), ..honest };
+    let certificates = checked(&hasty, DEFAULT_BUDGET).certificates;
+    assert!(certificates.confirmed < certificates.claimed);
+    let [claim, flip] = certificates.refutation.unwrap();
+    replay(&hasty, &hasty.initial, &claim);
+    replay(&hasty, &claim.configuration, &flip);
+    let last = flip.interactions.last().unwrap();
+    assert_ne!(last.before.map(|state| hasty.model.output(&state)), last.after.map(|state| hasty.model.output(&state)));
+}
