@@ -10,7 +10,7 @@ use super::progress::{Progress, REFRESH};
 use crate::error::Result;
 use crate::exact::{self, DEFAULT_BUDGET, Fate, Incomplete, Interaction, Phase, Report, Schedule};
 use crate::experiment::check::to_json;
-use crate::protocols::{self, CATALOGUE, Instance, Outcome};
+use crate::protocols::{self, Instance, Outcome};
 
 /// The population of a built-in protocol without `-n`. The one that suits a simulation is far too large.
 const DEFAULT_N: u64 = 3;
@@ -32,7 +32,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let mut request = args.protocol.request()?;
-    if request.init.is_empty() && CATALOGUE.iter().any(|entry| entry.name == request.protocol) {
+    if request.init.is_empty() && !protocols::is_file(&request) {
         request.n.get_or_insert(DEFAULT_N);
     }
     let instance = protocols::instantiate(&request)?;

@@ -27,7 +27,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let instance = protocols::instantiate(&args.protocol.request()?)?;
+    let request = args.protocol.request()?;
+    let instantiate = if protocols::is_file(&request) { protocols::file_model::survey } else { protocols::instantiate };
+    let instance = instantiate(&request)?;
     let found = Reachable::search(&instance, args.budget)?;
     let table = found.table(&instance)?;
     if args.json {

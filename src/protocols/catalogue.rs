@@ -40,13 +40,18 @@ pub(crate) const CATALOGUE: &[Entry] = &[
     super::fratricide::ENTRY,
 ];
 
+/// Whether the request names a protocol file.
+pub(crate) fn is_file(request: &Request) -> bool {
+    CATALOGUE.iter().all(|entry| entry.name != request.protocol) && Path::new(&request.protocol).exists()
+}
+
 /// Validates a request for a built-in protocol or a protocol file. A built-in name wins over a file of that name.
 pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
     let name = &request.protocol;
     if let Some(entry) = CATALOGUE.iter().find(|entry| entry.name == name) {
         return (entry.build)(Setup::new(entry, request)?);
     }
-    if Path::new(name).exists() {
+    if is_file(request) {
         return super::file_model::instantiate(request);
     }
     let hint = suggestion(name, CATALOGUE.iter().map(|entry| entry.name));

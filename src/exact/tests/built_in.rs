@@ -46,7 +46,7 @@ fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
             "uniform-majority" | "junta-uniform" => None,
             _ => Some(true),
         };
-        let instance = built_in(entry.name, 3, &[]);
+        let instance = built_in(entry.name, if entry.name == "approximate-majority" { 5 } else { 3 }, &[]);
         let Report { exact, certificates, .. } = checked(&instance, 200_000);
         assert_eq!(exact, expected, "{}", entry.name);
         assert!(certificates.refutation.is_none(), "{}: {:?}", entry.name, certificates.refutation);

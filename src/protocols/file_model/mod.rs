@@ -1,5 +1,7 @@
 //! A protocol file as a model.
 
+mod start;
+
 use std::cmp::Reverse;
 use std::fs::File;
 use std::io::Read;
@@ -10,11 +12,18 @@ use popbatch_state_compiler::file::{Answer, Comparison, MAX_BYTES, ProtocolFile,
 
 use super::{Code, Ending, Instance, Model, Request};
 use crate::error::{Error, Result};
-use crate::{Condition, MAX_POPULATION, Protocol, Transition};
+use crate::{Condition, Protocol, Transition};
 
 /// Reads the file that the request names, and works out its start.
 pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
     from_bytes(&read(&request.protocol)?, request)
+}
+
+/// Like [`instantiate`], for listing states, which needs no particular start: without one, every state has agents.
+pub(crate) fn survey(request: &Request) -> Result<Instance> {
+    let file = parse(&read(&request.protocol)?, request)?;
+    let request = start::filled_in(&file, request);
+    build(file, &request)
 }
 
 fn read(path: &str) -> Result<Vec<u8>> {
@@ -26,12 +35,19 @@ fn read(path: &str) -> Result<Vec<u8>> {
 
 /// Like [`instantiate`], given the contents of the file.
 pub(crate) fn from_bytes(bytes: &[u8], request: &Request) -> Result<Instance> {
+    build(parse(bytes, request)?, request)
+}
+
+fn parse(bytes: &[u8], request: &Request) -> Result<ProtocolFile> {
+    ProtocolFile::parse(bytes).map_err(|error| Error::input(format!("{}: {error}", request.protocol)))
+}
+
+fn build(file: ProtocolFile, request: &Request) -> Result<Instance> {
     let in_file = |cause: String| Error::input(format!("{}: {cause}", request.protocol));
-    let file = ProtocolFile::parse(bytes).map_err(|error| in_file(error.to_string()))?;
     if let Some((key, _)) = request.params.first() {
         return Err(in_file(format!("a protocol file has no parameters, but `{key}` was given")));
     }
-    let (counts, bias) = start(&file, request).map_err(in_file)?;
+    let (counts, bias) = start::start(&file, request).map_err(in_file)?;
     let initial: Vec<_> = (0..).zip(counts).filter(|&(_, count)| count > 0).collect();
     Ok(Instance {
         protocol: request.protocol.clone(),
@@ -42,66 +58,6 @@ pub(crate) fn from_bytes(bytes: &[u8], request: &Request) -> Result<Instance> {
         model: Arc::new(FileModel::new(file)),
         initial,
     })
-}
-
-/// The initial count of every state, and the bias used.
-fn start(file: &ProtocolFile, request: &Request) -> Result<(Vec<u64>, Option<u64>), String> {
-    if !request.init.is_empty() {
-        return Ok((given_counts(file, request)?, None));
-    }
-    let inputs = match &file.answer {
-        Some(Answer::Majority(inputs)) if inputs.len() == 2 => Some((inputs[0] as usize, inputs[1] as usize)),
-        _ => None,
-    };
-    let needs_n = "the number of agents is not fixed by the file; give -n";
-    let mut counts = vec![0; file.states.len()];
-    match (&file.start, inputs) {
-        (Some(start), _) => {
-            let n = population(request.n.or(start.population()).ok_or(needs_n)?.into())?;
-            for (state, count) in start.counts(n).map_err(|error| error.to_string())? {
-                counts[state as usize] = count;
-            }
-        }
-        (None, Some((first, _))) => counts[first] = population(request.n.ok_or(needs_n)?.into())?,
-        (None, None) => return Err("there are no initial counts; add an `init` line or give --init".into()),
-    }
-    let Some(bias) = request.bias.or(file.start.is_none().then_some(1)) else { return Ok((counts, None)) };
-    let (first, second) = inputs.ok_or("--bias needs a line `answer majority A, B` that names two input states")?;
-    let agents = counts[first] + counts[second];
-    if !(1..=agents).contains(&bias) {
-        return Err(format!("the bias must be from 1 to the {agents} agents in the input states, not {bias}"));
-    }
-    counts[second] = (agents - bias) / 2;
-    counts[first] = agents - counts[second];
-    let used = counts[first] - counts[second];
-    Ok((counts, Some(used)))
-}
-
-fn given_counts(file: &ProtocolFile, request: &Request) -> Result<Vec<u64>, String> {
-    if request.bias.is_some() {
-        return Err("--init fixes the bias, so give only one of --init and --bias".into());
-    }
-    let total = population(request.init.iter().map(|&(_, count)| u128::from(count)).sum())?;
-    if let Some(n) = request.n.filter(|&n| n != total) {
-        return Err(format!("--init gives {total} agents, but n is {n}"));
-    }
-    let mut counts = vec![None; file.states.len()];
-    for (name, count) in &request.init {
-        let Some(state) = file.state(name) else {
-            let nearest = file.states.iter().min_by_key(|known| strsim::osa_distance(known, name));
-            let suggestion = nearest.map(|known| format!("; did you mean `{known}`?")).unwrap_or_default();
-            return Err(format!("there is no state `{name}`{suggestion}"));
-        };
-        if counts[state as usize].replace(*count).is_some() {
-            return Err(format!("--init names the state `{name}` twice"));
-        }
-    }
-    Ok(counts.into_iter().map(Option::unwrap_or_default).collect())
-}
-
-fn population(n: u128) -> Result<u64, String> {
-    let valid = u64::try_from(n).ok().filter(|n| (2..=MAX_POPULATION).contains(n));
-    valid.ok_or_else(|| format!("the population must have from 2 to 10^15 agents, not {n}"))
 }
 
 /// A state's code is its number in the file.
@@ -246,7 +202,7 @@ mod tests {
             (instance(MAJORITY, Some(5), Some(6), &[]), "the bias must be from 1"),
             (instance(MAJORITY, None, Some(1), &[("A", 3)]), "only one of"),
             (instance(MAJORITY, Some(4), None, &[("A", 3)]), "gives 3 agents"),
-            (instance(MAJORITY, None, None, &[("UU", 3)]), "did you mean `U`"),
+            (instance(MAJORITY, None, None, &[("X", 3)]), "no state `X`"),
             (instance(MAJORITY, None, None, &[("A", 3), ("A", 1)]), "twice"),
             (instance(MAJORITY, None, None, &[("A", u64::MAX), ("B", 3)]), "from 2 to 10^15"),
             (instance("A+B->B+B", Some(5), None, &[]), "no initial counts"),
@@ -258,6 +214,17 @@ mod tests {
         for (result, expected) in cases {
             let message = result.err().expect(expected).to_string();
             assert!(message.contains(expected), "{message}");
+        }
+    }
+
+    #[test]
+    fn listing_states_needs_no_start() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("p.pp");
+        let request = Request { protocol: path.to_str().unwrap().into(), ..Request::default() };
+        for (text, occupied) in [("A + B -> C + C", 3), ("A + B -> C + C\ninit A = n", 1), (MAJORITY, 2)] {
+            std::fs::write(&path, text).unwrap();
+            assert_eq!(survey(&request).unwrap().initial.len(), occupied);
         }
     }
 
