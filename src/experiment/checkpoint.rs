@@ -23,7 +23,7 @@ const FORMAT: u64 = 1;
 const MARK: &str = "popbatch_checkpoint";
 
 /// A save waits until the run has had this many times as long as the last save took.
-const WORK_PER_SAVE: u32 = 50;
+const WORK_PER_SAVE: u32 = 20;
 
 /// The file's content.
 #[derive(Serialize, Deserialize)]
@@ -173,7 +173,10 @@ impl Checkpoint {
             let _ = fs::remove_file(&self.temporary);
             Error::system(format!("cannot write the checkpoint {}: {error}", self.path.display()))
         })?;
-        self.not_before = Instant::now() + started.elapsed() * WORK_PER_SAVE;
+        // The start is always tiny, so a slow save there only shows a busy machine.
+        if snapshot.interactions > 0 {
+            self.not_before = Instant::now() + started.elapsed() * WORK_PER_SAVE;
+        }
         Ok(())
     }
 

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::protocols::{Code, Instance, Model};
 
+type StateTest = Box<dyn Fn(&Code) -> bool + Send + Sync>;
+
 /// A property that every state of one protocol can be asked for.
 #[derive(Clone)]
 pub(crate) struct Field {
@@ -43,7 +45,7 @@ impl Field {
     }
 
     /// Tells the states in which this field has `value`.
-    pub fn test(self, value: &str) -> Result<Box<dyn Fn(&Code) -> bool + Send + Sync>> {
+    pub fn test(self, value: &str) -> Result<StateTest> {
         let Self { model, name } = self;
         let unknown = || Error::input(format!("no agent of this protocol can have the {name} `{value}`"));
         Ok(match name {

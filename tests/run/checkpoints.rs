@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use crate::{CYCLE, Folder, parse, wait_until};
 
-/// Long enough for the engine to offer at least two checkpoints on the way.
-const LONG: &str = "run stable-majority -n 1e7 --measure all --trace t.csv --trace-by hour";
+/// Long enough for the engine to offer at least three checkpoints on the way.
+const LONG: &str = "run stable-majority -n 2e7 --measure all --trace t.csv --trace-by hour";
 
 fn saved_interactions(folder: &Folder) -> u64 {
     let text = folder.read("c");

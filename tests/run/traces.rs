@@ -57,7 +57,7 @@ fn a_trace_by_load_shows_the_load_conserved() {
 fn the_default_interval_suits_short_and_long_runs() {
     let folder = Folder::new();
     for command in
-        ["epidemic -n 1000", "cycle.pp -n 1e4 --until time=0.1", "cycle.pp -n 10 --until time=1e5", "fratricide -n 1e5"]
+        ["epidemic -n 1000", "cycle.pp -n 64 --until time=5", "cycle.pp -n 10 --until time=1e5", "fratricide -n 1e5"]
     {
         folder.json(&format!("run {command} --seed 1 --trace t.csv"));
         let count = samples(&folder.read("t.csv")).len();

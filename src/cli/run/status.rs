@@ -50,7 +50,7 @@ impl Status {
             (None, _) => {
                 let leading = model.output(&counts[0].0);
                 let others = counts.iter().filter(|(state, _)| model.output(state) != leading).map(|(_, count)| count);
-                format!("{:.2e} not {}", others.sum::<u64>() as f64, model.output_name(leading))
+                format!("all but {:.2e} say {}", others.sum::<u64>() as f64, model.output_name(leading))
             }
         };
         let rate = (simulation.interactions() - before) as f64 / (now - since).as_secs_f64();

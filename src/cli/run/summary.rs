@@ -70,7 +70,7 @@ fn remarks(record: &Record) -> Vec<String> {
         StoppedBy::Target(Target::End | Target::Silent) | StoppedBy::Fallback => None,
         StoppedBy::Target(target) => Some(format!("stopped at {target}")),
         StoppedBy::Stuck => Some("nothing can change, so the stop condition will never hold".into()),
-        StoppedBy::TimeLimit => Some("cut short by the time limit".into()),
+        StoppedBy::TimeLimit => Some("out of time".into()),
         StoppedBy::Interrupt => Some("interrupted".into()),
     };
     let fell_back = record.fell_back && record.outcome != Outcome::Fallback;
