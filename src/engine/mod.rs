@@ -1,11 +1,36 @@
-//! Advances a vector of counts, one interaction at a time.
+//! Advances a vector of counts with exactly the law of one interaction at a time. It knows only state numbers.
 
-use popbatch_state_compiler::{Id, RuleError, Step, Table};
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{Rng, RngExt, SeedableRng};
+mod alarm;
+mod cost;
+mod die;
+mod epoch;
+mod plan;
+mod population;
+mod rule;
+mod single;
+mod skip;
+mod watch;
+
+use popbatch_state_compiler::{RuleError, Table};
+use rand::{RngExt, SeedableRng};
+
+use crate::sampling::{Rng, real};
+use alarm::Alarm;
+use epoch::Epoch;
+pub use plan::Regime;
+use plan::{Method, Plan};
+use population::{Group, Population};
+use single::Single;
+use skip::Skip;
+pub(crate) use watch::Goal;
+use watch::Watch;
 
 /// The largest population. Counts up to it are exact in an `f64`.
 pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
+
+/// The work, in the units of [`cost`], after which [`Engine::advance`] returns and after which the engine settles.
+const WORK_PER_ADVANCE: f64 = 1e6;
+const WORK_PER_CHECKPOINT: f64 = 1e9;
 
 /// The whole state of the random generator.
 pub(crate) type Seed = [u8; 32];
@@ -18,148 +43,207 @@ pub enum Stop {
     Condition(usize),
     /// The limit on interactions was reached.
     Limit,
-    /// There is no limit and the counts can no longer change, so no condition ever will hold.
+    /// There is no limit and the counts can no longer change, so no condition ever will hold. The run may have gone
+    /// on for a while after the last change; to stop exactly there, ask for silence as a condition.
     Stuck,
     /// The observer asked for it.
     Interrupted,
 }
 
-/// A condition on the agents that have a label.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Goal {
-    Silent,
-    AtMost(u64),
-    AtLeast(u64),
-    Agree,
+/// What all regimes work on.
+struct Core {
+    population: Population,
+    interactions: u128,
+    rng: Rng,
+    watch: Watch,
+    alarm: Alarm,
 }
 
-/// How the engine advances.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Regime {
-    /// One interaction at a time.
-    Single,
+impl Core {
+    /// Makes room for every state that the table has numbered.
+    fn cover(&mut self, table: &Table) {
+        self.population.cover(table);
+        self.watch.cover(table);
+        self.alarm.weights.resize(table.numbered(), 0);
+    }
 }
 
 pub(crate) struct Engine {
-    counts: Vec<(Id, u64)>,
-    interactions: u128,
-    rng: Xoshiro256PlusPlus,
-    settled: Option<Seed>,
-    goals: Vec<Goal>,
+    core: Core,
+    single: Single,
+    skip: Skip,
+    epoch: Epoch,
+    regime: Regime,
+    plan: Option<Plan>,
     limit: Option<u128>,
+    /// The plans made and the work done since the engine last settled.
+    plans: u64,
+    work: f64,
+    /// The generator's state, while that and the counts are all that the future depends on.
+    settled: Option<Seed>,
 }
+
+type Outcome = Result<Option<Stop>, RuleError>;
 
 impl Engine {
     pub fn expand_seed(seed: u64) -> Seed {
-        Xoshiro256PlusPlus::seed_from_u64(seed).random()
+        Rng::seed_from_u64(seed).random()
     }
-    pub fn new(table: &mut Table, counts: &[(Id, u64)], interactions: u128, seed: Seed) -> Self {
-        let rng = Xoshiro256PlusPlus::from_seed(seed);
-        let mut engine = Self { counts: vec![], interactions, rng, settled: Some(seed), goals: vec![], limit: None };
-        counts.iter().for_each(|&(id, count)| engine.add(table, id, count));
-        engine
-    }
-    fn add(&mut self, table: &mut Table, id: Id, count: u64) {
-        match self.counts.iter_mut().find(|entry| entry.0 == id) {
-            Some(entry) => entry.1 += count,
-            None => {
-                table.source_mut().record_use(id);
-                self.counts.push((id, count));
-            }
+
+    pub fn new(table: &mut Table, groups: &[Group], interactions: u128, seed: Seed) -> Self {
+        let population = Population::new(table, groups);
+        let rng = Rng::from_seed(seed);
+        Self {
+            core: Core { population, interactions, rng, watch: Watch::default(), alarm: Alarm::default() },
+            single: Single::default(),
+            skip: Skip::default(),
+            epoch: Epoch::default(),
+            regime: Regime::Auto,
+            plan: None,
+            limit: None,
+            plans: 0,
+            work: 0.0,
+            settled: Some(seed),
         }
     }
-    fn take(&mut self, n: u64) -> Id {
-        let mut rank = self.rng.random_range(0..n);
-        let mut i = 0;
-        while rank >= self.counts[i].1 {
-            rank -= self.counts[i].1;
-            i += 1;
-        }
-        self.counts[i].1 -= 1;
-        if self.counts[i].1 == 0 { self.counts.remove(i).0 } else { self.counts[i].0 }
+
+    /// Sets what to stop at, and says whether that is so already.
+    pub fn begin(&mut self, table: &mut Table, goals: Vec<Goal>, limit: Option<u128>) -> Outcome {
+        (self.core.watch, self.limit) = (Watch::new(goals), limit);
+        self.inspect(table)
     }
-    pub fn begin(
-        &mut self,
-        table: &mut Table,
-        goals: Vec<Goal>,
-        limit: Option<u128>,
-    ) -> Result<Option<Stop>, RuleError> {
-        (self.goals, self.limit) = (goals, limit);
-        self.check(table)
-    }
-    fn check(&mut self, table: &mut Table) -> Result<Option<Stop>, RuleError> {
-        let c = &self.counts;
-        let met = self.goals.iter().enumerate().position(|(i, goal)| {
-            let labelled = || c.iter().filter(|e| table.source().label(e.0, i).is_some()).map(|e| e.1).sum::<u64>();
-            match *goal {
-                Goal::AtMost(k) => labelled() <= k,
-                Goal::AtLeast(k) => labelled() >= k,
-                Goal::Agree => table
-                    .source()
-                    .label(c[0].0, i)
-                    .is_some_and(|v| c.iter().all(|e| table.source().label(e.0, i) == Some(v))),
-                Goal::Silent => {
-                    c.iter().all(|a| c.iter().all(|b| (a.0 == b.0 && a.1 < 2) || table.activity(a.0, b.0) == 0.0))
-                }
-            }
-        });
-        table.take_failure()?;
-        Ok(met.map(Stop::Condition).or(self.limit.filter(|&l| self.interactions >= l).map(|_| Stop::Limit)))
-    }
-    pub fn advance(&mut self, table: &mut Table, pause: u128) -> Result<Option<Stop>, RuleError> {
+
+    /// Goes on for about a millisecond, or until `pause` interactions are reached. Where it pauses changes nothing.
+    pub fn advance(&mut self, table: &mut Table, pause: u128) -> Outcome {
         self.settled = None;
-        let n = self.population();
-        for _ in 0..10_000 {
-            let (a, b) = (self.take(n), self.take(n - 1));
-            let to = match table.step(a, b) {
-                Step::To(a, b) => (a, b),
-                Step::Random(lottery) => {
-                    let mut u: f64 = self.rng.random();
-                    let branches = table.branches(lottery);
-                    branches
-                        .iter()
-                        .find(|branch| {
-                            u -= branch.probability;
-                            u < 0.0
-                        })
-                        .unwrap_or(&branches[branches.len() - 1])
-                        .to
-                }
+        let mut work = 0.0;
+        loop {
+            let mut plan = match self.plan.take() {
+                Some(plan) => plan,
+                None => self.make_plan(table)?,
             };
-            self.add(table, to.0, 1);
-            self.add(table, to.1, 1);
-            table.take_failure()?;
-            self.interactions += 1;
-            if let Some(stop) = self.check(table)? {
-                return Ok(Some(stop));
+            let outcome = self.follow(table, &mut plan, pause, &mut work);
+            self.plan = (plan.units > 0).then_some(plan);
+            if !matches!(outcome, Ok(None)) {
+                return outcome;
             }
-            if self.interactions >= pause {
-                break;
+            if self.plan.is_none() && self.work >= WORK_PER_CHECKPOINT {
+                self.settle();
             }
+            if self.settled.is_some() || work >= WORK_PER_ADVANCE || self.core.interactions >= pause {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Needs a current ranking and survey, and leaves them so.
+    fn make_plan(&mut self, table: &mut Table) -> Result<Plan, RuleError> {
+        let core = &mut self.core;
+        if core.population.compact(table) {
+            core.watch.forget_numbers();
+            core.watch.survey(table, core.population.ranked(), core.population.size);
+        }
+        let plan = Plan::new(core, table, &mut self.skip, self.regime, self.epoch.safe_length(core), self.plans);
+        if matches!(plan.method, Method::Single) {
+            self.single.start(core);
+        }
+        table.take_failure()?;
+        self.plans += 1;
+        self.work += plan.unit_cost * real(plan.units);
+        self.core.alarm.horizon = 0;
+        Ok(plan)
+    }
+
+    /// Follows the plan for a while. If that ends it, the ranking and survey are current afterwards.
+    fn follow(&mut self, table: &mut Table, plan: &mut Plan, pause: u128, work: &mut f64) -> Outcome {
+        let limit = self.limit.unwrap_or(u128::MAX);
+        let up_to = |end: u128| end.saturating_sub(self.core.interactions).clamp(1, 1 << 60) as u64;
+        let (budget, until_pause) = (up_to(limit), up_to(pause));
+        let slice = plan.units.min((WORK_PER_ADVANCE / plan.unit_cost) as u64 + 1);
+        let made = match plan.method {
+            Method::Silent => {
+                plan.units = 0;
+                self.core.interactions = self.limit.unwrap_or(self.core.interactions);
+                return Ok(Some(if self.limit.is_some() { Stop::Limit } else { Stop::Stuck }));
+            }
+            Method::Single => {
+                self.arm(table, plan);
+                self.single.run(&mut self.core, table, slice.min(budget).min(until_pause))
+            }
+            Method::Skip { max_activity } => {
+                self.arm(table, plan);
+                let (mut left, bounds) = (slice, skip::Bounds { pause, limit, max_activity });
+                let paused = self.skip.run(&mut self.core, table, &mut left, bounds) == skip::Exit::Paused;
+                if paused && !table.has_failed() { slice - left } else { plan.units }
+            }
+            Method::Batch { length } => {
+                let safe_length = if self.regime == Regime::Auto { self.epoch.safe_length(&self.core) } else { length };
+                self.epoch.run(&mut self.core, table, length.min(safe_length), budget);
+                u64::from(!table.has_failed())
+            }
+        };
+        plan.units -= made;
+        *work += plan.unit_cost * real(made);
+        table.take_failure()?;
+        if self.limit.is_none() && self.core.interactions == u128::MAX {
+            return Err("the run needs more than 2^128 interactions, which is the limit".into());
+        }
+        let batched = matches!(plan.method, Method::Batch { .. });
+        if batched || plan.units == 0 || self.core.interactions >= limit || self.core.alarm.rings() {
+            return self.inspect(table);
         }
         Ok(None)
     }
+
+    /// Sets the alarm again if it has rung.
+    fn arm(&mut self, table: &Table, plan: &Plan) {
+        let core = &mut self.core;
+        if core.alarm.rings() {
+            core.cover(table);
+            core.alarm.arm(&core.watch, plan.units);
+            match plan.method {
+                Method::Single => self.single.states().iter().for_each(|&id| core.alarm.weigh(&core.watch, id)),
+                _ => self.skip.states().for_each(|id| core.alarm.weigh(&core.watch, id)),
+            }
+        }
+    }
+
+    /// Ranks the states and surveys the conditions.
+    fn inspect(&mut self, table: &mut Table) -> Outcome {
+        let core = &mut self.core;
+        core.population.rank();
+        core.alarm.horizon = 0;
+        let met = core.watch.survey(table, core.population.ranked(), core.population.size);
+        table.take_failure()?;
+        Ok(met.map(Stop::Condition).or(self.limit.filter(|&limit| core.interactions >= limit).map(|_| Stop::Limit)))
+    }
+
+    /// Drops all that the future depends on besides the counts and the generator, and returns the latter's state.
     pub fn settle(&mut self) -> Seed {
-        let mut seed = [0; 32];
-        self.rng.fill_bytes(&mut seed);
-        let seed = *self.settled.get_or_insert(seed);
-        self.rng = Xoshiro256PlusPlus::from_seed(seed);
-        self.counts = self.occupied();
+        let seed = *self.settled.get_or_insert_with(|| self.core.rng.random());
+        self.core.rng = Rng::from_seed(seed);
+        (self.plan, self.plans, self.work) = (None, 0, 0.0);
+        self.epoch.loss_rates.clear();
         seed
     }
+
     pub fn settled_seed(&self) -> Option<Seed> {
         self.settled
     }
+
     pub fn population(&self) -> u64 {
-        self.counts.iter().map(|entry| entry.1).sum()
+        self.core.population.size
     }
+
     pub fn interactions(&self) -> u128 {
-        self.interactions
+        self.core.interactions
     }
-    pub fn occupied(&self) -> Vec<(Id, u64)> {
-        let mut counts = self.counts.clone();
-        counts.sort_by_key(|entry| std::cmp::Reverse(entry.1));
-        counts
+
+    pub fn occupied(&self) -> Vec<Group> {
+        self.core.population.occupied()
     }
-    pub fn force(&mut self, _: Regime) {}
+
+    pub fn force(&mut self, regime: Regime) {
+        (self.regime, self.plan) = (regime, None);
+    }
 }

@@ -1,5 +1,7 @@
 //! The typed face of the engine.
 
+#[cfg(test)]
+mod tests;
 mod until;
 
 use popbatch_state_compiler::{Compiled, DENSE_STATES, Numbering};

@@ -96,6 +96,12 @@ impl<S: Source + ?Sized> Compiled<S> {
         &mut self.source
     }
 
+    /// How many states have a number.
+    #[inline]
+    pub fn numbered(&self) -> usize {
+        self.source.numbered()
+    }
+
     /// The cells as they are now.
     #[inline(always)]
     pub fn cells(&self) -> Cells<'_> {

@@ -1,0 +1,67 @@
+//! Watching barriers one interaction at a time, without a branch for each.
+//!
+//! The distances of the four nearest barriers share one word, 16 bits each. Every state has a weight with a 1 in the
+//! lanes that it blocks, so an interaction updates all distances by adding and subtracting four weights.
+
+use popbatch_state_compiler::Id;
+
+use super::watch::{Barrier, Watch};
+
+const LANES: usize = 4;
+const EACH_LANE: u64 = 0x0001_0001_0001_0001;
+
+/// A lane holds this plus its distance less 1. Its top two bits change when it runs out, or before it can overflow.
+const QUIET: u64 = 0x8000;
+const TOP_BITS: u64 = 0xC000;
+const MAX_DISTANCE: u64 = 0x2000;
+
+#[derive(Default)]
+pub(super) struct Alarm {
+    lanes: Vec<Barrier>,
+    pub word: u64,
+    /// How many more changes are safe for the barriers that have no lane.
+    pub horizon: u64,
+    /// By state number. Valid for the states given to [`Alarm::weigh`].
+    pub weights: Vec<u64>,
+}
+
+impl Alarm {
+    /// Watches the barriers that `changes` interactions could reach. The states must then be weighed again.
+    pub fn arm(&mut self, watch: &Watch, changes: u64) {
+        self.lanes.clone_from(&watch.barriers);
+        self.lanes.sort_unstable_by_key(|barrier| barrier.distance);
+        let near = self.lanes.iter().take(LANES).take_while(|barrier| barrier.distance / 2 <= changes).count();
+        self.horizon = self.lanes.get(near).map_or(u64::MAX, |barrier| barrier.distance.div_ceil(2));
+        self.lanes.truncate(near);
+        let distances = self.lanes.iter().rev().fold(0, |word, b| word << 16 | (b.distance.min(MAX_DISTANCE) - 1));
+        self.word = QUIET * EACH_LANE + distances;
+    }
+
+    /// Sets the weight of a state that `watch` covers.
+    pub fn weigh(&mut self, watch: &Watch, id: Id) {
+        if self.weights.len() <= id as usize {
+            self.weights.resize(id as usize + 1, 0);
+        }
+        let lanes = self.lanes.iter().rev();
+        self.weights[id as usize] = lanes.fold(0, |word, barrier| word << 16 | u64::from(watch.blocks(barrier, id)));
+    }
+
+    /// Accounts for one interaction.
+    #[inline(always)]
+    pub fn record(&mut self, from: (Id, Id), to: (Id, Id)) {
+        let weight = |id: Id| self.weights[id as usize];
+        self.word = self.word + weight(to.0) + weight(to.1) - weight(from.0) - weight(from.1);
+        self.horizon -= 1;
+    }
+
+    /// Whether a barrier may have been reached.
+    #[inline(always)]
+    pub fn rings(&self) -> bool {
+        Self::word_rings(self.word) || self.horizon == 0
+    }
+
+    #[inline(always)]
+    pub fn word_rings(word: u64) -> bool {
+        word & (TOP_BITS * EACH_LANE) != QUIET * EACH_LANE
+    }
+}

@@ -1,0 +1,108 @@
+//! Draws a uniform agent from changing counts in constant time.
+//!
+//! The die has faces of equal width, and each state owns enough faces to cover its count. A uniform point on the die
+//! names a state and a rank, and is accepted if the rank is below the state's count. A count can thus change freely up
+//! to its capacity. The number of faces follows the occupied states, not the population.
+
+use popbatch_state_compiler::Id;
+use rand::Rng as _;
+
+use super::population::Group;
+use crate::sampling::Rng;
+
+/// There are at least this many faces per occupied state, unless the faces are one agent wide.
+const FACES_PER_STATE: u64 = 16;
+
+/// A floor on the number of faces that leaves room for new states.
+const MIN_FACES: u64 = 256;
+
+#[derive(Clone, Copy)]
+struct Face {
+    id: Id,
+    /// Counts the faces of this state.
+    index: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Die {
+    faces: Vec<Face>,
+    /// The logarithm of a face's width.
+    shift: u32,
+    /// By state number: the count that the state's faces cover.
+    pub capacities: Vec<u64>,
+    /// The states that have faces, in the order in which they got them.
+    pub owners: Vec<Id>,
+    /// With more faces than this, too many points are rejected.
+    max_faces: usize,
+}
+
+/// A die that cannot grow, small enough for a hot loop to keep in registers.
+#[derive(Clone, Copy)]
+pub(super) struct Roller<'a> {
+    faces: &'a [Face],
+    shift: u32,
+    points: u64,
+}
+
+impl Roller<'_> {
+    /// A uniform point, as a state and a rank.
+    #[inline(always)]
+    pub fn roll(self, rng: &mut Rng) -> (Id, u64) {
+        // Lemire's method for a uniform integer below `points`.
+        let point = loop {
+            let product = u128::from(rng.next_u64()) * u128::from(self.points);
+            if product as u64 >= self.points || product as u64 >= self.points.wrapping_neg() % self.points {
+                break (product >> 64) as u64;
+            }
+        };
+        let place = point >> self.shift;
+        let face = self.faces[place as usize];
+        (face.id, point.wrapping_add(u64::from(face.index).wrapping_sub(place) << self.shift))
+    }
+}
+
+impl Die {
+    /// Cuts the die afresh for `groups`, which hold `size` agents.
+    pub fn cut(&mut self, groups: &[Group], size: u64, numbered: usize) {
+        self.owners.clear();
+        self.capacities.clear();
+        self.capacities.resize(numbered, 0);
+        self.faces.clear();
+        self.shift = (size / (FACES_PER_STATE * groups.len() as u64).max(MIN_FACES)).max(1).ilog2();
+        for &(id, count) in groups {
+            self.owners.push(id);
+            self.add_faces(id, count);
+        }
+        self.max_faces = self.faces.len() + self.faces.len() / 2 + 2;
+    }
+
+    /// Gives the state faces for at least `count` agents.
+    #[inline]
+    pub fn grow(&mut self, id: Id, count: u64) {
+        let capacity = self.capacities[id as usize];
+        if count > capacity {
+            if capacity == 0 {
+                self.owners.push(id);
+            }
+            // Small counts grow fastest; large ones get no spare faces, which would only be rejected.
+            self.add_faces(id, count + (count / 2).min(8));
+        }
+    }
+
+    fn add_faces(&mut self, id: Id, count: u64) {
+        let capacity = &mut self.capacities[id as usize];
+        let indices = *capacity >> self.shift..((count - 1) >> self.shift) + 1;
+        *capacity = indices.end << self.shift;
+        self.faces.extend(indices.map(|index| Face { id, index: index as u32 }));
+    }
+
+    /// Whether it is time to cut the die again.
+    pub fn is_worn(&self) -> bool {
+        self.faces.len() > self.max_faces
+    }
+
+    #[inline(always)]
+    pub fn roller(&self) -> Roller<'_> {
+        Roller { faces: &self.faces, shift: self.shift, points: (self.faces.len() as u64) << self.shift }
+    }
+}

@@ -1,0 +1,117 @@
+//! The counts, indexed by state number.
+//!
+//! State numbers depend on what the table happens to have cached, so nothing random may depend on them. Whatever walks
+//! over states takes them in the order of [`Population::rank`], which follows from the configuration alone.
+
+use popbatch_state_compiler::{Id, Table};
+
+/// A number of agents in one state.
+pub(crate) type Group = (Id, u64);
+
+#[derive(Clone, Copy)]
+struct Notes {
+    fingerprint: u64,
+    listed: bool,
+    used: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Population {
+    pub size: u64,
+    /// Whoever raises a count from 0 calls [`Population::list`], unless it has since the last compaction.
+    pub counts: Vec<u64>,
+    notes: Vec<Notes>,
+    /// Every occupied state, and some that have emptied. The counts here are those of the last ranking.
+    listed: Vec<Group>,
+    /// How many were occupied then.
+    occupied: usize,
+}
+
+impl Population {
+    pub fn new(table: &mut Table, groups: &[Group]) -> Self {
+        let mut population = Self::default();
+        population.cover(table);
+        for &(id, count) in groups {
+            population.size += count;
+            population.counts[id as usize] += count;
+            population.list(table, id);
+        }
+        population
+    }
+
+    /// The number of ordered pairs of distinct agents.
+    pub fn pairs(&self) -> f64 {
+        self.size as f64 * (self.size - 1) as f64
+    }
+
+    /// Makes room for every state that the table has numbered.
+    #[inline]
+    pub fn cover(&mut self, table: &Table) {
+        let source = table.source();
+        for id in self.counts.len()..source.numbered() {
+            self.counts.push(0);
+            self.notes.push(Notes { fingerprint: source.fingerprint(id as Id), listed: false, used: false });
+        }
+    }
+
+    /// Notes that an agent holds the state now.
+    #[inline]
+    pub fn list(&mut self, table: &mut Table, id: Id) {
+        if !std::mem::replace(&mut self.notes[id as usize].listed, true) {
+            self.listed.push((id, 0));
+            self.record_use(table, id);
+        }
+    }
+
+    /// Notes that an agent has held the state, if only within a batch.
+    #[inline]
+    pub fn record_use(&mut self, table: &mut Table, id: Id) {
+        if !std::mem::replace(&mut self.notes[id as usize].used, true) {
+            table.source_mut().record_use(id);
+        }
+    }
+
+    /// Sorts groups largest first, with ties broken by the states themselves.
+    pub fn sort(&self, groups: &mut [Group]) {
+        let fingerprint = |id: Id| self.notes[id as usize].fingerprint;
+        groups.sort_unstable_by(|a, b| b.1.cmp(&a.1).then_with(|| fingerprint(a.0).cmp(&fingerprint(b.0))));
+    }
+
+    /// Brings [`Population::ranked`] up to date.
+    pub fn rank(&mut self) {
+        let mut listed = std::mem::take(&mut self.listed);
+        listed.iter_mut().for_each(|(id, count)| *count = self.counts[*id as usize]);
+        self.sort(&mut listed);
+        self.occupied = listed.partition_point(|group| group.1 > 0);
+        self.listed = listed;
+    }
+
+    /// The occupied states, largest first, provided that no count has changed since [`Population::rank`].
+    pub fn ranked(&self) -> &[Group] {
+        &self.listed[..self.occupied]
+    }
+
+    /// The occupied states, largest first, at any time.
+    pub fn occupied(&self) -> Vec<Group> {
+        let current = self.listed.iter().map(|&(id, _)| (id, self.counts[id as usize]));
+        let mut groups: Vec<Group> = current.filter(|group| group.1 > 0).collect();
+        self.sort(&mut groups);
+        groups
+    }
+
+    /// Strikes the emptied states off the list. Then renumbers the others by rank if the table has gone stale, and
+    /// says whether it did. Needs a current ranking.
+    pub fn compact(&mut self, table: &mut Table) -> bool {
+        self.listed.drain(self.occupied..).for_each(|(id, _)| self.notes[id as usize].listed = false);
+        let ids = self.listed.iter().map(|group| group.0);
+        if !table.is_stale(ids.clone()) {
+            return false;
+        }
+        let keep: Vec<Id> = ids.collect();
+        table.renumber(&keep);
+        self.notes = keep.iter().map(|&id| self.notes[id as usize]).collect();
+        self.counts = self.listed.iter().map(|group| group.1).collect();
+        self.listed.iter_mut().zip(0..).for_each(|(group, id)| group.0 = id);
+        true
+    }
+}

@@ -1,0 +1,72 @@
+//! Applying the table to one pair of agents or to many alike.
+
+use popbatch_state_compiler::{Branch, Id, Step, Table};
+use rand::RngExt;
+
+use super::population::Group;
+use crate::sampling::{Rng, binomial, real};
+
+/// The new states of one initiator in `a` and one responder in `b`.
+#[inline(always)]
+pub(super) fn interact(table: &mut Table, rng: &mut Rng, a: Id, b: Id) -> (Id, Id) {
+    match table.step(a, b) {
+        Step::To(x, y) => (x, y),
+        Step::Random(lottery) => pick(table.branches(lottery).iter(), rng.random()),
+    }
+}
+
+/// The branch at `point` on a line of all their probabilities.
+pub(super) fn pick<'a>(branches: impl Iterator<Item = &'a Branch>, mut point: f64) -> (Id, Id) {
+    let mut to = (0, 0);
+    for branch in branches {
+        to = branch.to;
+        point -= branch.probability;
+        if point < 0.0 {
+            break;
+        }
+    }
+    to
+}
+
+/// Divides `count` interactions among `branches`, multinomially, and reports each share that is not empty.
+pub(super) fn split(branches: &[Branch], rng: &mut Rng, mut count: u64, mut report: impl FnMut((Id, Id), u64)) {
+    if count == 1 {
+        return report(pick(branches.iter(), rng.random()), 1);
+    }
+    let mut rest = 1.0;
+    for (index, branch) in branches.iter().enumerate() {
+        let share = if index + 1 == branches.len() { count } else { binomial(rng, count, branch.probability / rest) };
+        if share > 0 {
+            report(branch.to, share);
+        }
+        count -= share;
+        rest -= branch.probability;
+    }
+}
+
+/// An ordered pair of occupied states that can change the counts.
+pub(super) struct ActivePair {
+    pub initiator: Group,
+    pub responder: Group,
+    /// The number of such pairs of agents, times the probability that one changes the counts.
+    pub weight: f64,
+}
+
+/// Shows `visit` the active pairs, those whose rarer state is most frequent first, until it returns `false`.
+/// Returns how many pairs were looked at.
+pub(super) fn scan_active(table: &mut Table, ranked: &[Group], mut visit: impl FnMut(ActivePair) -> bool) -> u64 {
+    let mut scanned = 0;
+    for (rank, &rarer) in ranked.iter().enumerate() {
+        let mixed = ranked[..rank].iter().flat_map(|&other| [(other, rarer), (rarer, other)]);
+        for (initiator, responder) in mixed.chain((rarer.1 > 1).then_some((rarer, rarer))) {
+            scanned += 1;
+            let activity = table.activity(initiator.0, responder.0);
+            let partners = responder.1 - u64::from(initiator.0 == responder.0);
+            let weight = activity * real(initiator.1) * real(partners);
+            if (activity > 0.0 && !visit(ActivePair { initiator, responder, weight })) || table.has_failed() {
+                return scanned;
+            }
+        }
+    }
+    scanned
+}

@@ -1,0 +1,127 @@
+//! Stop conditions, turned into barriers that every regime can watch.
+//!
+//! A barrier is a set of blocking states and a distance. No condition can come to hold until, for some barrier, the
+//! number of agents in blocking states has fallen by its distance. A regime stops at the very interaction at which
+//! that happens, and the conditions are then surveyed again.
+
+use popbatch_state_compiler::{Id, Table};
+
+use super::population::Group;
+use super::rule::scan_active;
+
+/// A condition on the agents that have a label. The label has the same index as the goal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Goal {
+    Silent,
+    AtMost(u64),
+    AtLeast(u64),
+    Agree,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Blocking {
+    /// The states whose label for `goal` is `value`, or, unless `equal`, the others.
+    Label { goal: usize, value: Option<i64>, equal: bool },
+    /// One state of an active pair.
+    State(Id),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Barrier {
+    blocking: Blocking,
+    /// At least 1.
+    pub distance: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Watch {
+    goals: Vec<Goal>,
+    /// By goal and state number.
+    labels: Vec<Vec<Option<i64>>>,
+    pub barriers: Vec<Barrier>,
+}
+
+impl Watch {
+    pub fn new(goals: Vec<Goal>) -> Self {
+        Self { labels: vec![Vec::new(); goals.len()], goals, barriers: Vec::new() }
+    }
+
+    /// Call after the states have been renumbered, and then survey again.
+    pub fn forget_numbers(&mut self) {
+        self.labels.iter_mut().for_each(Vec::clear);
+    }
+
+    /// Labels every state that the table has numbered.
+    #[inline]
+    pub fn cover(&mut self, table: &Table) {
+        let source = table.source();
+        for (goal, labels) in self.labels.iter_mut().enumerate() {
+            labels.extend((labels.len()..source.numbered()).map(|id| source.label(id as Id, goal)));
+        }
+    }
+
+    /// Whether the state, which must be covered, blocks `barrier`.
+    #[inline]
+    pub fn blocks(&self, barrier: &Barrier, id: Id) -> bool {
+        match barrier.blocking {
+            Blocking::Label { goal, value, equal } => (self.labels[goal][id as usize] == value) == equal,
+            Blocking::State(state) => state == id,
+        }
+    }
+
+    /// The first goal that holds. If there is none, `barriers` is up to date.
+    pub fn survey(&mut self, table: &mut Table, ranked: &[Group], size: u64) -> Option<usize> {
+        self.barriers.clear();
+        self.cover(table);
+        (0..self.goals.len()).find(|&goal| {
+            let labels = &self.labels[goal];
+            let having = |value| ranked.iter().filter(|g| labels[g.0 as usize] == value).map(|g| g.1).sum::<u64>();
+            let mut block = |value, equal, distance| {
+                self.barriers.push(Barrier { blocking: Blocking::Label { goal, value, equal }, distance });
+                distance == 0
+            };
+            match self.goals[goal] {
+                Goal::AtMost(count) => block(None, false, (size - having(None)).saturating_sub(count)),
+                Goal::AtLeast(count) => block(None, true, count.saturating_sub(size - having(None))),
+                Goal::Agree => {
+                    // Either the others all join the leading value, or its holders all leave it.
+                    let leading = leading_value(ranked.iter().map(|g| (labels[g.0 as usize], g.1)));
+                    let holders = having(leading);
+                    block(leading, true, holders);
+                    leading.is_some() && block(leading, false, size - holders)
+                }
+                Goal::Silent => !block_silence(table, ranked, &mut self.barriers),
+            }
+        })
+    }
+}
+
+/// A value that some agent has: that of the majority, if there is one (Boyer and Moore's vote).
+fn leading_value(votes: impl Iterator<Item = (Option<i64>, u64)>) -> Option<i64> {
+    let (mut leading, mut lead) = (None, 0);
+    for (value, count) in votes {
+        if value == leading {
+            lead += count;
+        } else if count > lead {
+            (leading, lead) = (value, count - lead);
+        } else {
+            lead -= count;
+        }
+    }
+    leading
+}
+
+/// Adds the barriers of one active pair, and says whether there is one.
+fn block_silence(table: &mut Table, ranked: &[Group], barriers: &mut Vec<Barrier>) -> bool {
+    let before = barriers.len();
+    scan_active(table, ranked, |pair| {
+        let barrier = |(id, distance)| Barrier { blocking: Blocking::State(id), distance };
+        if pair.initiator == pair.responder {
+            barriers.push(barrier((pair.initiator.0, pair.initiator.1 - 1)));
+        } else {
+            barriers.extend([barrier(pair.initiator), barrier(pair.responder)]);
+        }
+        false
+    });
+    barriers.len() > before
+}

@@ -1,0 +1,73 @@
+//! The hypergeometric law: inversion below a mean of 10, rejection from there on. For populations up to 2⁵³.
+
+use super::bell::{Bell, Cell};
+use super::inversion::invert;
+use super::{Rng, SMALL_MEAN, real};
+
+/// How many of `marked` items are among `draws` drawn without replacement from `total`.
+#[inline]
+pub fn hypergeometric(rng: &mut Rng, total: u64, marked: u64, draws: u64) -> u64 {
+    debug_assert!(marked <= total && draws <= total);
+    // Count in the smallest cell of the 2×2 table, and translate back.
+    let (fewer_marked, fewer_draws) = (marked.min(total - marked), draws.min(total - draws));
+    let mut x = smallest_cell(rng, total, fewer_marked, fewer_draws);
+    if fewer_marked != marked {
+        x = fewer_draws - x;
+    }
+    if fewer_draws != draws { marked - x } else { x }
+}
+
+#[inline(always)]
+fn smallest_cell(rng: &mut Rng, total: u64, marked: u64, draws: u64) -> u64 {
+    let (n, k, d) = (real(total), real(marked), real(draws));
+    if k * d >= SMALL_MEAN * n && total > 0 {
+        bell(n, k, d).sample(rng, || cells(n, k, d))
+    } else if marked.min(draws) == 0 {
+        0
+    } else {
+        small_mean(rng, n, real(marked.max(draws)), real(marked.min(draws)))
+    }
+}
+
+#[inline(never)]
+fn small_mean(rng: &mut Rng, n: f64, k: f64, d: f64) -> u64 {
+    let rest = n - k - d;
+    invert(rng, k * d / n, || none_marked(n, k, d), |x| (k - x) * (d - x) / ((x + 1.0) * (rest + x + 1.0)))
+}
+
+/// P(0), the product of 1 − k/(n − i) over i < d. Needs d ≤ k ≤ n/2 and a small mean.
+pub(super) fn none_marked(n: f64, k: f64, d: f64) -> f64 {
+    if d <= 12.0 || 16.0 * d > n - k {
+        // Few factors: at most 160.
+        return (0..d as i32).map(f64::from).map(|i| (n - k - i) / (n - i)).product();
+    }
+    // Expand each logarithm about the middle factor. The terms left out are below 10⁻¹⁴ in all.
+    let middle = n - 0.5 * (d - 1.0);
+    let s = d * d;
+    let moments = [
+        (((5.0 * s - 55.0) * s + 239.0) * s - 381.0) * (1.0 / 92_160.0),
+        ((3.0 * s - 18.0) * s + 31.0) * (1.0 / 8064.0),
+        (3.0 * s - 7.0) * (1.0 / 960.0),
+        1.0 / 24.0,
+    ];
+    let spread = |inverse: f64| moments.iter().fold(0.0, |sum, moment| (sum + moment) * (inverse * inverse));
+    let inverse = 1.0 / middle;
+    (d * ((-k * inverse).ln_1p() - (s - 1.0) * (spread(1.0 / (middle - k)) - spread(inverse)))).exp()
+}
+
+#[inline(always)]
+pub(super) fn bell(n: f64, k: f64, d: f64) -> Bell {
+    let inverse = 1.0 / (n + 2.0);
+    let (p, f) = ((k + 1.0) * inverse, (d + 1.0) * inverse);
+    Bell {
+        centre: (d + 1.0) * p,
+        variance: (d + 1.0) * (n + 1.0 - d) * (p * (1.0 - p) * inverse),
+        skew: (1.0 - 2.0 * p) * (1.0 - 2.0 * f),
+    }
+}
+
+pub(super) fn cells(n: f64, k: f64, d: f64) -> [Cell; 4] {
+    let cell =
+        |base, sign, row: f64, column: f64| Cell { base, sign, centre: (row + 1.0) * (column + 1.0) / (n + 2.0) };
+    [cell(0.0, 1.0, k, d), cell(k, -1.0, k, n - d), cell(d, -1.0, n - k, d), cell(n - k - d, 1.0, n - k, n - d)]
+}

@@ -1,0 +1,224 @@
+//! Each sampler against probabilities built from the ratios of neighbours, which share no code with it.
+
+use rand::{RngExt, SeedableRng};
+
+use super::bell::{Bell, Cell};
+use super::fit::{ALPHA, p_value};
+use super::*;
+
+const RUNS: u32 = 1_000_000;
+const HUGE: u64 = 1_000_000_000_000_000;
+
+/// The law on `low..=high` with P(x + 1) / P(x) = `ratio(x)`, within 10σ + 40 of its mean.
+fn law_from_ratios(low: u64, high: u64, mean: f64, sigma: f64, ratio: impl Fn(u64) -> f64) -> Vec<(u64, f64)> {
+    let reach = 10.0 * sigma + 40.0;
+    let mut ln_mass = 0.0;
+    let range = low.max((mean - reach) as u64)..=high.min((mean + reach) as u64);
+    let mut law: Vec<_> = range.map(|x| (x, 0.0)).collect();
+    for (x, mass) in &mut law {
+        *mass = ln_mass;
+        ln_mass += ratio(*x).ln();
+    }
+    let top = law.iter().map(|entry| entry.1).fold(f64::MIN, f64::max);
+    let sum: f64 = law.iter().map(|entry| (entry.1 - top).exp()).sum();
+    law.into_iter().map(|(x, ln_mass)| (x, (ln_mass - top).exp() / sum)).collect()
+}
+
+fn hypergeometric_law(n: u64, k: u64, d: u64) -> Vec<(u64, f64)> {
+    let mean = real(k) * real(d) / real(n);
+    let sigma = (mean * real(n - k) * real(n - d)).sqrt() / real(n);
+    let ratio = |x| real(k - x) * real(d - x) / (real(x + 1) * real(n + x + 1 - k - d));
+    law_from_ratios((k + d).saturating_sub(n), k.min(d), mean, sigma, ratio)
+}
+
+fn binomial_law(n: u64, p: f64) -> Vec<(u64, f64)> {
+    let mean = real(n) * p;
+    law_from_ratios(0, n, mean, (mean * (1.0 - p)).sqrt(), |x| real(n - x) / real(x + 1) * p / (1.0 - p))
+}
+
+#[test]
+fn hypergeometric_has_its_law_on_every_branch() {
+    let cases = [
+        // Inversion from a product, also in each reflection.
+        (2, 1, 1),
+        (20, 7, 5),
+        (20, 13, 5),
+        (20, 7, 15),
+        (20, 13, 15),
+        (1000, 90, 100),
+        (HUGE, HUGE / 3, 9),
+        // Inversion from the series.
+        (2600, 160, 150),
+        (1_000_000, 100, 1000),
+        (10_000_000_000, 1000, 100_000),
+        (HUGE, 90_000_000, 100_000_000),
+        (HUGE, HUGE - 3_000_000, HUGE - 1_000_000_000),
+        // Rejection, from the smallest variance up.
+        (40, 20, 20),
+        (1000, 100, 100),
+        (1000, 900, 130),
+        (1_000_000, 500_000, 21),
+        (HUGE, 100_000_000, 100_000_000),
+        (100_000_000, 1_000_000, 40_000),
+        (10_000_000_000, 7_000_000_000, 30_000_000),
+        (HUGE, HUGE - 1_000_000_000, HUGE / 2 + 1),
+    ];
+    let mut rng = Rng::seed_from_u64(1);
+    for (n, k, d) in cases {
+        let p = p_value(&hypergeometric_law(n, k, d), RUNS, || hypergeometric(&mut rng, n, k, d));
+        assert!(p > ALPHA, "({n}, {k}, {d}): p = {p}");
+    }
+}
+
+#[test]
+fn binomial_has_its_law_on_every_branch() {
+    let cases = [
+        (1, 0.3),
+        (19, 0.5),
+        (30, 0.9),
+        (1 << 31, 1e-10),
+        (HUGE, 4e-15),
+        (20, 0.5),
+        (1000, 0.01),
+        (1000, 0.8),
+        (HUGE, 2e-14),
+        (10_000_000_000, 0.01),
+        (HUGE, 1.0 - 1e-7),
+    ];
+    let mut rng = Rng::seed_from_u64(2);
+    for (n, chance) in cases {
+        let p = p_value(&binomial_law(n, chance), RUNS, || binomial(&mut rng, n, chance));
+        assert!(p > ALPHA, "({n}, {chance}): p = {p}");
+    }
+}
+
+/// At σ ≈ 10⁷ the symmetric laws are normal to within 10⁻⁷, and too wide to list.
+#[test]
+fn the_widest_laws_have_the_right_shape_and_random_last_digits() {
+    use statrs::distribution::{ContinuousCDF, Normal};
+    let law: Vec<_> = (0..200).map(|bin| (bin, 0.005)).collect();
+    let bin = |x: u64, mean: u64, variance: u64| {
+        let quantile = Normal::standard().cdf((real(x) - real(mean)) / real(variance).sqrt());
+        (quantile * 50.0) as u64 * 4 + x % 4
+    };
+    let mut rng = Rng::seed_from_u64(3);
+    assert!(p_value(&law, RUNS, || bin(binomial(&mut rng, HUGE, 0.5), HUGE / 2, HUGE / 4)) > ALPHA);
+    assert!(
+        p_value(&law, RUNS, || bin(hypergeometric(&mut rng, HUGE, HUGE / 2, HUGE / 2), HUGE / 4, HUGE / 16)) > ALPHA
+    );
+}
+
+#[test]
+fn geometric_has_its_law_down_to_the_rarest_pair() {
+    let mut rng = Rng::seed_from_u64(4);
+    for chance in [0.9, 0.1, 2e-4, 9e-5, 1e-20, 1e-30_f64] {
+        let width = (0.05 / chance).ceil();
+        let beyond = |bin: u128| ((-chance).ln_1p() * width * bin as f64).exp();
+        let law: Vec<_> = (0..600).map(|bin| (bin, beyond(bin) - beyond(bin + 1))).collect();
+        let p = p_value(&law, RUNS, || geometric(&mut rng, chance) / width as u128);
+        assert!(p > ALPHA, "{chance}: p = {p}");
+    }
+    assert_eq!(geometric(&mut rng, 1.0), 0);
+}
+
+#[test]
+fn shuffle_is_uniform() {
+    let orders = (0..256u32).map(|code| [0, 2, 4, 6].map(|shift| code >> shift & 3));
+    let law: Vec<_> =
+        orders.filter(|order| (0..4).all(|i| order.contains(&i))).map(|order| (order, 1. / 24.)).collect();
+    let mut rng = Rng::seed_from_u64(5);
+    let draw = || {
+        let mut order = [0, 1, 2, 3];
+        shuffle(&mut rng, &mut order);
+        order
+    };
+    assert!(p_value(&law, RUNS, draw) > ALPHA);
+}
+
+#[test]
+fn the_test_sees_a_planted_bias() {
+    let mut rng = Rng::seed_from_u64(6);
+    let law = hypergeometric_law(1000, 100, 100);
+    assert!(p_value(&law, RUNS, || binomial(&mut rng, 100, 0.1)) < ALPHA, "drawing with replacement");
+    assert!(p_value(&law, RUNS, || hypergeometric(&mut rng, 1000, 101, 100)) < ALPHA, "one item too many");
+}
+
+/// A size from 1 to `most` with a uniform logarithm.
+fn any_size(rng: &mut Rng, most: u64) -> u64 {
+    (real(most).powf(rng.random()).round() as u64).clamp(1, most)
+}
+
+/// Checks, far more finely than sampling could, that density × acceptance is proportional to `law`, that no acceptance
+/// probability exceeds 1, and that the polynomial bounds hold.
+fn check_rejection(bell: Bell, cells: &[Cell], law: &[(u64, f64)]) {
+    let slope = |z: f64| 1.0 + z.max(0.0) / (3.0 * bell.variance.sqrt());
+    let mut constant = None;
+    // The worst z for each x is at an end of its interval: find the ends by bisection.
+    for &(x, mass) in law.iter().filter(|entry| entry.1 > 1e-200).step_by(law.len() / 300 + 1) {
+        for (target, side) in [(x as i64, 1), (x as i64 + 1, 0)] {
+            let mut bracket = [-100.0, 100.0];
+            for _ in 0..50 {
+                let middle = 0.5 * (bracket[0] + bracket[1]);
+                bracket[usize::from(bell.propose(middle).x >= target)] = middle;
+            }
+            let z = bracket[side];
+            let proposal = bell.propose(z);
+            let ln_acceptance = proposal.ln_acceptance(cells);
+            assert!(ln_acceptance <= 0.0, "{bell:?} at z = {z}: {ln_acceptance}");
+            assert!(proposal.at_least <= ln_acceptance + 1e-11 && ln_acceptance <= proposal.at_most + 1e-11);
+            let ratio = ln_acceptance - 0.5 * z * z - slope(z).ln() - mass.ln();
+            assert!((ratio - *constant.get_or_insert(ratio)).abs() < 1e-9, "{bell:?} at x = {x}");
+        }
+    }
+}
+
+#[test]
+fn rejection_is_exact_for_all_shapes() {
+    let check_hypergeometric = |n, k, d| {
+        let (rn, rk, rd) = (real(n), real(k), real(d));
+        if (SMALL_MEAN..1e5).contains(&(rk * rd / rn)) {
+            let law = hypergeometric_law(n, k, d);
+            check_rejection(hypergeometric::bell(rn, rk, rd), &hypergeometric::cells(rn, rk, rd), &law);
+        }
+    };
+    for n in 40..70 {
+        (20..=n / 2).for_each(|k| (20..=k).for_each(|d| check_hypergeometric(n, k, d)));
+    }
+    let mut rng = Rng::seed_from_u64(7);
+    for round in 0..1500 {
+        let n = 40 + any_size(&mut rng, if round % 2 == 0 { HUGE } else { 10_000 });
+        let mean = SMALL_MEAN * 1e4_f64.powf(rng.random::<f64>().powi(3));
+        let k = n / (1 + any_size(&mut rng, n.isqrt()));
+        check_hypergeometric(n, k, ((mean * real(n) / real(k)).ceil() as u64).min(n / 2));
+        let p = (mean / real(n)).min(0.5);
+        check_rejection(binomial::bell(real(n), p), &binomial::cells(real(n), p), &binomial_law(n, p));
+    }
+}
+
+#[test]
+fn the_mass_at_zero_is_right_to_rounding() {
+    let mut rng = Rng::seed_from_u64(8);
+    for _ in 0..20_000 {
+        let n = 40 + any_size(&mut rng, 10_000_000);
+        let d = any_size(&mut rng, (10 * n).isqrt().min(n / 2));
+        let k = rng.random_range(d..=(10 * n / d).min(n / 2));
+        let expected: f64 = (0..d).map(|i| (-real(k) / real(n - i)).ln_1p()).sum();
+        let found = hypergeometric::none_marked(real(n), real(k), real(d)).ln();
+        assert!((found - expected).abs() < 1e-12, "({n}, {k}, {d}): {found} against {expected}");
+    }
+}
+
+#[test]
+fn variates_stay_in_range() {
+    let mut rng = Rng::seed_from_u64(9);
+    for _ in 0..300_000 {
+        let n = any_size(&mut rng, HUGE) - 1;
+        let [k, d] = [(); 2].map(|()| {
+            let size = any_size(&mut rng, n + 1) - 1;
+            if rng.random() { size } else { n - size }
+        });
+        assert!(((k + d).saturating_sub(n)..=k.min(d)).contains(&hypergeometric(&mut rng, n, k, d)));
+        assert!(binomial(&mut rng, d, real(k) / real(n.max(1))) <= d);
+    }
+    assert_eq!([binomial(&mut rng, HUGE, 0.0), binomial(&mut rng, HUGE, 1.0)], [0, HUGE]);
+}

@@ -1,0 +1,123 @@
+//! The interaction at which a run stops, jointly with the counts then, against exact hitting laws.
+
+use super::rules::{APPROXIMATE, ASYMMETRIC, EPIDEMIC, FRATRICIDE, Fixed, HISTORY, RANDOMIZED, depth};
+use super::{regimes, seeds, sorted_counts, start};
+use crate::sampling::fit::{ALPHA, p_value};
+use crate::{Condition, Regime, Stop, Until, hitting_law};
+
+struct Case<'a> {
+    rules: Fixed,
+    initial: &'a [(u64, u64)],
+    horizon: u64,
+    runs: u32,
+}
+
+impl Case<'_> {
+    /// The p-value, in each regime, of runs that stop at `conditions` under the law of those that stop once `holds`.
+    fn fit(
+        &self,
+        test: u64,
+        conditions: &[Condition<u64>],
+        holds: impl Fn(&[(u64, u64)]) -> bool,
+    ) -> Vec<(Regime, f64)> {
+        let exact = hitting_law(self.rules, self.initial, self.horizon, holds).unwrap();
+        let stopped = exact.stopped.into_iter().map(|((t, counts), mass)| ((Some(u128::from(t)), counts), mass));
+        let law: Vec<_> =
+            stopped.chain(exact.running.into_iter().map(|(counts, mass)| ((None, counts), mass))).collect();
+        let until = conditions.iter().cloned().fold(Until::interactions(self.horizon.into()), Until::or);
+        let mut seed = seeds(test);
+        let fit = |regime| {
+            let draw = || {
+                let mut simulation = start(self.rules, self.initial, regime, seed());
+                let met = simulation.run(&until).unwrap() != Stop::Limit;
+                (met.then(|| simulation.interactions()), sorted_counts(&simulation))
+            };
+            (regime, p_value(&law, self.runs, draw))
+        };
+        regimes(self.initial.iter().map(|group| group.1).sum()).map(fit).into()
+    }
+
+    fn check(&self, test: u64, conditions: &[Condition<u64>], holds: impl Fn(&[(u64, u64)]) -> bool) {
+        let fits = self.fit(test, conditions, holds);
+        assert!(fits.iter().all(|fit| fit.1 > ALPHA), "{fits:?}");
+    }
+}
+
+fn count(counts: &[(u64, u64)], test: impl Fn(u64) -> bool) -> u64 {
+    counts.iter().filter(|group| test(group.0)).map(|group| group.1).sum()
+}
+
+#[test]
+fn silence_is_met_at_its_interaction() {
+    let silent = [Condition::silent()];
+    Case { rules: FRATRICIDE, initial: &[(1, 8)], horizon: 150, runs: 10_000 }
+        .check(10, &silent, |counts| count(counts, |s| s == 1) == 1);
+    Case { rules: APPROXIMATE, initial: &[(0, 8), (1, 4)], horizon: 120, runs: 10_000 }
+        .check(11, &silent, |counts| counts.len() == 1);
+}
+
+#[test]
+fn agreement_is_met_at_its_interaction() {
+    let agree = [Condition::agree(|&s| (s != 2).then_some(s as i64))];
+    Case { rules: ASYMMETRIC, initial: &[(0, 2), (1, 2), (2, 1)], horizon: 40, runs: 10_000 }.check(
+        12,
+        &agree,
+        |counts| counts.len() == 1 && counts[0].0 != 2,
+    );
+}
+
+#[test]
+fn the_last_agent_is_met_at_its_interaction() {
+    Case { rules: EPIDEMIC, initial: &[(0, 20), (1, 80)], horizon: 900, runs: 5_000 }.check(
+        13,
+        &[Condition::all(|&s| s == 1)],
+        |counts| counts.len() == 1,
+    );
+}
+
+#[test]
+fn a_threshold_that_can_be_left_again_is_met_at_its_interaction() {
+    Case { rules: RANDOMIZED, initial: &[(0, 40), (1, 5), (2, 5)], horizon: 60, runs: 20_000 }.check(
+        14,
+        &[Condition::at_least(12, |&s| s == 2)],
+        |counts| count(counts, |s| s == 2) >= 12,
+    );
+    Case { rules: ASYMMETRIC, initial: &[(0, 900), (1, 100)], horizon: 400, runs: 10_000 }.check(
+        15,
+        &[Condition::at_most(700, |&s| s == 0)],
+        |counts| count(counts, |s| s == 0) <= 700,
+    );
+}
+
+#[test]
+fn the_first_of_more_conditions_than_the_alarm_has_lanes_is_met() {
+    let conditions: Vec<_> = (0..3)
+        .flat_map(|s| [Condition::at_most(6, move |&t| t == s), Condition::at_least(15, move |&t| t == s)])
+        .collect();
+    Case { rules: ASYMMETRIC, initial: &[(0, 10), (1, 10), (2, 10)], horizon: 30, runs: 10_000 }.check(
+        16,
+        &conditions,
+        |counts| (0..3).any(|s| !(7..15).contains(&count(counts, |t| t == s))),
+    );
+}
+
+#[test]
+fn a_cut_keeps_the_steps_before_it_and_no_others() {
+    for (test, least) in [(17, 2), (18, 3)] {
+        Case { rules: HISTORY, initial: &[(0, 8)], horizon: 4, runs: 40_000 }.check(
+            test,
+            &[Condition::at_least(1, move |&s| depth(s) >= least)],
+            |counts| count(counts, |s| depth(s) >= least) >= 1,
+        );
+    }
+}
+
+#[test]
+fn the_test_sees_a_threshold_that_is_off_by_one() {
+    let fits = Case { rules: EPIDEMIC, initial: &[(0, 40), (1, 10)], horizon: 200, runs: 2_000 }.fit(
+        19,
+        &[Condition::at_least(26, |&s| s == 1)],
+        |counts| count(counts, |s| s == 1) >= 25,
+    );
+    assert!(fits.iter().all(|fit| fit.1 < ALPHA), "{fits:?}");
+}

@@ -1,0 +1,37 @@
+//! The engine against exact laws, in each regime and with switching. Every statistical test has the error rate
+//! [`crate::sampling::fit::ALPHA`].
+
+mod behaviour;
+mod closed_forms;
+mod counts;
+mod hitting;
+mod rules;
+
+use crate::{Protocol, Regime, Simulation};
+
+/// Every regime, with epochs from short to so long that most agents are in the tangle.
+fn regimes(n: u64) -> [Regime; 7] {
+    let batch = |share| Regime::Batch(n.div_ceil(share));
+    [Regime::Single, Regime::Skip, batch(12), batch(4), batch(1), Regime::Rotate(n.div_ceil(5)), Regime::Auto]
+}
+
+fn start<P: Protocol>(protocol: P, counts: &[(P::State, u64)], regime: Regime, seed: u64) -> Simulation<P> {
+    let mut simulation = Simulation::new(protocol, counts.iter().cloned(), seed).unwrap();
+    simulation.force(regime);
+    simulation
+}
+
+fn sorted_counts<P: Protocol<State: Ord>>(simulation: &Simulation<P>) -> Vec<(P::State, u64)> {
+    let mut counts = simulation.counts();
+    counts.sort();
+    counts
+}
+
+/// Distinct seeds for the runs of one test.
+fn seeds(test: u64) -> impl FnMut() -> u64 {
+    let mut seed = test << 40;
+    move || {
+        seed += 1;
+        seed
+    }
+}
