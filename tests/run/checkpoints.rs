@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{CYCLE, Folder, parse, wait_until};
 
-/// Long enough for the engine to offer at least three checkpoints on the way.
+/// Long enough for the engine to offer a checkpoint on the way.
 const LONG: &str = "run stable-majority -n 2e7 --measure all --trace t.csv --trace-by hour";
 
 fn saved_interactions(folder: &Folder) -> u64 {
@@ -14,34 +14,32 @@ fn saved_interactions(folder: &Folder) -> u64 {
 
 #[cfg(unix)]
 #[test]
-fn a_run_that_is_killed_and_then_interrupted_ends_as_an_undisturbed_one_does() {
-    let (plain, folder) = (Folder::new(), Folder::new());
+fn a_run_that_is_killed_or_interrupted_ends_as_an_undisturbed_one_does() {
+    let [plain, killed, interrupted] = [(); 3].map(|()| Folder::new());
     let expected = plain.json(&format!("{LONG} --seed 1"));
     let end = expected["interactions"].as_u64().unwrap();
+    let command = format!("{LONG} --seed 1 --checkpoint c --json");
 
-    let running = folder.spawn(&format!("{LONG} --seed 1 --checkpoint c"));
-    wait_until("a checkpoint", || saved_interactions(&folder) > 0);
-    let (killed_after, traced) = (saved_interactions(&folder), folder.read("t.csv").len());
-    assert!(killed_after < end, "the run is too short for this test");
-    wait_until("the trace to get ahead", || folder.read("t.csv").len() > traced);
+    let running = killed.spawn(&command);
+    wait_until("a checkpoint", || saved_interactions(&killed) > 0);
+    let traced = killed.read("t.csv").len();
+    assert!(saved_interactions(&killed) < end, "the run is too short for this test");
+    wait_until("the trace to get ahead", || killed.read("t.csv").len() > traced);
     drop(running);
+    killed.write("t.csv", killed.read("t.csv") + "1,torn");
 
-    folder.write("t.csv", folder.read("t.csv") + "1,torn");
-    let mut running = folder.spawn(&format!("{LONG} --checkpoint c --json"));
-    wait_until("the trace to be cut back", || !folder.read("t.csv").contains("torn"));
-    let traced = folder.read("t.csv").len();
-    wait_until("the run to go on", || folder.read("t.csv").len() > traced);
+    let mut running = interrupted.spawn(&command);
+    wait_until("the run to start", || interrupted.read("t.csv").lines().count() > 5);
     running.signal("INT");
-    let (stdout, stderr) = running.succeed();
-    assert!(stderr.contains("resuming"), "{stderr}");
-    let interrupted = parse(&stdout)["interactions"].as_u64().unwrap();
-    assert!((killed_after + 1..end).contains(&interrupted), "the run is too short for this test");
+    assert_eq!(parse(&running.succeed().0)["stopped_by"], "interrupt");
 
-    // The second time, the run is over already.
-    for _ in 0..2 {
-        assert_eq!(folder.json(&format!("{LONG} --checkpoint c")), expected);
+    // The last time, the run is over already.
+    for folder in [&killed, &interrupted, &killed] {
+        let (stdout, stderr) = folder.streams(&format!("{LONG} --checkpoint c --json"));
+        assert!(stderr.contains("resuming"), "{stderr}");
+        assert_eq!(parse(&stdout), expected);
         assert!(folder.read("t.csv") == plain.read("t.csv"), "the traces differ");
-        assert_eq!(saved_interactions(&folder), end);
+        assert_eq!(saved_interactions(folder), end);
     }
 }
 
