@@ -80,6 +80,17 @@ fn a_checkpoint_serves_only_its_own_trial() {
     assert_eq!(folder.json(command), result);
 }
 
+#[test]
+fn every_built_in_protocol_reads_its_own_states_back() {
+    let (list, _) = Folder::new().streams("list");
+    for name in list.lines().take_while(|line| !line.is_empty()).step_by(2).filter_map(|line| line.split(' ').next()) {
+        let (folder, command) = (Folder::new(), format!("run {name} -n 100 --seed 1 --measure all --checkpoint c"));
+        let first = folder.json(&command);
+        assert_eq!(first["interactions"], saved_interactions(&folder), "{name}");
+        assert_eq!(folder.json(&command), first, "{name}");
+    }
+}
+
 /// The fixture stands at parallel time 30, when the junta of 16 has long been elected.
 #[test]
 fn format_1_resumes() {
