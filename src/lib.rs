@@ -63,6 +63,8 @@ mod error;
 mod exact;
 mod experiment;
 mod protocols;
+#[cfg(feature = "python")]
+mod python;
 mod sampling;
 mod simulation;
 

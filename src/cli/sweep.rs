@@ -65,7 +65,8 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { protocol, sizes, biases, init, params, trials, out, .. } = args;
     let options = Options { time_limit: args.time_limit, interrupt: Some(interrupt::flag()), ..args.stop.options() };
-    let plan = Plan::new(&Grid { protocol, sizes, biases, init, params, trials }, &options, &protocols::instantiate)?;
+    let grid = Grid { protocol, sizes, biases, init, params, trials, ..Grid::default() };
+    let plan = Plan::new(&grid, &options, &protocols::instantiate)?;
     let tasks = plan.tasks(args.shard)?;
     let total = tasks.len();
     let pool = crate::experiment::trial::thread_pool(args.threads, total as u64)?;

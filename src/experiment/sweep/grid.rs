@@ -21,6 +21,8 @@ pub(crate) struct Grid {
     pub biases: Vec<String>,
     pub init: Vec<(String, u64)>,
     pub params: Vec<(String, String)>,
+    /// Further parameters, whose values reach the protocol as they are, such as `0.5` for rules written in Python.
+    pub literals: Vec<(String, Vec<String>)>,
     /// The number of trials at each point.
     pub trials: u64,
 }
@@ -77,11 +79,15 @@ impl Grid {
         if let Some((name, _)) = self.params.iter().find(|(name, _)| name == "bias") {
             return Err(Error::input(format!("`{name}` is not a parameter; give it with --bias")));
         }
-        for (name, list) in bias.into_iter().chain(self.params.iter().map(|(name, list)| (name.as_str(), list))) {
+        let lists = bias.into_iter().chain(self.params.iter().map(|(name, list)| (name.as_str(), list)));
+        let literal = |text: &String| Value { resolved: text.clone(), expression: None };
+        let literals =
+            self.literals.iter().map(|(name, texts)| (name.as_str(), Ok(texts.iter().map(literal).collect())));
+        for (name, values) in lists.map(|(name, list)| (name, values::values(list, n))).chain(literals) {
             if choices[0].iter().any(|&(earlier, _)| earlier == name) {
                 return Err(Error::input(format!("`{name}` is given twice; list its values once, as in {name}=2,4")));
             }
-            let values = values::values(list, n).map_err(|error| error.within(name))?;
+            let values = values.map_err(|error| error.within(name))?;
             if choices.len() * values.len() > room {
                 return Err(too_many_points());
             }

@@ -130,7 +130,7 @@ impl Plan {
     }
 
     /// Stop settings and measures are left out, so that changing them shows more or less of the same runs.
-    fn seed(&self, task: Task, sweep_seed: u64) -> u64 {
+    pub fn seed(&self, task: Task, sweep_seed: u64) -> u64 {
         let inputs = self.inputs(task);
         let rules = inputs.fingerprint.map_or_else(|| inputs.protocol.clone(), |hash| format!("x{hash:016x}"));
         let mut settings: Vec<_> = inputs.settings().map(|(name, value)| format!("{name}={value}")).collect();

@@ -1,0 +1,28 @@
+"""An exact simulator for population protocols."""
+
+from . import _native
+from ._commands import Verdict, check, protocols, run, trace
+from ._conditions import Condition, agree, at_least, at_most, everyone, silent
+from ._protocol import Protocol
+from ._simulation import Simulation
+from ._sweep import read_results, sweep
+
+__version__ = _native.VERSION
+
+__all__ = [
+    "Condition",
+    "Protocol",
+    "Simulation",
+    "Verdict",
+    "agree",
+    "at_least",
+    "at_most",
+    "check",
+    "everyone",
+    "protocols",
+    "read_results",
+    "run",
+    "silent",
+    "sweep",
+    "trace",
+]

@@ -1,0 +1,58 @@
+"""Reads counts, sizes, times and seeds exactly."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from . import _native
+from ._values import State
+
+Size = int | float | str
+"""A whole number, also as `1e6` or `"2^20"`."""
+
+MAX_INTERACTIONS = 10**36
+
+
+def exact(value: Any, what: str) -> Fraction:
+    """A finite number of at least 0. A float stands for its decimal digits, so 0.07 is 7/100."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{what} must be a number, not {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{what} must be finite and at least 0, not {value!r}")
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    return Fraction(repr(float(value)))
+
+
+def near_whole(value: Any, what: str) -> Fraction:
+    """Like `exact`, but forgives the error of a product such as `0.29 * 100`, which is 28.999999999999996."""
+    number = exact(value, what)
+    whole = round(number)
+    is_noise = not isinstance(value, numbers.Rational) and abs(number - whole) <= min(0.25, 1e-9 + 1e-12 * whole)
+    return Fraction(whole) if is_noise else number
+
+
+def whole(value: Any, what: str, limit: int = 2**64 - 1) -> int:
+    """A whole number from 0 to `limit`."""
+    number = Fraction(_native.parse_size(value)) if isinstance(value, str) else near_whole(value, what)
+    if number.denominator != 1:
+        raise ValueError(f"{what} must be a whole number, not {value!r}")
+    if number > limit:
+        raise ValueError(f"{what} can be at most {limit}, not {value!r}")
+    return int(number)
+
+
+def whole_counts(counts: Mapping[Any, Any]) -> dict[State, int]:
+    """A configuration with every count checked."""
+    if not isinstance(counts, Mapping):
+        raise TypeError(f"a configuration must be a dict from states to counts, not {counts!r}")
+    return {state: whole(count, f"the count of {state!r}") for state, count in counts.items()}
+
+
+def seed_or_drawn(seed: int | None) -> int:
+    """The given seed, checked, or a new one."""
+    return _native.draw_seed() if seed is None else whole(seed, "the seed")

@@ -1,0 +1,116 @@
+"""A protocol written in Python."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from . import _native
+from ._conditions import Condition, as_conditions, compile_condition
+from ._numbers import Size, whole_counts
+from ._pickling import PICKLE_FORMAT, check_pickle_format
+from ._rules import Rule, Table
+from ._states import PythonStates
+from ._values import State, name_of
+
+
+class Protocol:
+    """Rules, together with what `run`, `check` and `sweep` need to know of them.
+
+    `rule` is a dict or a pure function from initiator and responder to `None`, to a pair of new states, or to a dict
+    from such pairs to probabilities. If `symmetric`, a pair that changes nothing takes the rule of its mirror image.
+    `init` is a dict of counts, or a function of n that returns one. `output` gives a state's answer, by default the
+    state. `correct` is the answer that all should reach, or a function of the initial counts that returns it. A run
+    ends at silence or when a condition in `until` holds. `rule` and `init` get those parameters that they name, and
+    `init` also `bias`.
+
+    The protocol remembers every answer of its rule, for all the runs that it is used in.
+    """
+
+    def __init__(
+        self,
+        rule: Rule,
+        *,
+        symmetric: bool = False,
+        init: Mapping[Any, Size] | Callable[..., Mapping[Any, Size]] | None = None,
+        output: Callable[[Any], State] | None = None,
+        correct: State | Callable[[dict[Any, int]], State] = None,
+        until: Condition | Sequence[Condition] | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not (isinstance(rule, Mapping) or callable(rule)):
+            raise TypeError(f"a protocol is a built-in name, a path, or rules in a dict or a function, not {rule!r}")
+        if not (output is None or callable(output)):
+            raise TypeError(f"`output` must be a function of a state, not {output!r}")
+        self._rule: Rule = dict(rule) if isinstance(rule, Mapping) else rule
+        self._symmetric, self._output, self._correct = symmetric, output, correct
+        self._init = dict(init) if isinstance(init, Mapping) else init
+        self._until = as_conditions(until)
+        self._name = name or str(getattr(rule, "__name__", "rules")).strip("<>")
+        self._tables: dict[str, tuple[Table, list[_native.Condition]]] = {}
+
+    def _definition(self) -> dict[str, Any]:
+        """The arguments that make this protocol again, but for its name."""
+        parts = ("rule", "symmetric", "init", "output", "correct", "until")
+        return {part: getattr(self, f"_{part}") for part in parts}
+
+    def _instantiate(
+        self, init: Mapping[Any, Size] | None, n: int | None, bias: int | None, params: Mapping[str, Any]
+    ) -> tuple[_native.Instance, PythonStates]:
+        for_rule, for_init = _taken_by(self._rule, 2, params), _taken_by(self._init, 1, params)
+        if unknown := [name for name in params if name not in for_rule and name not in for_init]:
+            raise ValueError(f"unknown parameter `{unknown[0]}`: neither the rule nor `init` of {self._name} takes it")
+        if bias is not None:
+            if init is not None or not _taken_by(self._init, 1, {"bias": bias}):
+                raise ValueError("a bias needs a protocol whose `init` is a function with the argument `bias`")
+            for_init["bias"] = bias
+        counts = self._start(init, n, for_init)
+        table, ends = self._table(for_rule)
+        states = table.states
+        initial = [(states.encode(state), count) for state, count in counts.items()]
+        correct = self._correct(dict(counts)) if callable(self._correct) else self._correct
+        answer = None if correct is None else states.encode_output(correct)
+        return _native.Instance.of_rules(table.rules, initial, ends, answer), states
+
+    def _start(self, init: Mapping[Any, Size] | None, n: int | None, params: Mapping[str, Any]) -> dict[State, int]:
+        if init is None and callable(self._init):
+            if n is None:
+                raise ValueError(f"{self._name} needs `n`, or initial counts")
+            init = self._init(n, **params)
+        elif init is None:
+            if not isinstance(self._init, Mapping):
+                raise ValueError(f"{self._name} has no initial counts: give `init`")
+            init = self._init
+        counts = whole_counts(init)
+        if n not in (None, sum(counts.values())):
+            raise ValueError(f"the initial counts sum to {sum(counts.values())}, but n is {n}")
+        return counts
+
+    def _table(self, params: Mapping[str, Any]) -> tuple[Table, list[_native.Condition]]:
+        # The name tells large containers apart, and the repr 1 from 1.0 and one object from another.
+        key = name_of(dict(params)) + repr(sorted(params.items()))
+        if key not in self._tables:
+            table = Table(self._rule, params, output=self._output, symmetric=self._symmetric)
+            self._tables[key] = table, [compile_condition(condition, table.states) for condition in self._until]
+        return self._tables[key]
+
+    def __repr__(self) -> str:
+        return f"<Protocol {self._name}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": PICKLE_FORMAT, "arguments": {**self._definition(), "name": self._name}}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        check_pickle_format(saved)
+        Protocol.__init__(self, **saved["arguments"])
+
+
+def _taken_by(function: object, positional: int, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `params` that `function` takes after its first `positional` arguments."""
+    if not callable(function) or not params:
+        return {}
+    declared = list(inspect.signature(function).parameters.values())
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared):
+        return dict(params)
+    return {parameter.name: params[parameter.name] for parameter in declared[positional:] if parameter.name in params}

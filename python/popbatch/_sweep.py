@@ -1,0 +1,202 @@
+"""Trials over a grid of inputs, on local threads or on any executor."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import os
+import queue
+import threading
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from tqdm.auto import tqdm
+
+from . import _native
+from ._fingerprint import fingerprint
+from ._numbers import Size, whole, whole_counts
+from ._protocol import Protocol
+from ._request import AnyProtocol, Stopping, as_protocol, as_text, bind, label_of, named_counts, stopping, thread_count
+from ._values import State
+
+# Enough to keep a large cluster busy, without holding a future for each of a million trials.
+_MAX_IN_FLIGHT = 4096
+
+_TEXT_COLUMNS = ["protocol", "outcome", "stopped_by", "expressions", "init", "until", "fingerprint", "version"]
+_BOOKKEEPING = ["parameters", "measured", "format", "exact", "check"]
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Each text is a list as the command line takes it. Literals reach the protocol as they are."""
+
+    protocol: str
+    sizes: list[str]
+    biases: list[str]
+    init: list[tuple[str, int]]
+    params: list[tuple[str, str]]
+    literals: list[tuple[str, list[str]]]
+    trials: int
+
+
+@dataclass(frozen=True)
+class _Job:
+    """All that a worker needs in order to make the plan."""
+
+    token: str
+    grid: _Grid
+    stopping: Stopping
+    protocol: str | Protocol
+    init: dict[State, int] | None
+    values: dict[str, dict[str, Any]]
+    """For each literal axis, the value that each text stands for."""
+    fingerprint: int | None
+
+    def plan(self) -> _native.Plan:
+        def build(n: int | None, bias: int | None, texts: list[tuple[str, str]]) -> _native.Instance:
+            params = {name: self._value(name, text) for name, text in texts}
+            return bind(self.protocol, self.init, n, bias, params, self.fingerprint).instance
+
+        return _native.Plan(self.grid, self.stopping, None if isinstance(self.protocol, str) else build)
+
+    def _value(self, name: str, text: str) -> Any:
+        return self.values[name][text] if name in self.values else int(text) if text.isdigit() else text
+
+
+# A worker keeps the plan of its latest job, and with it all that the rule has been asked.
+_plans: dict[str, _native.Plan] = {}
+_plans_lock = threading.Lock()
+
+
+def _run_trial(job: _Job, point: int, trial: int, seed: int) -> bytes:
+    with _plans_lock:
+        if job.token not in _plans:
+            _plans.clear()
+            _plans[job.token] = job.plan()
+        plan = _plans[job.token]
+    return plan.run(point, trial, seed)
+
+
+def sweep(
+    protocol: AnyProtocol,
+    init: Mapping[Any, Size] | None = None,
+    *,
+    n: Size | Iterable[Size] | None = None,
+    bias: Size | Iterable[Size] | None = None,
+    params: Mapping[str, Any] | None = None,
+    trials: int = 1,
+    seed: int | None = None,
+    until: str | Sequence[str] | None = None,
+    stop_on_fallback: bool = False,
+    measure: str | Sequence[str] | None = None,
+    time_limit: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    shard: str | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """A row for each of `trials` trials at each combination of `n`, `bias` and `params`, as `popbatch sweep` has them.
+
+    Each axis is a value, a list, or text such as `"1e4..1e8"` or `"n^0.25"`. With `out`, each row is appended to that
+    result file as it ends, and trials that it already holds are not run again. The trials run on `threads` local
+    threads, or on `executor`; apart from `seconds`, the rows are the same either way.
+    """
+    if executor is not None and threads is not None:
+        raise ValueError("give `threads` or `executor`, not both")
+    if shard is not None and seed is None:
+        raise ValueError("shards need a seed, the same for all")
+    threads, seed = thread_count(threads), None if seed is None else whole(seed, "the seed")
+    stops = stopping(until, stop_on_fallback, measure, time_limit)
+    job = _make_job(as_protocol(protocol), init, n, bias, params or {}, whole(trials, "trials"), stops)
+    plan = job.plan()
+    rows = _native.Sweep(plan, seed, shard, out)
+    try:
+        with tqdm(total=len(rows.pending()), unit="trial", delay=1, leave=False, disable=not progress) as bar:
+            if executor is None:
+                rows.run(threads, lambda ended: bar.update(ended - bar.n))
+            else:
+                _run_on(executor, job, rows, bar.update)
+    finally:
+        _plans.pop(job.token, None)
+        rows.close()
+    return _frame(rows.rows())
+
+
+def _axis(values: Any, what: str) -> list[Any]:
+    is_single = isinstance(values, (str, Mapping)) or not isinstance(values, Iterable)
+    if not (listed := [values] if is_single else list(values)):
+        raise ValueError(f"there are no values for {what}")
+    return listed
+
+
+def _make_job(
+    protocol: str | Protocol, init: Any, n: Any, bias: Any, params: Mapping[str, Any], trials: int, stops: Stopping
+) -> _Job:
+    def texts(values: Any, what: str) -> list[str]:
+        return [] if values is None else [as_text(value, what) for value in _axis(values, what)]
+
+    lists, values = [], {}
+    for name, given in params.items():
+        if name == "bias":
+            raise ValueError("`bias` is an argument of its own, not a parameter")
+        axis = _axis(given, name)
+        if isinstance(protocol, str) or any(isinstance(value, str) for value in axis):
+            lists.append((name, ",".join(texts(axis, name))))
+        else:
+            values[name] = {str(label_of(value)): value for value in axis}
+            if any(values[name][str(label_of(value))] is not value and axis.count(value) == 1 for value in axis):
+                raise ValueError(f"the values of {name} cannot be told apart in results: use numbers or words")
+    counts = None if init is None else whole_counts(init)
+    grid = _Grid(
+        protocol=protocol if isinstance(protocol, str) else protocol._name,
+        sizes=texts(n, "n"),
+        biases=texts(bias, "the bias"),
+        init=named_counts(protocol, counts),
+        params=lists,
+        literals=[(name, list(axis)) for name, axis in values.items()],
+        trials=trials,
+    )
+    rules = None if isinstance(protocol, str) else fingerprint(protocol)
+    return _Job(uuid.uuid4().hex, grid, stops, protocol, counts, values, rules)
+
+
+def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, on_row: Callable[[], object]) -> None:
+    waiting = iter(rows.pending())
+    running: set[Future[bytes]] = set()
+    ended: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
+    try:
+        while True:
+            for point, trial in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
+                future = executor.submit(_run_trial, job, point, trial, rows.seed)
+                running.add(future)
+                future.add_done_callback(ended.put)
+                if not ended.empty():
+                    break
+            if not running:
+                return
+            future = ended.get()
+            running.remove(future)
+            rows.add(future.result())
+            on_row()
+    finally:
+        for future in running:
+            if not future.cancel() and future.done() and future.exception() is None:
+                rows.add(future.result())
+
+
+def read_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
+    """The rows of result files, checked for damage and without repeats, in the form that `sweep` returns."""
+    return _frame(_native.read_results(list(paths)))
+
+
+def _frame(csv: bytes) -> pd.DataFrame:
+    text = dict.fromkeys([*_TEXT_COLUMNS, "interactions"], str)
+    frame = pd.read_csv(io.BytesIO(csv), dtype=text, keep_default_na=False, na_values=[""])
+    # A count beyond 64 bits stays an exact Python integer.
+    frame["interactions"] = pd.Series([int(count) for count in frame["interactions"]])
+    return frame.drop(columns=_BOOKKEEPING)

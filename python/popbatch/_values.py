@@ -1,0 +1,100 @@
+"""Names and copies of arbitrary hashable values."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import enum
+import numbers
+import re
+from collections.abc import Hashable
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import numpy as np
+
+State = Hashable
+T = TypeVar("T")
+
+_ATOMS = frozenset({int, str, bool, float, bytes, type(None)})
+_PLAIN_WORD = re.compile(r"(?!(?:None|inf|nan)\Z)[A-Za-z_][A-Za-z0-9_]*")
+
+
+def name_of(value: object) -> str:
+    """Text that equal values share in every process, free of commas, `=` and white space.
+
+    Neither `hash` nor `repr` would do: they vary with PYTHONHASHSEED, with addresses, and between 1, 1.0 and True.
+    """
+    if type(value) is int:
+        return str(value)
+    if isinstance(value, str):
+        text = str.__str__(value)
+        return text if _PLAIN_WORD.fullmatch(text) else f"<{quote(text, errors='surrogatepass')}>"
+    if isinstance(value, tuple):
+        return f"({';'.join(map(name_of, value))})"
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, numbers.Real):
+        return _number_name(value)
+    if isinstance(value, list):
+        return f"[{';'.join(map(name_of, value))}]"
+    if isinstance(value, (frozenset, set, dict)):
+        members = value.items() if isinstance(value, dict) else value
+        return f"{{{';'.join(sorted(map(name_of, members)))}}}"
+    return _object_name(value)
+
+
+def _number_name(value: Any) -> str:
+    if abs(value) < float("inf") and value == int(value):
+        return str(int(value))
+    return repr(float(value)) if float(value) == value else str(value)
+
+
+def _object_name(value: object) -> str:
+    kind = type(value).__name__
+    if value is None:
+        return "None"
+    if isinstance(value, enum.Enum):
+        return f"{kind}.{quote(value.name or str(value.value))}"
+    if compares_by_identity(value):
+        return quote(str(getattr(value, "__name__", kind)))
+    if dataclasses.is_dataclass(value):
+        parts = [getattr(value, field.name) for field in dataclasses.fields(value) if field.compare]
+    else:
+        # A cached hash differs between processes.
+        parts = [part for key, part in sorted(_attributes(value).items()) if "hash" not in key]
+    return kind + (name_of(tuple(parts)) if parts else f"({quote(repr(value))})")
+
+
+def compares_by_identity(value: object) -> bool:
+    """Whether `value` equals only itself."""
+    return type(value).__eq__ is object.__eq__
+
+
+def _attributes(value: object) -> dict[str, Any]:
+    declared = (getattr(kind, "__slots__", ()) for kind in type(value).__mro__)
+    slots = [slot for names in declared for slot in ([names] if isinstance(names, str) else names)]
+    in_slots = {slot: getattr(value, slot) for slot in slots if not slot.startswith("__") and hasattr(value, slot)}
+    return {**getattr(value, "__dict__", {}), **in_slots}
+
+
+def private_copy(value: T) -> T:
+    """An equal value that a rule may change freely. Unlike `deepcopy`, it keeps parts that compare by identity."""
+    if type(value) in _ATOMS or isinstance(value, (enum.Enum, numbers.Number)) or compares_by_identity(value):
+        return value
+    if isinstance(value, tuple):
+        parts = [private_copy(part) for part in value]
+        unchanged = all(new is old for new, old in zip(parts, value, strict=True))
+        return value if unchanged else tuple.__new__(type(value), parts)
+    attributes = _attributes(value)
+    if not attributes:
+        return copy.deepcopy(value) if isinstance(value, (list, dict, set, np.ndarray)) else value
+    duplicate = copy.copy(value)
+    for key, part in attributes.items():
+        object.__setattr__(duplicate, key, private_copy(part))
+    return duplicate
+
+
+def natural_order(value: object) -> list[tuple[str, int]]:
+    """A sort key that reads runs of digits as numbers, so that `a2` comes before `a10`."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", repr(value))]

@@ -1,0 +1,54 @@
+"""The interface of ppsim 0.1.6 on popbatch's engine. Replace `ppsim` by `popbatch.ppsim` in a script's imports."""
+
+from typing import NoReturn
+
+from ._trials import state_enumeration, time_trials
+from .crn import (
+    Expression,
+    RateConstantUnits,
+    Reaction,
+    Specie,
+    avogadro,
+    concentration_to_count,
+    reactions_to_dict,
+    replace_reversible_rxns,
+    species,
+    species_in_rxns,
+)
+from .simulation import Simulation
+from .snapshot import HistoryPlotter, Plotter, Snapshot, StatePlotter, TimeUpdate
+
+__all__ = [
+    "Expression",
+    "HistoryPlotter",
+    "Plotter",
+    "RateConstantUnits",
+    "Reaction",
+    "Simulation",
+    "Snapshot",
+    "Specie",
+    "StatePlotter",
+    "TimeUpdate",
+    "avogadro",
+    "concentration_to_count",
+    "reactions_to_dict",
+    "replace_reversible_rxns",
+    "species",
+    "species_in_rxns",
+    "state_enumeration",
+    "time_trials",
+]
+
+_UNSUPPORTED = {
+    "convert_unimolecular_to_bimolecular_and_flip_reactant_order",
+    "gillespy2_format",
+    "simulator",
+    "stochkit_format",
+    "write_stochkit_file",
+}
+
+
+def __getattr__(name: str) -> NoReturn:
+    if name in _UNSUPPORTED:
+        raise NotImplementedError(f"popbatch.ppsim does not support ppsim's `{name}`")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

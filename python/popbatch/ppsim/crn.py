@@ -1,0 +1,206 @@
+"""Chemical reaction networks with one or two reactants, and the population protocols that have the same kinetics."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from .._numbers import exact
+from .._values import State
+
+avogadro = 6.02214076e23
+
+
+class RateConstantUnits(enum.Enum):
+    """Whether a rate constant is meant for counts of molecules or for molar concentrations."""
+
+    stochastic = "stochastic"
+    mass_action = "mass_action"
+
+
+class _Side:
+    """The operators of reaction notation."""
+
+    def _terms(self) -> list[Specie]:
+        raise NotImplementedError
+
+    def __add__(self, other: _Side) -> Expression:
+        return Expression(self._terms() + other._terms()) if isinstance(other, _Side) else NotImplemented
+
+    def __mul__(self, copies: int) -> Expression:
+        return Expression(self._terms() * copies)
+
+    __rmul__ = __mul__
+
+    def __rshift__(self, products: _Side) -> Reaction:
+        return Reaction(self, products) if isinstance(products, _Side) else NotImplemented
+
+    def __or__(self, products: _Side) -> Reaction:
+        return Reaction(self, products, reversible=True) if isinstance(products, _Side) else NotImplemented
+
+
+@dataclass(frozen=True, order=True)
+class Specie(_Side):
+    """A kind of molecule. `a + b >> 2 * c` is a reaction, and `a + b | 2 * c` a reversible one."""
+
+    name: str
+
+    def _terms(self) -> list[Specie]:
+        return [self]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Expression(_Side):
+    """One side of a reaction."""
+
+    species: list[Specie]
+
+    def _terms(self) -> list[Specie]:
+        return self.species
+
+    def get_species(self) -> set[Specie]:
+        return set(self.species)
+
+    def __len__(self) -> int:
+        return len(self.species)
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.species))
+
+
+def species(sp: str | Iterable[str]) -> tuple[Specie, ...]:
+    """A `Specie` for each name. One string is split at white space."""
+    names = sp.split() if isinstance(sp, str) else [name.strip() for name in sp]
+    if len(set(names)) < len(names):
+        raise ValueError(f"a name is repeated among the species {names}")
+    return tuple(map(Specie, names))
+
+
+class Reaction:
+    """Reactants, products and rate constants. The constants are 1 until `k` and `r` set them."""
+
+    def __init__(
+        self,
+        reactants: _Side,
+        products: _Side,
+        k: float = 1.0,
+        r: float = 1.0,
+        rate_constant_units: RateConstantUnits = RateConstantUnits.stochastic,
+        rate_constant_reverse_units: RateConstantUnits = RateConstantUnits.stochastic,
+        reversible: bool = False,
+    ) -> None:
+        self.reactants, self.products = Expression(reactants._terms()), Expression(products._terms())
+        self.rate_constant, self.rate_constant_units = k, rate_constant_units
+        self.rate_constant_reverse, self.rate_constant_reverse_units = r, rate_constant_reverse_units
+        self.reversible = reversible
+
+    def k(self, coeff: float, units: RateConstantUnits = RateConstantUnits.stochastic) -> Reaction:
+        """Sets the forward rate constant, and returns this reaction."""
+        self.rate_constant, self.rate_constant_units = coeff, units
+        return self
+
+    def r(self, coeff: float, units: RateConstantUnits = RateConstantUnits.stochastic) -> Reaction:
+        """Sets the reverse rate constant, and returns this reaction."""
+        if not self.reversible:
+            raise ValueError(f"`{self}` has no reverse rate: write it with | in place of >>")
+        self.rate_constant_reverse, self.rate_constant_reverse_units = coeff, units
+        return self
+
+    @property
+    def rate_constant_stochastic(self) -> float:
+        return _for_counts(self.rate_constant, self.rate_constant_units, len(self.reactants))
+
+    @property
+    def rate_constant_reverse_stochastic(self) -> float:
+        return _for_counts(self.rate_constant_reverse, self.rate_constant_reverse_units, len(self.products))
+
+    def num_reactants(self) -> int:
+        return len(self.reactants)
+
+    def num_products(self) -> int:
+        return len(self.products)
+
+    def is_unimolecular(self) -> bool:
+        return len(self.reactants) == 1
+
+    def is_bimolecular(self) -> bool:
+        return len(self.reactants) == 2
+
+    def is_conservative(self) -> bool:
+        return len(self.reactants) == len(self.products)
+
+    def get_species(self) -> set[Specie]:
+        return self.reactants.get_species() | self.products.get_species()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reaction) and vars(self) == vars(other)
+
+    def __str__(self) -> str:
+        reverse = f"({self.rate_constant_reverse})<" if self.reversible else ""
+        return f"{self.reactants} {reverse}-->({self.rate_constant}) {self.products}"
+
+    def __repr__(self) -> str:
+        return f"<Reaction {self}>"
+
+
+def _for_counts(constant: float, units: RateConstantUnits, reactants: int) -> float:
+    return constant / avogadro ** (reactants - 1) if units is RateConstantUnits.mass_action else constant
+
+
+def concentration_to_count(concentration: float, volume: float) -> int:
+    """The molecules in `volume` litres at `concentration` moles per litre."""
+    return round(concentration * volume * avogadro)
+
+
+def replace_reversible_rxns(rxns: Iterable[Reaction]) -> list[Reaction]:
+    """The same network, with each reversible reaction as two."""
+    one_way = []
+    for reaction in rxns:
+        one_way.append(
+            (reaction.reactants >> reaction.products).k(reaction.rate_constant, reaction.rate_constant_units)
+        )
+        if reaction.reversible:
+            backward = reaction.products >> reaction.reactants
+            one_way.append(backward.k(reaction.rate_constant_reverse, reaction.rate_constant_reverse_units))
+    return one_way
+
+
+def species_in_rxns(rxns: Iterable[Reaction]) -> list[Specie]:
+    """Each species once, in order of appearance."""
+    return list({one: None for reaction in rxns for one in reaction.reactants.species + reaction.products.species})
+
+
+def reactions_to_dict(reactions: Iterable[Reaction], n: int, volume: float) -> tuple[dict[Any, Any], float]:
+    """Ordered rules for `n` molecules, and the interactions per molecule and unit of time that give the kinetics."""
+    return _to_rules(list(reactions), n, volume, [])
+
+
+def _to_rules(reactions: list[Reaction], n: int, volume: float, others: list[State]) -> tuple[dict[Any, Any], float]:
+    """`others` are species that take part in no reaction, but can still be met."""
+    if exact(volume, "the volume") == 0:
+        raise ValueError("the volume must be above 0")
+    partners = list(dict.fromkeys([*species_in_rxns(reactions), *others]))
+    # At one interaction per molecule and unit of time, a molecule initiates at rate 1, and an ordered pair meets at
+    # rate 1/(n-1). An unordered pair should react at rate k/volume.
+    rates: dict[Any, dict[Any, float]] = defaultdict(lambda: defaultdict(float))
+    for reaction in replace_reversible_rxns(reactions):
+        before, after = tuple(reaction.reactants.species), tuple(reaction.products.species)
+        if len(before) != len(after) or len(before) not in (1, 2):
+            raise ValueError(f"`{reaction}` is not supported: it must turn one molecule into one, or two into two")
+        constant = float(exact(reaction.rate_constant_stochastic, f"the rate constant of `{reaction}`"))
+        if len(before) == 1:
+            for partner in partners:
+                rates[before[0], partner][after[0], partner] += constant
+        else:
+            for pair in dict.fromkeys([before, before[::-1]]):
+                rates[pair][after] += constant * (n - 1) / (2 * volume)
+    speed = max((math.fsum(results.values()) for results in rates.values()), default=0.0) or 1.0
+    rules = {pair: {to: rate / speed for to, rate in results.items()} for pair, results in rates.items()}
+    return {pair: next(iter(to)) if list(to.values()) == [1] else to for pair, to in rules.items()}, speed
