@@ -1,0 +1,54 @@
+"""Everything in examples/, and the code in the docs."""
+
+import subprocess
+
+import pytest
+from pages import run_page
+from support import ROOT, python
+
+import popbatch as pb
+
+EXAMPLES = ROOT / "examples"
+PRINTS = {
+    "averaging.py": "all are within 1 of 250000",
+    "averaging.rs": "all agents count 999",
+    "leader_election.py": "n = 8 takes 49.0 interactions",
+    "leader_election.rs": "\n1 left at parallel time",
+    "oscillator.py": "3 species are alive at time 30",
+    "oscillator.rs": "0,600000,300000,100000\n1,",
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".rs")))
+def test_a_program_prints_its_result(name, tmp_path):
+    if name.endswith(".py"):
+        printed = python(EXAMPLES / name, cwd=tmp_path)
+    else:
+        printed = subprocess.check_output(["cargo", "run", "-q", "--example", name[:-3]], cwd=ROOT, text=True)
+    assert PRINTS[name] in printed
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.pp")), ids=lambda path: path.name)
+def test_a_file_works_in_every_function(path):
+    ends = {
+        "averaging.pp": [{"1": 400, "2": 600}],
+        "leader-election.pp": [{"L": 1, "F": 999}],
+        "oscillator.pp": [{name: 1000} for name in ("rock", "paper", "scissors")],
+    }
+    [row] = pb.sweep(path, n=1000, seed=1).itertuples()
+    [again] = pb.run(path, n=1000, seed=row.seed).itertuples()
+    assert again.counts in ends[path.name]
+    assert again.interactions == row.interactions == round(pb.trace(path, n=1000, seed=row.seed).index[-1] * 1000)
+    assert pb.check(path, n=10).incomplete is None
+
+
+def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
+    names = run_page(ROOT / "docs/tutorial.md", tmp_path)
+    assert names["simulation"].counts == {"A": 10**8}
+    assert (names["verdict"].exact, names["repaired"].exact) == (False, True)
+    assert len(list(tmp_path.glob("figures/*.png"))) == 4
+
+
+@pytest.mark.parametrize(("page", "name"), [("python.md", "rows"), ("ppsim.md", "sim")])
+def test_a_reference_page_runs(page, name, tmp_path):
+    assert name in run_page(ROOT / "docs" / page, tmp_path)
