@@ -10,6 +10,9 @@ use crate::error::{Error, Result};
 pub(super) const MAX_MINUTES: u64 = 100_000;
 const MAX_HOURS: u64 = 10_000;
 
+/// An election that is expected to mark this many agents practically never marks just one.
+const NEVER_ALONE: f64 = 40.0;
+
 pub(super) const M: ParamInfo =
     ParamInfo { name: "m", default: "auto", about: "minutes per hour; auto makes an hour just long enough" };
 
@@ -97,7 +100,7 @@ pub(super) struct JuntaClock {
     pub junta: FormJunta,
     pub clock: Clock,
     /// The size of a junta that is there from the start.
-    preset: Option<u64>,
+    pub preset: Option<u64>,
     pub expected_junta: f64,
 }
 
@@ -137,10 +140,10 @@ impl JuntaClock {
     /// Whether the clock can stop for good. A lone marked agent does when all others are (h·m − 1) / 2 minutes ahead of
     /// it, for each side then takes the other to be behind.
     pub fn can_jam(self) -> bool {
-        self.clock.period % 2 == 1 && self.preset.is_none_or(|size| size == 1)
+        self.clock.period % 2 == 1 && self.preset.map_or(self.expected_junta < NEVER_ALONE, |size| size == 1)
     }
 
-    /// The same for all agents once the clock has jammed. That takes a marked agent that has lapped the others.
+    /// The same for all agents once the clock has jammed, and also if several marked agents have lapped the others so.
     pub fn jam_position(self, standing: Standing, time: Time) -> Option<u32> {
         match standing {
             Standing::Finished { marked: false } => Some(time.phase),

@@ -133,6 +133,20 @@ impl SimpleMajority {
         self.loads.explode_and_balance(u.1, v.1, hours >= 1);
         hours >= 2
     }
+
+    /// The clock has jammed, with its one marked agent in an hour of its own, and `sign` can no longer win: the other
+    /// agents have too little load to go round, or they all have that sign and it has not.
+    fn jammed(self, sign: i32) -> [Ending; 2] {
+        let too_little = |marked, load| marked || load == 0 || load == 1;
+        let cut_off = |marked, load| marked == (load <= 0);
+        [too_little, cut_off].map(|hopeless: fn(bool, i32) -> bool| {
+            let position = move |SimpleAgent { standing, tally }| {
+                let position = self.clock.jam_position(standing, tally.time);
+                position.filter(|_| hopeless(standing.is_marked(), sign * tally.load))
+            };
+            End::agree(position).outcome(Outcome::Undecided).unstable()
+        })
+    }
 }
 
 impl Rules for SimpleMajority {
@@ -151,11 +165,15 @@ impl Rules for SimpleMajority {
     }
 
     fn endings(&self, _: &[(SimpleAgent, u64)]) -> Vec<Ending> {
-        vec![
+        let mut endings = vec![
             End::agree(|agent: SimpleAgent| (agent.tally.load != 0).then_some(agent.tally.load > 0)).stable(),
             End::all(|agent: SimpleAgent| agent.tally.load == 0).outcome(Outcome::Undecided).stable(),
             End::all(|agent: SimpleAgent| agent.standing.is_idle()).outcome(Outcome::Undecided).unstable(),
-        ]
+        ];
+        if self.clock.preset == Some(1) && self.clock.can_jam() {
+            endings.extend([1, -1].into_iter().flat_map(|sign| self.jammed(sign)));
+        }
+        endings
     }
 
     fn is_valid(&self, agent: SimpleAgent) -> bool {

@@ -106,4 +106,5 @@ fn a_lone_marked_agent_can_jam_a_dial_with_an_odd_number_of_minutes() {
     let before = population.agents.clone();
     (0..200).for_each(|_| _ = population.step());
     assert_eq!(population.agents, before);
+    assert!(count("simple-majority n=3 m=1 junta_size=1", 3000, Outcome::Undecided) > 0);
 }
