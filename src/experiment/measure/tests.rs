@@ -53,7 +53,10 @@ fn measuring_changes_no_run_and_nothing_is_sampled_unasked() {
 fn rounds_and_convergence_are_within_their_resolution_of_a_closer_look() {
     let instance = instance("stable-majority n=201");
     let (mut starts, mut ends, mut last_wrong) = (Vec::new(), vec![0.0], 0.0);
+    let (mut seen, mut longest_batch) = (0, 0);
     let (measured, simulation) = watch(&instance, "all", 1, |simulation| {
+        longest_batch = longest_batch.max(simulation.interactions() - seen);
+        seen = simulation.interactions();
         let (hours, now) = (values(simulation, "hour"), simulation.parallel_time());
         if let (Some(&low), Some(&high)) = (hours.iter().min(), hours.iter().max()) {
             starts.resize(starts.len().max(low as usize + 1), now);
@@ -67,7 +70,7 @@ fn rounds_and_convergence_are_within_their_resolution_of_a_closer_look() {
     // The mean load first passes 2 in hour 9, and an explosion from 3 reaches the cap.
     assert_eq!((get("hours"), ends.len()), (10.0, 11));
     let (lengths, stretches) = (numbers(&measured["round_lengths"]), numbers(&measured["round_stretches"]));
-    assert!(get("round_resolution") < 2.0);
+    assert!(get("round_resolution") <= (201 / 8 + longest_batch) as f64 / 201.0);
     for round in 0..10 {
         assert!((lengths[round] - (ends[round + 1] - starts[round])).abs() <= get("round_resolution"));
         assert!((stretches[round] - (ends[round + 1] - ends[round])).abs() <= get("round_resolution"));
