@@ -70,6 +70,11 @@ fn a_skipped_hour_sets_the_error_bit_which_stays() {
 }
 
 #[test]
+fn an_agent_that_finishes_before_its_clock_starts_waits_for_the_backup() {
+    assert_eq!(fallbacks("stable-majority A/marked/finishedA/hour3:2 B/unmarked/load1:1", 50), 50);
+}
+
+#[test]
 fn hours_that_are_far_too_short_cost_time_but_not_the_answer() {
     assert_eq!(fallbacks("stable-majority n=101 m=1 junta_level=1", 50), 50);
     assert!(fallbacks("uniform-majority n=101 m=1", 50) > 40);
