@@ -68,6 +68,7 @@ fn rows_read_back_and_no_cell_is_a_formula() {
     assert_eq!(from_csv(&bytes).unwrap(), rows());
     let text = String::from_utf8(bytes).unwrap();
     assert!(text.contains("\n\"'=é") && text.contains("\"'-1=400"), "{text}");
+    assert!(text.contains(",12.3450,"), "{text}");
     assert_eq!(rows()[0].measure("tiny"), Some(0.125));
     assert_eq!(rows()[0].measure_list("lengths")[2], 20.0);
 }

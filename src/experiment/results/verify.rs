@@ -79,8 +79,6 @@ fn compare(check: Check, row: &Row, written: &Cells) -> Result<(), String> {
     }
     Err(match written.iter().find(|(column, _)| check.differs_in(found, column)) {
         Some((column, text)) => format!("`{column}` was changed or rounded: `{text}` is not what the trial wrote"),
-        None => {
-            "it does not match its `check`: several cells were changed, or a column was deleted or sorted alone".into()
-        }
+        None => "it does not match its `check`: several cells were changed or rounded, or a column was deleted".into(),
     })
 }

@@ -218,8 +218,12 @@ fn columns(rows: &[Row]) -> Vec<String> {
 fn row_line(cells: &cells::Cells, columns: &[String]) -> Vec<u8> {
     let cell = |column: &String| {
         let value = lookup(cells, column).map_or("", String::as_str);
-        let is_formula = value.starts_with(['=', '+', '-', '@']) && cells::number(column, value, Mark::Point).is_none();
-        if is_formula { format!("'{value}") } else { value.to_owned() }
+        match cells::number(column, value, Mark::Point) {
+            None if value.starts_with(['=', '+', '-', '@']) => format!("'{value}"),
+            // Where a point groups thousands, a spreadsheet would take 94.375 for 94375.
+            Some(_) if value.split_once('.').is_some_and(|(_, places)| places.len() == 3) => format!("{value}0"),
+            _ => value.to_owned(),
+        }
     };
     line(&columns.iter().map(cell).collect::<Vec<_>>())
 }
