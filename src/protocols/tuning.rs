@@ -42,9 +42,9 @@ pub(super) fn auto_minutes(n: u64, junta: f64, s: u64) -> u64 {
     (hour / minute_length(junta / n as f64)).ceil() as u64
 }
 
-/// Minutes per hour for UniformMajority, which must not know n: 8 + ⌈log_4 (s / 2)⌉.
+/// Minutes per hour for UniformMajority, which must not know n: 8 + ⌈log_4 s⌉.
 pub(super) fn uniform_minutes(s: u64) -> u64 {
-    8 + explosions(4, 2, s)
+    8 + explosions(4, 1, s)
 }
 
 /// The least `i` with `s^i · bias ≥ load`: the explosions that it takes to raise the total load so far.

@@ -19,7 +19,7 @@ pub(super) const ENTRY: Entry = Entry {
     has_bias: true,
     params: &[
         S,
-        ParamInfo { name: "m", default: "auto", about: "minutes per hour; auto depends on s alone and is 8 for s = 2" },
+        ParamInfo { name: "m", default: "auto", about: "minutes per hour; auto depends on s alone and is 9 for s = 2" },
         VARIANT,
         BACKUP,
     ],
