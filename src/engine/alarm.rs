@@ -37,6 +37,11 @@ impl Alarm {
         self.word = QUIET * EACH_LANE + distances;
     }
 
+    /// Whether any barrier is near enough to be watched through the weights.
+    pub fn has_lanes(&self) -> bool {
+        !self.lanes.is_empty()
+    }
+
     /// Sets the weight of a state that `watch` covers.
     pub fn weigh(&mut self, watch: &Watch, id: Id) {
         if self.weights.len() <= id as usize {
@@ -46,12 +51,11 @@ impl Alarm {
         self.weights[id as usize] = lanes.fold(0, |word, barrier| word << 16 | u64::from(watch.blocks(barrier, id)));
     }
 
-    /// Accounts for one interaction.
+    /// Accounts for one interaction in the lanes.
     #[inline(always)]
     pub fn record(&mut self, from: (Id, Id), to: (Id, Id)) {
         let weight = |id: Id| self.weights[id as usize];
         self.word = self.word + weight(to.0) + weight(to.1) - weight(from.0) - weight(from.1);
-        self.horizon -= 1;
     }
 
     /// Whether a barrier may have been reached.

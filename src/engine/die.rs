@@ -5,10 +5,9 @@
 //! to its capacity. The number of faces follows the occupied states, not the population.
 
 use popbatch_state_compiler::Id;
-use rand::Rng as _;
 
 use super::population::Group;
-use crate::sampling::Rng;
+use crate::sampling::{Rng, below, two_below};
 
 /// There are at least this many faces per occupied state, unless the faces are one agent wide.
 const FACES_PER_STATE: u64 = 16;
@@ -19,8 +18,8 @@ const MIN_FACES: u64 = 256;
 #[derive(Clone, Copy)]
 struct Face {
     id: Id,
-    /// Counts the faces of this state.
-    index: u32,
+    /// A point on this face, less this, is a rank.
+    origin: u64,
 }
 
 #[derive(Default)]
@@ -45,19 +44,21 @@ pub(super) struct Roller<'a> {
 }
 
 impl Roller<'_> {
-    /// A uniform point, as a state and a rank.
+    /// Two independent uniform points, each as a state and a rank.
     #[inline(always)]
-    pub fn roll(self, rng: &mut Rng) -> (Id, u64) {
-        // Lemire's method for a uniform integer below `points`.
-        let point = loop {
-            let product = u128::from(rng.next_u64()) * u128::from(self.points);
-            if product as u64 >= self.points || product as u64 >= self.points.wrapping_neg() % self.points {
-                break (product >> 64) as u64;
-            }
+    pub fn roll_two(self, rng: &mut Rng) -> [(Id, u64); 2] {
+        let (first, second) = if self.points < 1 << 29 {
+            two_below(rng, (self.points, self.points))
+        } else {
+            (below(rng, self.points), below(rng, self.points))
         };
-        let place = point >> self.shift;
-        let face = self.faces[place as usize];
-        (face.id, point.wrapping_add(u64::from(face.index).wrapping_sub(place) << self.shift))
+        [self.read(first), self.read(second)]
+    }
+
+    #[inline(always)]
+    fn read(self, point: u64) -> (Id, u64) {
+        let face = self.faces[(point >> self.shift) as usize];
+        (face.id, point - face.origin)
     }
 }
 
@@ -91,9 +92,10 @@ impl Die {
 
     fn add_faces(&mut self, id: Id, count: u64) {
         let capacity = &mut self.capacities[id as usize];
-        let indices = *capacity >> self.shift..((count - 1) >> self.shift) + 1;
-        *capacity = indices.end << self.shift;
-        self.faces.extend(indices.map(|index| Face { id, index: index as u32 }));
+        let origin = ((self.faces.len() as u64) << self.shift) - *capacity;
+        let added = ((count - *capacity - 1) >> self.shift) + 1;
+        *capacity += added << self.shift;
+        self.faces.extend(std::iter::repeat_n(Face { id, origin }, added as usize));
     }
 
     /// Whether it is time to cut the die again.

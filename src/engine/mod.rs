@@ -30,7 +30,7 @@ pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
 
 /// The work, in the units of [`cost`], after which [`Engine::advance`] returns and after which the engine settles.
 const WORK_PER_ADVANCE: f64 = 1e6;
-const WORK_PER_CHECKPOINT: f64 = 1e9;
+const WORK_PER_CHECKPOINT: f64 = 4e8;
 
 /// The whole state of the random generator.
 pub(crate) type Seed = [u8; 32];

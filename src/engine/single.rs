@@ -11,23 +11,15 @@ use super::rule::interact;
 #[derive(Default)]
 pub(super) struct Single {
     die: Die,
-    /// A pair that was drawn but whose rule failed. It goes first, so that an error cannot bias the run.
-    pending: Option<(Id, Id)>,
+    /// A pair that was drawn but not yet applied. If its rule fails it stays here, so that an error cannot bias the run.
+    drawn: Option<(Id, Id)>,
     groups: Vec<Group>,
-}
-
-/// Why the fast loop stopped.
-enum Exit {
-    /// It made all its steps or the alarm rang.
-    Done,
-    /// It drew this pair and left it to [`Single::step_slowly`].
-    Drew(Id, Id),
 }
 
 impl Single {
     /// Starts from a current ranking.
     pub fn start(&mut self, core: &Core) {
-        self.pending = None;
+        self.drawn = None;
         self.die.cut(core.population.ranked(), core.population.size, core.population.counts.len());
     }
 
@@ -38,107 +30,105 @@ impl Single {
 
     /// Makes up to `steps` interactions and returns how many. Stops early when the alarm rings or a rule fails.
     pub fn run(&mut self, core: &mut Core, table: &mut Table, steps: u64) -> u64 {
-        let mut left = steps;
+        let allowed = steps.min(core.alarm.horizon);
+        let mut left = allowed;
         self.cover(core, table);
-        while left > 0 && !core.alarm.rings() {
-            let exit =
-                self.pending.take().map_or_else(|| self.run_fast(core, table, &mut left), |(a, b)| Exit::Drew(a, b));
-            if let Exit::Drew(a, b) = exit {
-                if !self.step_slowly(core, table, a, b) {
-                    self.pending = Some((a, b));
-                    break;
+        while left > 0 && !Alarm::word_rings(core.alarm.word) {
+            let last = match self.drawn {
+                None if core.alarm.has_lanes() => self.run_fast::<true>(core, table, &mut left),
+                None => self.run_fast::<false>(core, table, &mut left),
+                Some(from) => {
+                    let to = interact(table, &mut core.rng, from.0, from.1);
+                    if table.has_failed() {
+                        break;
+                    }
+                    if to.0.max(to.1) as usize >= core.population.counts.len() {
+                        self.cover(core, table);
+                    }
+                    transfer(&mut core.population.counts, from, to, 1);
+                    self.drawn = None;
+                    Some((from, to))
                 }
+            };
+            if let Some((from, to)) = last {
+                self.finish_step(core, table, from, to);
                 left -= 1;
             }
         }
-        core.interactions += u128::from(steps - left);
-        steps - left
+        core.alarm.horizon -= allowed - left;
+        core.interactions += u128::from(allowed - left);
+        allowed - left
     }
 
-    /// Steps for as long as the rules are tabulated and deterministic and the counts fit the die.
-    #[inline(always)]
-    fn run_fast(&mut self, core: &mut Core, table: &Table, left: &mut u64) -> Exit {
+    /// Steps for as long as the rules are tabulated and deterministic, and the counts fit the die. A step that overfills
+    /// the die is applied to the counts and returned unfinished. A pair that needs more work is left in `drawn`.
+    #[inline(never)]
+    fn run_fast<const WATCHING: bool>(&mut self, core: &mut Core, table: &Table, left: &mut u64) -> Option<Change> {
         let (roller, cells) = (self.die.roller(), table.cells());
         let counts = &mut core.population.counts[..];
         let (capacities, weights) = (&self.die.capacities[..counts.len()], &core.alarm.weights[..counts.len()]);
-        let (mut rng, mut word) = (core.rng.clone(), core.alarm.word);
-        let allowed = core.alarm.horizon.min(*left);
-        let mut steps = allowed;
-        let exit = loop {
-            let ((a, rank_a), (b, rank_b)) = (roller.roll(&mut rng), roller.roll(&mut rng));
-            let (ia, ib) = (a as usize, b as usize);
-            if (rank_a >= counts[ia]) | (rank_b >= counts[ib]) | ((a == b) & (rank_a == rank_b)) {
-                continue;
+        let (mut rng, mut word, mut steps) = (core.rng.clone(), core.alarm.word, *left);
+        let unfinished = loop {
+            let [(a, rank_a), (b, rank_b)] = roller.roll_two(&mut rng);
+            // A rejected roll moves no agent. Arithmetic does that faster than a branch that cannot be predicted.
+            let distinct = (a != b) | (rank_a != rank_b);
+            let accepted = u64::from((rank_a < counts[a as usize]) & (rank_b < counts[b as usize]) & distinct);
+            let Some((x, y)) = cells.get(a, b) else {
+                if accepted == 0 {
+                    continue;
+                }
+                self.drawn = Some((a, b));
+                break None;
+            };
+            transfer(counts, (a, b), (x, y), accepted);
+            let [a, b, x, y] = [a, b, x, y].map(|id| id as usize);
+            if (counts[x] > capacities[x]) | (counts[y] > capacities[y]) {
+                break Some(((a as Id, b as Id), (x as Id, y as Id)));
             }
-            let Some((x, y)) = cells.get(a, b) else { break Exit::Drew(a, b) };
-            let (ix, iy) = (x as usize, y as usize);
-            counts[ia] -= 1;
-            counts[ib] -= 1;
-            counts[ix] += 1;
-            counts[iy] += 1;
-            if (counts[ix] > capacities[ix]) | (counts[iy] > capacities[iy]) {
-                counts[ia] += 1;
-                counts[ib] += 1;
-                counts[ix] -= 1;
-                counts[iy] -= 1;
-                break Exit::Drew(a, b);
+            if WATCHING {
+                word = word.wrapping_add((weights[x] + weights[y]).wrapping_sub(weights[a] + weights[b]) * accepted);
             }
-            word = word + weights[ix] + weights[iy] - weights[ia] - weights[ib];
-            steps -= 1;
-            if steps == 0 || Alarm::word_rings(word) {
-                break Exit::Done;
+            steps -= accepted;
+            if steps == 0 || (WATCHING && Alarm::word_rings(word)) {
+                break None;
             }
         };
-        (core.rng, core.alarm.word) = (rng, word);
-        core.alarm.horizon -= allowed - steps;
-        *left -= allowed - steps;
-        exit
+        (core.rng, core.alarm.word, *left) = (rng, word, steps);
+        unfinished
     }
 
-    /// Any step at all. Returns `false`, with nothing changed, if the rule fails.
+    /// Brings the die and the alarm up to date with a step that the counts already show.
     #[inline(always)]
-    fn step_slowly(&mut self, core: &mut Core, table: &mut Table, a: Id, b: Id) -> bool {
-        let (x, y) = interact(table, &mut core.rng, a, b);
-        if table.has_failed() {
-            return false;
-        }
-        if table.numbered() > core.population.counts.len() {
-            self.cover(core, table);
-        }
-        let counts = &mut core.population.counts;
-        counts[a as usize] -= 1;
-        counts[b as usize] -= 1;
-        counts[x as usize] += 1;
-        counts[y as usize] += 1;
-        for id in [x, y] {
-            if core.population.counts[id as usize] > self.die.capacities[id as usize] {
-                self.grow(core, table, id);
+    fn finish_step(&mut self, core: &mut Core, table: &mut Table, from: (Id, Id), to: (Id, Id)) {
+        for id in [to.0, to.1] {
+            if self.die.capacities[id as usize] == 0 {
+                core.population.list(table, id);
+                core.alarm.weigh(&core.watch, id);
             }
+            self.die.grow(id, core.population.counts[id as usize]);
         }
-        core.alarm.record((a, b), (x, y));
+        core.alarm.record(from, to);
         if self.die.is_worn() {
-            self.cut_again(core);
+            let counts = &core.population.counts;
+            self.groups.clear();
+            self.groups.extend(self.die.owners.iter().map(|&id| (id, counts[id as usize])).filter(|group| group.1 > 0));
+            self.die.cut(&self.groups, core.population.size, counts.len());
         }
-        true
-    }
-
-    fn grow(&mut self, core: &mut Core, table: &mut Table, id: Id) {
-        if self.die.capacities[id as usize] == 0 {
-            core.population.list(table, id);
-            core.alarm.weigh(&core.watch, id);
-        }
-        self.die.grow(id, core.population.counts[id as usize]);
-    }
-
-    fn cut_again(&mut self, core: &Core) {
-        let counts = &core.population.counts;
-        self.groups.clear();
-        self.groups.extend(self.die.owners.iter().map(|&id| (id, counts[id as usize])).filter(|group| group.1 > 0));
-        self.die.cut(&self.groups, core.population.size, counts.len());
     }
 
     fn cover(&mut self, core: &mut Core, table: &Table) {
         core.cover(table);
         self.die.capacities.resize(core.population.counts.len(), 0);
     }
+}
+
+/// The states of two agents before and after a step.
+type Change = ((Id, Id), (Id, Id));
+
+#[inline(always)]
+fn transfer(counts: &mut [u64], from: (Id, Id), to: (Id, Id), agents: u64) {
+    counts[from.0 as usize] -= agents;
+    counts[from.1 as usize] -= agents;
+    counts[to.0 as usize] += agents;
+    counts[to.1 as usize] += agents;
 }

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::Core;
 use super::rule::pick;
-use crate::sampling::{geometric, real};
+use crate::sampling::{below, geometric, real};
 
 /// The most occupied states for which the regime is used. Its memory is twice the square of that in bytes.
 pub(super) const MAX_STATES: usize = 4096;
@@ -123,7 +123,7 @@ impl Skip {
         let point = core.rng.random::<f64>() * total;
         let initiator = self.rows.iter().filter(|row| row.reach <= point).count();
         let row = &self.rows[initiator];
-        let mut rank = core.rng.random_range(0..row.partners as u64) as i64;
+        let mut rank = below(&mut core.rng, row.partners as u64) as i64;
         let mut passed = 0;
         for &other in &row.responders {
             rank -= self.rows[usize::from(other)].count as i64 - i64::from(usize::from(other) == initiator);
@@ -153,6 +153,7 @@ impl Skip {
             row
         });
         core.alarm.record((a, b), (x, y));
+        core.alarm.horizon -= 1;
         for row in rows {
             // New pairs can meet only if the count was 0 or 1, and it has risen by at most 2.
             if self.rows[row].unknown > 0 && self.rows[row].count <= 3 {

@@ -13,10 +13,10 @@
 //! decides nearly all of them without a logarithm.
 
 use rand::RngExt;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::{Distribution, StandardNormal};
 use statrs::function::factorial::ln_factorial;
 
-use super::{Rng, real};
+use super::{Rng, ln_1p, real};
 
 /// The shape of a law near its centre.
 #[derive(Clone, Copy, Debug)]
@@ -54,8 +54,13 @@ impl Bell {
     #[inline(always)]
     pub fn sample<const N: usize>(self, rng: &mut Rng, cells: impl Fn() -> [Cell; N]) -> u64 {
         loop {
-            let proposal = self.propose(rng.sample(StandardNormal));
-            let ln_uniform = -rng.sample::<f64, _>(Exp1);
+            let proposal = self.propose(StandardNormal.sample(rng));
+            let uniform: f64 = rng.random();
+            // ln u is at most u − 1.
+            if uniform - 1.0 < proposal.at_least {
+                return proposal.x as u64;
+            }
+            let ln_uniform = uniform.ln();
             if ln_uniform < proposal.at_least
                 || (ln_uniform < proposal.at_most && ln_uniform < proposal.ln_acceptance(&cells()))
             {
@@ -97,7 +102,7 @@ impl Bell {
 impl Proposal {
     #[inline]
     pub fn ln_acceptance(&self, cells: &[Cell]) -> f64 {
-        ln_weight(cells, self.x, self.offset) + self.gain + self.stretch.ln_1p()
+        ln_weight(cells, self.x, self.offset) + self.gain + ln_1p(self.stretch)
     }
 }
 
@@ -118,7 +123,7 @@ fn ln_weight(cells: &[Cell], x: i64, offset: f64) -> f64 {
 /// (1 + t) ln(1 + t) − t, without cancellation near 0.
 fn deviance(t: f64) -> f64 {
     if t.abs() > 0.01 {
-        return (1.0 + t) * t.ln_1p() - t;
+        return (1.0 + t) * ln_1p(t) - t;
     }
     const SERIES: [f64; 8] = [1. / 72., 1. / 56., 1. / 42., 1. / 30., 1. / 20., 1. / 12., 1. / 6., 1. / 2.];
     t * t * SERIES.iter().fold(0.0, |sum, coefficient| coefficient - t * sum)

@@ -2,7 +2,7 @@
 
 use super::bell::{Bell, Cell};
 use super::inversion::invert;
-use super::{Rng, SMALL_MEAN, real};
+use super::{Rng, SMALL_MEAN, ln_1p, real};
 
 /// The number of successes in `trials`, each of probability `p`.
 pub fn binomial(rng: &mut Rng, trials: u64, p: f64) -> u64 {
@@ -13,7 +13,7 @@ fn unlikely(rng: &mut Rng, trials: u64, p: f64) -> u64 {
     let n = real(trials);
     if n * p < SMALL_MEAN {
         let odds = p / (1.0 - p);
-        invert(rng, n * p, || (n * (-p).ln_1p()).exp(), |x| odds * (n - x) / (x + 1.0))
+        invert(rng, n * p, || (n * ln_1p(-p)).exp(), |x| odds * (n - x) / (x + 1.0))
     } else {
         bell(n, p).sample(rng, || cells(n, p))
     }

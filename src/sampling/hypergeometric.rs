@@ -2,10 +2,10 @@
 
 use super::bell::{Bell, Cell};
 use super::inversion::invert;
-use super::{Rng, SMALL_MEAN, real};
+use super::{Rng, SMALL_MEAN, ln_1p, real};
 
 /// How many of `marked` items are among `draws` drawn without replacement from `total`.
-#[inline]
+#[inline(always)]
 pub fn hypergeometric(rng: &mut Rng, total: u64, marked: u64, draws: u64) -> u64 {
     debug_assert!(marked <= total && draws <= total);
     // Count in the smallest cell of the 2×2 table, and translate back.
@@ -37,7 +37,7 @@ fn small_mean(rng: &mut Rng, n: f64, k: f64, d: f64) -> u64 {
 
 /// P(0), the product of 1 − k/(n − i) over i < d. Needs d ≤ k ≤ n/2 and a small mean.
 pub(super) fn none_marked(n: f64, k: f64, d: f64) -> f64 {
-    if d <= 12.0 || 16.0 * d > n - k {
+    if d <= 2.0 || 16.0 * d > n - k {
         // Few factors: at most 160.
         return (0..d as i32).map(f64::from).map(|i| (n - k - i) / (n - i)).product();
     }
@@ -52,7 +52,7 @@ pub(super) fn none_marked(n: f64, k: f64, d: f64) -> f64 {
     ];
     let spread = |inverse: f64| moments.iter().fold(0.0, |sum, moment| (sum + moment) * (inverse * inverse));
     let inverse = 1.0 / middle;
-    (d * ((-k * inverse).ln_1p() - (s - 1.0) * (spread(1.0 / (middle - k)) - spread(inverse)))).exp()
+    (d * (ln_1p(-k * inverse) - (s - 1.0) * (spread(1.0 / (middle - k)) - spread(inverse)))).exp()
 }
 
 #[inline(always)]

@@ -9,17 +9,17 @@ mod binomial;
 mod geometric;
 mod hypergeometric;
 mod inversion;
+mod uniform;
 
 #[cfg(test)]
 pub(crate) mod fit;
 #[cfg(test)]
 mod tests;
 
-use rand::RngExt;
-
 pub use binomial::binomial;
 pub(crate) use geometric::geometric;
 pub use hypergeometric::hypergeometric;
+pub(crate) use uniform::{below, shuffle, two_below};
 
 /// The generator. `rand` promises that its stream never changes.
 pub type Rng = rand::rngs::Xoshiro256PlusPlus;
@@ -33,10 +33,14 @@ pub(crate) fn real(count: u64) -> f64 {
     count as i64 as f64
 }
 
-/// Puts `items` in uniformly random order. `rand`'s shuffle saves random bits at the price of a division per item.
-#[inline]
-pub(crate) fn shuffle<T>(rng: &mut Rng, items: &mut [T]) {
-    for i in 1..items.len() {
-        items.swap(i, rng.random_range(0..=i as u64) as usize);
+/// ln(1 + x) to within a few roundings, and faster than `f64::ln_1p`.
+#[inline(always)]
+fn ln_1p(x: f64) -> f64 {
+    if x.abs() > 1.0 / 16.0 {
+        return (1.0 + x).ln();
     }
+    // 2 artanh(s), whose next term is below 10⁻¹⁶ of the first.
+    let s = x / (2.0 + x);
+    let q = s * s;
+    s * (2.0 + q * (2.0 / 3.0 + q * 0.4) + q * q * q * (2.0 / 7.0 + q * (2.0 / 9.0)))
 }

@@ -111,7 +111,7 @@ fn the_widest_laws_have_the_right_shape_and_random_last_digits() {
 #[test]
 fn geometric_has_its_law_down_to_the_rarest_pair() {
     let mut rng = Rng::seed_from_u64(4);
-    for chance in [0.9, 0.1, 2e-4, 9e-5, 1e-20, 1e-30_f64] {
+    for chance in [0.9, 0.07, 0.06, 1e-4, 1e-20, 1e-30_f64] {
         let width = (0.05 / chance).ceil();
         let beyond = |bin: u128| ((-chance).ln_1p() * width * bin as f64).exp();
         let law: Vec<_> = (0..600).map(|bin| (bin, beyond(bin) - beyond(bin + 1))).collect();
@@ -133,6 +133,24 @@ fn shuffle_is_uniform() {
         order
     };
     assert!(p_value(&law, RUNS, draw) > ALPHA);
+}
+
+/// With these bounds a third of the residues would be half as likely again as the others, were nothing rejected.
+#[test]
+fn uniform_integers_are_uniform_where_rejection_matters() {
+    let law: Vec<_> = (0..3).map(|residue| (residue, 1.0 / 3.0)).collect();
+    let mut rng = Rng::seed_from_u64(10);
+    assert!(p_value(&law, RUNS, || below(&mut rng, 3 << 62) % 3) > ALPHA);
+    assert!(p_value(&law, RUNS, || two_below(&mut rng, (1 << 31, 3 << 31)).1 % 3) > ALPHA);
+}
+
+#[test]
+fn the_logarithm_is_right_to_rounding() {
+    let mut rng = Rng::seed_from_u64(11);
+    for _ in 0..100_000 {
+        let x = 1e-30_f64.powf(rng.random::<f64>().powi(4)) * rng.random_range(-0.9..0.9);
+        assert!((ln_1p(x) / x.ln_1p() - 1.0).abs() < 3e-15, "{x}");
+    }
 }
 
 #[test]

@@ -95,7 +95,11 @@ impl<P: Protocol> Source for Numbering<P> {
         let states = self.states.values();
         let outcomes = match self.protocol.transition(&states[a as usize], &states[b as usize]) {
             Transition::Null => return Ok(Some((a, b))),
-            Transition::To(u, v) => return Ok(Some((self.intern(u), self.intern(v)))),
+            Transition::To(u, v) => {
+                // Most rules leave one agent as it is, which is quicker to see than to look up.
+                let (same_u, same_v) = (u == states[a as usize], v == states[b as usize]);
+                return Ok(Some((if same_u { a } else { self.intern(u) }, if same_v { b } else { self.intern(v) })));
+            }
             Transition::Random(outcomes) => outcomes,
             Transition::Fail(error) => return Err(error),
         };

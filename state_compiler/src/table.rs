@@ -61,8 +61,13 @@ impl Cells<'_> {
     #[inline(always)]
     pub fn get(self, a: Id, b: Id) -> Option<(Id, Id)> {
         let cell = self.cell(a, b);
-        (cell & DETERMINISTIC != 0).then_some((cell >> 16 & MAX_ID_IN_CELL, cell & 0xFFFF))
+        (cell >= DETERMINISTIC).then_some(unpack(cell))
     }
+}
+
+#[inline(always)]
+fn unpack(cell: u32) -> (Id, Id) {
+    (cell >> 16 & MAX_ID_IN_CELL, cell & 0xFFFF)
 }
 
 fn pack(a: Id, b: Id) -> u32 {
@@ -114,18 +119,18 @@ impl<S: Source + ?Sized> Compiled<S> {
     /// therefore finish a batch without a check in its inner loop, and must then discard that batch.
     #[inline(always)]
     pub fn step(&mut self, a: Id, b: Id) -> Step {
-        match self.cells().get(a, b) {
-            Some((a, b)) => Step::To(a, b),
-            None => self.step_slowly(a, b),
+        match self.cells().cell(a, b) {
+            cell @ DETERMINISTIC.. => {
+                let (x, y) = unpack(cell);
+                Step::To(x, y)
+            }
+            0 => self.evaluate(a, b),
+            lottery => Step::Random(Lottery(lottery)),
         }
     }
 
     #[inline(never)]
-    fn step_slowly(&mut self, a: Id, b: Id) -> Step {
-        let cell = self.cells().cell(a, b);
-        if cell != 0 {
-            return Step::Random(Lottery(cell));
-        }
+    fn evaluate(&mut self, a: Id, b: Id) -> Step {
         if self.failure.is_some() {
             return Step::To(a, b);
         }

@@ -1,6 +1,7 @@
 //! The regime that advances by epochs of about n^(3/4) interactions. `docs/algorithm.md` argues its exactness.
 
 mod cut;
+mod guide;
 mod journal;
 mod occupancy;
 mod skeleton;

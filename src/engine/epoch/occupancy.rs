@@ -4,9 +4,7 @@
 //! agents, which is exactly how half as many steps would pick them. So any rule that looks at the total alone may
 //! redraw it or add a slot.
 
-use rand::RngExt;
-
-use crate::sampling::{Rng, binomial, real};
+use crate::sampling::{Rng, below, binomial, real};
 
 #[derive(Default)]
 pub(super) struct Occupancy {
@@ -56,7 +54,7 @@ impl Occupancy {
     }
 
     fn add_slot(&mut self, rng: &mut Rng, size: u64) {
-        let (mut rank, mut k) = (rng.random_range(0..size), 0);
+        let (mut rank, mut k) = (below(rng, size), 0);
         while rank >= self.agents[k] {
             rank -= self.agents[k];
             k += 1;

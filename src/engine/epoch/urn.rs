@@ -1,31 +1,29 @@
-//! Drawing agents without replacement.
+//! Drawing agents without replacement: by a chain of hypergeometrics, and one by one where few are expected.
 
 use popbatch_state_compiler::Id;
-use rand::RngExt;
 
+use super::guide::Guide;
 use crate::engine::population::Group;
-use crate::sampling::{Rng, hypergeometric, real};
+use crate::sampling::{Rng, below, hypergeometric, real};
 
 /// Once the next state expects fewer agents of a sample than this, the rest are drawn one by one.
-pub(in crate::engine) const FEW: f64 = 4.0;
+pub(in crate::engine) const FEW: f64 = 6.0;
 
 #[derive(Clone, Default)]
 pub(super) struct Urn {
     /// What is left of each state. Drawing is fastest with the largest first.
     groups: Vec<Group>,
-    /// State `i` owns the points from `starts[i]` to `starts[i + 1]`; the lowest of them stand for the agents left.
-    starts: Vec<u64>,
     total: u64,
+    /// Has a point for each agent that was left when it was laid. The first points of a state stand for those left now.
+    guide: Guide,
 }
 
 impl Urn {
     pub fn fill(&mut self, groups: &[Group]) {
         self.groups.clear();
         self.groups.extend_from_slice(groups);
-        self.starts.clear();
-        self.starts.resize(groups.len() + 1, 0);
-        self.close_gaps(0);
-        self.total = self.starts[groups.len()];
+        self.total = groups.iter().map(|group| group.1).sum();
+        self.guide.clear();
     }
 
     /// What is left of each state.
@@ -39,57 +37,68 @@ impl Urn {
         sample.clear();
         let mut rest = self.total;
         self.total -= draws;
-        let mut index = 0;
-        while draws > 0 {
-            let (id, left) = self.groups[index];
-            if real(draws) * real(left) < FEW * real(rest) && (left > 0 || draws == 1) {
+        for (index, (id, left)) in self.groups.iter_mut().enumerate().filter(|(_, group)| group.1 > 0) {
+            if draws == 0 {
+                return;
+            }
+            if real(draws) * real(*left) < FEW * real(rest) && *left < rest && draws < rest {
                 return self.draw_singly(rng, index, rest, draws, sample);
             }
-            let count = hypergeometric(rng, rest, left, draws);
+            let count = hypergeometric(rng, rest, *left, draws);
+            (rest, draws) = (rest - *left, draws - count);
+            *left -= count;
             if count > 0 {
-                self.groups[index].1 -= count;
-                sample.push((id, count));
+                sample.push((*id, count));
             }
-            (rest, draws, index) = (rest - left, draws - count, index + 1);
         }
     }
 
     /// Draws one agent.
     pub fn draw_one(&mut self, rng: &mut Rng) -> Id {
         self.total -= 1;
-        self.take(rng, 0, self.total + 1)
+        loop {
+            let points = self.points(0, self.total + 1);
+            if let Some(id) = take(&self.guide, &mut self.groups, below(rng, points)) {
+                return id;
+            }
+        }
     }
 
     /// Draws from the states from `first` on, which hold `rest` agents.
-    #[inline(always)]
-    fn draw_singly(&mut self, rng: &mut Rng, first: usize, rest: u64, draws: u64, sample: &mut Vec<Group>) {
-        sample.extend((0..draws).map(|drawn| (self.take(rng, first, rest - drawn), 1)));
-    }
-
-    #[inline(always)]
-    fn take(&mut self, rng: &mut Rng, first: usize, rest: u64) -> Id {
-        loop {
-            let starts = &self.starts[first..];
-            let (low, high) = (starts[0], starts[starts.len() - 1]);
-            let point = rng.random_range(low..high);
-            let index = starts[1..].partition_point(|&start| start <= point);
-            let group = &mut self.groups[first + index];
-            if point - starts[index] < group.1 {
-                group.1 -= 1;
-                return group.0;
-            }
-            if high - low > 2 * rest {
-                self.close_gaps(first);
+    #[inline(never)]
+    fn draw_singly(&mut self, rng: &mut Rng, first: usize, mut rest: u64, draws: u64, sample: &mut Vec<Group>) {
+        let mut local = rng.clone();
+        let end = rest - draws;
+        while rest > end {
+            let points = self.points(first, rest);
+            // Each try takes at most one agent. Half of the agents are left for the next look at the gaps.
+            for _ in 0..(rest - end).min(rest.div_ceil(2)) {
+                if let Some(id) = take(&self.guide, &mut self.groups, below(&mut local, points)) {
+                    sample.push((id, 1));
+                    rest -= 1;
+                }
             }
         }
+        *rng = local;
     }
 
-    /// Gives up the points of agents that are gone, from state `first` on.
-    fn close_gaps(&mut self, first: usize) {
-        let mut end = self.starts[first];
-        for (start, group) in self.starts[first + 1..].iter_mut().zip(&self.groups[first..]) {
-            end += group.1;
-            *start = end;
+    /// The number of points of the states from `first` on, after laying the guide again if too many are gaps.
+    #[inline(always)]
+    fn points(&mut self, first: usize, rest: u64) -> u64 {
+        if self.guide.points(first).is_none_or(|points| points > 3 * rest) {
+            self.guide.lay(&self.groups);
         }
+        self.guide.points(first).expect("the guide is laid")
     }
+}
+
+/// Takes the agent that `point` stands for, unless it is gone.
+#[inline(always)]
+fn take(guide: &Guide, groups: &mut [Group], point: u64) -> Option<Id> {
+    let (index, rank) = guide.locate(point);
+    let (id, left) = &mut groups[index];
+    (rank < *left).then(|| {
+        *left -= 1;
+        *id
+    })
 }

@@ -46,7 +46,7 @@ fn neither_observing_nor_precomputing_changes_a_run() {
 
 #[test]
 fn a_checkpoint_from_within_a_run_repeats_the_rest() {
-    let until = Until::interactions(1_500_000_000_000).or(Condition::silent());
+    let until = Until::interactions(700_000_000_000).or(Condition::silent());
     let mut whole = start(RANDOMIZED, &[(0, 1_000_000_000)], Regime::Auto, 1);
     let mut checkpoint = None;
     let observer = |simulation: &Simulation<_>| {

@@ -1,0 +1,45 @@
+//! Uniform integers and orders. These are `rand`'s methods in a form that is always inlined, which the hot loops need.
+
+use rand::Rng as _;
+
+use super::Rng;
+
+/// A uniform integer below `bound` > 0, by Lemire's multiplication with rejection.
+#[inline(always)]
+pub(crate) fn below(rng: &mut Rng, bound: u64) -> u64 {
+    loop {
+        let product = u128::from(rng.next_u64()) * u128::from(bound);
+        if product as u64 >= bound || product as u64 >= bound.wrapping_neg() % bound {
+            return (product >> 64) as u64;
+        }
+    }
+}
+
+/// Two independent uniform integers below the `bounds`, whose product is below 2⁶⁴, from one random word.
+///
+/// They are the two digits of a uniform integer below that product.
+#[inline(always)]
+pub(crate) fn two_below(rng: &mut Rng, bounds: (u64, u64)) -> (u64, u64) {
+    let both = bounds.0 * bounds.1;
+    loop {
+        let first = u128::from(rng.next_u64()) * u128::from(bounds.0);
+        let second = u128::from(first as u64) * u128::from(bounds.1);
+        if second as u64 >= both || second as u64 >= both.wrapping_neg() % both {
+            return ((first >> 64) as u64, (second >> 64) as u64);
+        }
+    }
+}
+
+/// Puts fewer than 2³² `items` in uniformly random order.
+#[inline]
+pub(crate) fn shuffle<T>(rng: &mut Rng, items: &mut [T]) {
+    let mut local = rng.clone();
+    let mut rest = items.len();
+    while rest > 1 {
+        let (i, j) = two_below(&mut local, (rest as u64, rest as u64 - 1));
+        items.swap(rest - 1, i as usize);
+        items.swap(rest - 2, j as usize);
+        rest -= 2;
+    }
+    *rng = local;
+}
