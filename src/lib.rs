@@ -78,6 +78,6 @@ pub use simulation::{Condition, Next, Simulation, Stop, Until};
 #[doc(hidden)]
 pub use cli::main as cli_main;
 #[doc(hidden)]
-pub use engine::Regime;
+pub mod internals;
 #[doc(hidden)]
 pub use exact::{Counts, HittingLaw, hitting_law, law_after};

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 
 use super::rules::{AVERAGING, EPIDEMIC, FRATRICIDE, HISTORY, RANDOMIZED, Rules, depth, mix};
 use super::{regimes, sorted_counts, start};
-use crate::{Condition, MAX_POPULATION, Next, Protocol, Regime, Simulation, Stop, Transition, Until};
+use crate::engine::Regime;
+use crate::{Condition, MAX_POPULATION, Next, Protocol, Simulation, Stop, Transition, Until};
 
 const SPREAD: [(u64, u64); 2] = [(0, 2000), (400, 1000)];
 

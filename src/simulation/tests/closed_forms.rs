@@ -2,7 +2,8 @@
 
 use super::rules::{EPIDEMIC, FRATRICIDE, Fixed, Rules, mix};
 use super::{seeds, start};
-use crate::{Condition, MAX_POPULATION, Regime, Stop, Transition, Until};
+use crate::engine::Regime;
+use crate::{Condition, MAX_POPULATION, Stop, Transition, Until};
 
 /// A normal mean is this many standard errors off with probability 2·10⁻⁸. That leaves room for the skew of these
 /// laws within the error rate of 10⁻⁶.

@@ -2,8 +2,9 @@
 
 use super::rules::{ASYMMETRIC, Fixed, HISTORY, RANDOMIZED, Rules};
 use super::{regimes, seeds, sorted_counts, start};
+use crate::engine::Regime;
 use crate::sampling::fit::{ALPHA, p_value};
-use crate::{Protocol, Regime, Transition, Until, law_after};
+use crate::{Protocol, Transition, Until, law_after};
 
 type Law = Vec<(Vec<(u64, u64)>, f64)>;
 

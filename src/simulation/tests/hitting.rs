@@ -2,8 +2,9 @@
 
 use super::rules::{APPROXIMATE, ASYMMETRIC, EPIDEMIC, FRATRICIDE, Fixed, HISTORY, RANDOMIZED, depth};
 use super::{regimes, seeds, sorted_counts, start};
+use crate::engine::Regime;
 use crate::sampling::fit::{ALPHA, p_value};
-use crate::{Condition, Regime, Stop, Until, hitting_law};
+use crate::{Condition, Stop, Until, hitting_law};
 
 struct Case<'a> {
     rules: Fixed,

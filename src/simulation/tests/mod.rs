@@ -7,7 +7,8 @@ mod counts;
 mod hitting;
 mod rules;
 
-use crate::{Protocol, Regime, Simulation};
+use crate::engine::Regime;
+use crate::{Protocol, Simulation};
 
 /// Every regime, with epochs from short to so long that most agents are in the tangle.
 fn regimes(n: u64) -> [Regime; 7] {

@@ -1,0 +1,84 @@
+"""The table and the plot of the comparison with peers."""
+
+import platform
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+POWERS = (6, 8, 10)
+# For each number of states, the ratio to ppsim 0.1.6 that we aim at for each size.
+TARGETS = {3: (5, 15, 40), 8: (4, 12, 30), 32: (3, 7, 16), 128: (3, 4, 8)}
+STYLES = {"popbatch": "#0072B2", "ppsim 0.1.6": "#D55E00", "ppsim 1.0.2": "#E69F00", "agent loop": "#555555"}
+
+PAGE = """\
+# Speed beside other simulators
+
+`benches/peers` writes this page. All figures are from one run, on one core of: {machine}.
+
+![Interactions per second against n](peers.svg)
+
+Interactions per second:
+
+| states | n | popbatch | ppsim 0.1.6 | **ratio** | target | ppsim 1.0.2 | agent loop | set-up, s: popbatch, ppsim 0.1.6 |
+|---|---|---|---|---|---|---|---|---|
+{rows}
+
+## Method
+
+- Three states is approximate majority, started again after parallel time 10, before it ends. The others are uniformly
+  random two-way tables. All start from equal counts, and every simulator gets the same table.
+- popbatch is the command line with default settings. ppsim has its default settings and is timed in its core, without
+  history or polling. Each is timed for a second, three times in turn, and the median is shown.
+- The ratio is to ppsim 0.1.6, its fastest release. ppsim 1.0.2 and the loop are timed once, for comparison only.
+- The loop keeps one byte an agent and no counts, and fetches agents ahead. For n = 10^10 it is timed at 10^8.
+"""
+
+
+@dataclass
+class Timing:
+    """Interactions per second, and the seconds before the first."""
+
+    rate: float
+    setup: float
+
+
+Results = dict[tuple[int, int], dict[str, Timing]]
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
+
+
+def row(states: int, power: int, timings: dict[str, Timing]) -> str:
+    ours, peer, current, loop = (timings[name] for name in STYLES)
+    ratio, target = ours.rate / peer.rate, TARGETS[states][POWERS.index(power)]
+    return (
+        f"| {states} | 10^{power} | {ours.rate:.1e} | {peer.rate:.1e} | **{ratio:.1f}** "
+        f"| {target}{'' if ratio >= target else ' (missed)'} | {current.rate:.1e} | {loop.rate:.1e} "
+        f"| {ours.setup:.3f}, {peer.setup:.3f} |"
+    )
+
+
+def plot(results: Results, path: Path) -> None:
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    panels = figure.subplots(1, len(TARGETS), sharey=True, squeeze=False)[0]
+    for panel, states in zip(panels, TARGETS, strict=True):
+        for (name, colour), marker in zip(STYLES.items(), "os^x", strict=True):
+            rates = [results[states, power][name].rate for power in POWERS]
+            panel.loglog([10**power for power in POWERS], rates, marker=marker, color=colour, label=name)
+        panel.set(title=f"{states} states", xlabel="n", xticks=[10**power for power in POWERS])
+        panel.grid(alpha=0.3)
+    panels[0].set_ylabel("interactions per second")
+    panels[-1].legend(frameon=False, loc="upper left")
+    with matplotlib.rc_context({"svg.hashsalt": "popbatch"}):
+        figure.savefig(path, metadata={"Date": None})
+
+
+def write_report(results: Results, docs: Path) -> None:
+    rows = "\n".join(row(states, power, timings) for (states, power), timings in results.items())
+    (docs / "peers.md").write_text(PAGE.format(machine=machine(), rows=rows))
+    plot(results, docs / "peers.svg")

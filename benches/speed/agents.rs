@@ -1,0 +1,95 @@
+//! The yardstick: an array of agents and a rule, with no counts and no stop condition.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use popbatch::internals::{self, Rng};
+use popbatch::{Protocol, Transition};
+use rand::{Rng as _, SeedableRng};
+
+use crate::rate::RandomTable;
+
+/// A larger population is timed at this size, which flatters the loop: it has left every cache by then.
+const MAX_AGENTS: u64 = 100_000_000;
+const BLOCK: usize = 64;
+
+/// Interactions per second, the better of a plain loop and one that fetches a block of agents ahead.
+fn rate<S: Copy>(counts: impl Iterator<Item = (S, u64)>, seconds: f64, rule: impl Fn(S, S) -> (S, S)) -> f64 {
+    let mut agents: Vec<S> = counts.flat_map(|(state, count)| std::iter::repeat_n(state, count as usize)).collect();
+    let n = agents.len() as u128;
+    let mut rng = Rng::seed_from_u64(1);
+    // One random word a pair, without the rejection that would make it exactly uniform.
+    let mut pair = || {
+        let first = u128::from(rng.next_u64()) * n;
+        let (u, v) = ((first >> 64) as usize, ((u128::from(first as u64) * (n - 1)) >> 64) as usize);
+        (u, v + usize::from(v >= u))
+    };
+    let step = |agents: &mut [S], (u, v): (usize, usize)| (agents[u], agents[v]) = rule(agents[u], agents[v]);
+    let plain = time_blocks(seconds, || (0..BLOCK).for_each(|_| step(&mut agents, pair())));
+    let ahead = time_blocks(seconds, || {
+        let pairs: [_; BLOCK] = std::array::from_fn(|_| pair());
+        black_box(pairs.map(|(u, v)| (agents[u], agents[v])));
+        pairs.into_iter().for_each(|pair| step(&mut agents, pair));
+    });
+    black_box(agents);
+    plain.max(ahead)
+}
+
+fn time_blocks(seconds: f64, mut block: impl FnMut()) -> f64 {
+    let (start, mut blocks) = (Instant::now(), 0);
+    while start.elapsed().as_secs_f64() < seconds {
+        (0..1000).for_each(|_| block());
+        blocks += 1000;
+    }
+    (blocks * BLOCK) as f64 / start.elapsed().as_secs_f64()
+}
+
+/// With one byte an agent and a table of pairs.
+fn tabulated(
+    counts: impl Iterator<Item = (u8, u64)>,
+    states: usize,
+    seconds: f64,
+    rule: impl Fn(usize, usize) -> (u8, u8),
+) -> f64 {
+    let table: Vec<_> = (0..states * states).map(|cell| rule(cell / states, cell % states)).collect();
+    rate(counts, seconds, |u, v| table[usize::from(u) * states + usize::from(v)])
+}
+
+pub fn table_rate(table: RandomTable, n: u64, seconds: f64) -> f64 {
+    let counts = table.equal_counts(n.min(MAX_AGENTS));
+    let apply = |u, v| table.apply(u as u32, v as u32);
+    if table.0 <= 256 {
+        let rule = |u, v| (apply(u, v).0 as u8, apply(u, v).1 as u8);
+        tabulated(counts.map(|(state, count)| (state as u8, count)), table.0 as usize, seconds, rule)
+    } else {
+        rate(counts.map(|(state, count)| (state as u16, count)), seconds, |u: u16, v: u16| {
+            let (u, v) = apply(u.into(), v.into());
+            (u as u16, v as u16)
+        })
+    }
+}
+
+fn apply(protocol: &impl Protocol<State = u128>, u: u128, v: u128) -> (u128, u128) {
+    match protocol.transition(&u, &v) {
+        Transition::Null => (u, v),
+        Transition::To(u, v) => (u, v),
+        _ => panic!("the loop takes deterministic rules only"),
+    }
+}
+
+/// For a protocol file of at most 256 states, whose codes are their positions in the file.
+pub fn file_rate(file: &str, n: u64) -> f64 {
+    let (protocol, counts) = internals::load(file, n.min(MAX_AGENTS), &[]).unwrap();
+    let byte = |state: u128| u8::try_from(state).unwrap();
+    let rule = |u, v| {
+        let (u, v) = apply(&protocol, u as u128, v as u128);
+        (byte(u), byte(v))
+    };
+    tabulated(counts.iter().map(|&(state, count)| (byte(state), count)), counts.len(), 0.4, rule)
+}
+
+/// For the first seconds of a built-in protocol, computing every interaction.
+pub fn built_in_rate(name: &str, n: u64, params: &[(&str, &str)]) -> f64 {
+    let (protocol, counts) = internals::load(name, n, params).unwrap();
+    rate(counts.into_iter(), 3.0, |u, v| apply(&protocol, u, v))
+}

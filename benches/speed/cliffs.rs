@@ -1,0 +1,52 @@
+//! The automatic choice against the best forced one, and against the agent-by-agent loop.
+
+use popbatch::internals::Regime;
+
+use crate::rate::{self, RandomTable};
+use crate::{agents, header, verdict};
+
+const SECONDS: f64 = 0.12;
+
+/// The best rate over epoch lengths, by climbing in steps of 1.6 from a rough guess.
+fn best_epoch(table: RandomTable, n: u64) -> f64 {
+    let guess = (f64::from(table.0).powi(2) / n as f64).powf(0.25).min(0.1) * n as f64 / 1.6;
+    let rate = |length: f64| rate::engine(table, n, Regime::Batch(length as u64), SECONDS);
+    let mut best = rate(guess);
+    for factor in [1.6, 1.0 / 1.6] {
+        let before = best;
+        let lengths = std::iter::successors(Some(guess * factor), |length| Some(length * factor));
+        for next in lengths.take_while(|length| (1.0..n as f64).contains(length)).map(rate) {
+            if next <= best {
+                break;
+            }
+            best = next;
+        }
+        if best > 1.1 * before {
+            break;
+        }
+    }
+    best
+}
+
+pub fn report() {
+    header(&[
+        "states",
+        "n",
+        "automatic, per second",
+        "best forced / automatic (target 1.3)",
+        "loop / automatic (target 3)",
+    ]);
+    for states in [2, 8, 32, 128, 1000, 10_000] {
+        for power in [3, 4, 5, 6, 8, 10, 12].into_iter().filter(|&power| 10u64.pow(power) >= states.into()) {
+            let (table, n) = (RandomTable(states), 10u64.pow(power));
+            let automatic = rate::engine(table, n, Regime::Auto, SECONDS);
+            // These tables have no null pairs, so skipping is never the best.
+            let forced = rate::engine(table, n, Regime::Single, SECONDS).max(best_epoch(table, n)) / automatic;
+            let by_agent = agents::table_rate(table, n, SECONDS / 2.0) / automatic;
+            let (near_best, near_loop) = (verdict(forced <= 1.3), verdict(by_agent <= 3.0));
+            println!(
+                "| {states} | 10^{power} | {automatic:.1e} | {forced:.2} {near_best} | {by_agent:.2} {near_loop} |"
+            );
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! The engine's throughput on a fixed table.
+
+use std::time::Instant;
+
+use popbatch::internals::Regime;
+use popbatch::{Next, Protocol, Simulation, Transition, Until};
+
+/// A pseudorandom two-way table on this many states, which keeps them all occupied.
+#[derive(Clone, Copy)]
+pub struct RandomTable(pub u32);
+
+impl RandomTable {
+    #[inline]
+    pub fn apply(self, u: u32, v: u32) -> (u32, u32) {
+        let mix = |x: u64| (x ^ x >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let bits = mix(mix(u64::from(u) << 20 | u64::from(v) | 1 << 50));
+        let state = |bits: u64| (((bits & 0xFFFF_FFFF) * u64::from(self.0)) >> 32) as u32;
+        // The initiator always moves on, so that even a table of two states cannot fall silent.
+        let moved = state(bits >> 32);
+        (if moved == u { (u + 1) % self.0 } else { moved }, state(bits >> 8))
+    }
+
+    pub fn equal_counts(self, n: u64) -> impl Iterator<Item = (u32, u64)> {
+        (0..self.0).map(move |state| (state, (n + u64::from(state)) / u64::from(self.0)))
+    }
+}
+
+impl Protocol for RandomTable {
+    type State = u32;
+    type Output = ();
+
+    fn transition(&self, &u: &u32, &v: &u32) -> Transition<u32> {
+        let (u, v) = self.apply(u, v);
+        Transition::To(u, v)
+    }
+
+    fn output(&self, _: &u32) {}
+}
+
+/// Interactions per second over about `seconds`. Unless one batch takes that long, a warm-up fills the table first.
+pub fn engine(table: RandomTable, n: u64, regime: Regime, seconds: f64) -> f64 {
+    let mut simulation = Simulation::new(table, table.equal_counts(n), 1).unwrap();
+    simulation.force(regime);
+    let mut lap = |seconds: f64| {
+        let (start, before) = (Instant::now(), simulation.interactions());
+        let observer = |_: &_| if start.elapsed().as_secs_f64() < seconds { Next::At(u128::MAX) } else { Next::Stop };
+        simulation.run_observed(&Until::interactions(u128::MAX), observer).unwrap();
+        ((simulation.interactions() - before) as f64, start.elapsed().as_secs_f64())
+    };
+    let warm_up = lap(seconds * if table.0 < 500 { 0.3 } else { 1.5 });
+    let (interactions, elapsed) = if warm_up.1 > 10.0 * seconds { warm_up } else { lap(seconds) };
+    interactions / elapsed
+}
