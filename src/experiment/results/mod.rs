@@ -14,9 +14,13 @@ mod write;
 pub(crate) use cells::{measure_cell, reads_back, stored_param};
 pub(crate) use check::hash;
 pub(crate) use merge::{merge, read_all};
-pub(crate) use read::{Table, from_csv, read};
+pub(crate) use read::Table;
+#[cfg(any(test, feature = "python"))]
+pub(crate) use read::from_csv;
 pub(crate) use row::{Inputs, Row};
-pub(crate) use write::{Writer, to_csv, write};
+pub(crate) use write::Writer;
+#[cfg(any(test, feature = "python"))]
+pub(crate) use write::to_csv;
 
 /// The version of the format, which every row carries.
 const FORMAT: u64 = 1;

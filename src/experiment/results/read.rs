@@ -36,12 +36,8 @@ pub(super) struct Parsed {
     pub has_extras: bool,
 }
 
-/// Reads every row of a file, repeats included.
-pub(crate) fn read(path: &Path) -> Result<Table> {
-    load(path).map(|parsed| parsed.table)
-}
-
 /// The rows in what [`to_csv`](super::to_csv) gave.
+#[cfg(any(test, feature = "python"))]
 pub(crate) fn from_csv(bytes: &[u8]) -> Result<Vec<Row>> {
     parse(bytes, Path::new("the table")).map(|parsed| parsed.table.rows)
 }

@@ -158,7 +158,7 @@ fn a_writer_keeps_its_lock_when_columns_are_added_and_spares_a_users_notes() {
 
     let noted = fs::read_to_string(&path).unwrap().replace('\n', ",remark\n");
     fs::write(&path, &noted).unwrap();
-    assert_eq!(read(&path).unwrap().rows.len(), 2);
+    assert_eq!(read::load(&path).unwrap().table.rows.len(), 2);
     assert!(Writer::open(&path).unwrap().prepare().unwrap_err().to_string().contains("added columns"));
     assert_eq!(fs::read_to_string(&path).unwrap(), noted);
 }
@@ -172,7 +172,7 @@ fn merge_drops_repeats_names_conflicts_and_destroys_nothing() {
     let second = file("second.csv", &[Row { seconds: 9.0, ..Row::example() }, finished.clone()]);
     let out = directory.path().join("out.csv");
     merge(&[first.clone(), second.clone()], &out).unwrap();
-    assert_eq!(read(&out).unwrap().rows, [finished, Row::example(), rows().remove(0)]);
+    assert_eq!(read::load(&out).unwrap().table.rows, [finished, Row::example(), rows().remove(0)]);
 
     let before = fs::read(&out).unwrap();
     let other = file("other.csv", &[Row { interactions: 7, ..Row::example() }]);

@@ -31,11 +31,6 @@ pub(crate) struct Writer {
     unsynced_since: Option<Instant>,
 }
 
-/// Writes a file that holds just `rows`. An existing result file is replaced, in one step.
-pub(crate) fn write(path: &Path, rows: &[Row]) -> Result<()> {
-    Writer::open(path)?.replace(rows.to_vec())
-}
-
 /// The contents of a file that holds `rows`.
 pub(crate) fn to_csv(rows: &[Row]) -> Vec<u8> {
     let columns = columns(rows);
