@@ -1,6 +1,6 @@
 """An exact simulator for population protocols."""
 
-from . import _native
+from . import _native, ppsim
 from ._commands import Verdict, check, protocols, run, trace
 from ._conditions import Condition, agree, at_least, at_most, everyone, silent
 from ._protocol import Protocol
@@ -19,6 +19,7 @@ __all__ = [
     "at_most",
     "check",
     "everyone",
+    "ppsim",
     "protocols",
     "read_results",
     "run",

@@ -26,6 +26,11 @@ class Condition:
     _count: int = 0
     _test: Any = None
 
+    def __repr__(self) -> str:
+        count = [self._count] if self._kind in ("at_most", "at_least") else []
+        test = [] if self._test is None and not count else [self._test]
+        return f"{self._kind}({', '.join(map(repr, count + test))})"
+
 
 def silent() -> Condition:
     """No interaction can change the counts."""
@@ -57,7 +62,9 @@ def as_conditions(until: Condition | Sequence[Condition] | None) -> list[Conditi
     given = list(until) if isinstance(until, (list, tuple)) else [] if until is None else [until]
     conditions = [condition for condition in given if isinstance(condition, Condition)]
     if len(conditions) < len(given):
-        raise TypeError(f"`until` takes conditions such as silent() or at_most(1, 'L'), not {until!r}")
+        raise TypeError(
+            f"`until` takes conditions such as silent() or at_most(1, 'L'), not {until!r}; for a time, write time="
+        )
     return conditions
 
 

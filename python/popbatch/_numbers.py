@@ -38,6 +38,8 @@ def near_whole(value: Any, what: str) -> Fraction:
 
 def whole(value: Any, what: str, limit: int = 2**64 - 1) -> int:
     """A whole number from 0 to `limit`."""
+    if type(value) is int and 0 <= value <= limit:
+        return value
     number = Fraction(_native.parse_size(value)) if isinstance(value, str) else near_whole(value, what)
     if number.denominator != 1:
         raise ValueError(f"{what} must be a whole number, not {value!r}")

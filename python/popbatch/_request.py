@@ -51,9 +51,7 @@ def bind(
     """Checks the inputs, and resolves their defaults."""
     protocol, params = as_protocol(protocol), dict(params or {})
     size = None if n is None else whole(n, "n")
-    counts = None if init is None else whole_counts(init)
-    if counts == {}:
-        raise ValueError("the initial counts are empty")
+    counts = initial_counts(init)
     if isinstance(protocol, str):
         texts = [(name, as_text(value, name)) for name, value in params.items()]
         lead = None if bias is None else as_text(bias, "the bias")
@@ -65,6 +63,16 @@ def bind(
     labels = [(name, label_of(value)) for name, value in sorted(params.items())]
     instance = instance.labelled(protocol._name, bias, labels, fingerprint)
     return Bound(instance, states, (protocol, counts, size, bias, params))
+
+
+def initial_counts(init: Mapping[Any, Size] | None) -> dict[State, int] | None:
+    """The argument `init`, checked."""
+    if callable(init):
+        raise TypeError("`init` takes counts here; a function of n belongs in Protocol(init=...)")
+    counts = None if init is None else whole_counts(init)
+    if counts == {}:
+        raise ValueError("the initial counts are empty")
+    return counts
 
 
 def named_counts(protocol: str | Protocol, counts: Mapping[State, int] | None) -> list[tuple[str, int]]:

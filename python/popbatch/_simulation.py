@@ -44,8 +44,7 @@ class Simulation:
         self._engine = _native.Simulation(self._instance, self._seed)
         # The time and the interactions at the last change of the population's size.
         self._origin = (0.0, 0)
-        self._times: list[float] = []
-        self._samples: list[dict[State, int]] = []
+        self._samples: list[tuple[float, dict[State, int]]] = []
 
     @property
     def seed(self) -> int:
@@ -80,7 +79,7 @@ class Simulation:
     @property
     def history(self) -> pd.DataFrame:
         """The counts that runs with `every` have recorded: a row for each time, a column for each state."""
-        return counts_frame(self._times, self._samples)
+        return counts_frame([time for time, _ in self._samples], [counts for _, counts in self._samples])
 
     def run(
         self,
@@ -131,9 +130,8 @@ class Simulation:
         return {self._bound.states.decode(code): count for code, count in counts}
 
     def _record(self, interactions: int, counts: list[tuple[int, int]]) -> None:
-        time, sample = self._time_at(interactions), self._decode(counts)
-        if not self._times or (time, sample) != (self._times[-1], self._samples[-1]):
-            self._times.append(time)
+        sample = self._time_at(interactions), self._decode(counts)
+        if self._samples[-1:] != [sample]:
             self._samples.append(sample)
 
     def __repr__(self) -> str:
@@ -148,7 +146,6 @@ class Simulation:
             "engine": save_engine(self._engine, self._bound.states),
             "seed": self._seed,
             "origin": self._origin,
-            "times": list(self._times),
             "samples": list(self._samples),
         }
 
@@ -162,4 +159,4 @@ class Simulation:
             self._instance = self._bound.starting_from(self._restart)
         self._engine = restore_engine(saved["engine"], self._instance, self._bound.states)
         self._seed, self._origin = saved["seed"], saved["origin"]
-        self._times, self._samples = saved["times"], saved["samples"]
+        self._samples = saved["samples"]

@@ -18,9 +18,20 @@ from tqdm.auto import tqdm
 
 from . import _native
 from ._fingerprint import fingerprint
-from ._numbers import Size, whole, whole_counts
+from ._numbers import Size, whole
 from ._protocol import Protocol
-from ._request import AnyProtocol, Stopping, as_protocol, as_text, bind, label_of, named_counts, stopping, thread_count
+from ._request import (
+    AnyProtocol,
+    Stopping,
+    as_protocol,
+    as_text,
+    bind,
+    initial_counts,
+    label_of,
+    named_counts,
+    stopping,
+    thread_count,
+)
 from ._values import State
 
 # Enough to keep a large cluster busy, without holding a future for each of a million trials.
@@ -122,7 +133,6 @@ def sweep(
             else:
                 _run_on(executor, job, rows, bar.update)
     finally:
-        _plans.pop(job.token, None)
         rows.close()
     return _frame(rows.rows())
 
@@ -151,7 +161,7 @@ def _make_job(
             values[name] = {str(label_of(value)): value for value in axis}
             if any(values[name][str(label_of(value))] is not value and axis.count(value) == 1 for value in axis):
                 raise ValueError(f"the values of {name} cannot be told apart in results: use numbers or words")
-    counts = None if init is None else whole_counts(init)
+    counts = initial_counts(init)
     grid = _Grid(
         protocol=protocol if isinstance(protocol, str) else protocol._name,
         sizes=texts(n, "n"),
@@ -167,26 +177,39 @@ def _make_job(
 
 def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, on_row: Callable[[], object]) -> None:
     waiting = iter(rows.pending())
-    running: set[Future[bytes]] = set()
+    running: dict[Future[bytes], tuple[int, int]] = {}
     ended: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
+
+    def submit_more() -> bool:
+        for point, trial in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
+            future = executor.submit(_run_trial, job, point, trial, rows.seed)
+            running[future] = point, trial
+            future.add_done_callback(ended.put)
+            if not ended.empty():
+                break
+        return bool(running)
+
+    def store_next() -> None:
+        try:
+            # A wait without a limit misses a Ctrl-C that the system gave to another thread.
+            future = ended.get(timeout=0.1)
+        except queue.Empty:
+            return
+        rows.add(*running.pop(future), future.result())
+        on_row()
+
     try:
-        while True:
-            for point, trial in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
-                future = executor.submit(_run_trial, job, point, trial, rows.seed)
-                running.add(future)
-                future.add_done_callback(ended.put)
-                if not ended.empty():
-                    break
-            if not running:
-                return
-            future = ended.get()
-            running.remove(future)
-            rows.add(future.result())
-            on_row()
+        while submit_more():
+            store_next()
     finally:
-        for future in running:
-            if not future.cancel() and future.done() and future.exception() is None:
-                rows.add(future.result())
+        finished = [future for future in running if not future.cancel() and future.done()]
+        # Trials on an executor's threads in this process can still be stopped.
+        with _plans_lock:
+            if job.token in _plans:
+                _plans.pop(job.token).interrupt()
+        for future in finished:
+            if future.exception() is None:
+                rows.add(*running[future], future.result())
 
 
 def read_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:

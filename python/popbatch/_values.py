@@ -32,8 +32,8 @@ def name_of(value: object) -> str:
         return text if _PLAIN_WORD.fullmatch(text) else f"<{quote(text, errors='surrogatepass')}>"
     if isinstance(value, tuple):
         return f"({';'.join(map(name_of, value))})"
-    if isinstance(value, np.generic):
-        value = value.item()
+    if isinstance(value, (np.generic, np.ndarray)):
+        value = value.tolist()
     if isinstance(value, numbers.Real):
         return _number_name(value)
     if isinstance(value, list):

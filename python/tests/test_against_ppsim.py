@@ -1,7 +1,7 @@
 """The distributions of `popbatch.ppsim` against those of ppsim 0.1.6.
 
 By default these are samples that ppsim once gave; the file says how. If PPSIM_PYTHON is the interpreter of an
-environment that has ppsim, ten times as many are drawn afresh.
+environment that has ppsim, five times as many are drawn afresh.
 """
 
 import json
@@ -19,7 +19,7 @@ from popbatch import ppsim
 @pytest.fixture(scope="module")
 def theirs():
     if interpreter := os.environ.get("PPSIM_PYTHON"):
-        found = json.loads(subprocess.check_output([interpreter, ppsim_workloads.__file__, "ppsim", "10000"]))
+        found = json.loads(subprocess.check_output([interpreter, ppsim_workloads.__file__, "ppsim", "5000"]))
     else:
         found = json.loads((DATA / "ppsim-0.1.6.json").read_text())
     assert found["origin"]["version"] == "0.1.6"

@@ -251,6 +251,15 @@ def test_time_and_history_are_right_after_ctrl_c(continuous):
     assert simulation.time == pytest.approx(before + 1)
 
 
+def test_the_record_stays_whole_wherever_ctrl_c_comes():
+    simulation = Simulation({0: 10}, FLIP, seed=1)
+    for _ in range(100):
+        simulation.reset()
+        with ctrl_c_after(0.001):
+            simulation.run(1e9, 0.1)
+        assert len(simulation.history) == simulation.simulator.t + 1 == round(simulation.time * 10) + 1
+
+
 def test_a_pickled_network_goes_on_as_the_original_does():
     a, b, c = species("A B C")
     original = Simulation({a: 500, b: 500}, [a + b | 2 * c, c >> a], seed=1)

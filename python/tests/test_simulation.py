@@ -130,6 +130,7 @@ def test_a_rule_may_change_its_arguments(kind):
         a.level = min(a.level + 1, 3)
 
     start = kind(0)
+    assert final(climb, {start: 10}, 1, interactions=1) == {kind(0): 9, kind(1): 1}
     assert final(climb, {start: 10}, 1) == {kind(3): 10}
     assert start.level == 0
 

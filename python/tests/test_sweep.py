@@ -123,6 +123,23 @@ def test_ctrl_c_keeps_the_finished_rows_and_frees_the_file(tmp_path):
     assert (list(cut.outcome), len(pb.read_results(out))) == (["silent", "limit"], 4)
 
 
+def test_ctrl_c_stops_the_trials_on_an_executors_threads():
+    with ctrl_c_after(0.3), ThreadPoolExecutor(2) as executor:
+        pb.sweep(FLIP, {0: 1000}, trials=10, executor=executor)
+
+
+def test_a_worker_with_another_file_is_noticed(tmp_path):
+    path = tmp_path / "duel.pp"
+    path.write_text("L + L -> L + F\n")
+
+    def tamper():
+        path.write_text("L + L -> F + F\n")
+
+    with ThreadPoolExecutor(1, initializer=tamper) as executor, pytest.raises(ValueError, match="protocol file or"):
+        pb.sweep(path, {"L": 10}, executor=executor, out=tmp_path / "rows.csv")
+    assert pd.read_csv(tmp_path / "rows.csv").empty
+
+
 def test_changed_rules_are_refused_by_their_file(tmp_path):
     def protocol(cap, source="min(a + 1, CAP), b"):
         scope = {"CAP": cap, "calls": []}

@@ -3,7 +3,11 @@
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use hashbrown::HashMap;
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
+
+/// The most answers of a function that are remembered: about 6 GB.
+const MAX_PAIRS: usize = 100_000_000;
 
 /// A hash of a Python state's value, so that a seed's run does not depend on the order in which states came up.
 pub(super) type Key = u64;
@@ -188,6 +192,10 @@ impl Rules {
             return Ok(rule.clone());
         }
         let Some(function) = &self.function else { return Ok(Rule::To(a, b)) };
+        if known.len() >= MAX_PAIRS {
+            let message = format!("the rule has been asked about {MAX_PAIRS} pairs of states, which is the limit");
+            return Err(PyMemoryError::new_err(message));
+        }
         let rule: Rule = Python::attach(|py| function.bind(py).call1((a, b))?.extract())?;
         known.insert((a, b), rule.clone());
         Ok(rule)

@@ -2,7 +2,10 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::commands::{Stopping, warn};
@@ -10,9 +13,9 @@ use super::instance::PyInstance;
 use super::interrupt::{Signals, interruptible};
 use super::raised;
 use crate::error::Result;
-use crate::experiment::results::{self, Row, Writer};
+use crate::experiment::results::{self, Inputs, Row, Writer};
 use crate::experiment::sweep::{self, Event, Grid, Plan, Task};
-use crate::experiment::trial::thread_pool;
+use crate::experiment::trial::{Options, thread_pool};
 use crate::protocols::{self, Request};
 
 /// The fields of a [`Grid`], as attributes.
@@ -29,7 +32,7 @@ struct PyGrid {
 
 /// A validated grid, which is the same in every process.
 #[pyclass(frozen, name = "Plan")]
-pub(super) struct PyPlan(Plan);
+pub(super) struct PyPlan(Plan, Arc<AtomicBool>);
 
 #[pymethods]
 impl PyPlan {
@@ -43,7 +46,14 @@ impl PyPlan {
             built.and_then(|built| Ok(built.cast::<PyInstance>()?.get().instance.clone())).map_err(raised)
         };
         let grid = Grid { protocol, sizes, biases, init, params, literals, trials };
-        Ok(Self(Plan::new(&grid, &stopping.options()?, &instantiate)?))
+        let flag = Arc::new(AtomicBool::new(false));
+        let options = Options { interrupt: Some(Arc::clone(&flag)), ..stopping.options()? };
+        Ok(Self(Plan::new(&grid, &options, &instantiate)?, flag))
+    }
+
+    /// Ends the trials that are running, without a row.
+    fn interrupt(&self) {
+        self.1.store(true, Ordering::Relaxed);
     }
 
     /// The row of one trial, as a result file.
@@ -87,8 +97,13 @@ impl Sweep {
     }
 
     /// Stores what [`PyPlan::run`] gave.
-    fn add(&mut self, rows: &[u8]) -> PyResult<()> {
-        Ok(results::from_csv(rows)?.into_iter().try_for_each(|row| self.store(row))?)
+    fn add(&mut self, point: usize, trial: u64, rows: &[u8]) -> PyResult<()> {
+        match results::from_csv(rows)?.pop() {
+            Some(row) if row.identity() == self.identity(Task { point, trial }) => Ok(self.store(row)?),
+            _ => Err(PyValueError::new_err(
+                "a worker ran another trial than it was given: its protocol file or its popbatch differs from this one",
+            )),
+        }
     }
 
     /// Runs the pending trials on local threads. `progress` is told how many have ended, at most ten times a second.
@@ -116,17 +131,21 @@ impl Sweep {
 
     /// The rows of this sweep's own trials in the order of the grid, as a result file.
     fn rows(&self) -> Vec<u8> {
-        let plan = &self.plan.get().0;
         // A later row replaces one that a time limit cut off.
         let stored: HashMap<_, _> = self.rows.iter().map(|row| (row.identity(), row)).collect();
         let mut tasks = self.tasks.clone();
         tasks.sort_unstable();
-        let row = |task| stored.get(&(plan.inputs(task).identity(), plan.seed(task, self.seed))).copied().cloned();
+        let row = |task| stored.get(&self.identity(task)).copied().cloned();
         results::to_csv(&tasks.into_iter().filter_map(row).collect::<Vec<_>>())
     }
 }
 
 impl Sweep {
+    fn identity(&self, task: Task) -> (Inputs, u64) {
+        let plan = &self.plan.get().0;
+        (plan.inputs(task).identity(), plan.seed(task, self.seed))
+    }
+
     fn store(&mut self, row: Row) -> Result<()> {
         if let Some(writer) = &mut self.writer {
             writer.append(row.clone())?;

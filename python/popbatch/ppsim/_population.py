@@ -31,6 +31,10 @@ def poisson(rng: np.random.Generator, mean: float) -> int:
 class Population:
     """Agents that make `speed` interactions each per unit of time: evenly spaced, or at random if `continuous`."""
 
+    _time: Fraction
+    # A run that has not reached its end. Its time is found on demand, since Ctrl-C can come at any line.
+    _leg: tuple[int, int | None, Fraction | None] | None
+
     def __init__(
         self, table: Table, counts: Mapping[State, int], speed: float, continuous: bool, rng: np.random.Generator
     ) -> None:
@@ -53,8 +57,14 @@ class Population:
     def interactions(self) -> int:
         return self._engine.interactions()
 
+    @property
+    def time(self) -> Fraction:
+        if self._leg is not None:
+            self._time, self._leg = self._time_of_last(*self._leg), None
+        return self._time
+
     def set_time(self, time: Fraction) -> None:
-        self.time = time
+        self._time, self._leg = time, None
         # Where the count of interactions was 0.
         self._origin = time - self.interactions / self.rate
 
@@ -67,38 +77,37 @@ class Population:
 
     def advance(self, to: Fraction | None, *, stop_if_silent: bool = False) -> bool:
         """Runs to the time `to`, or to the moment of silence, and says whether it was that."""
-        start = self.interactions
+        start, now = self.interactions, self.time
         if to is None:
             limit = None
         elif self._continuous:
-            limit = start + poisson(self._rng, float((to - self.time) * self.rate))
+            limit = start + poisson(self._rng, float((to - now) * self.rate))
         else:
             limit = math.floor((to - self._origin) * self.rate)
         if limit is not None and limit > MAX_INTERACTIONS:
             raise ValueError("a simulation can make at most 10^36 interactions")
-        reason = None
-        try:
-            reason = self._engine.run([self._silence] if stop_if_silent else [], False, limit)
-        finally:
-            self.time = to if reason == "limit" and to is not None else self._time_of_last(start, limit, to)
-        return reason != "limit"
+        self._leg = start, limit, to
+        if self._engine.run([self._silence] if stop_if_silent else [], False, limit) != "limit" or to is None:
+            return True
+        self._time, self._leg = to, None
+        return False
 
     def _time_of_last(self, start: int, limit: int | None, to: Fraction | None) -> Fraction:
         """When the last interaction took place, in a run that was to go from `start` to `limit`."""
         made = self.interactions - start
         if made == 0:
-            return self.time
+            return self._time
         if not self._continuous:
             return self._origin + self.interactions / self.rate
         if limit is None or to is None:
-            return self.time + Fraction(self._rng.standard_gamma(float(made)) / float(self.rate))
+            return self._time + Fraction(self._rng.standard_gamma(float(made)) / float(self.rate))
         # Given their number, the interactions of an interval are uniform in it.
         share = self._rng.beta(float(made), float(limit - self.interactions + 1))
-        return min(to, self.time + Fraction(share * float(to - self.time)))
+        return min(to, self._time + Fraction(share * float(to - self._time)))
 
     def save(self) -> dict[str, Any]:
         return {**save_engine(self._engine, self.table.states), "time": self.time, "origin": self._origin}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         self._engine = restore_engine(saved, self._instance, self.table.states)
-        self.time, self._origin = saved["time"], saved["origin"]
+        self._time, self._origin = saved["time"], saved["origin"]

@@ -122,6 +122,8 @@ class Simulation:
 
     def add_config(self) -> None:
         """Records the current configuration."""
+        # Ctrl-C may have come between the next two lines.
+        del self._rows[len(self.times) :]
         self._rows.append(self._population.counts())
         self.times.append(self.time)
 
@@ -146,6 +148,10 @@ class Simulation:
     def time(self) -> float:
         """The time since the start or the last `reset`."""
         return float(self._population.time)
+
+    @time.setter
+    def time(self, time: float) -> None:
+        self._population.set_time(exact(time, "the time"))
 
     @property
     def steps_per_time_unit(self) -> float:
