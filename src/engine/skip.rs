@@ -142,16 +142,7 @@ impl Skip {
                 pick(changing, point)
             }
         };
-        self.change(core, initiator, -1);
-        self.change(core, responder, -1);
-        let rows = [x, y].map(|id| {
-            let row = match self.row_of.get(id as usize) {
-                Some(&row) if row != UNTRACKED => row as usize,
-                _ => self.track_new(core, table, id),
-            };
-            self.change(core, row, 1);
-            row
-        });
+        let rows = [self.relocate(core, table, initiator, x), self.relocate(core, table, responder, y)];
         core.alarm.record((a, b), (x, y));
         core.alarm.horizon -= 1;
         for row in rows {
@@ -160,6 +151,20 @@ impl Skip {
                 self.resolve(table, row);
             }
         }
+    }
+
+    /// Moves an agent from a row to the state `to`, and returns the row of that.
+    #[inline(always)]
+    fn relocate(&mut self, core: &mut Core, table: &mut Table, from: usize, to: Id) -> usize {
+        let row = match self.row_of.get(to as usize) {
+            Some(&row) if row != UNTRACKED => row as usize,
+            _ => self.track_new(core, table, to),
+        };
+        if row != from {
+            self.change(core, from, -1);
+            self.change(core, row, 1);
+        }
+        row
     }
 
     #[inline(always)]

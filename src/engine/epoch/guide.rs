@@ -15,10 +15,22 @@ pub(super) struct Guide {
     tops: Vec<u64>,
     /// For each bucket, the state that owns its highest point, or one before that.
     owners: Vec<u32>,
+    scale: Scale,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Scale {
     /// Added to points, so that no buckets are spent within the rarest state.
     offset: u64,
     shift: u32,
-    lowest_key: u64,
+    lowest: u64,
+}
+
+impl Scale {
+    #[inline(always)]
+    fn bucket(self, point: u64) -> usize {
+        ((real(point + self.offset).to_bits() >> self.shift) - self.lowest) as usize
+    }
 }
 
 impl Guide {
@@ -34,25 +46,20 @@ impl Guide {
         for (index, group) in groups.iter().enumerate().rev() {
             self.tops[index] = self.tops[index + 1] + group.1;
         }
-        self.offset = groups[groups.len() - 1].1.max(1);
-        let octaves = u64::from((self.tops[0] + self.offset).ilog2() - self.offset.ilog2()) + 1;
+        let offset = groups[groups.len() - 1].1.max(1);
+        let octaves = u64::from((self.tops[0] + offset).ilog2() - offset.ilog2()) + 1;
         let per_octave = (BUCKETS_PER_STATE * groups.len() as u64).div_ceil(octaves).next_power_of_two();
-        self.shift = f64::MANTISSA_DIGITS - 1 - per_octave.ilog2();
-        self.lowest_key = real(self.offset).to_bits() >> self.shift;
+        let shift = f64::MANTISSA_DIGITS - 1 - per_octave.ilog2();
+        self.scale = Scale { offset, shift, lowest: real(offset).to_bits() >> shift };
         self.owners.clear();
-        self.owners.resize(self.bucket(self.tops[0]) + 1, 0);
+        self.owners.resize(self.scale.bucket(self.tops[0]) + 1, 0);
         // A state whose top lies in a bucket leaves that bucket to an earlier state.
         let mut filled = 0;
         for index in (0..groups.len()).rev() {
-            let top = self.bucket(self.tops[index]);
+            let top = self.scale.bucket(self.tops[index]);
             self.owners[filled..top].fill(index as u32);
             filled = top;
         }
-    }
-
-    #[inline(always)]
-    fn bucket(&self, point: u64) -> usize {
-        ((real(point + self.offset).to_bits() >> self.shift) - self.lowest_key) as usize
     }
 
     /// How many points the states from `first` on own, if the guide is laid.
@@ -61,15 +68,19 @@ impl Guide {
         self.tops.get(first).copied()
     }
 
-    /// The index of the state that owns `point`, and the point's rank within it.
+    /// A function from a point to the index of the state that owns it and its rank there. It holds copies of the
+    /// guide's fields, so that a loop can keep them in registers.
     #[inline(always)]
-    pub fn locate(&self, point: u64) -> (usize, u64) {
-        let mut index = self.owners[self.bucket(point)] as usize;
-        // The first step is so often needed that a branch for it would be mispredicted.
-        index += usize::from(point < self.tops[index + 1]);
-        while point < self.tops[index + 1] {
-            index += 1;
+    pub fn locator(&self) -> impl Fn(u64) -> (usize, u64) {
+        let (floors, owners, scale) = (&self.tops[1..], &self.owners[..], self.scale);
+        move |point| {
+            let mut index = owners[scale.bucket(point)] as usize;
+            // The first step is so often needed that a branch for it would be mispredicted.
+            index += usize::from(point < floors[index]);
+            while point < floors[index] {
+                index += 1;
+            }
+            (index, point - floors[index])
         }
-        (index, point - self.tops[index + 1])
     }
 }

@@ -3,7 +3,7 @@
 //! An agent comes to a step fresh or from a pool, and leaves it done or for a pool. Within a pool the agents have the
 //! same kind of past and are dealt uniformly to what comes next, so counts by state are all that must be kept of them.
 
-use popbatch_state_compiler::{Id, Step, Table};
+use popbatch_state_compiler::{Cells, Id, Step, Table};
 
 use super::journal::{Event, Journal};
 use super::skeleton::Skeleton;
@@ -113,29 +113,66 @@ impl Tables {
         let Self { urns, arrivals, rows, sample, journal, recording, .. } = self;
         urns[shape.from[usize::from(transposed)] as usize].draw(rng, steps, rows);
         let partners = &mut urns[shape.from[usize::from(!transposed)] as usize];
-        let mut apply = |from, to: (Id, Id), count| {
-            let needed = to.0.max(to.1) as usize + 1;
-            if needed > arrivals.len() {
-                arrivals.resize(needed, [0; 3]);
-            }
-            arrivals[to.0 as usize][shape.to[0] as usize] += count;
-            arrivals[to.1 as usize][shape.to[1] as usize] += count;
-            if *recording {
-                journal.events.push(Event { from, to, count });
-            }
-        };
+        let mut sink = Sink { arrivals, to: shape.to, events: recording.then_some(&mut journal.events) };
         for &(row, size) in rows.iter() {
             partners.draw(rng, size, sample);
-            for &(column, count) in sample.iter() {
-                let from = if transposed { (column, row) } else { (row, column) };
-                match table.step(from.0, from.1) {
-                    Step::To(x, y) => apply(from, (x, y), count),
-                    Step::Random(lottery) => {
-                        split(table.branches(lottery), rng, count, |to, share| apply(from, to, share))
-                    }
-                }
+            if transposed {
+                sink.apply_all(table, rng, sample, |column| (column, row));
+            } else {
+                sink.apply_all(table, rng, sample, |column| (row, column));
             }
         }
         journal.ends.push((shape, journal.events.len()));
     }
 }
+
+/// Where the results of one table's steps go.
+struct Sink<'a> {
+    /// Covers every state that a deterministic cell leads to.
+    arrivals: &'a mut Vec<[u64; 3]>,
+    to: [Place; 2],
+    events: Option<&'a mut Vec<Event>>,
+}
+
+impl Sink<'_> {
+    /// Applies the cells of one row. `pair` gives initiator and responder for the state of a column.
+    #[inline(always)]
+    fn apply_all(&mut self, table: &mut Table, rng: &mut Rng, columns: &[Group], pair: impl Fn(Id) -> (Id, Id)) {
+        let mut columns = columns.iter().map(|&(column, count)| (pair(column), count));
+        while let Some((from, count)) = self.apply_known(table.cells(), &mut columns) {
+            match table.step(from.0, from.1) {
+                Step::To(x, y) => self.apply(Event { from, to: (x, y), count }),
+                Step::Random(lottery) => {
+                    split(table.branches(lottery), rng, count, |to, count| self.apply(Event { from, to, count }));
+                }
+            }
+        }
+    }
+
+    /// The hot loop: applies cells up to the first that is not tabulated and deterministic, and returns that one.
+    #[inline(always)]
+    fn apply_known(&mut self, cells: Cells, columns: &mut impl Iterator<Item = Cell>) -> Option<Cell> {
+        let (arrivals, places) = (&mut self.arrivals[..], self.to);
+        for (from, count) in columns {
+            let Some(to) = cells.get(from.0, from.1) else { return Some((from, count)) };
+            arrivals[to.0 as usize][places[0] as usize] += count;
+            arrivals[to.1 as usize][places[1] as usize] += count;
+            if let Some(events) = &mut self.events {
+                events.push(Event { from, to, count });
+            }
+        }
+        None
+    }
+
+    fn apply(&mut self, event: Event) {
+        self.arrivals.resize(self.arrivals.len().max(event.to.0.max(event.to.1) as usize + 1), [0; 3]);
+        self.arrivals[event.to.0 as usize][self.to[0] as usize] += event.count;
+        self.arrivals[event.to.1 as usize][self.to[1] as usize] += event.count;
+        if let Some(events) = &mut self.events {
+            events.push(event);
+        }
+    }
+}
+
+/// A pair of states and the number of its steps.
+type Cell = ((Id, Id), u64);

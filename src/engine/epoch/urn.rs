@@ -42,7 +42,9 @@ impl Urn {
                 return;
             }
             if real(draws) * real(*left) < FEW * real(rest) && *left < rest && draws < rest {
-                return self.draw_singly(rng, index, rest, draws, sample);
+                let chained = sample.len();
+                sample.resize(chained + draws as usize, (0, 1));
+                return self.draw_singly(rng, index, rest, &mut sample[chained..]);
             }
             let count = hypergeometric(rng, rest, *left, draws);
             (rest, draws) = (rest - *left, draws - count);
@@ -55,28 +57,28 @@ impl Urn {
 
     /// Draws one agent.
     pub fn draw_one(&mut self, rng: &mut Rng) -> Id {
+        let mut sample = [(0, 1)];
+        self.draw_singly(rng, 0, self.total, &mut sample);
         self.total -= 1;
-        loop {
-            let points = self.points(0, self.total + 1);
-            if let Some(id) = take(&self.guide, &mut self.groups, below(rng, points)) {
-                return id;
-            }
-        }
+        sample[0].0
     }
 
-    /// Draws from the states from `first` on, which hold `rest` agents.
+    /// Sets the states of `sample` to those of agents from the states from `first` on, which hold `rest` agents.
     #[inline(never)]
-    fn draw_singly(&mut self, rng: &mut Rng, first: usize, mut rest: u64, draws: u64, sample: &mut Vec<Group>) {
-        let mut local = rng.clone();
-        let end = rest - draws;
-        while rest > end {
+    fn draw_singly(&mut self, rng: &mut Rng, first: usize, rest: u64, sample: &mut [Group]) {
+        let (mut local, mut drawn) = (rng.clone(), 0);
+        while drawn < sample.len() {
+            let rest = rest - drawn as u64;
             let points = self.points(first, rest);
+            let (locate, groups) = (self.guide.locator(), &mut self.groups[..]);
             // Each try takes at most one agent. Half of the agents are left for the next look at the gaps.
-            for _ in 0..(rest - end).min(rest.div_ceil(2)) {
-                if let Some(id) = take(&self.guide, &mut self.groups, below(&mut local, points)) {
-                    sample.push((id, 1));
-                    rest -= 1;
-                }
+            for _ in 0..((sample.len() - drawn) as u64).min(rest.div_ceil(2)) {
+                let (index, rank) = locate(below(&mut local, points));
+                let (id, left) = &mut groups[index];
+                let present = rank < *left;
+                *left -= u64::from(present);
+                sample[drawn].0 = *id;
+                drawn += usize::from(present);
             }
         }
         *rng = local;
@@ -90,15 +92,4 @@ impl Urn {
         }
         self.guide.points(first).expect("the guide is laid")
     }
-}
-
-/// Takes the agent that `point` stands for, unless it is gone.
-#[inline(always)]
-fn take(guide: &Guide, groups: &mut [Group], point: u64) -> Option<Id> {
-    let (index, rank) = guide.locate(point);
-    let (id, left) = &mut groups[index];
-    (rank < *left).then(|| {
-        *left -= 1;
-        *id
-    })
 }
