@@ -1,6 +1,7 @@
-//! `list`, `run` and `states`, through the binary.
+//! `list`, `run`, `states` and `check`, through the binary.
 
 mod bad_input;
+mod check;
 mod checkpoints;
 mod results;
 mod states;
