@@ -137,7 +137,7 @@ impl Summary<'_> {
     fn fates(&mut self) {
         let fates = &self.report.fates;
         let row = |(fate, probability): &(Fate, Option<f64>)| match *probability {
-            Some(probability) => format!("{}, with probability {}", self.fate(fate), digits(probability)),
+            Some(probability) => format!("{}, with probability {}", self.fate(fate), chance(probability)),
             None => self.fate(fate),
         };
         let mut rows: Vec<_> = fates.iter().take(MAX_LISTED).map(row).collect();
@@ -157,7 +157,7 @@ impl Summary<'_> {
         };
         let outcomes = end.outcomes.iter().map(|&(outcome, probability)| {
             let name = outcome.map_or("no end".into(), |outcome| format!("outcome {outcome}"));
-            format!("{name}, with probability {}", digits(probability))
+            format!("{name}, with probability {}", chance(probability))
         });
         self.rows("until its end", end.interactions.map(time).into_iter().chain(outcomes));
     }
@@ -212,6 +212,14 @@ impl Summary<'_> {
 
 /// Ten significant digits.
 fn digits(value: f64) -> String {
+    if value == 0.0 {
+        return "0".into();
+    }
     let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
     if (1e-4..1e10).contains(&rounded) { rounded.to_string() } else { format!("{rounded:e}") }
+}
+
+/// The probability of something that can happen, which may be too small for an `f64`.
+fn chance(probability: f64) -> String {
+    if probability < 1e-300 { "below 1e-300".into() } else { digits(probability) }
 }

@@ -156,13 +156,14 @@ impl<'a> Graph<'a> {
         limits.into_iter().find_map(|(exceeded, limit)| exceeded.then_some(limit))
     }
 
+    /// As in a run, only the first ending that holds counts.
     fn cut_at(&self, counts: &[(Id, u64)], silent: bool) -> Option<Outcome> {
-        let cuts =
-            |outcome| self.cut == Cut::AtEveryEnding || self.cut == Cut::AtFallback && outcome == Outcome::Fallback;
-        let mut outcomes = self.endings.iter().map(|ending| ending.outcome.unwrap_or(Outcome::Silent)).enumerate();
-        outcomes
-            .find(|&(index, outcome)| cuts(outcome) && self.holds(index, counts, silent))
-            .map(|(_, outcome)| outcome)
+        if self.cut == Cut::Nowhere {
+            return None;
+        }
+        let first = (0..self.endings.len()).find(|&index| self.holds(index, counts, silent))?;
+        let outcome = self.endings[first].outcome.unwrap_or(Outcome::Silent);
+        (self.cut == Cut::AtEveryEnding || outcome == Outcome::Fallback).then_some(outcome)
     }
 
     fn learn_states(&mut self) {

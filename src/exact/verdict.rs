@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use popbatch_state_compiler::Interner;
 
-use super::absorption::absorb;
+use super::absorption::{Absorption, absorb};
 use super::chain::START;
 use super::components::{Components, Future};
 use super::graph::{Cut, Graph, Halt};
@@ -44,7 +44,7 @@ impl Analysis<'_, '_> {
         if report.incomplete.is_none() && self.graph.explored() <= MAX_SOLVED {
             self.graph.phase = Phase::Solving;
             // An interrupt here gives up the numbers only: what is left of a chain this small is soon done.
-            match self.solve_fates(&mut fates, report).and_then(|()| self.solve_end(report)) {
+            match self.solve(&mut fates, report) {
                 Err(Halt::Interrupted) => self.graph.stop_watching(),
                 other => other?,
             }
@@ -123,11 +123,23 @@ impl Analysis<'_, '_> {
         Ok(certificates)
     }
 
-    fn solve_fates(&mut self, fates: &mut Interner<Fate>, report: &mut Report) -> Result<(), Halt> {
+    fn solve(&mut self, fates: &mut Interner<Fate>, report: &mut Report) -> Result<(), Halt> {
         let is_settled = |future: Future| future.is_bottom || !future.flips && !future.is_cut;
-        let absorbs: Vec<bool> = self.nodes().map(|node| is_settled(self.future(node))).collect();
-        let Some(law) = absorb(self.graph, &self.components, &self.futures, &absorbs)? else { return Ok(()) };
-        for (node, probability) in law.arrivals {
+        let settled: Vec<bool> = self.nodes().map(|node| is_settled(self.future(node))).collect();
+        let mut law = absorb(self.graph, &self.components, &self.futures, &settled)?;
+        if let Some(law) = &law {
+            self.write_fates(law, fates, report);
+        }
+        let ended: Vec<bool> = self.graph.marks.iter().map(|marks| marks.ending.is_some() || marks.silent).collect();
+        if ended != settled {
+            law = absorb(self.graph, &self.components, &self.futures, &ended)?;
+        }
+        report.end = law.map(|law| self.end_law(&law));
+        Ok(())
+    }
+
+    fn write_fates(&self, law: &Absorption, fates: &mut Interner<Fate>, report: &mut Report) {
+        for &(node, probability) in &law.arrivals {
             *report.fates[fates.intern(self.fate(node)) as usize].1.get_or_insert(0.0) += probability;
         }
         report.fates.sort_by(|x, y| y.1.unwrap_or(0.0).total_cmp(&x.1.unwrap_or(0.0)));
@@ -136,14 +148,11 @@ impl Analysis<'_, '_> {
         }
         report.stabilization =
             law.interactions.filter(|_| fates.values().iter().all(|fate| matches!(fate, Fate::Stable(_))));
-        Ok(())
     }
 
-    fn solve_end(&mut self, report: &mut Report) -> Result<(), Halt> {
-        let absorbs: Vec<bool> = self.graph.marks.iter().map(|marks| marks.ending.is_some() || marks.silent).collect();
-        let Some(law) = absorb(self.graph, &self.components, &self.futures, &absorbs)? else { return Ok(()) };
+    fn end_law(&self, law: &Absorption) -> EndLaw {
         let mut outcomes = BTreeMap::new();
-        for (node, probability) in law.arrivals {
+        for &(node, probability) in &law.arrivals {
             let ending = self.graph.marks[node as usize].ending.map(|index| &self.graph.endings[usize::from(index)]);
             let judge = || self.instance.judge(&self.graph.chain.configuration(node));
             let outcome = ending.map_or(Outcome::Silent, |ending| ending.outcome.unwrap_or_else(judge));
@@ -153,7 +162,6 @@ impl Analysis<'_, '_> {
         if let [(_, sure)] = &mut outcomes[..] {
             *sure = 1.0;
         }
-        report.end = Some(EndLaw { outcomes, interactions: law.interactions });
-        Ok(())
+        EndLaw { outcomes, interactions: law.interactions }
     }
 }

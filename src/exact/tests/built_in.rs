@@ -39,6 +39,17 @@ fn the_cap_breaks_only_the_literal_stable_majority() {
 }
 
 #[test]
+fn without_the_backup_a_search_stops_only_where_a_run_would_fall_back() {
+    let report = checked(&built_in("stable-majority", 3, &[("backup", "off")]), DEFAULT_BUDGET);
+    let fates: Vec<_> = report.fates.into_iter().map(|(fate, _)| fate).collect();
+    assert!(
+        fates.contains(&Fate::Stable(vec![(1, 3)])) && fates.contains(&Fate::Ended(Outcome::Fallback)),
+        "{fates:?}"
+    );
+    assert_eq!((report.exact, report.certificates.confirmed), (Some(true), report.certificates.claimed));
+}
+
+#[test]
 fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
     for entry in CATALOGUE {
         let expected = match entry.name {
