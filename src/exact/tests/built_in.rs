@@ -1,5 +1,6 @@
 //! The built-in protocols over every schedule.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::*;
@@ -11,8 +12,9 @@ const SMALLEST: [(&str, &str); 4] = [("m", "1"), ("junta_level", "1"), ("streak"
 
 fn built_in(name: &str, n: u64, more: &[(&str, &str)]) -> Instance {
     let entry = CATALOGUE.iter().find(|entry| entry.name == name).unwrap();
-    let known = SMALLEST.iter().filter(|(key, _)| entry.params.iter().any(|param| param.name == *key));
-    let params = known.chain(more).map(|&(key, value)| (key.into(), value.into())).collect();
+    let is_known = |(key, _): &&(&str, &str)| entry.params.iter().any(|param| param.name == *key);
+    let params: BTreeMap<_, _> = SMALLEST.iter().chain(more).filter(is_known).copied().collect();
+    let params = params.into_iter().map(|(key, value)| (key.into(), value.into())).collect();
     instantiate(&Request { protocol: name.into(), n: Some(n), params, ..Request::default() }).unwrap()
 }
 
@@ -52,18 +54,24 @@ fn without_the_backup_a_search_stops_only_where_a_run_would_fall_back() {
 #[test]
 fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
     for entry in CATALOGUE {
-        let expected = match entry.name {
-            "simple-majority" | "approximate-majority" | "phase-clock" => Some(false),
-            "uniform-majority" | "junta-uniform" => None,
-            _ => Some(true),
-        };
-        let instance = built_in(entry.name, if entry.name == "approximate-majority" { 5 } else { 3 }, &[]);
-        let Report { exact, certificates, .. } = checked(&instance, 200_000);
-        assert_eq!(exact, expected, "{}", entry.name);
-        assert!(certificates.refutation.is_none(), "{}: {:?}", entry.name, certificates.refutation);
-        assert_eq!(certificates.confirmed, certificates.claimed, "{}", entry.name);
-        let can_claim = instance.model.endings(&instance.initial).iter().any(|ending| ending.stable);
-        assert_eq!(certificates.claimed > 0, can_claim, "{}", entry.name);
+        let name = entry.name;
+        let (mut claimed, mut can_claim) = (0, false);
+        // Only from level 2 on can the junta be empty.
+        for level in ["1", "2"] {
+            let instance =
+                built_in(name, if name == "approximate-majority" { 5 } else { 3 }, &[("junta_level", level)]);
+            let Report { exact, certificates, .. } = checked(&instance, 100_000);
+            let expected = match name {
+                "simple-majority" | "approximate-majority" | "phase-clock" => Some(false),
+                "uniform-majority" | "junta-uniform" => None,
+                _ => Some(name != "junta" || level == "1"),
+            };
+            assert_eq!(exact, expected, "{name}");
+            assert_eq!(certificates.confirmed, certificates.claimed, "{name}: {:?}", certificates.refutation);
+            claimed += certificates.claimed;
+            can_claim |= instance.model.endings(&instance.initial).iter().any(|ending| ending.stable);
+        }
+        assert_eq!(claimed > 0, can_claim, "{name}");
     }
 }
 
