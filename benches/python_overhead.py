@@ -7,6 +7,7 @@ it. The contestants take turns, and each ratio is the median over the rounds.
 """
 
 import argparse
+import functools
 import json
 import statistics
 import subprocess
@@ -41,14 +42,16 @@ def through_run(rules: Rules, start: dict[str, int], length: float, seed: int) -
     popbatch.run(rules, start, until=f"time={length}", seed=seed)
 
 
-def through_ppsim(rules: Rules, start: dict[str, int], length: float, seed: int) -> None:
-    ppsim.Simulation(start, rules, transition_order="asymmetric", seed=seed).run(length, length / 100, timer=False)
+def through_ppsim(rules: Rules, start: dict[str, int], length: float, seed: int, records: int = 1) -> None:
+    ppsim.Simulation(start, rules, transition_order="asymmetric", seed=seed).run(length, length / records, timer=False)
 
 
 ENTRIES: dict[str, Callable[[Rules, dict[str, int], float, int], None]] = {
     "`Simulation`": through_simulation,
     "`run`": through_run,
-    "`ppsim`, 100 records": through_ppsim,
+    "`ppsim`": through_ppsim,
+    # This does more than the command line, since each record cuts a batch short. The target does not apply to it.
+    "`ppsim`, 100 records": functools.partial(through_ppsim, records=100),
 }
 
 
@@ -82,7 +85,7 @@ def main() -> None:
     for states, exponent in [(3, 4), (3, 8), (32, 6), (32, 10)]:
         ratios = measure(arguments.binary, states, 10**exponent, arguments.seconds, arguments.rounds)
         print(f"| {states} | 10^{exponent} |", " | ".join(f"{ratio:.2f}" for ratio in ratios), "|", flush=True)
-        lowest = min(lowest, *ratios)
+        lowest = min(lowest, *ratios[:-1])
     if lowest < 0.9:
         raise SystemExit("the target is a ratio of at least 0.9")
 

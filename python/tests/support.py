@@ -4,11 +4,13 @@ Each statistical assertion fails by chance with probability `ALPHA`. There are f
 """
 
 import itertools
+import math
 import os
 import signal
 import subprocess
 import sys
 import threading
+import time
 from collections import Counter, defaultdict
 from contextlib import contextmanager
 from pathlib import Path
@@ -57,7 +59,7 @@ def law_after(rules, start, steps):
     return law
 
 
-def law_at_time(moves, start, time):
+def law_at_time(moves, start, span):
     """The exact law of a chain in continuous time. `moves(state)` gives pairs of a rate and a new state."""
     states, rates = [start], defaultdict(float)
     for index, state in enumerate(states):
@@ -69,7 +71,7 @@ def law_at_time(moves, start, time):
     generator = np.zeros((len(states), len(states)))
     for place, rate in rates.items():
         generator[place] = rate
-    return dict(zip(states, linalg.expm(generator * time)[0], strict=True))
+    return dict(zip(states, linalg.expm(generator * span)[0], strict=True))
 
 
 def fit(samples, law):
@@ -100,14 +102,22 @@ def python(*arguments, cwd=None, **environment):
 
 @contextmanager
 def ctrl_c_after(seconds):
-    """Expects the block, which would never end by itself, to be ended by Ctrl-C."""
+    """Expects the block, which would never end by itself, to be ended by Ctrl-C after so much CPU time."""
     # A shell starts background jobs with the signal ignored.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
+    due, over = math.inf, threading.Event()
+
+    def press():
+        while not over.wait(0.001):
+            if time.process_time() >= due:
+                signal.raise_signal(signal.SIGINT)
+                return
+
+    threading.Thread(target=press).start()
     try:
-        timer.start()
-        with pytest.raises(KeyboardInterrupt):
+        with pytest.raises(KeyboardInterrupt):  # noqa: PT012
+            due = time.process_time() + seconds
             yield
     finally:
-        timer.cancel()
+        over.set()
         signal.signal(signal.SIGINT, handler)

@@ -255,7 +255,7 @@ def test_the_record_stays_whole_wherever_ctrl_c_comes():
     simulation = Simulation({0: 10}, FLIP, seed=1)
     for _ in range(100):
         simulation.reset()
-        with ctrl_c_after(0.001):
+        with ctrl_c_after(0.003):
             simulation.run(1e9, 0.1)
         assert len(simulation.history) == simulation.simulator.t + 1 == round(simulation.time * 10) + 1
 
