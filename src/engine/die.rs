@@ -18,8 +18,8 @@ const MIN_FACES: u64 = 256;
 #[derive(Clone, Copy)]
 struct Face {
     id: Id,
-    /// A point on this face, less this, is a rank.
-    origin: u64,
+    /// A point on this face, less this many widths, is a rank.
+    origin: u32,
 }
 
 #[derive(Default)]
@@ -58,7 +58,7 @@ impl Roller<'_> {
     #[inline(always)]
     fn read(self, point: u64) -> (Id, u64) {
         let face = self.faces[(point >> self.shift) as usize];
-        (face.id, point - face.origin)
+        (face.id, point - (u64::from(face.origin) << self.shift))
     }
 }
 
@@ -74,7 +74,7 @@ impl Die {
             self.owners.push(id);
             self.add_faces(id, count);
         }
-        self.max_faces = self.faces.len() + self.faces.len() / 2 + 2;
+        self.max_faces = self.faces.len() + self.faces.len() / 3 + 2;
     }
 
     /// Gives the state faces for at least `count` agents.
@@ -86,13 +86,13 @@ impl Die {
                 self.owners.push(id);
             }
             // Small counts grow fastest; large ones get no spare faces, which would only be rejected.
-            self.add_faces(id, count + (count / 2).min(8));
+            self.add_faces(id, count + (count / 4).min(2));
         }
     }
 
     fn add_faces(&mut self, id: Id, count: u64) {
         let capacity = &mut self.capacities[id as usize];
-        let origin = ((self.faces.len() as u64) << self.shift) - *capacity;
+        let origin = (self.faces.len() as u64 - (*capacity >> self.shift)) as u32;
         let added = ((count - *capacity - 1) >> self.shift) + 1;
         *capacity += added << self.shift;
         self.faces.extend(std::iter::repeat_n(Face { id, origin }, added as usize));

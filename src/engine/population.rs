@@ -103,11 +103,10 @@ impl Population {
     /// says whether it did. Needs a current ranking.
     pub fn compact(&mut self, table: &mut Table) -> bool {
         self.listed.drain(self.occupied..).for_each(|(id, _)| self.notes[id as usize].listed = false);
-        let ids = self.listed.iter().map(|group| group.0);
-        if !table.is_stale(ids.clone()) {
+        if !table.is_stale(&self.listed) {
             return false;
         }
-        let keep: Vec<Id> = ids.collect();
+        let keep: Vec<Id> = self.listed.iter().map(|group| group.0).collect();
         table.renumber(&keep);
         self.notes = keep.iter().map(|&id| self.notes[id as usize]).collect();
         self.counts = self.listed.iter().map(|group| group.1).collect();

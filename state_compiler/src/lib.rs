@@ -11,7 +11,7 @@ mod table;
 pub use interner::Interner;
 pub use numbering::{Label, MAX_STATES_USED, Numbering, Source};
 pub use protocol::{Protocol, RuleError, Transition};
-pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, Step, Table};
+pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, MAX_SIDE, Step, Table};
 
 /// The number of a state.
 pub type Id = u32;

@@ -9,7 +9,7 @@ use crate::{Id, RuleError, Source};
 pub const DENSE_STATES: usize = 256;
 
 /// Pairs of states numbered below this have a cell (16 MB in all). Other pairs are computed each time they meet.
-const MAX_SIDE: usize = 2048;
+pub const MAX_SIDE: usize = 2048;
 
 /// Set in a cell that holds two new states of 15 bits each. Otherwise the cell is 0 (unknown) or names a lottery.
 const DETERMINISTIC: u32 = 1 << 31;
@@ -218,10 +218,12 @@ impl<S: Source + ?Sized> Compiled<S> {
         Ok(true)
     }
 
-    /// Whether renumbering would pay, given the live states with the most frequent first.
-    pub fn is_stale(&self, live: impl ExactSizeIterator<Item = Id>) -> bool {
-        self.source.numbered() > DENSE_STATES.max(3 * live.len())
-            || live.take(MAX_SIDE / 16).any(|id| id as usize >= MAX_SIDE)
+    /// Whether renumbering would pay, given the live states and their counts, largest first: because most numbers are
+    /// dead, or because it would halve the agents whose states have no cells.
+    pub fn is_stale(&self, live: &[(Id, u64)]) -> bool {
+        let now: u64 = live.iter().filter(|state| state.0 as usize >= MAX_SIDE).map(|state| state.1).sum();
+        let at_best: u64 = live.iter().skip(MAX_SIDE).map(|state| state.1).sum();
+        self.source.numbered() > DENSE_STATES.max(3 * live.len()) || now > 2 * at_best + live[0].1 / 10_000
     }
 
     /// Gives the number `i` to the state `keep[i]`, forgets the other states, and keeps the cells that still apply.

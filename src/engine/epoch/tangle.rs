@@ -44,7 +44,10 @@ impl Tangle {
         self.events.clear();
         for chunk in self.steps.chunks(64) {
             let coins = rng.next_u64();
-            for (bit, step) in chunk.iter().enumerate().filter(|(_, step)| step[0] != step[1]) {
+            for (bit, step) in chunk.iter().enumerate() {
+                if step[0] == step[1] {
+                    continue;
+                }
                 let side = (coins >> bit & 1) as usize;
                 let (u, v) = (step[side] as usize, step[1 - side] as usize);
                 let from = (self.states[u], self.states[v]);
