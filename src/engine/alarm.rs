@@ -1,7 +1,8 @@
 //! Watching barriers one interaction at a time, without a branch for each.
 //!
 //! The distances of the four nearest barriers share one word, 16 bits each. Every state has a weight with a 1 in the
-//! lanes that it blocks, so an interaction updates all distances by adding and subtracting four weights.
+//! lanes that it blocks, so an interaction updates all distances by adding and subtracting four weights. If more
+//! barriers are near, the rest are followed one by one.
 
 use popbatch_state_compiler::Id;
 
@@ -19,7 +20,9 @@ const MAX_DISTANCE: u64 = 0x2000;
 pub(super) struct Alarm {
     lanes: Vec<Barrier>,
     pub word: u64,
-    /// How many more changes are safe for the barriers that have no lane.
+    /// The near barriers that have no lane, with their current distances.
+    extra: Vec<Barrier>,
+    /// How many more changes are safe for the barriers that are not near. At 0, the alarm rings.
     pub horizon: u64,
     /// By state number. Valid for the states given to [`Alarm::weigh`].
     pub weights: Vec<u64>,
@@ -30,9 +33,10 @@ impl Alarm {
     pub fn arm(&mut self, watch: &Watch, changes: u64) {
         self.lanes.clone_from(&watch.barriers);
         self.lanes.sort_unstable_by_key(|barrier| barrier.distance);
-        let near = self.lanes.iter().take(LANES).take_while(|barrier| barrier.distance / 2 <= changes).count();
+        let near = self.lanes.iter().take_while(|barrier| barrier.distance / 2 <= changes).count();
         self.horizon = self.lanes.get(near).map_or(u64::MAX, |barrier| barrier.distance.div_ceil(2));
         self.lanes.truncate(near);
+        self.extra = self.lanes.split_off(near.min(LANES));
         let distances = self.lanes.iter().rev().fold(0, |word, b| word << 16 | (b.distance.min(MAX_DISTANCE) - 1));
         self.word = QUIET * EACH_LANE + distances;
     }
@@ -40,6 +44,11 @@ impl Alarm {
     /// Whether any barrier is near enough to be watched through the weights.
     pub fn has_lanes(&self) -> bool {
         !self.lanes.is_empty()
+    }
+
+    /// Whether every change must go through [`Alarm::record`].
+    pub fn has_extra(&self) -> bool {
+        !self.extra.is_empty()
     }
 
     /// Sets the weight of a state that `watch` covers.
@@ -51,11 +60,19 @@ impl Alarm {
         self.weights[id as usize] = lanes.fold(0, |word, barrier| word << 16 | u64::from(watch.blocks(barrier, id)));
     }
 
-    /// Accounts for one interaction in the lanes.
+    /// Accounts for one interaction.
     #[inline(always)]
-    pub fn record(&mut self, from: (Id, Id), to: (Id, Id)) {
+    pub fn record(&mut self, watch: &Watch, from: (Id, Id), to: (Id, Id)) {
         let weight = |id: Id| self.weights[id as usize];
         self.word = self.word + weight(to.0) + weight(to.1) - weight(from.0) - weight(from.1);
+        self.horizon -= 1;
+        for barrier in &mut self.extra {
+            let blockers = |(a, b)| u64::from(watch.blocks(barrier, a)) + u64::from(watch.blocks(barrier, b));
+            barrier.distance = (barrier.distance + blockers(to)).saturating_sub(blockers(from));
+            if barrier.distance == 0 {
+                self.horizon = 0;
+            }
+        }
     }
 
     /// Whether a barrier may have been reached.

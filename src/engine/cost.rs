@@ -2,46 +2,51 @@
 //!
 //! These are fixed figures, never readings of a clock, so that a seed fixes the run. They decide only how fast it is.
 
-use super::epoch::FEW;
+use popbatch_state_compiler::MAX_SIDE;
+
 use super::population::Group;
 use crate::sampling::real;
 
-/// One single step.
-const STEP: f64 = 7.0;
+/// One single step, and what it costs more if every agent has a state of its own, which wears the die.
+const STEP: f64 = 8.0;
+const STEP_IF_ALL_DISTINCT: f64 = 180.0;
 /// One skipping event, and its share for each occupied state.
-const EVENT: f64 = 25.0;
+const EVENT: f64 = 20.0;
 const EVENT_PER_STATE: f64 = 3.0;
 /// An epoch's skeleton, and its bookkeeping for each occupied state.
-const EPOCH: f64 = 900.0;
-const EPOCH_PER_STATE: f64 = 80.0;
-/// A table's cell that is drawn as a whole, an agent that is drawn by itself, and a step of the tangle.
-const CELL: f64 = 30.0;
-const AGENT: f64 = CELL / FEW;
+const EPOCH: f64 = 1500.0;
+const EPOCH_PER_STATE: f64 = 200.0;
+/// A table's cell that is drawn as a whole. Up to this mean it costs double, and the excess falls off from there.
+const CELL: f64 = 35.0;
+const SLOW_MEAN: f64 = 12.0;
+/// An agent that is drawn by itself.
+const AGENT: f64 = 9.0;
+/// A step of the tangle, and the number of steps at which cache misses double that.
 const TANGLE_STEP: f64 = 16.0;
-/// Asking the protocol about a pair that has no cell.
-const UNCACHED: f64 = 15.0;
-/// From this many states on, most pairs have no cell.
-const CACHED_STATES: usize = 2048;
+const TANGLE_IN_CACHE: f64 = 5e5;
+/// What a pair without a cell costs more, in a single step and in an epoch, which overlaps more of the waiting.
+const UNCACHED_STEP: f64 = 80.0;
+const UNCACHED_BATCH: f64 = 40.0;
 
 /// Making a plan, its share for each occupied state, and for each pair looked at.
 pub(super) const PLAN: f64 = 2000.0;
 pub(super) const PLAN_PER_STATE: f64 = 40.0;
-pub(super) const PLAN_PER_PAIR: f64 = 8.0;
+pub(super) const PLAN_PER_PAIR: f64 = 10.0;
 
 /// Limits on an epoch that bound its memory: the steps of its tangle, and its cost while it keeps a journal.
 const MAX_TANGLE: f64 = 2e6;
-const MAX_RECORDED_COST: f64 = 4e7;
+const MAX_RECORDED_COST: f64 = 4e8;
 
 /// Shares of the population are sorted into classes that halve, down to the least possible.
 const CLASSES: usize = 51;
 
 /// The cost of one interaction made singly.
 pub(super) fn step(ranked: &[Group], size: u64) -> f64 {
-    STEP + UNCACHED * uncached_share(ranked, size)
+    STEP + STEP_IF_ALL_DISTINCT * ranked.len() as f64 / real(size) + UNCACHED_STEP * uncached_share(ranked, size)
 }
 
 fn uncached_share(ranked: &[Group], size: u64) -> f64 {
-    (2.0 * real(ranked.iter().skip(CACHED_STATES).map(|group| group.1).sum()) / real(size)).min(1.0)
+    (2.0 * real(ranked.iter().skip(MAX_SIDE).map(|group| group.1).sum()) / real(size)).min(1.0)
 }
 
 /// The cost of one event when skipping.
@@ -66,8 +71,8 @@ impl Quote {
 pub(super) struct EpochModel {
     size: f64,
     fixed: f64,
-    /// What a draw costs, relative to one whose pair has a cell.
-    factor: f64,
+    /// What looking up a pair costs more than reading a cell, on average.
+    uncached: f64,
     /// For each class of the product of two shares: how many pairs of states are in it, and their total share.
     pairs: Vec<(f64, f64)>,
 }
@@ -87,12 +92,16 @@ impl EpochModel {
             }
         }
         pairs.retain(|class| class.0 > 0.0);
-        let factor = 1.0 + UNCACHED / AGENT * uncached_share(ranked, size);
-        Self { size: real(size), fixed: EPOCH + EPOCH_PER_STATE * ranked.len() as f64, factor, pairs }
+        let uncached = UNCACHED_BATCH * uncached_share(ranked, size);
+        Self { size: real(size), fixed: EPOCH + EPOCH_PER_STATE * ranked.len() as f64, uncached, pairs }
     }
 
     fn table(&self, steps: f64) -> f64 {
-        self.pairs.iter().map(|&(cells, share)| (cells * CELL).min(steps * share * AGENT * self.factor)).sum()
+        let class = |&(cells, share): &(f64, f64)| {
+            let whole = CELL * (1.0 + (SLOW_MEAN * cells / (steps * share)).min(1.0));
+            (cells * (whole + self.uncached)).min(steps * share * (AGENT + self.uncached))
+        };
+        self.pairs.iter().map(class).sum()
     }
 
     /// The expected number of steps in components of four or more.
@@ -106,15 +115,20 @@ impl EpochModel {
         let isolated = steps * (-2.0 * slots).exp();
         let (leaves, middles) = (isolated * slots * (1.0 + slots) / 2.0, isolated * slots * slots * 2.0 / 9.0);
         let tables = self.table(isolated) + 4.0 * self.table(leaves) + 6.0 * self.table(middles);
-        Quote { length, cost: self.fixed + tables + self.tangle(steps) * (TANGLE_STEP + (self.factor - 1.0) * AGENT) }
+        let tangle = self.tangle(steps);
+        let tangle_step = TANGLE_STEP * (1.0 + tangle / TANGLE_IN_CACHE) + self.uncached;
+        Quote { length, cost: self.fixed + tables + tangle * tangle_step }
     }
 
     /// The cheapest epoch per interaction of at most `longest` steps. One that is longer than `unrecorded` keeps a journal.
-    pub fn best(&self, longest: u64, unrecorded: u64) -> Quote {
-        // Longer epochs than this only grow the tangle, and shorter ones than the floor pay only for the skeleton.
-        let mut length = (self.size / 8.0).min((MAX_TANGLE * self.size.powi(3) / 66.0).powf(0.25)).min(longest as f64);
+    /// Lengths that cannot beat the `rival` cost per interaction are not tried.
+    pub fn best(&self, longest: u64, unrecorded: u64, rival: f64) -> Quote {
+        // An observer sees nothing within an epoch, so a long one is only for states too many to tabulate.
+        let share = if self.uncached > 0.0 { 2.0 } else { 0.125 };
+        let fitting = (MAX_TANGLE * self.size.powi(3) / 66.0).powf(0.25).max(MAX_TANGLE);
+        let mut length = (share * self.size).min(fitting).min(longest as f64);
         let mut best = self.quote(1);
-        while length >= 1.0 && self.fixed / length < best.per_interaction() {
+        while length >= 1.0 && self.fixed / length < best.per_interaction().min(rival) {
             let quote = self.quote(length as u64);
             let fits = quote.length <= unrecorded || quote.cost <= MAX_RECORDED_COST;
             if fits && quote.per_interaction() < best.per_interaction() {

@@ -18,7 +18,7 @@ use crate::sampling::{Rng, real};
 use alarm::Alarm;
 use epoch::Epoch;
 pub use plan::Regime;
-use plan::{Method, Plan};
+use plan::{Method, Plan, Terms};
 use population::{Group, Population};
 use single::Single;
 use skip::Skip;
@@ -31,6 +31,9 @@ pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
 /// The work, in the units of [`cost`], after which [`Engine::advance`] returns and after which the engine settles.
 const WORK_PER_ADVANCE: f64 = 1e6;
 const WORK_PER_CHECKPOINT: f64 = 4e8;
+
+/// Settling forgets what was learnt about barriers, which must not happen after every epoch, however long.
+const PLANS_PER_CHECKPOINT: u64 = 8;
 
 /// The whole state of the random generator.
 pub(crate) type Seed = [u8; 32];
@@ -127,7 +130,7 @@ impl Engine {
             if !matches!(outcome, Ok(None)) {
                 return outcome;
             }
-            if self.plan.is_none() && self.work >= WORK_PER_CHECKPOINT {
+            if self.plan.is_none() && self.work >= WORK_PER_CHECKPOINT && self.plans >= PLANS_PER_CHECKPOINT {
                 self.settle();
             }
             if self.settled.is_some() || work >= WORK_PER_ADVANCE || self.core.interactions >= pause {
@@ -136,14 +139,17 @@ impl Engine {
         }
     }
 
-    /// Needs a current ranking and survey, and leaves them so.
+    /// Needs a current ranking, and leaves it and the survey current.
     fn make_plan(&mut self, table: &mut Table) -> Result<Plan, RuleError> {
         let core = &mut self.core;
         if core.population.compact(table) {
             core.watch.forget_numbers();
-            core.watch.survey(table, core.population.ranked(), core.population.size);
         }
-        let plan = Plan::new(core, table, &mut self.skip, self.regime, self.epoch.safe_length(core), self.plans);
+        core.watch.witness = None;
+        core.watch.survey(table, &core.population);
+        let budget = self.limit.map(|limit| limit - core.interactions);
+        let terms = Terms { regime: self.regime, safe_length: self.epoch.safe_length(core), budget, turn: self.plans };
+        let plan = Plan::new(core, table, &mut self.skip, terms);
         if matches!(plan.method, Method::Single) {
             self.single.start(core);
         }
@@ -177,9 +183,15 @@ impl Engine {
                 if paused && !table.has_failed() { slice - left } else { plan.units }
             }
             Method::Batch { length } => {
-                let safe_length = if self.regime == Regime::Auto { self.epoch.safe_length(&self.core) } else { length };
-                self.epoch.run(&mut self.core, table, length.min(safe_length), budget);
-                u64::from(!table.has_failed())
+                let (safe, cautious) = match self.regime {
+                    Regime::Auto => {
+                        (length.min(self.epoch.safe_length(&self.core)), self.epoch.cautious_length(&self.core))
+                    }
+                    _ => (length, length),
+                };
+                self.epoch.run(&mut self.core, table, safe.min(cautious), budget);
+                // The few epochs in which the length builds up come on top of the plan.
+                u64::from(safe <= cautious && !table.has_failed())
             }
         };
         plan.units -= made;
@@ -213,7 +225,7 @@ impl Engine {
         let core = &mut self.core;
         core.population.rank();
         core.alarm.horizon = 0;
-        let met = core.watch.survey(table, core.population.ranked(), core.population.size);
+        let met = core.watch.survey(table, &core.population);
         table.take_failure()?;
         Ok(met.map(Stop::Condition).or(self.limit.filter(|&limit| core.interactions >= limit).map(|_| Stop::Limit)))
     }
@@ -223,7 +235,7 @@ impl Engine {
         let seed = *self.settled.get_or_insert_with(|| self.core.rng.random());
         self.core.rng = Rng::from_seed(seed);
         (self.plan, self.plans, self.work) = (None, 0, 0.0);
-        self.epoch.loss_rates.clear();
+        self.epoch.forget_rates();
         seed
     }
 

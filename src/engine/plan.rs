@@ -9,7 +9,10 @@ use super::skip::{self, Skip};
 use crate::sampling::real;
 
 /// A plan is followed for this many times the work of making it.
-const PLAN_SHARE: f64 = 30.0;
+const PLAN_SHARE: f64 = 50.0;
+
+/// So many pairs may always be looked at.
+const MIN_SCAN: u64 = 4096;
 
 /// Skipping goes on until it is this much slower than the alternative, so that the regimes do not flap.
 const HYSTERESIS: f64 = 1.5;
@@ -52,17 +55,21 @@ pub(super) struct Plan {
     pub unit_cost: f64,
 }
 
+/// What a plan must respect.
+pub(super) struct Terms {
+    pub regime: Regime,
+    /// Bounds an epoch.
+    pub safe_length: u64,
+    /// The interactions left to the limit.
+    pub budget: Option<u128>,
+    /// Counts the plans made.
+    pub turn: u64,
+}
+
 impl Plan {
-    /// Needs a current ranking and survey. `safe_length` bounds an epoch, and `turn` counts the plans made.
-    /// If the plan is to skip, `skipper` is ready for it.
-    pub fn new(
-        core: &Core,
-        table: &mut Table,
-        skipper: &mut Skip,
-        regime: Regime,
-        safe_length: u64,
-        turn: u64,
-    ) -> Self {
+    /// Needs a current ranking and survey. If the plan is to skip, `skipper` is ready for it.
+    pub fn new(core: &Core, table: &mut Table, skipper: &mut Skip, terms: Terms) -> Self {
+        let Terms { regime, safe_length, budget, turn } = terms;
         let (ranked, size) = (core.population.ranked(), core.population.size);
         let (step, event) = (cost::step(ranked, size), cost::event(ranked.len()));
         let single = (Method::Single, step);
@@ -73,7 +80,7 @@ impl Plan {
         let (dense, break_even) = match (regime, turn % 3) {
             (Regime::Auto, _) => {
                 let unrecorded = core.watch.barriers.iter().map(|barrier| barrier.distance / 2).min();
-                let quote = EpochModel::new(ranked, size).best(safe_length, unrecorded.unwrap_or(u64::MAX));
+                let quote = EpochModel::new(ranked, size).best(safe_length, unrecorded.unwrap_or(u64::MAX), step);
                 let per_interaction = quote.per_interaction().min(step);
                 (if per_interaction < step { batch(quote) } else { single }, per_interaction / event)
             }
@@ -84,12 +91,15 @@ impl Plan {
         let break_even = if ranked.len() <= skip::MAX_STATES { break_even } else { 0.0 };
 
         let (mut weight, max_weight) = (0.0, break_even * core.population.pairs());
-        let scanned = scan_active(table, ranked, |pair| {
+        // Looking for a way to skip must not cost more than making all remaining steps.
+        let most =
+            budget.map_or(u64::MAX, |budget| ((budget as f64 * step / cost::PLAN_PER_PAIR) as u64).max(MIN_SCAN));
+        let scanned = scan_active(table, ranked, most, |pair| {
             weight += pair.weight;
             weight <= max_weight
         });
-        let mut choice = if weight == 0.0 { (Method::Silent, 1.0) } else { dense };
-        if 0.0 < weight && weight <= max_weight {
+        let mut choice = if weight == 0.0 && scanned < most { (Method::Silent, 1.0) } else { dense };
+        if 0.0 < weight && weight <= max_weight && scanned < most {
             // Thinning randomized rules may leave the skipper more to do than the scan found.
             skipper.start(core, table);
             if skipper.weigh() <= max_weight {

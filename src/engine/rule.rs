@@ -46,15 +46,19 @@ pub(super) fn split(branches: &[Branch], rng: &mut Rng, mut count: u64, mut repo
 
 /// An ordered pair of occupied states that can change the counts.
 pub(super) struct ActivePair {
-    pub initiator: Group,
-    pub responder: Group,
+    pub states: (Id, Id),
     /// The number of such pairs of agents, times the probability that one changes the counts.
     pub weight: f64,
 }
 
 /// Shows `visit` the active pairs, those whose rarer state is most frequent first, until it returns `false`.
-/// Returns how many pairs were looked at.
-pub(super) fn scan_active(table: &mut Table, ranked: &[Group], mut visit: impl FnMut(ActivePair) -> bool) -> u64 {
+/// Returns how many pairs were looked at, which is at most `most` > 0.
+pub(super) fn scan_active(
+    table: &mut Table,
+    ranked: &[Group],
+    most: u64,
+    mut visit: impl FnMut(ActivePair) -> bool,
+) -> u64 {
     let mut scanned = 0;
     for (rank, &rarer) in ranked.iter().enumerate() {
         let mixed = ranked[..rank].iter().flat_map(|&other| [(other, rarer), (rarer, other)]);
@@ -63,7 +67,10 @@ pub(super) fn scan_active(table: &mut Table, ranked: &[Group], mut visit: impl F
             let activity = table.activity(initiator.0, responder.0);
             let partners = responder.1 - u64::from(initiator.0 == responder.0);
             let weight = activity * real(initiator.1) * real(partners);
-            if (activity > 0.0 && !visit(ActivePair { initiator, responder, weight })) || table.has_failed() {
+            if (activity > 0.0 && !visit(ActivePair { states: (initiator.0, responder.0), weight }))
+                || scanned == most
+                || table.has_failed()
+            {
                 return scanned;
             }
         }

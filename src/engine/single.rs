@@ -1,6 +1,6 @@
 //! The regime that makes one interaction at a time.
 
-use popbatch_state_compiler::{Id, Table};
+use popbatch_state_compiler::{Cells, Id, Table};
 
 use super::Core;
 use super::alarm::Alarm;
@@ -30,10 +30,9 @@ impl Single {
 
     /// Makes up to `steps` interactions and returns how many. Stops early when the alarm rings or a rule fails.
     pub fn run(&mut self, core: &mut Core, table: &mut Table, steps: u64) -> u64 {
-        let allowed = steps.min(core.alarm.horizon);
-        let mut left = allowed;
+        let mut left = steps;
         self.cover(core, table);
-        while left > 0 && !Alarm::word_rings(core.alarm.word) {
+        while left > 0 && !core.alarm.rings() {
             let last = match self.drawn {
                 None if core.alarm.has_lanes() => self.run_fast::<true>(core, table, &mut left),
                 None => self.run_fast::<false>(core, table, &mut left),
@@ -55,19 +54,20 @@ impl Single {
                 left -= 1;
             }
         }
-        core.alarm.horizon -= allowed - left;
-        core.interactions += u128::from(allowed - left);
-        allowed - left
+        core.interactions += u128::from(steps - left);
+        steps - left
     }
 
     /// Steps for as long as the rules are tabulated and deterministic, and the counts fit the die. A step that overfills
     /// the die is applied to the counts and returned unfinished. A pair that needs more work is left in `drawn`.
     #[inline(never)]
     fn run_fast<const WATCHING: bool>(&mut self, core: &mut Core, table: &Table, left: &mut u64) -> Option<Change> {
-        let (roller, cells) = (self.die.roller(), table.cells());
+        let roller = self.die.roller();
+        let cells = if core.alarm.has_extra() { Cells::default() } else { table.cells() };
+        let allowed = core.alarm.horizon.min(*left);
         let counts = &mut core.population.counts[..];
         let (capacities, weights) = (&self.die.capacities[..counts.len()], &core.alarm.weights[..counts.len()]);
-        let (mut rng, mut word, mut steps) = (core.rng.clone(), core.alarm.word, *left);
+        let (mut rng, mut word, mut steps) = (core.rng.clone(), core.alarm.word, allowed);
         let unfinished = loop {
             let [(a, rank_a), (b, rank_b)] = roller.roll_two(&mut rng);
             // A rejected roll moves no agent. Arithmetic does that faster than a branch that cannot be predicted.
@@ -93,7 +93,9 @@ impl Single {
                 break None;
             }
         };
-        (core.rng, core.alarm.word, *left) = (rng, word, steps);
+        (core.rng, core.alarm.word) = (rng, word);
+        core.alarm.horizon -= allowed - steps;
+        *left -= allowed - steps;
         unfinished
     }
 
@@ -107,7 +109,7 @@ impl Single {
             }
             self.die.grow(id, core.population.counts[id as usize]);
         }
-        core.alarm.record(from, to);
+        core.alarm.record(&core.watch, from, to);
         if self.die.is_worn() {
             let counts = &core.population.counts;
             self.groups.clear();

@@ -143,8 +143,7 @@ impl Skip {
             }
         };
         let rows = [self.relocate(core, table, initiator, x), self.relocate(core, table, responder, y)];
-        core.alarm.record((a, b), (x, y));
-        core.alarm.horizon -= 1;
+        core.alarm.record(&core.watch, (a, b), (x, y));
         for row in rows {
             // New pairs can meet only if the count was 0 or 1, and it has risen by at most 2.
             if self.rows[row].unknown > 0 && self.rows[row].count <= 3 {

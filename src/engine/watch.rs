@@ -6,7 +6,7 @@
 
 use popbatch_state_compiler::{Id, Table};
 
-use super::population::Group;
+use super::population::Population;
 use super::rule::scan_active;
 
 /// A condition on the agents that have a label. The label has the same index as the goal.
@@ -39,11 +39,13 @@ pub(super) struct Watch {
     /// By goal and state number.
     labels: Vec<Vec<Option<i64>>>,
     pub barriers: Vec<Barrier>,
+    /// An active pair, which shows that the population is not silent for as long as it can meet.
+    pub witness: Option<(Id, Id)>,
 }
 
 impl Watch {
     pub fn new(goals: Vec<Goal>) -> Self {
-        Self { labels: vec![Vec::new(); goals.len()], goals, barriers: Vec::new() }
+        Self { labels: vec![Vec::new(); goals.len()], goals, barriers: Vec::new(), witness: None }
     }
 
     /// Call after the states have been renumbered, and then survey again.
@@ -70,7 +72,8 @@ impl Watch {
     }
 
     /// The first goal that holds. If there is none, `barriers` is up to date.
-    pub fn survey(&mut self, table: &mut Table, ranked: &[Group], size: u64) -> Option<usize> {
+    pub fn survey(&mut self, table: &mut Table, population: &Population) -> Option<usize> {
+        let (ranked, size) = (population.ranked(), population.size);
         self.barriers.clear();
         self.cover(table);
         (0..self.goals.len()).find(|&goal| {
@@ -90,9 +93,27 @@ impl Watch {
                     block(leading, true, holders);
                     leading.is_some() && block(leading, false, size - holders)
                 }
-                Goal::Silent => !block_silence(table, ranked, &mut self.barriers),
+                Goal::Silent => !self.block_silence(table, population),
             }
         })
+    }
+
+    /// Adds the barriers of one active pair, and says whether there is one.
+    fn block_silence(&mut self, table: &mut Table, population: &Population) -> bool {
+        let count = |id: Id| population.counts[id as usize];
+        self.witness = self.witness.filter(|&(a, b)| count(a) > 0 && count(b) > u64::from(a == b));
+        if self.witness.is_none() {
+            scan_active(table, population.ranked(), u64::MAX, |pair| {
+                self.witness = Some(pair.states);
+                false
+            });
+        }
+        let Some((a, b)) = self.witness else { return false };
+        self.barriers.push(Barrier { blocking: Blocking::State(a), distance: count(a) - u64::from(a == b) });
+        if a != b {
+            self.barriers.push(Barrier { blocking: Blocking::State(b), distance: count(b) });
+        }
+        true
     }
 }
 
@@ -109,19 +130,4 @@ fn leading_value(votes: impl Iterator<Item = (Option<i64>, u64)>) -> Option<i64>
         }
     }
     leading
-}
-
-/// Adds the barriers of one active pair, and says whether there is one.
-fn block_silence(table: &mut Table, ranked: &[Group], barriers: &mut Vec<Barrier>) -> bool {
-    let before = barriers.len();
-    scan_active(table, ranked, |pair| {
-        let barrier = |(id, distance)| Barrier { blocking: Blocking::State(id), distance };
-        if pair.initiator == pair.responder {
-            barriers.push(barrier((pair.initiator.0, pair.initiator.1 - 1)));
-        } else {
-            barriers.extend([barrier(pair.initiator), barrier(pair.responder)]);
-        }
-        false
-    });
-    barriers.len() > before
 }

@@ -10,8 +10,11 @@ pub type RuleError = Box<dyn std::error::Error + Send + Sync>;
 ///
 /// Both methods must be pure functions of their arguments, because their answers are cached. Chance belongs in
 /// [`Transition::Random`]. The set of states may be infinite: only those that come up are stored.
+///
+/// A simulation may ask about any pair that could meet, also about one that would meet only after the run has stopped.
 pub trait Protocol {
-    /// All that one agent remembers. A seed repeats a run as long as `Hash` depends on the value alone.
+    /// All that one agent remembers. A seed repeats a run as long as `Hash` depends on the value alone,
+    /// and on all of it, as a derived one does.
     type State: Clone + Eq + Hash;
 
     /// What an agent answers.

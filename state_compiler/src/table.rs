@@ -11,6 +11,9 @@ pub const DENSE_STATES: usize = 256;
 /// Pairs of states numbered below this have a cell (16 MB in all). Other pairs are computed each time they meet.
 pub const MAX_SIDE: usize = 2048;
 
+/// Once this many outcomes of randomized rules are kept (64 MB), further such pairs are computed each time too.
+const MAX_BRANCHES: usize = 1 << 22;
+
 /// Set in a cell that holds two new states of 15 bits each. Otherwise the cell is 0 (unknown) or names a lottery.
 const DETERMINISTIC: u32 = 1 << 31;
 const MAX_ID_IN_CELL: Id = (1 << 15) - 1;
@@ -43,8 +46,8 @@ pub enum Step {
 /// A compiled protocol whose types are hidden.
 pub type Table<'a> = Compiled<dyn Source + 'a>;
 
-/// A read-only view of the cells, small enough for a hot loop to keep in registers.
-#[derive(Clone, Copy)]
+/// A read-only view of the cells, small enough for a hot loop to keep in registers. The default has none.
+#[derive(Clone, Copy, Default)]
 pub struct Cells<'a> {
     cells: &'a [u32],
     side: usize,
@@ -79,6 +82,8 @@ pub struct Compiled<S: ?Sized> {
     cells: Vec<u32>,
     side: usize,
     lotteries: Vec<Vec<Branch>>,
+    /// The branches in `lotteries`.
+    cached_branches: usize,
     failure: Option<RuleError>,
     source: S,
 }
@@ -86,7 +91,7 @@ pub struct Compiled<S: ?Sized> {
 impl<S> Compiled<S> {
     /// An empty table for `source`.
     pub fn new(source: S) -> Self {
-        Self { cells: Vec::new(), side: 0, lotteries: vec![Vec::new()], failure: None, source }
+        Self { cells: Vec::new(), side: 0, lotteries: vec![Vec::new()], cached_branches: 0, failure: None, source }
     }
 }
 
@@ -142,7 +147,8 @@ impl<S: Source + ?Sized> Compiled<S> {
                 Step::To(x, y)
             }
             Ok(None) => {
-                if let Some(index) = self.index(a, b) {
+                if let Some(index) = self.index(a, b).filter(|_| self.cached_branches < MAX_BRANCHES) {
+                    self.cached_branches += self.branches(SCRATCH).len();
                     self.cells[index] = self.lotteries.len() as u32;
                     self.lotteries.push(self.branches(SCRATCH).to_vec());
                 }
@@ -251,6 +257,7 @@ impl<S: Source + ?Sized> Compiled<S> {
                 }
             }
         }
+        self.cached_branches = lotteries.iter().map(Vec::len).sum();
         (self.cells, self.side, self.lotteries) = (cells, side, lotteries);
         self.source.renumber(keep);
     }

@@ -19,7 +19,6 @@ use occupancy::Occupancy;
 use skeleton::Skeleton;
 use tables::{Place, Tables};
 use tangle::Tangle;
-pub(super) use urn::FEW;
 
 #[derive(Default)]
 pub(super) struct Epoch {
@@ -28,7 +27,9 @@ pub(super) struct Epoch {
     tables: Tables,
     tangle: Tangle,
     /// For each barrier, the blockers that it lost per step when it was last within reach of an epoch.
-    pub loss_rates: Vec<f64>,
+    loss_rates: Vec<f64>,
+    /// The longest epoch so far. Those rates say little about a much longer one.
+    longest: u64,
 }
 
 impl Epoch {
@@ -48,12 +49,13 @@ impl Epoch {
             return;
         }
         core.cover(table);
+        self.longest = self.longest.max(steps);
         let hazards = if within_reach { self.hazards(core, steps) } else { Vec::new() };
         if hazards.is_empty() {
             self.apply_whole(core, table);
             core.interactions += u128::from(steps - dropped);
         } else {
-            cut::apply_prefix(core, table, &self.tables.journal, &self.tangle.events, &hazards);
+            cut::apply_prefix(core, table, (&self.tables.journal, &self.tangle.events), steps, &hazards);
         }
     }
 
@@ -64,7 +66,7 @@ impl Epoch {
         for (barrier, rate) in core.watch.barriers.iter().zip(&mut self.loss_rates) {
             if barrier.distance <= 2 * steps {
                 let hazard = Hazard::new(&core.watch, barrier, core.population.counts.len());
-                let loss = hazard.worst_loss(&self.tables.journal.events) + hazard.worst_loss(&self.tangle.events);
+                let loss = hazard.total_loss(&self.tables.journal.events) + hazard.total_loss(&self.tangle.events);
                 *rate = real(loss) / real(steps);
                 if loss >= hazard.distance {
                     hazards.push(hazard);
@@ -81,6 +83,17 @@ impl Epoch {
             ((0.75 * distance - 3.0 * distance.sqrt()).max(0.25 * distance) / rate).max(1.0) as u64
         });
         lengths.min().unwrap_or(u64::MAX)
+    }
+
+    /// The longest epoch to try while the rates are still being learnt. Cutting one of order √n costs little.
+    pub fn cautious_length(&self, core: &Core) -> u64 {
+        let nearest = core.watch.barriers.iter().map(|barrier| barrier.distance).min();
+        nearest.unwrap_or(u64::MAX).max(32 * core.population.size.isqrt()).max(8 * self.longest)
+    }
+
+    pub fn forget_rates(&mut self) {
+        self.loss_rates.clear();
+        self.longest = 0;
     }
 
     fn apply_whole(&mut self, core: &mut Core, table: &mut Table) {

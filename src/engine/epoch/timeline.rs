@@ -19,7 +19,7 @@ use crate::sampling::{Rng, real};
 pub(super) const ISOLATED: Shape = Shape { from: [Outside; 2], to: [Outside; 2] };
 
 /// The times of `count` steps, earliest first.
-pub(super) fn ascending_times(rng: &mut Rng, count: u64) -> impl Iterator<Item = f64> {
+fn ascending_times(rng: &mut Rng, count: u64) -> impl Iterator<Item = f64> {
     let mut ln_rest = 0.0;
     (1..=count).rev().map(move |left| {
         ln_rest -= rng.sample::<f64, _>(Exp1) / real(left);

@@ -7,7 +7,7 @@ use crate::engine::population::Group;
 use crate::sampling::{Rng, below, hypergeometric, real};
 
 /// Once the next state expects fewer agents of a sample than this, the rest are drawn one by one.
-pub(in crate::engine) const FEW: f64 = 6.0;
+const FEW: f64 = 8.0;
 
 #[derive(Clone, Default)]
 pub(super) struct Urn {

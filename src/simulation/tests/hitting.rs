@@ -1,10 +1,10 @@
 //! The interaction at which a run stops, jointly with the counts then, against exact hitting laws.
 
-use super::rules::{APPROXIMATE, ASYMMETRIC, EPIDEMIC, FRATRICIDE, Fixed, HISTORY, RANDOMIZED, depth};
+use super::rules::{APPROXIMATE, ASYMMETRIC, EPIDEMIC, FRATRICIDE, Fixed, HISTORY, RANDOMIZED, Rules, depth};
 use super::{regimes, seeds, sorted_counts, start};
 use crate::engine::Regime;
 use crate::sampling::fit::{ALPHA, p_value};
-use crate::{Condition, Stop, Until, hitting_law};
+use crate::{Condition, Stop, Transition, Until, hitting_law};
 
 struct Case<'a> {
     rules: Fixed,
@@ -87,6 +87,22 @@ fn a_threshold_that_can_be_left_again_is_met_at_its_interaction() {
         15,
         &[Condition::at_most(700, |&s| s == 0)],
         |counts| count(counts, |s| s == 0) <= 700,
+    );
+}
+
+/// Births move the count away from the threshold, and a rare death towards it. Where an epoch is cut must not depend on
+/// whether a death is still to come.
+#[test]
+fn a_threshold_that_recedes_does_not_bias_the_run() {
+    let rules: Fixed = Rules(|u, v| match (u, v) {
+        (0, 0) => Transition::Random(vec![(0.3, 1, 0)]),
+        (1, 0) => Transition::Random(vec![(0.5, 2, 0)]),
+        _ => Transition::Null,
+    });
+    Case { rules, initial: &[(0, 99), (1, 1)], horizon: 50, runs: 10_000 }.check(
+        25,
+        &[Condition::at_most(0, |&s| s == 1)],
+        |counts| count(counts, |s| s == 1) == 0,
     );
 }
 
