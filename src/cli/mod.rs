@@ -7,6 +7,7 @@ mod list;
 mod merge;
 mod output;
 mod progress;
+mod report;
 mod run;
 mod states;
 mod sweep;
@@ -39,6 +40,8 @@ enum Command {
     Sweep(sweep::Args),
     /// Join the result files of sweeps, keeping each trial once
     Merge(merge::Args),
+    /// Turn result files and traces into a page with statistics, fits and figures
+    Report(report::Args),
 }
 
 impl Command {
@@ -50,6 +53,7 @@ impl Command {
             Self::Check(args) => check::run(args),
             Self::Sweep(args) => sweep::run(args),
             Self::Merge(args) => merge::run(args),
+            Self::Report(args) => report::run(args),
         }
     }
 }

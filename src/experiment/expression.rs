@@ -20,6 +20,8 @@ const FUNCTIONS: &str = "sqrt, log (base 2), log2, log10, ln, loglog, floor, cei
 
 /// A value or the reason why there is none.
 type Step = Result<BigRational, String>;
+/// The value of a name, if it has one.
+type Column<'a> = &'a dyn Fn(&str) -> Option<f64>;
 
 /// The whole number that `text` stands for at population size `n`.
 pub(crate) fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
@@ -27,7 +29,7 @@ pub(crate) fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
         let at = n.filter(|_| depends_on_n(text)).map(|n| format!(" at n = {n}")).unwrap_or_default();
         Error::input(format!("cannot use `{}`{at}: {why}", text.chars().take(MAX_LENGTH).collect::<String>()))
     };
-    let value = fraction(text, n).map_err(refuse)?;
+    let value = fraction(text, n, &|_| None).map_err(refuse)?;
     if value.is_negative() {
         return Err(refuse("it is negative".into()));
     }
@@ -55,11 +57,17 @@ pub(crate) fn depends_on_n(text: &str) -> bool {
     text.split(|c: char| !c.is_alphabetic()).any(|name| name == "n")
 }
 
-fn fraction(text: &str, n: Option<u64>) -> Step {
+/// The value of `text`, not rounded, where `column` gives the values of n and of other names.
+pub(crate) fn real(text: &str, column: Column) -> Result<f64, String> {
+    let value = fraction(text, None, column)?.to_f64();
+    value.filter(|value| value.is_finite()).ok_or_else(|| "it is too large".into())
+}
+
+fn fraction(text: &str, n: Option<u64>, column: Column) -> Step {
     if text.len() > MAX_LENGTH {
         return Err(format!("it is longer than {MAX_LENGTH} characters"));
     }
-    let mut parser = Parser { rest: text, n, used_floats: false };
+    let mut parser = Parser { rest: text, n, column, used_floats: false };
     let value = parser.sum()?;
     match parser.rest.trim() {
         "" => Ok(parser.snap(value)),
@@ -71,6 +79,7 @@ fn fraction(text: &str, n: Option<u64>) -> Step {
 struct Parser<'a> {
     rest: &'a str,
     n: Option<u64>,
+    column: Column<'a>,
     used_floats: bool,
 }
 
@@ -132,7 +141,11 @@ impl<'a> Parser<'a> {
         if self.rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
             return self.number();
         }
-        match self.take(char::is_alphanumeric) {
+        let name = self.take(|c| c.is_alphanumeric() || c == '_');
+        if let Some(value) = (self.column)(name) {
+            return from_float(value);
+        }
+        match name {
             "" if self.rest.is_empty() => Err("a number is missing at the end".into()),
             "" => Err(format!("expected a number before `{}`", self.rest)),
             "n" => self.n.map(whole).ok_or_else(|| "n is not known here; give it with -n".into()),

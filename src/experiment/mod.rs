@@ -8,6 +8,7 @@ mod fallback;
 pub(crate) mod field;
 pub(crate) mod measure;
 pub(crate) mod record;
+pub(crate) mod report;
 pub(crate) mod results;
 pub(crate) mod seed;
 pub(crate) mod size;

@@ -4,14 +4,14 @@ use std::fmt;
 
 /// The character before the fraction. The other of the two may group thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Mark {
+pub(crate) enum Mark {
     Point,
     Comma,
 }
 
 /// A decimal number with the digits that were written: `digits` · 10^`exponent`.
 #[derive(Clone, Debug)]
-pub(super) struct Number {
+pub(crate) struct Number {
     negative: bool,
     digits: String,
     exponent: i32,

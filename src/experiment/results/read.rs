@@ -133,7 +133,7 @@ pub(super) fn listing(items: &[String]) -> String {
 }
 
 /// The lines that are not blank, with their numbers.
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (u64, StringRecord)> {
+pub(crate) fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (u64, StringRecord)> {
     let mut builder = csv::ReaderBuilder::new();
     builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
     // Flexible reading of valid text from memory cannot fail.
@@ -161,7 +161,7 @@ fn header(record: &StringRecord) -> Result<Vec<String>, String> {
 }
 
 /// The mark that more cells can only be read with. `1,234` alone does not tell.
-fn decimal_mark(text: &str, delimiter: u8) -> Mark {
+pub(crate) fn decimal_mark(text: &str, delimiter: u8) -> Mark {
     let vote = |cell: &str| {
         let reads = |mark| i64::from(cell.contains([',', '.']) && Number::parse(cell, mark).is_some());
         reads(Mark::Comma) - reads(Mark::Point)

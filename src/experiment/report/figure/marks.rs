@@ -1,0 +1,114 @@
+//! Colours, markers and lines. Places are in drawing units.
+
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
+
+use super::Curve;
+use super::svg::{Area, Drawn, UNIT};
+
+/// Okabe and Ito's colours for colour-blind readers, with a dark red in place of their yellow, which fades on white.
+const PALETTE: [u32; 8] = [0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x000000, 0x882255];
+/// From dark to light, for values with an order.
+const RAMP: [u32; 5] = [0x440154, 0x3b528b, 0x21918c, 0x5ec962, 0xe0c020];
+/// The corners of each marker in tenths of a pixel, and none for a disc. They tell series apart in black and white.
+const MARKERS: [&[(i32, i32)]; 5] = [
+    &[],
+    &[(-30, -30), (30, -30), (30, 30), (-30, 30)],
+    &[(0, -42), (42, 0), (0, 42), (-42, 0)],
+    &[(0, -44), (40, 28), (-40, 28)],
+    &[(0, 44), (40, -28), (-40, -28)],
+];
+
+pub(super) type Place = (i32, i32);
+
+#[derive(Clone, Copy)]
+pub(crate) struct Style {
+    colour: RGBColor,
+    marker: usize,
+}
+
+/// How a curve is drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mark {
+    /// Markers with their intervals.
+    Points,
+    /// The same, joined by a line.
+    Joined,
+    Line,
+    Dashed,
+    Dotted,
+    /// The intervals alone, as a shaded band.
+    Band,
+    Failed,
+    CutOff,
+}
+
+impl Style {
+    pub const COLOURS: usize = PALETTE.len();
+    pub const GREY: Self = Self { colour: RGBColor(90, 90, 90), marker: 0 };
+    pub const BLACK: Self = Self { colour: BLACK, marker: 0 };
+
+    pub fn nth(index: usize) -> Self {
+        let [_, red, green, blue] = PALETTE[index % PALETTE.len()].to_be_bytes();
+        Self { colour: RGBColor(red, green, blue), marker: index % MARKERS.len() }
+    }
+
+    /// The style of one of `count` curves that have an order.
+    pub fn ordered(index: usize, count: usize) -> Self {
+        let place = (index * (RAMP.len() - 1)) as f64 / (count.max(2) - 1) as f64;
+        let [below, above] = [place.floor(), place.ceil()].map(|stop| RAMP[stop as usize].to_be_bytes().map(f64::from));
+        let mix = |channel: usize| (below[channel] + place.fract() * (above[channel] - below[channel])) as u8;
+        Self { colour: RGBColor(mix(1), mix(2), mix(3)), marker: index % MARKERS.len() }
+    }
+
+    fn stroke(self, tenths: i32) -> ShapeStyle {
+        self.colour.stroke_width((tenths * UNIT / 10) as u32)
+    }
+}
+
+fn around(at: Place, corners: &[Place]) -> Vec<Place> {
+    corners.iter().map(|(x, y)| (at.0 + x * UNIT / 10, at.1 + y * UNIT / 10)).collect()
+}
+
+pub(super) fn marker(area: &Area, mark: Mark, style: Style, at: Place) -> Drawn {
+    let path = |corners: &[Place]| area.draw(&PathElement::new(around(at, corners), style.stroke(12)));
+    match (mark, MARKERS[style.marker]) {
+        (Mark::Points | Mark::Joined, []) => area.draw(&Circle::new(at, 34 * UNIT / 10, style.colour.filled())),
+        (Mark::Points | Mark::Joined, corners) => area.draw(&Polygon::new(around(at, corners), style.colour)),
+        (Mark::Failed, _) => path(&[(-30, -30), (30, 30), (0, 0), (-30, 30), (30, -30)]),
+        (Mark::CutOff, _) => path(&[(0, -48), (44, 30), (-44, 30), (0, -48)]),
+        (Mark::Line | Mark::Dashed | Mark::Dotted | Mark::Band, _) => Ok(()),
+    }
+}
+
+pub(super) fn line(area: &Area, mark: Mark, style: Style, path: Vec<Place>) -> Drawn {
+    match mark {
+        Mark::Joined | Mark::Line => area.draw(&PathElement::new(path, style.stroke(14))),
+        Mark::Dashed => area.draw(&DashedPathElement::new(path, 5 * UNIT, 4 * UNIT, style.stroke(12))),
+        Mark::Dotted => area.draw(&DashedPathElement::new(path, 3 * UNIT / 2, 3 * UNIT, style.stroke(15))),
+        Mark::Points | Mark::Band | Mark::Failed | Mark::CutOff => Ok(()),
+    }
+}
+
+/// An interval's bar. Only an end that is inside the panel gets a cap.
+pub(super) fn bar(area: &Area, style: Style, ends: [(Place, bool); 2]) -> Drawn {
+    let side =
+        |(at, cap): (Place, bool)| around(at, if cap { &[(0, 0), (-25, 0), (25, 0), (0, 0)] } else { &[(0, 0)] });
+    area.draw(&PathElement::new(ends.map(side).concat(), style.stroke(10)))
+}
+
+pub(super) fn band(area: &Area, style: Style, outline: Vec<Place>) -> Drawn {
+    area.draw(&Polygon::new(outline, style.colour.mix(0.14)))
+}
+
+/// The sample of a legend entry, which starts at `at`.
+pub(super) fn sample(area: &Area, curve: &Curve, at: Place) -> Drawn {
+    match curve.mark {
+        Mark::Band => band(area, curve.style, around(at, &[(0, -50), (240, -50), (240, 50), (0, 50)])),
+        Mark::Failed | Mark::CutOff => marker(area, curve.mark, Style::GREY, (at.0 + 18 * UNIT, at.1)),
+        mark => {
+            line(area, mark, curve.style, around(at, &[(0, 0), (240, 0)]))?;
+            marker(area, mark, curve.style, (at.0 + 12 * UNIT, at.1))
+        }
+    }
+}

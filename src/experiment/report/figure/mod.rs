@@ -1,0 +1,140 @@
+//! What a figure shows, and its layout as SVG: the legend above the panels, so that it hides nothing, and a note below.
+
+mod axis;
+mod marks;
+mod panel;
+mod svg;
+
+use plotters::prelude::*;
+use plotters::style::text_anchor::HPos;
+
+use super::stats::Estimate;
+use crate::error::{Error, Result};
+pub(super) use marks::{Mark, Style};
+use svg::{Area, Drawn, UNIT, text_width, write};
+
+const WIDTH: i32 = 640;
+const MARGIN: i32 = 14;
+const LINE: i32 = 18;
+const LEGEND_SIZE: f64 = 12.0;
+const NOTE_SIZE: f64 = 10.5;
+/// The room for a legend entry's sample, with the gaps on both sides.
+const SAMPLE: i32 = 46;
+
+pub(super) struct Figure {
+    /// For screen readers and the page. It is not drawn, since a paper brings its own caption.
+    pub title: String,
+    pub panels: Vec<Panel>,
+    pub columns: usize,
+    pub note: String,
+}
+
+pub(super) struct Panel {
+    pub title: String,
+    pub x: Scale,
+    pub y: Scale,
+    /// Whether the range of y is that of the whole figure.
+    pub shared_y: bool,
+    pub height: i32,
+    pub curves: Vec<Curve>,
+}
+
+#[derive(Clone)]
+pub(super) struct Scale {
+    pub label: String,
+    pub log: bool,
+}
+
+pub(super) struct Curve {
+    /// Empty for no entry in the legend.
+    pub label: String,
+    pub style: Style,
+    pub mark: Mark,
+    pub points: Vec<(f64, Estimate)>,
+}
+
+impl Scale {
+    pub fn new(label: impl Into<String>, log: bool) -> Self {
+        Self { label: label.into(), log }
+    }
+}
+
+impl Curve {
+    /// A curve without intervals.
+    pub fn plain(label: String, style: Style, mark: Mark, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let points = points.into_iter().map(|(x, value)| (x, Estimate { value, interval: None })).collect();
+        Self { label, style, mark, points }
+    }
+}
+
+impl Figure {
+    pub fn to_svg(&self) -> Result<String> {
+        let width = if self.columns > 1 { WIDTH * 5 / 4 } else { WIDTH };
+        // In a single column, the first title belongs above the legend.
+        let heading =
+            self.panels.first().map(|panel| &panel.title).filter(|title| self.columns == 1 && !title.is_empty());
+        let top = if heading.is_some() { LINE + 4 } else { 0 };
+        let legend = self.legend(width, top);
+        let top = legend.last().map_or(top + 4, |&(_, (_, y))| y + LINE / 2);
+        let rows: Vec<&[Panel]> = self.panels.chunks(self.columns).collect();
+        let bottom = top + rows.iter().map(|row| row[0].height).sum::<i32>();
+        let note = wrap(&self.note, width - 2 * MARGIN);
+        let height = bottom + 14 * note.len() as i32 + 8;
+        let draw = |area: &Area| -> Drawn {
+            area.fill(&WHITE)?;
+            heading
+                .iter()
+                .try_for_each(|title| write(area, title, 13.0, &BLACK, HPos::Center, (width / 2 + MARGIN, 15)))?;
+            for &(curve, (x, y)) in &legend {
+                marks::sample(area, curve, (x * UNIT, y * UNIT))?;
+                write(area, &curve.label, LEGEND_SIZE, &BLACK, HPos::Left, (x + 30, y))?;
+            }
+            let (mut y, each) = (top, width / self.columns as i32);
+            for row in &rows {
+                for (column, panel) in (0..).zip(*row) {
+                    let place =
+                        area.clone().shrink((column * each * UNIT, y * UNIT), (each * UNIT, panel.height * UNIT));
+                    panel.draw(&place, &self.panels, self.columns > 1)?;
+                }
+                y += row[0].height;
+            }
+            (0..).zip(&note).try_for_each(|(line, text)| {
+                write(area, text, NOTE_SIZE, &RGBColor(80, 80, 80), HPos::Left, (MARGIN, bottom + 8 + 14 * line))
+            })
+        };
+        svg::render(&self.title, (width, height), draw)
+            .map_err(|error| Error::system(format!("cannot draw the figure `{}`: {error}", self.title)))
+    }
+
+    /// The first curve of each label with the place of its entry, in centred rows.
+    fn legend(&self, width: i32, top: i32) -> Vec<(&Curve, (i32, i32))> {
+        let mut entries: Vec<&Curve> = Vec::new();
+        for curve in self.panels.iter().flat_map(|panel| &panel.curves) {
+            if !curve.label.is_empty() && !curve.points.is_empty() && entries.iter().all(|c| c.label != curve.label) {
+                entries.push(curve);
+            }
+        }
+        entries.sort_by_key(|curve| matches!(curve.mark, Mark::Failed | Mark::CutOff));
+        let room = |curve: &Curve| SAMPLE + text_width(&curve.label, LEGEND_SIZE);
+        let (mut placed, mut rest, mut y) = (Vec::new(), entries.as_slice(), top + LINE - 2);
+        while !rest.is_empty() {
+            let used = |count: usize| rest[..count].iter().map(|curve| room(curve)).sum::<i32>();
+            let count = (2..=rest.len()).take_while(|&count| used(count) <= width - MARGIN).last().unwrap_or(1);
+            let left = ((width - used(count)) / 2).max(0) + MARGIN;
+            placed.extend((0..count).map(|i| (rest[i], (left + used(i), y))));
+            (rest, y) = (&rest[count..], y + LINE);
+        }
+        placed
+    }
+}
+
+fn wrap(text: &str, width: i32) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if text_width(&format!("{line} {word}"), NOTE_SIZE) <= width => *line += &format!(" {word}"),
+            _ => lines.push(word.into()),
+        }
+    }
+    lines
+}

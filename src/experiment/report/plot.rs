@@ -1,0 +1,164 @@
+//! Figures of one quantity against another, with a point for each cell.
+
+use std::collections::BTreeSet;
+
+use super::figure::{Curve, Figure, Mark, Panel, Scale, Style};
+use super::fit::span;
+use super::quantity::Quantity;
+use super::series::{Cell, Fate, Series, census};
+use super::stats::{Estimate, Sample};
+use super::text::list;
+
+/// An axis is logarithmic if its values are positive and span more than this factor.
+const LOG_SPAN: f64 = 40.0;
+/// More series than this get a panel for each protocol.
+const SERIES_IN_A_PANEL: usize = 6;
+
+pub(super) struct Plot {
+    pub x: Quantity,
+    pub ys: Vec<Quantity>,
+    /// Formulas drawn dashed, to compare with.
+    pub references: Vec<Quantity>,
+    /// Whether each axis is logarithmic, or `None` to go by the values.
+    pub log: Option<(bool, bool)>,
+}
+
+impl Plot {
+    pub fn new(x: &Quantity, y: &str) -> Self {
+        Self { x: x.clone(), ys: vec![Quantity::column(y)], references: Vec::new(), log: None }
+    }
+
+    /// Draws `all`, each labelled by how it differs from the `others`.
+    pub fn figure(&self, all: &[Series], others: &[Series]) -> Figure {
+        let protocols: BTreeSet<_> = all.iter().map(Series::protocol).collect();
+        let split = protocols.len() > 1 && all.len() * self.ys.len() > SERIES_IN_A_PANEL && all.len() > protocols.len();
+        let mut labels: Vec<String> = Vec::new();
+        let mut panels = Vec::new();
+        for members in all.chunk_by(|a, b| !split || a.protocol() == b.protocol()) {
+            let mut curves = Vec::new();
+            for (series, y) in members.iter().flat_map(|series| self.ys.iter().map(move |y| (series, y))) {
+                let name = series.label(others, protocols.len() > 1 && !split);
+                let parts = [name, if self.ys.len() > 1 { y.label.clone() } else { String::new() }];
+                let label = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(": ");
+                let index = labels.iter().position(|known| *known == label).unwrap_or(labels.len());
+                labels.extend((index == labels.len()).then(|| label.clone()));
+                curves.push(Curve {
+                    label,
+                    style: Style::nth(index),
+                    mark: Mark::Joined,
+                    points: self.points(series, y),
+                });
+                curves.extend(self.strays(series, y, Style::nth(index)));
+            }
+            curves.extend(
+                self.references.iter().enumerate().flat_map(|(i, formula)| self.reference(members, formula, i)),
+            );
+            let titled = split || protocols.len() == 1;
+            panels.push((members[0].protocol().filter(|_| titled).unwrap_or_default().to_owned(), curves));
+        }
+        let y_label = list(&self.ys.iter().map(|y| y.label.clone()).collect::<Vec<_>>());
+        let points = || panels.iter().flat_map(|(_, curves)| curves).flat_map(|curve| &curve.points);
+        let (log_x, log_y) = self.log.unwrap_or_else(|| {
+            let log_y = !self.ys[0].is_rate() && wants_log(points().map(|(_, y)| y.value));
+            (self.x.formula == "n" || wants_log(points().map(|(x, _)| *x)), log_y)
+        });
+        let hidden = points().filter(|(x, y)| log_x && *x <= 0.0 || log_y && y.value <= 0.0).count();
+        let what = if self.ys[0].is_rate() { "Rates" } else { "Means of the finished trials" };
+        let mut note = format!("{what}, with 95% intervals. {}", census(all.iter().flat_map(|series| &series.cells)));
+        if hidden > 0 {
+            note += &format!(" Not shown: {hidden} at or below 0, which a logarithmic axis lacks.");
+        }
+        let panel = |(title, curves)| Panel {
+            title,
+            x: Scale::new(&self.x.label, log_x),
+            y: Scale::new(&y_label, log_y),
+            shared_y: true,
+            height: if split { 290 } else { 380 },
+            curves,
+        };
+        let panels = panels.into_iter().map(panel).collect();
+        Figure { title: format!("{y_label} against {}", self.x.label), panels, columns: 1 + usize::from(split), note }
+    }
+
+    /// Where a cell stands on the x axis: at the mean of its finished trials, or of all if none finished.
+    pub fn place(&self, cell: &Cell) -> Option<Sample> {
+        self.x.sample(cell).or_else(|| Sample::new(cell.rows.iter().filter_map(|row| self.x.of(row))))
+    }
+
+    /// From left to right where x is an input; where it is measured, in the order of the inputs.
+    fn points(&self, series: &Series, y: &Quantity) -> Vec<(f64, Estimate)> {
+        let placed: Vec<_> = series.cells.iter().filter_map(|cell| self.place(cell).zip(y.estimate(cell))).collect();
+        let mut points: Vec<_> = placed.iter().map(|(x, y)| (x.mean().value, *y)).collect();
+        if placed.iter().all(|(x, _)| x.deviation() == 0.0) {
+            points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
+        points
+    }
+
+    /// The trials that no mean includes, each where it stopped.
+    pub fn strays(&self, series: &Series, y: &Quantity, style: Style) -> [Curve; 2] {
+        let curve = |label: &str, mark, test: fn(Fate) -> bool| {
+            let rows = series.cells.iter().flat_map(|cell| cell.rows).filter(|row| !y.is_rate() && test(Fate::of(row)));
+            Curve::plain(label.into(), style, mark, rows.filter_map(|row| self.x.of(row).zip(y.of(row))))
+        };
+        [
+            curve("failed trial", Mark::Failed, Fate::is_failure),
+            curve("cut-off trial", Mark::CutOff, |fate| fate == Fate::CutOff),
+        ]
+    }
+
+    /// One line if the formula is a function of x, and else one for each series.
+    fn reference(&self, members: &[Series], formula: &Quantity, index: usize) -> Vec<Curve> {
+        let along = |series: &Series| -> Vec<(f64, f64)> {
+            let point = |cell: &Cell| Some((self.place(cell)?.mean().value, formula.of(&cell.rows[0])?));
+            series.cells.iter().filter_map(point).collect()
+        };
+        let sorted = |mut line: Vec<(f64, f64)>| {
+            line.sort_by(|a, b| a.0.total_cmp(&b.0));
+            line
+        };
+        let joint = sorted(members.iter().flat_map(along).collect());
+        let is_function = joint.windows(2).all(|pair| pair[0].0 != pair[1].0 || pair[0].1 == pair[1].1);
+        let lines = if is_function { vec![joint] } else { members.iter().map(along).map(sorted).collect() };
+        let mark = if index.is_multiple_of(2) { Mark::Dashed } else { Mark::Dotted };
+        lines.into_iter().map(|line| Curve::plain(formula.label.clone(), Style::GREY, mark, line)).collect()
+    }
+}
+
+pub(super) fn wants_log(values: impl Iterator<Item = f64>) -> bool {
+    span(values).is_some_and(|(least, most)| least > 0.0 && most > LOG_SPAN * least)
+}
+
+/// A measure with a value for each round or level, as one curve for each cell.
+pub(super) fn profile(cells: &[Series], y: &Quantity, log: Option<(bool, bool)>) -> Figure {
+    let protocols: BTreeSet<_> = cells.iter().map(Series::protocol).collect();
+    let curve = |(index, series): (usize, &Series)| {
+        let rows = series.cells.iter().flat_map(|cell| cell.with(Fate::Finished));
+        let lists: Vec<Vec<f64>> = rows.map(|row| row.measure_list(&y.formula)).collect();
+        // A list of counts ends where the counts reach zero; any other ends where its trial did.
+        let beyond = y.formula.ends_with("_counts").then_some(0.0);
+        let point = |at: usize| {
+            let values =
+                lists.iter().filter(|list| !list.is_empty()).filter_map(|list| list.get(at).copied().or(beyond));
+            Some((at as f64, Sample::new(values.filter(|value| value.is_finite()))?.mean()))
+        };
+        let points = (0..lists.iter().map(Vec::len).max().unwrap_or(0)).filter_map(point).collect();
+        let (label, style) = (series.label(cells, protocols.len() > 1), Style::ordered(index, cells.len()));
+        Curve { label, style, mark: Mark::Joined, points }
+    };
+    let curves: Vec<Curve> = cells.iter().enumerate().map(curve).collect();
+    let values = curves.iter().flat_map(|curve| &curve.points).map(|(_, y)| y.value);
+    let (log_x, log_y) = log.unwrap_or_else(|| (false, wants_log(values)));
+    let step = y.formula.split('_').next().unwrap_or_default();
+    let panel = Panel {
+        title: cells[0].protocol().filter(|_| protocols.len() == 1).unwrap_or_default().into(),
+        x: Scale::new(step, log_x),
+        y: Scale::new(&y.label, log_y),
+        shared_y: false,
+        height: 380,
+        curves,
+    };
+    let census = census(cells.iter().flat_map(|series| &series.cells));
+    let note = format!("Means of the finished trials, with 95% intervals. {census}");
+    Figure { title: format!("{} by {step}", y.label), panels: vec![panel], columns: 1, note }
+}

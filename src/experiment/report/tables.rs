@@ -1,0 +1,102 @@
+//! The tables of a sweep: for reading, and at full precision for other programs.
+
+use std::collections::BTreeSet;
+
+use super::page::Table;
+use super::plot::Plot;
+use super::quantity::Quantity;
+use super::series::{Cell, Fate, Series};
+use super::stats::Estimate;
+use super::text::{estimate, number, percent, size};
+
+const QUANTILES: [f64; 3] = [0.05, 0.5, 0.95];
+/// How many unfinished trials of one series the page lists.
+const LISTED: usize = 100;
+
+/// The names of the bias and the parameters that any of the cells has.
+fn settings<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> BTreeSet<&'a str> {
+    cells.into_iter().flat_map(|cell| cell.inputs().settings().map(|(name, _)| name)).collect()
+}
+
+/// The settings that change along a series.
+fn varying<'a>(series: &'a Series) -> Vec<&'a str> {
+    let varies = |name: &&str| series.cells.iter().any(|cell| cell.setting(name) != series.cells[0].setting(name));
+    settings(&series.cells).into_iter().filter(varies).collect()
+}
+
+/// Times and rates, with a row for each cell.
+pub(super) fn points(series: &Series) -> Table {
+    let [time, failures, fallbacks] = ["parallel_time", "failure_rate", "fallback_rate"].map(Quantity::column);
+    let occurs = |fate: &Fate| series.cells.iter().any(|cell| cell.with(*fate).next().is_some());
+    let fates: Vec<Fate> = Fate::ALL[1..].iter().copied().filter(occurs).collect();
+    let varying = varying(series);
+    let header = ["n"].into_iter().chain(varying.iter().copied()).chain(["trials"]);
+    let results = ["mean parallel time", "5%", "median", "95%", "failure rate", "fallback rate"];
+    let mut table = Table::new(header.chain(fates.iter().map(|fate| fate.name())).chain(results));
+    for cell in &series.cells {
+        let times = time.sample(cell);
+        let mut row = vec![size(cell.inputs().n)];
+        row.extend(varying.iter().map(|name| cell.setting(name).unwrap_or_default()));
+        row.push(cell.rows.len().to_string());
+        row.extend(fates.iter().map(|&fate| cell.with(fate).count().to_string()));
+        row.push(times.as_ref().map_or("–".into(), |times| estimate(times.mean(), |time| number(time, 4))));
+        row.extend(QUANTILES.map(|share| times.as_ref().map_or("–".into(), |times| number(times.quantile(share), 4))));
+        row.extend(
+            [&failures, &fallbacks].into_iter().filter_map(|rate| Some(estimate(rate.estimate(cell)?, percent))),
+        );
+        table.rows.push(row);
+    }
+    table
+}
+
+/// The trials that no mean includes, with the seeds that replay them, and a line that says how many there are.
+pub(super) fn unfinished(series: &Series) -> Option<(String, Table)> {
+    let varying = varying(series);
+    let header = ["n"].into_iter().chain(varying.iter().copied());
+    let mut table = Table::new(header.chain(["seed", "ending", "stopped by", "parallel time"]));
+    let trials = series.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row)));
+    let trials: Vec<_> = trials.filter(|(_, row)| Fate::of(row) != Fate::Finished).collect();
+    for (cell, row) in trials.iter().take(LISTED) {
+        let inputs = varying.iter().map(|name| cell.setting(name).unwrap_or_default());
+        let (fate, time) = (Fate::of(row).name().into(), number(row.parallel_time(), 4));
+        let result = [row.seed.to_string(), fate, row.stopped_by.clone(), time];
+        table.rows.push([size(row.inputs.n)].into_iter().chain(inputs).chain(result).collect());
+    }
+    let which = if trials.len() > LISTED { format!("the first {LISTED} of the") } else { "the".into() };
+    (!trials.is_empty()).then(|| (format!("Seeds of {which} {} trial(s) that did not finish", trials.len()), table))
+}
+
+/// A row for each cell and each of the plot's quantities. Its column `x` is the cell's place in the figure.
+pub(super) fn numbers(all: &[Series], plot: &Plot) -> Table {
+    let settings = settings(all.iter().flat_map(|series| &series.cells));
+    let inputs = ["series", "protocol", "n"].into_iter().chain(settings.iter().copied()).chain(["trials"]);
+    let results = ["x", "quantity", "estimate", "low", "high", "q05", "median", "q95"];
+    let fates = Fate::ALL.map(|fate| fate.name().replace(' ', "_"));
+    let mut table = Table::new(inputs.chain(fates.iter().map(String::as_str)).chain(results));
+    // Seven digits are more than any sample supports, and hide the rounding in a mean.
+    let show = |value: Option<f64>| {
+        let rounded = value.and_then(|value| format!("{value:.6e}").parse::<f64>().ok());
+        rounded.map(|value| value.to_string()).unwrap_or_default()
+    };
+    for series in all {
+        for cell in &series.cells {
+            let mut common = vec![series.label(all, true), cell.inputs().protocol.clone(), cell.inputs().n.to_string()];
+            common.extend(settings.iter().map(|name| cell.setting(name).unwrap_or_default()));
+            common.push(cell.rows.len().to_string());
+            common.extend(Fate::ALL.map(|fate| cell.with(fate).count().to_string()));
+            common.push(show(plot.place(cell).map(|x| x.mean().value)));
+            for y in &plot.ys {
+                let Some(Estimate { value, interval }) = y.estimate(cell) else { continue };
+                let (sample, (low, high)) = (y.sample(cell), interval.unzip());
+                let quantiles = QUANTILES.map(|share| sample.as_ref().map(|sample| sample.quantile(share)));
+                let results = [Some(value), low, high].into_iter().chain(quantiles).map(show);
+                table.rows.push(common.iter().cloned().chain([y.formula.clone()]).chain(results).collect());
+            }
+            if plot.ys.iter().all(|y| y.estimate(cell).is_none()) {
+                common.resize(table.header.len(), String::new());
+                table.rows.push(common);
+            }
+        }
+    }
+    table
+}
