@@ -149,6 +149,7 @@ fn a_trace_reads_the_same_from_a_spreadsheet_and_damage_is_named() {
     assert!(clean.contains("3 samples"));
     let saved = format!("\u{feff}title\r\n{}", TRACE.replace(',', ";").replace('.', ",").replace('\n', "\r\n"));
     assert_eq!(figure(&saved).unwrap(), clean);
+    assert_eq!(figure(&TRACE.replace(',', ";").replace(".5", ".500")).unwrap(), clean);
     let last_sample = TRACE.find("1,demo,2000,7,5000").unwrap();
     for end in last_sample..TRACE.len() - 1 {
         assert!(figure(&TRACE[..end]).unwrap().contains("2 samples"), "torn at {end}");

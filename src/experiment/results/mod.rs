@@ -14,10 +14,10 @@ mod write;
 pub(crate) use cells::{measure_cell, reads_back, stored_param};
 pub(crate) use check::hash;
 pub(crate) use merge::{merge, read_all};
+pub(crate) use number::{Mark, Number};
 pub(crate) use read::Table;
 #[cfg(any(test, feature = "python"))]
 pub(crate) use read::from_csv;
-pub(crate) use number::{Mark, Number};
 pub(crate) use read::{decimal_mark, records};
 pub(crate) use row::{Inputs, Row};
 pub(crate) use write::Writer;

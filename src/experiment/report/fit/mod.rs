@@ -144,8 +144,9 @@ impl Comparison {
         let (mut around, mut steps) = (self.means.clone(), 0);
         loop {
             let column = |term: usize| indices().map(|i| rows[i][term] / around[i] / self.errors[i]).collect();
-            // The logarithm of a mean is too low by half its variance.
-            let target = |i: usize| (1.0 + (self.means[i] / around[i]).ln()) / self.errors[i] + self.errors[i] / 2.0;
+            // The logarithm of a mean is too low by half its sampling variance.
+            let bias = |i: usize| (self.errors[i].powi(2) - self.points[i].step_variance()) / 2.0;
+            let target = |i: usize| (1.0 + (self.means[i] / around[i]).ln() + bias(i)) / self.errors[i];
             let target: Vec<f64> = indices().map(target).collect();
             let solution = regression::solve(&(0..rows[0].len()).map(column).collect::<Vec<_>>(), &target);
             let mut moved: f64 = 0.0;

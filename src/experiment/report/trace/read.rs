@@ -94,12 +94,15 @@ fn entry(cells: [&str; 8], mark: Mark) -> Result<Entry, String> {
         Some(whole) if cells[7].contains(['.', ',', '−']) && !whole.contains('.') => whole,
         _ => if cells[7] == "NA" { "" } else { cells[7] }.to_owned(),
     };
+    // Whole numbers are safer: between semicolons, a time of 16.125 could also be 16,125.
+    let (n, interactions) = (number(2)?.to_f64(), number(4)?);
+    let time = if interactions.is_abridged() { number(5)?.to_f64() } else { interactions.to_f64() / n.max(1.0) };
     Ok(Entry {
         protocol: cells[1].into(),
-        n: number(2)?.to_f64() as u64,
+        n: n as u64,
         seed: number(3).map(|seed| if seed.is_abridged() { cells[3].into() } else { seed.to_string() })?,
-        interactions: number(4)?.to_f64() as u128,
-        time: number(5)?.to_f64(),
+        interactions: interactions.to_f64() as u128,
+        time,
         value,
         count: number(6)?.to_f64(),
         rounded: number(2)?.is_abridged() || number(6)?.is_abridged(),
