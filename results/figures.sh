@@ -45,9 +45,9 @@ draw_studies() {
 
     # Twice, since the 4-state protocol takes so long that it flattens the other curves.
     figure 4-trade-off time,trade-off --where "n=$(largest_n trade-off)" --by protocol \
-        --x states_used --y parallel_time --log xy
+        --x 'states used (s rises along each line): states_used' --y parallel_time --log xy
     figure 4-trade-off-few-states time,trade-off,few-states --where n=1e6 --by protocol \
-        --x states_used --y parallel_time --log xy
+        --x 'states used (s rises along each line): states_used' --y parallel_time --log xy
     for protocol in 'simple:h s + log log n:h*s+loglog(n)' 'stable:s logₛ n:s*log(n)/log(s)' \
         'convergent:s + log log n:s+loglog(n)' 'uniform:s logₛ(n/α) log log n:s*log(n/bias)/log(s)*loglog(n)'; do
         IFS=: read -r protocol label formula <<<"$protocol"

@@ -89,7 +89,7 @@ impl Plot {
     fn points(&self, series: &Series, y: &Quantity) -> Vec<(f64, Estimate)> {
         let placed: Vec<_> = series.cells.iter().filter_map(|cell| self.place(cell).zip(y.estimate(cell))).collect();
         let mut points: Vec<_> = placed.iter().map(|(x, y)| (x.mean().value, *y)).collect();
-        if placed.iter().all(|(x, _)| x.deviation() == 0.0) {
+        if !self.x.is_measured(&series.cells[0].rows[0]) {
             points.sort_by(|a, b| a.0.total_cmp(&b.0));
         }
         points

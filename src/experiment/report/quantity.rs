@@ -61,6 +61,12 @@ impl Quantity {
         !row.measure_list(&self.formula).is_empty()
     }
 
+    /// Whether this depends on a trial's result, and not on its inputs alone.
+    pub fn is_measured(&self, row: &Row) -> bool {
+        let measures = row.measures.iter().map(|(name, _)| name.as_str());
+        COLUMNS.into_iter().filter(|&name| name != "n").chain(measures).any(|name| self.mentions(name))
+    }
+
     pub fn mentions(&self, name: &str) -> bool {
         self.formula.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
     }
