@@ -34,7 +34,9 @@ def workload(states: int, n: int) -> Workload:
     """Approximate majority for 3 states, stopped well before it ends; else a uniformly random two-way table."""
     counts = [(n + state) // states for state in range(states)]
     if states == 3:
-        return Workload([(0, 1, 2, 2), (1, 0, 2, 2), (0, 2, 0, 0), (2, 0, 0, 0), (1, 2, 1, 1), (2, 1, 1, 1)], counts, 10)
+        return Workload(
+            [(0, 1, 2, 2), (1, 0, 2, 2), (0, 2, 0, 0), (2, 0, 0, 0), (1, 2, 1, 1), (2, 1, 1, 1)], counts, 10
+        )
     draw = random.Random(states).randrange
     return Workload([(u, v, draw(states), draw(states)) for u in range(states) for v in range(states)], counts, 10**6)
 

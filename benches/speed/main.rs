@@ -11,10 +11,11 @@ mod samplers;
 use popbatch::internals::Regime;
 use rate::RandomTable;
 
-const SECTIONS: [(&str, fn()); 8] = [
+const SECTIONS: [(&str, fn()); 9] = [
     ("samplers", samplers::report),
     ("scaling", scaling),
-    ("cliffs", cliffs::report),
+    ("cliffs", cliffs::quick),
+    ("cliffs-slow", cliffs::slow),
     ("jobs", jobs::majority),
     ("large-s", jobs::large_s),
     ("sparse", jobs::sparse),

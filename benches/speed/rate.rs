@@ -47,7 +47,7 @@ pub fn engine(table: RandomTable, n: u64, regime: Regime, seconds: f64) -> f64 {
         simulation.run_observed(&Until::interactions(u128::MAX), observer).unwrap();
         ((simulation.interactions() - before) as f64, start.elapsed().as_secs_f64())
     };
-    let warm_up = lap(seconds * if table.0 < 500 { 0.3 } else { 1.5 });
-    let (interactions, elapsed) = if warm_up.1 > 10.0 * seconds { warm_up } else { lap(seconds) };
+    let warm_up = lap(seconds * if table.0 < 500 { 0.3 } else { 5.0 });
+    let (interactions, elapsed) = if warm_up.1 > 20.0 * seconds { warm_up } else { lap(seconds) };
     interactions / elapsed
 }

@@ -34,7 +34,7 @@ pub(super) const PLAN_PER_STATE: f64 = 40.0;
 pub(super) const PLAN_PER_PAIR: f64 = 10.0;
 
 /// Limits on an epoch that bound its memory: the steps of its tangle, and its cost while it keeps a journal.
-const MAX_TANGLE: f64 = 2e6;
+const MAX_TANGLE: f64 = 1e7;
 const MAX_RECORDED_COST: f64 = 4e8;
 
 /// Shares of the population are sorted into classes that halve, down to the least possible.
@@ -116,7 +116,7 @@ impl EpochModel {
         let (leaves, middles) = (isolated * slots * (1.0 + slots) / 2.0, isolated * slots * slots * 2.0 / 9.0);
         let tables = self.table(isolated) + 4.0 * self.table(leaves) + 6.0 * self.table(middles);
         let tangle = self.tangle(steps);
-        let tangle_step = TANGLE_STEP * (1.0 + tangle / TANGLE_IN_CACHE) + self.uncached;
+        let tangle_step = TANGLE_STEP * (1.0 + tangle / TANGLE_IN_CACHE).min(8.0) + self.uncached;
         Quote { length, cost: self.fixed + tables + tangle * tangle_step }
     }
 

@@ -60,19 +60,17 @@ pub(super) fn scan_active(
     mut visit: impl FnMut(ActivePair) -> bool,
 ) -> u64 {
     let mut scanned = 0;
+    let mut look = |initiator: Group, responder: Group| {
+        scanned += 1;
+        let activity = table.activity(initiator.0, responder.0);
+        let weight = || activity * real(initiator.1) * real(responder.1 - u64::from(initiator.0 == responder.0));
+        let wanted = activity == 0.0 || visit(ActivePair { states: (initiator.0, responder.0), weight: weight() });
+        wanted && scanned < most && !table.has_failed()
+    };
     for (rank, &rarer) in ranked.iter().enumerate() {
-        let mixed = ranked[..rank].iter().flat_map(|&other| [(other, rarer), (rarer, other)]);
-        for (initiator, responder) in mixed.chain((rarer.1 > 1).then_some((rarer, rarer))) {
-            scanned += 1;
-            let activity = table.activity(initiator.0, responder.0);
-            let partners = responder.1 - u64::from(initiator.0 == responder.0);
-            let weight = activity * real(initiator.1) * real(partners);
-            if (activity > 0.0 && !visit(ActivePair { states: (initiator.0, responder.0), weight }))
-                || scanned == most
-                || table.has_failed()
-            {
-                return scanned;
-            }
+        let mixed = ranked[..rank].iter().all(|&other| look(other, rarer) && look(rarer, other));
+        if !mixed || (rarer.1 > 1 && !look(rarer, rarer)) {
+            break;
         }
     }
     scanned

@@ -18,6 +18,9 @@ use statrs::function::factorial::ln_factorial;
 
 use super::{Rng, ln_1p, real};
 
+/// Adding this to a number of size below 2⁵¹ rounds it to an integer, which the last bits of the sum then hold.
+const ROUNDER: f64 = (3u64 << 51) as f64;
+
 /// The shape of a law near its centre.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Bell {
@@ -80,11 +83,12 @@ impl Bell {
     pub fn propose(self, z: f64) -> Proposal {
         let (sigma, curvature) = (self.variance.sqrt(), 1.0 / self.variance);
         let inverse_sigma = sigma * curvature;
-        let stretch = inverse_sigma * ((z + z.abs()) * (1.0 / 6.0));
-        let y = (sigma + 1.0 / 3.0) * (z + 0.5 * z * stretch);
-        // A cast rounds towards zero. With 1 added, every y that gives x ≥ 0 is rounded down and the others give x < 0.
-        let x = (self.centre + (1.0 + 1.0 / 6.0) + y) as i64 - 1;
-        let offset = x as f64 + 0.5 - self.centre;
+        // The next draw of a chain waits for x, so the way to it is kept short: no division and no conversion.
+        let (width, bend) = (sigma + 1.0 / 3.0, (z + z.abs()) * (1.0 / 12.0));
+        let shifted = (self.centre + (1.0 / 6.0 - 0.5 + bend * z)) + width * z + ROUNDER;
+        let x = shifted.to_bits() as i64 - ROUNDER.to_bits() as i64;
+        let offset = (shifted - ROUNDER) - (self.centre - 0.5);
+        let stretch = 2.0 * bend / width;
         let gain = 0.5 * z * z - Self::headroom(inverse_sigma);
 
         // Taylor's polynomial for the deviance. While |t| ≤ 1, x is in range and the rest is from 0 to `remainder`.

@@ -1,4 +1,4 @@
-//! The binomial law: inversion below a mean of 10, rejection from there on. For up to 2⁵³ trials.
+//! The binomial law: inversion below a mean of 10, rejection from there on. For up to 2⁵¹ trials.
 
 use super::bell::{Bell, Cell};
 use super::inversion::invert;

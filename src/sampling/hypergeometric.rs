@@ -1,4 +1,4 @@
-//! The hypergeometric law: inversion below a mean of 10, rejection from there on. For populations up to 2⁵³.
+//! The hypergeometric law: inversion below a mean of 10, rejection from there on. For populations up to 2⁵¹.
 
 use super::bell::{Bell, Cell};
 use super::inversion::invert;

@@ -169,7 +169,7 @@ fn any_size(rng: &mut Rng, most: u64) -> u64 {
 /// Checks, far more finely than sampling could, that density × acceptance is proportional to `law`, that no acceptance
 /// probability exceeds 1, and that the polynomial bounds hold.
 fn check_rejection(bell: Bell, cells: &[Cell], law: &[(u64, f64)]) {
-    let slope = |z: f64| 1.0 + z.max(0.0) / (3.0 * bell.variance.sqrt());
+    let slope = |z: f64| 1.0 + z.max(0.0) / (3.0 * bell.variance.sqrt() + 1.0);
     let mut constant = None;
     // The worst z for each x is at an end of its interval: find the ends by bisection.
     for &(x, mass) in law.iter().filter(|entry| entry.1 > 1e-200).step_by(law.len() / 300 + 1) {

@@ -6,6 +6,8 @@ use crate::engine::Regime;
 use crate::sampling::fit::{ALPHA, p_value};
 use crate::{Protocol, Transition, Until, law_after};
 
+/// Initial counts, interactions and runs.
+type Case = (&'static [(u64, u64)], u64, u32);
 type Law = Vec<(Vec<(u64, u64)>, f64)>;
 
 fn law(rules: Fixed, initial: &[(u64, u64)], t: u64) -> Law {
@@ -29,7 +31,7 @@ fn fit(
     })
 }
 
-fn check(test: u64, rules: Fixed, cases: &[(&[(u64, u64)], u64, u32)]) {
+fn check(test: u64, rules: Fixed, cases: &[Case]) {
     let mut seed = seeds(test);
     for &(initial, t, runs) in cases {
         let law = law(rules, initial, t);
@@ -41,7 +43,7 @@ fn check(test: u64, rules: Fixed, cases: &[(&[(u64, u64)], u64, u32)]) {
     }
 }
 
-const THREE_STATES: &[(&[(u64, u64)], u64, u32)] = &[
+const THREE_STATES: &[Case] = &[
     (&[(0, 2)], 3, 10_000),
     (&[(0, 2), (1, 1)], 4, 10_000),
     (&[(0, 4), (1, 2)], 6, 20_000),
