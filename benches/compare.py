@@ -46,7 +46,7 @@ def output(*command: object, stdin: str = "") -> str:
 
 
 def time_popbatch(file: Path, work: Workload) -> Timing:
-    """The command line with default settings. A trial's `seconds` leave out reading the file, but not filling the table."""
+    """The command line with default settings. Reading the file is set-up; filling the table is not."""
     command = ["target/release/popbatch", "run", file, "-n", sum(work.counts), "--seed", 1, "--threads", 1, "--json"]
     start = perf_counter()
     output(*command, "--until", "time=0")

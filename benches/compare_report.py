@@ -21,7 +21,7 @@ PAGE = """\
 
 Interactions per second:
 
-| states | n | popbatch | ppsim 0.1.6 | **ratio** | target | ppsim 1.0.2 | agent loop | set-up, s: popbatch, ppsim 0.1.6 |
+| states | n | popbatch | ppsim 0.1.6 | **ratio** | target | ppsim 1.0.2 | agent loop | set-up, s: ours, 0.1.6 |
 |---|---|---|---|---|---|---|---|---|
 {rows}
 

@@ -5,7 +5,7 @@ use popbatch::internals::Regime;
 use crate::rate::{self, RandomTable};
 use crate::{agents, header, verdict};
 
-const SECONDS: f64 = 0.12;
+const SECONDS: f64 = 0.08;
 
 /// The best rate over epoch lengths, by climbing in steps of 1.6 from a rough guess.
 fn best_epoch(table: RandomTable, n: u64) -> f64 {
@@ -56,7 +56,7 @@ fn report(wanted: fn(u32, u32) -> bool) {
             let automatic = rate::engine(table, n, Regime::Auto, SECONDS);
             // These tables have no null pairs, so skipping is never the best.
             let forced = rate::engine(table, n, Regime::Single, SECONDS).max(best_epoch(table, n)) / automatic;
-            let by_agent = agents::table_rate(table, n, SECONDS / 2.0) / automatic;
+            let by_agent = agents::table_rate(table, n, SECONDS) / automatic;
             let (near_best, near_loop) = (verdict(forced <= 1.3), verdict(by_agent <= 3.0));
             println!(
                 "| {states} | 10^{power} | {automatic:.1e} | {forced:.2} {near_best} | {by_agent:.2} {near_loop} |"

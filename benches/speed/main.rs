@@ -51,7 +51,7 @@ fn verdict(met: bool) -> &'static str {
 fn scaling() {
     header(&["states", "n = 10^8", "10^10", "10^12", "growth per factor 100 (target 15)"]);
     for states in [8, 32, 128] {
-        let [a, b, c] = [8, 10, 12].map(|power| rate::engine(RandomTable(states), 10u64.pow(power), Regime::Auto, 1.0));
+        let [a, b, c] = [8, 10, 12].map(|power| rate::engine(RandomTable(states), 10u64.pow(power), Regime::Auto, 0.3));
         let met = verdict((b / a).min(c / b) >= 15.0);
         println!("| {states} | {a:.1e} | {b:.1e} | {c:.1e} | {:.0}, {:.0}: {met} |", b / a, c / b);
     }

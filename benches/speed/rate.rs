@@ -37,7 +37,8 @@ impl Protocol for RandomTable {
     fn output(&self, _: &u32) {}
 }
 
-/// Interactions per second over about `seconds`. Unless one batch takes that long, a warm-up fills the table first.
+/// Interactions per second, the best of three laps of about `seconds` after a warm-up that fills the table. Where one
+/// batch takes far longer than that, it is the only lap.
 pub fn engine(table: RandomTable, n: u64, regime: Regime, seconds: f64) -> f64 {
     let mut simulation = Simulation::new(table, table.equal_counts(n), 1).unwrap();
     simulation.force(regime);
@@ -48,6 +49,6 @@ pub fn engine(table: RandomTable, n: u64, regime: Regime, seconds: f64) -> f64 {
         ((simulation.interactions() - before) as f64, start.elapsed().as_secs_f64())
     };
     let warm_up = lap(seconds * if table.0 < 500 { 0.3 } else { 5.0 });
-    let (interactions, elapsed) = if warm_up.1 > 20.0 * seconds { warm_up } else { lap(seconds) };
-    interactions / elapsed
+    let laps = if warm_up.1 > 20.0 * seconds { vec![warm_up] } else { vec![lap(seconds), lap(seconds), lap(seconds)] };
+    laps.iter().map(|(interactions, elapsed)| interactions / elapsed).fold(0.0, f64::max)
 }

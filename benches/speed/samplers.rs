@@ -15,12 +15,12 @@ const N: u64 = 10_000_000_000;
 fn time(mut draw: impl FnMut(&mut Rng, u64) -> Option<u64>) -> String {
     let (mut rng, start, mut draws) = (Rng::seed_from_u64(1), Instant::now(), 0);
     while start.elapsed().as_secs_f64() < 0.1 {
-        if (0..1000).any(|i| black_box(draw(&mut rng, black_box(i))).is_none()) {
+        if (0..=draws).any(|i| black_box(draw(&mut rng, black_box(i))).is_none()) {
             return "refused".into();
         }
-        draws += 1000;
+        draws += draws + 1;
     }
-    format!("{:.0}", start.elapsed().as_secs_f64() * 1e9 / f64::from(draws))
+    format!("{:.0}", start.elapsed().as_secs_f64() * 1e9 / draws as f64)
 }
 
 pub fn report() {

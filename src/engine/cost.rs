@@ -10,6 +10,9 @@ use crate::sampling::real;
 /// One single step, and what it costs more if every agent has a state of its own, which wears the die.
 const STEP: f64 = 8.0;
 const STEP_IF_ALL_DISTINCT: f64 = 180.0;
+/// And what it costs more once the table has this many states and leaves the cache.
+const STEP_OUT_OF_CACHE: f64 = 8.0;
+const STATES_IN_CACHE: f64 = 1000.0;
 /// One skipping event, and its share for each occupied state.
 const EVENT: f64 = 20.0;
 const EVENT_PER_STATE: f64 = 3.0;
@@ -42,7 +45,10 @@ const CLASSES: usize = 51;
 
 /// The cost of one interaction made singly.
 pub(super) fn step(ranked: &[Group], size: u64) -> f64 {
-    STEP + STEP_IF_ALL_DISTINCT * ranked.len() as f64 / real(size) + UNCACHED_STEP * uncached_share(ranked, size)
+    let states = ranked.len() as f64;
+    STEP + STEP_IF_ALL_DISTINCT * states / real(size)
+        + STEP_OUT_OF_CACHE * (states / STATES_IN_CACHE).min(1.0).powi(2)
+        + UNCACHED_STEP * uncached_share(ranked, size)
 }
 
 fn uncached_share(ranked: &[Group], size: u64) -> f64 {
@@ -123,8 +129,8 @@ impl EpochModel {
     /// The cheapest epoch per interaction of at most `longest` steps. One that is longer than `unrecorded` keeps a journal.
     /// Lengths that cannot beat the `rival` cost per interaction are not tried.
     pub fn best(&self, longest: u64, unrecorded: u64, rival: f64) -> Quote {
-        // An observer sees nothing within an epoch, so a long one is only for states too many to tabulate.
-        let share = if self.uncached > 0.0 { 2.0 } else { 0.125 };
+        // An observer sees nothing within an epoch, so a long one is only for where single steps are very slow.
+        let share = if rival > 3.0 * STEP { 2.0 } else { 0.125 };
         let fitting = (MAX_TANGLE * self.size.powi(3) / 66.0).powf(0.25).max(MAX_TANGLE);
         let mut length = (share * self.size).min(fitting).min(longest as f64);
         let mut best = self.quote(1);

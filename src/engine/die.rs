@@ -18,8 +18,8 @@ const MIN_FACES: u64 = 256;
 #[derive(Clone, Copy)]
 struct Face {
     id: Id,
-    /// A point on this face, less this many widths, is a rank.
-    origin: u32,
+    /// A point on this face, less this, is a rank.
+    origin: u64,
 }
 
 #[derive(Default)]
@@ -44,21 +44,21 @@ pub(super) struct Roller<'a> {
 }
 
 impl Roller<'_> {
-    /// Two independent uniform points, each as a state and a rank.
+    /// Two independent uniform points, each as a state and a rank, and whether they differ.
     #[inline(always)]
-    pub fn roll_two(self, rng: &mut Rng) -> [(Id, u64); 2] {
+    pub fn roll_two(self, rng: &mut Rng) -> ([(Id, u64); 2], bool) {
         let (first, second) = if self.points < 1 << 29 {
             two_below(rng, (self.points, self.points))
         } else {
             (below(rng, self.points), below(rng, self.points))
         };
-        [self.read(first), self.read(second)]
+        ([self.read(first), self.read(second)], first != second)
     }
 
     #[inline(always)]
     fn read(self, point: u64) -> (Id, u64) {
         let face = self.faces[(point >> self.shift) as usize];
-        (face.id, point - (u64::from(face.origin) << self.shift))
+        (face.id, point - face.origin)
     }
 }
 
@@ -92,7 +92,7 @@ impl Die {
 
     fn add_faces(&mut self, id: Id, count: u64) {
         let capacity = &mut self.capacities[id as usize];
-        let origin = (self.faces.len() as u64 - (*capacity >> self.shift)) as u32;
+        let origin = ((self.faces.len() as u64) << self.shift) - *capacity;
         let added = ((count - *capacity - 1) >> self.shift) + 1;
         *capacity += added << self.shift;
         self.faces.extend(std::iter::repeat_n(Face { id, origin }, added as usize));

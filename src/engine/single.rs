@@ -69,9 +69,8 @@ impl Single {
         let (capacities, weights) = (&self.die.capacities[..counts.len()], &core.alarm.weights[..counts.len()]);
         let (mut rng, mut word, mut steps) = (core.rng.clone(), core.alarm.word, allowed);
         let unfinished = loop {
-            let [(a, rank_a), (b, rank_b)] = roller.roll_two(&mut rng);
+            let ([(a, rank_a), (b, rank_b)], distinct) = roller.roll_two(&mut rng);
             // A rejected roll moves no agent. Arithmetic does that faster than a branch that cannot be predicted.
-            let distinct = (a != b) | (rank_a != rank_b);
             let accepted = u64::from((rank_a < counts[a as usize]) & (rank_b < counts[b as usize]) & distinct);
             let Some((x, y)) = cells.get(a, b) else {
                 if accepted == 0 {

@@ -139,6 +139,7 @@ impl<P: Protocol> Simulation<P> {
     }
 
     /// A snapshot at any time. If [`Simulation::checkpoint`] has none, this moves the simulation to a new random stream.
+    #[cfg(any(test, feature = "python"))]
     pub(crate) fn snapshot(&mut self) -> Snapshot<P::State> {
         let seed = self.engine.settle();
         self.snapshot_with(seed)
