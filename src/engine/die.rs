@@ -31,8 +31,8 @@ pub(super) struct Die {
     pub capacities: Vec<u64>,
     /// The states that have faces, in the order in which they got them.
     pub owners: Vec<Id>,
-    /// With more faces than this, too many points are rejected.
-    max_faces: usize,
+    /// The number of faces when the die was cut.
+    faces_when_cut: usize,
 }
 
 /// A die that cannot grow, small enough for a hot loop to keep in registers.
@@ -74,20 +74,21 @@ impl Die {
             self.owners.push(id);
             self.add_faces(id, count);
         }
-        self.max_faces = self.faces.len() + self.faces.len() / 3 + 2;
+        self.faces_when_cut = self.faces.len();
     }
 
-    /// Gives the state faces for at least `count` agents.
+    /// Gives the state faces for at least `count` agents, and says whether it lacked any.
     #[inline]
-    pub fn grow(&mut self, id: Id, count: u64) {
+    pub fn grow(&mut self, id: Id, count: u64) -> bool {
         let capacity = self.capacities[id as usize];
         if count > capacity {
             if capacity == 0 {
                 self.owners.push(id);
             }
             // Small counts grow fastest; large ones get no spare faces, which would only be rejected.
-            self.add_faces(id, count + (count / 4).min(2));
+            self.add_faces(id, count + (count / 8).min(2));
         }
+        count > capacity
     }
 
     fn add_faces(&mut self, id: Id, count: u64) {
@@ -98,9 +99,11 @@ impl Die {
         self.faces.extend(std::iter::repeat_n(Face { id, origin }, added as usize));
     }
 
-    /// Whether it is time to cut the die again.
-    pub fn is_worn(&self) -> bool {
-        self.faces.len() > self.max_faces
+    /// Whether the rolls wasted on spare faces, in the `steps` since the die was cut, have cost as much as cutting it.
+    pub fn is_worn(&self, steps: u64) -> bool {
+        let cut_in_rolls = self.faces_when_cut / 8 + 2 * self.owners.len() + 16;
+        steps.saturating_mul((self.faces.len() - self.faces_when_cut) as u64)
+            > (cut_in_rolls * self.faces_when_cut) as u64
     }
 
     #[inline(always)]

@@ -13,13 +13,15 @@ pub(super) struct Single {
     die: Die,
     /// A pair that was drawn but not yet applied. If its rule fails it stays here, so that an error cannot bias the run.
     drawn: Option<(Id, Id)>,
+    /// The count of interactions when the die was cut.
+    cut_at: u128,
     groups: Vec<Group>,
 }
 
 impl Single {
     /// Starts from a current ranking.
     pub fn start(&mut self, core: &Core) {
-        self.drawn = None;
+        (self.drawn, self.cut_at) = (None, core.interactions);
         self.die.cut(core.population.ranked(), core.population.size, core.population.counts.len());
     }
 
@@ -50,7 +52,7 @@ impl Single {
                 }
             };
             if let Some((from, to)) = last {
-                self.finish_step(core, table, from, to);
+                self.finish_step(core, table, (from, to), core.interactions + u128::from(steps - left));
                 left -= 1;
             }
         }
@@ -100,16 +102,18 @@ impl Single {
 
     /// Brings the die and the alarm up to date with a step that the counts already show.
     #[inline(always)]
-    fn finish_step(&mut self, core: &mut Core, table: &mut Table, from: (Id, Id), to: (Id, Id)) {
+    fn finish_step(&mut self, core: &mut Core, table: &mut Table, (from, to): Change, now: u128) {
+        let mut grown = false;
         for id in [to.0, to.1] {
             if self.die.capacities[id as usize] == 0 {
                 core.population.list(table, id);
                 core.alarm.weigh(&core.watch, id);
             }
-            self.die.grow(id, core.population.counts[id as usize]);
+            grown |= self.die.grow(id, core.population.counts[id as usize]);
         }
         core.alarm.record(&core.watch, from, to);
-        if self.die.is_worn() {
+        if grown && self.die.is_worn((now - self.cut_at) as u64) {
+            self.cut_at = now;
             let counts = &core.population.counts;
             self.groups.clear();
             self.groups.extend(self.die.owners.iter().map(|&id| (id, counts[id as usize])).filter(|group| group.1 > 0));
