@@ -21,6 +21,12 @@ use super::{Rng, ln_1p, real};
 /// Adding this to a number of size below 2⁵¹ rounds it to an integer, which the last bits of the sum then hold.
 const ROUNDER: f64 = (3u64 << 51) as f64;
 
+/// The integer that was rounded by adding [`ROUNDER`].
+#[inline(always)]
+fn integer(sum: f64) -> i64 {
+    sum.to_bits() as i64 - ROUNDER.to_bits() as i64
+}
+
 /// The shape of a law near its centre.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Bell {
@@ -85,9 +91,12 @@ impl Bell {
         let inverse_sigma = sigma * curvature;
         // The next draw of a chain waits for x, so the way to it is kept short: no division and no conversion.
         let (width, bend) = (sigma + 1.0 / 3.0, (z + z.abs()) * (1.0 / 12.0));
-        let shifted = (self.centre + (1.0 / 6.0 - 0.5 + bend * z)) + width * z + ROUNDER;
-        let x = shifted.to_bits() as i64 - ROUNDER.to_bits() as i64;
-        let offset = (shifted - ROUNDER) - (self.centre - 0.5);
+        // The centre's whole part is set aside, or a large one would round away the fraction that decides x.
+        let whole = self.centre + ROUNDER;
+        let fraction = self.centre - (whole - ROUNDER) - 0.5;
+        let shift = (fraction + (1.0 / 6.0 + bend * z)) + width * z + ROUNDER;
+        let x = integer(whole) + integer(shift);
+        let offset = (shift - ROUNDER) - fraction;
         let stretch = 2.0 * bend / width;
         let gain = 0.5 * z * z - Self::headroom(inverse_sigma);
 
