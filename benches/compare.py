@@ -42,7 +42,10 @@ def workload(states: int, n: int) -> Workload:
 
 
 def output(*command: object, stdin: str = "") -> str:
-    return subprocess.run(list(map(str, command)), input=stdin, stdout=subprocess.PIPE, text=True, check=True).stdout
+    process = subprocess.run(list(map(str, command)), input=stdin, capture_output=True, text=True, check=False)
+    if process.returncode:
+        sys.exit(process.stderr)
+    return process.stdout
 
 
 def time_popbatch(file: Path, work: Workload) -> Timing:

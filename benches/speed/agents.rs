@@ -73,6 +73,8 @@ fn apply(protocol: &impl Protocol<State = u128>, u: u128, v: u128) -> (u128, u12
     match protocol.transition(&u, &v) {
         Transition::Null => (u, v),
         Transition::To(u, v) => (u, v),
+        Transition::Random(branches) if branches.is_empty() => (u, v),
+        Transition::Random(branches) if branches[0].0 == 1.0 => (branches[0].1, branches[0].2),
         _ => panic!("the loop takes deterministic rules only"),
     }
 }
