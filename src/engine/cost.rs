@@ -14,7 +14,7 @@ const STEP_IF_ALL_DISTINCT: f64 = 180.0;
 const STEP_OUT_OF_CACHE: f64 = 8.0;
 const STATES_IN_CACHE: f64 = 1000.0;
 /// One skipping event, and its share for each occupied state.
-const EVENT: f64 = 20.0;
+const EVENT: f64 = 26.0;
 const EVENT_PER_STATE: f64 = 3.0;
 /// An epoch's skeleton, and its bookkeeping for each occupied state.
 const EPOCH: f64 = 1500.0;

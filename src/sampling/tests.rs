@@ -111,7 +111,7 @@ fn the_widest_laws_have_the_right_shape_and_random_last_digits() {
 #[test]
 fn geometric_has_its_law_down_to_the_rarest_pair() {
     let mut rng = Rng::seed_from_u64(4);
-    for chance in [0.9, 0.07, 0.06, 1e-4, 1e-20, 1e-30_f64] {
+    for chance in [0.9, 0.07, 0.06, 9e-5, 1e-20, 1e-30_f64] {
         let width = (0.05 / chance).ceil();
         let beyond = |bin: u128| ((-chance).ln_1p() * width * bin as f64).exp();
         let law: Vec<_> = (0..600).map(|bin| (bin, beyond(bin) - beyond(bin + 1))).collect();
