@@ -79,5 +79,3 @@ pub use simulation::{Condition, Next, Simulation, Stop, Until};
 pub use cli::main as cli_main;
 #[doc(hidden)]
 pub mod internals;
-#[doc(hidden)]
-pub use exact::{Counts, HittingLaw, hitting_law, law_after};

@@ -5,6 +5,7 @@ mod chain;
 mod components;
 mod elimination;
 mod graph;
+#[cfg(test)]
 mod law;
 mod paths;
 mod report;
@@ -14,6 +15,7 @@ mod store;
 mod tests;
 mod verdict;
 
-pub use law::{Counts, HittingLaw, hitting_law, law_after};
+#[cfg(test)]
+pub(crate) use law::{hitting_law, law_after};
 pub(crate) use report::{Fate, Incomplete, Interaction, Phase, Progress, Report, Schedule};
 pub(crate) use search::{DEFAULT_BUDGET, check};

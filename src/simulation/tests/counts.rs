@@ -3,8 +3,9 @@
 use super::rules::{ASYMMETRIC, Fixed, HISTORY, RANDOMIZED, Rules};
 use super::{regimes, seeds, sorted_counts, start};
 use crate::engine::Regime;
+use crate::exact::law_after;
 use crate::sampling::fit::{ALPHA, p_value};
-use crate::{Protocol, Transition, Until, law_after};
+use crate::{Protocol, Transition, Until};
 
 /// Initial counts, interactions and runs.
 type Case = (&'static [(u64, u64)], u64, u32);

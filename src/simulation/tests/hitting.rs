@@ -3,8 +3,9 @@
 use super::rules::{APPROXIMATE, ASYMMETRIC, EPIDEMIC, FRATRICIDE, Fixed, HISTORY, RANDOMIZED, Rules, depth};
 use super::{regimes, seeds, sorted_counts, start};
 use crate::engine::Regime;
+use crate::exact::hitting_law;
 use crate::sampling::fit::{ALPHA, p_value};
-use crate::{Condition, Stop, Transition, Until, hitting_law};
+use crate::{Condition, Stop, Transition, Until};
 
 struct Case<'a> {
     rules: Fixed,
@@ -103,6 +104,17 @@ fn a_threshold_that_recedes_does_not_bias_the_run() {
         25,
         &[Condition::at_most(0, |&s| s == 1)],
         |counts| count(counts, |s| s == 1) == 0,
+    );
+}
+
+/// Nearly all steps are isolated and null here, so the time shows any error in how many of those precede the cut.
+#[test]
+fn the_first_agent_to_enter_a_state_is_met_at_its_interaction() {
+    let rules: Fixed = Rules(|u, v| Transition::Random(vec![(0.1, u + 1, v)]));
+    Case { rules, initial: &[(0, 1000)], horizon: 80, runs: 10_000 }.check(
+        26,
+        &[Condition::at_least(1, |&s| s == 1)],
+        |counts| counts.len() > 1,
     );
 }
 

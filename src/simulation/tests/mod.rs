@@ -1,6 +1,7 @@
 //! The engine against exact laws, in each regime and with switching. Every statistical test has the error rate
 //! [`crate::sampling::fit::ALPHA`].
 
+mod ancestry;
 mod behaviour;
 mod closed_forms;
 mod counts;
