@@ -18,7 +18,7 @@ fn time(mut draw: impl FnMut(&mut Rng, u64) -> Option<u64>) -> String {
         if (0..=draws).any(|i| black_box(draw(&mut rng, black_box(i))).is_none()) {
             return "refused".into();
         }
-        draws += draws + 1;
+        draws = 2 * draws + 1;
     }
     format!("{:.0}", start.elapsed().as_secs_f64() * 1e9 / draws as f64)
 }
