@@ -38,7 +38,8 @@ from ._values import State
 _MAX_IN_FLIGHT = 4096
 
 _TEXT_COLUMNS = ["protocol", "outcome", "stopped_by", "expressions", "init", "until", "fingerprint", "version"]
-_BOOKKEEPING = ["parameters", "measured", "format", "exact", "check"]
+# These only guard a file against damage. Without them, a frame that is saved as CSV is still a result file.
+_BOOKKEEPING = ["exact", "check"]
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,17 @@ def test_unbounded_states_run_but_cannot_be_listed():
         _ = simulation.config_array
 
 
+def test_a_state_that_has_not_come_up_is_found_field_by_field():
+    class Agent(NamedTuple):
+        role: str
+        value: int
+
+    def copy(a, b):
+        return a._replace(value=max(a.value, b.value)), b
+
+    assert list(Simulation({Agent("a", 1): 1, Agent("b", 0): 50}, copy).history["b"][1]) == [0]
+
+
 def test_states_that_have_not_come_up_are_found_when_asked_for():
     simulation = Simulation({0: 5, 8: 5}, average)
     assert list(simulation.history.columns) == ["0", "8"]

@@ -42,6 +42,16 @@ def test_rows_are_those_of_the_command_line(tmp_path):
     assert_same(pb.sweep("simple-majority", **BUILT_IN), stored)
 
 
+def test_a_frame_saved_as_csv_is_a_result_file(tmp_path):
+    rows = pb.sweep("stable-majority", **BUILT_IN)
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    with pytest.warns(RuntimeWarning, match="no column `check`"):
+        again = pb.read_results(tmp_path / "rows.csv")
+    assert sorted(zip(again.seed, again.interactions, strict=True)) == sorted(
+        zip(rows.seed, rows.interactions, strict=True)
+    )
+
+
 def test_a_row_of_python_rules_can_be_replayed():
     rows = pb.sweep(EPIDEMIC, **GRID)
     assert len(rows) == len(set(rows.seed)) == 20

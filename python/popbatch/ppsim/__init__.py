@@ -1,7 +1,10 @@
 """The interface of ppsim 0.1.6 on popbatch's engine. Replace `ppsim` by `popbatch.ppsim` in a script's imports."""
 
+from collections.abc import Callable, Iterable
 from typing import NoReturn
 
+from .._values import State
+from ._schedule import Predicate as ConvergenceDetector
 from ._trials import state_enumeration, time_trials
 from .crn import (
     Expression,
@@ -18,15 +21,25 @@ from .crn import (
 from .simulation import Simulation
 from .snapshot import HistoryPlotter, Plotter, Snapshot, StatePlotter, TimeUpdate
 
+# The release of ppsim whose interface this is.
+__version__ = "0.1.6"
+
+Output = tuple[State, State] | dict[tuple[State, State], float]
+Rule = Callable[..., Output | None] | dict[tuple[State, State], Output] | Iterable[Reaction]
+
 __all__ = [
+    "ConvergenceDetector",
     "Expression",
     "HistoryPlotter",
+    "Output",
     "Plotter",
     "RateConstantUnits",
     "Reaction",
+    "Rule",
     "Simulation",
     "Snapshot",
     "Specie",
+    "State",
     "StatePlotter",
     "TimeUpdate",
     "avogadro",

@@ -26,13 +26,17 @@ class History(pd.DataFrame):
         return super().groupby(by, level=level, **options)
 
     def __getitem__(self, key: Any) -> Any:
-        try:
+        with_all_states = self._with_all_states
+        if with_all_states is None:
             return super().__getitem__(key)
+        try:
+            part = super().__getitem__(key)
         except KeyError:
-            if self._with_all_states is None:
-                raise
-        # The state may be one that the rule has not made yet.
-        return self._with_all_states()[key]
+            # The state may be one that the rule has not made yet.
+            return with_all_states()[key]
+        if isinstance(part, History):
+            part._with_all_states = lambda: with_all_states()[key]
+        return part
 
 
 class _ColumnGroups:

@@ -44,6 +44,16 @@ pub(crate) struct Data {
     pub notes: Vec<String>,
 }
 
+/// Calls a protocol file by one path, however the sweeps spelt it.
+fn unify_paths(rows: &mut [Row]) {
+    let mut paths = std::collections::BTreeMap::new();
+    for inputs in rows.iter_mut().map(|row| &mut row.inputs) {
+        if let Some(fingerprint) = inputs.fingerprint {
+            inputs.protocol = paths.entry(fingerprint).or_insert_with(|| inputs.protocol.clone()).clone();
+        }
+    }
+}
+
 impl Data {
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
         let (mut traces, mut notes, mut sweeps) = (Vec::new(), Vec::new(), Vec::new());
@@ -53,7 +63,8 @@ impl Data {
                 None => sweeps.push(path.clone()),
             }
         }
-        let table = results::read_all(&sweeps)?;
+        let mut table = results::read_all(&sweeps)?;
+        unify_paths(&mut table.rows);
         notes.extend(table.notes);
         if table.rows.is_empty() && traces.is_empty() {
             return Err(Error::input("the files hold no trial, so there is nothing to report"));

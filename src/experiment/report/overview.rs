@@ -34,9 +34,11 @@ pub(super) fn write(page: &mut Page, cells: &[Cell]) -> Result<()> {
     let joint = joint_fits(&families);
     if x.formula == "n" {
         let mut table = Table::new(["series", "how T grows with n"]);
-        for (label, scaling) in fits.iter().chain(&joint) {
-            table.rows.push(vec![label.clone(), scaling.verdict()]);
-            page.report.findings.push(printable(&format!("{label}: {}", scaling.verdict())));
+        let single = fits.iter().map(|(label, scaling)| (label, scaling.verdict()));
+        let across = joint.iter().map(|(label, scaling)| (label, format!("{} {JOINT}", scaling.verdict())));
+        for (label, verdict) in single.chain(across) {
+            page.report.findings.push(printable(&format!("{label}: {verdict}")));
+            table.rows.push(vec![label.clone(), verdict]);
         }
         page.table(&table);
         page.text("p", METHOD);
@@ -89,6 +91,8 @@ fn main_axis<'a>(cells: &'a [Cell]) -> &'a str {
     let names = cells[0].keys.iter().map(|(name, _)| name.as_str()).filter(everywhere);
     names.max_by_key(|&name| (name == "n" && values(name) > 1, values(name))).unwrap_or("n")
 }
+
+const JOINT: &str = "The rivals ignore s and α, so their rejection here says nothing of the growth in n.";
 
 /// A fit across s and the bias, for each protocol whose series differ in them.
 fn joint_fits(families: &[Series]) -> Vec<(String, Scaling)> {

@@ -27,7 +27,7 @@ impl Scaling {
     pub fn new(series: &Series) -> Self {
         let (censored, whole): (Vec<&Cell>, Vec<&Cell>) =
             series.cells.iter().partition(|cell| cell.with(Fate::CutOff).next().is_some());
-        let comparison = Comparison::new(whole.iter().filter_map(|cell| point(cell)).collect());
+        let mut comparison = Comparison::new(whole.iter().filter_map(|cell| point(cell)).collect());
         let mut caveats = Vec::new();
         if !censored.is_empty() {
             let sizes = sizes(&censored);
@@ -40,6 +40,13 @@ impl Scaling {
             let (count, sizes) = (failing.iter().map(|cell| failures(cell)).sum::<usize>(), sizes(&failing));
             caveats
                 .push(format!("{count} trial(s) failed, at n = {sizes}. The means are of the finished trials only."));
+        }
+        let instant: Vec<&Cell> =
+            whole.iter().copied().filter(|cell| cell.rows.iter().all(|row| row.interactions == 0)).collect();
+        if !instant.is_empty() {
+            let note = format!("at n = {} every trial ended before its first interaction", sizes(&instant));
+            caveats.push(format!("The fit omits a time of 0: {note}."));
+            comparison = comparison.map_err(|why| format!("{why}, since {note}"));
         }
         if let Ok(comparison) = &comparison {
             caveats.extend(clock_caveats(series));

@@ -174,3 +174,19 @@ fn a_report_never_overwrites_its_input() {
     assert!(refusal.to_string().contains("would overwrite"));
     assert_eq!(std::fs::read(path).unwrap(), bytes);
 }
+
+#[test]
+fn one_protocol_file_under_two_paths_is_one_series() {
+    let mut rows = sweep();
+    for row in &mut rows {
+        row.inputs.protocol = if row.inputs.n < 1_000_000 { "rules.pp" } else { "./rules.pp" }.into();
+        row.inputs.fingerprint = Some(7);
+    }
+    assert!(page_of(&rows)["index.html"].contains("Only n ln² n fits"));
+}
+
+#[test]
+fn trials_that_take_no_time_are_named_as_the_reason_for_no_fit() {
+    let rows: Vec<Row> = sweep().into_iter().map(|row| Row { interactions: 0, ..row }).collect();
+    assert!(page_of(&rows)["index.html"].contains("every trial ended before its first interaction"));
+}

@@ -10,7 +10,7 @@ use super::Row;
 use super::cells::{self, Cells, LEADING, MEASURE_PREFIX};
 use super::check::Check;
 use super::number::{Mark, Number};
-use super::verify::verify;
+use super::verify::{require_columns, verify};
 use crate::error::{Error, Result};
 
 /// How many damaged lines or conflicts an error lists.
@@ -92,6 +92,7 @@ fn parse_text(text: &str) -> Result<Parsed, String> {
         } else {
             let cells = named(&record, &columns);
             refuse_newer_format(&cells, mark)?;
+            require_columns(&columns)?;
             match whole(&record, &columns).and_then(|()| verify(&cells, mark)) {
                 Ok(verified) => {
                     let is_extra =

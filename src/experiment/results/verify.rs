@@ -15,12 +15,17 @@ pub(super) struct Verified {
     pub checked: bool,
 }
 
+/// Refuses a header that lacks a column which every result file has.
+pub(super) fn require_columns(header: &[String]) -> Result<(), String> {
+    let needed = |column: &&str| !["exact", "check"].contains(column);
+    match cells::fixed_columns().filter(needed).find(|column| !header.iter().any(|name| name == column)) {
+        Some(column) => Err(format!("is not a whole result file: the column `{column}` is missing")),
+        None => Ok(()),
+    }
+}
+
 /// The row that the cells hold, or what is damaged.
 pub(super) fn verify(written: &Cells, mark: Mark) -> Result<Verified, String> {
-    let needed = |column: &&str| !["exact", "check"].contains(column);
-    if let Some(column) = cells::fixed_columns().filter(needed).find(|column| lookup(written, column).is_none()) {
-        return Err(format!("the column `{column}` is missing"));
-    }
     let check = lookup(written, "check")
         .map(|text| Check::parse(text).ok_or_else(|| format!("`check` is `{text}`, which is not a whole check")))
         .transpose()?;
