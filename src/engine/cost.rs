@@ -33,7 +33,7 @@ const UNCACHED_BATCH: f64 = 40.0;
 
 /// Making a plan, its share for each occupied state, and for each pair looked at.
 pub(super) const PLAN: f64 = 2000.0;
-pub(super) const PLAN_PER_STATE: f64 = 40.0;
+pub(super) const PLAN_PER_STATE: f64 = 200.0;
 pub(super) const PLAN_PER_PAIR: f64 = 10.0;
 
 /// Limits on an epoch that bound its memory: the steps of its tangle, and its cost while it keeps a journal.
@@ -51,8 +51,13 @@ pub(super) fn step(ranked: &[Group], size: u64) -> f64 {
         + UNCACHED_STEP * uncached_share(ranked, size)
 }
 
+/// The share of interactions for which the table can have a cell.
+pub(super) fn tabulated_share(ranked: &[Group], size: u64) -> f64 {
+    (real(ranked.iter().take(MAX_SIDE).map(|group| group.1).sum()) / real(size)).powi(2)
+}
+
 fn uncached_share(ranked: &[Group], size: u64) -> f64 {
-    (2.0 * real(ranked.iter().skip(MAX_SIDE).map(|group| group.1).sum()) / real(size)).min(1.0)
+    1.0 - tabulated_share(ranked, size)
 }
 
 /// The cost of one event when skipping.

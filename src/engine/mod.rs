@@ -2,7 +2,6 @@
 
 mod alarm;
 mod cost;
-mod die;
 mod epoch;
 mod plan;
 mod population;
@@ -11,7 +10,7 @@ mod single;
 mod skip;
 mod watch;
 
-use popbatch_state_compiler::{RuleError, Table};
+use popbatch_state_compiler::{Id, RuleError, Table};
 use rand::{RngExt, SeedableRng};
 
 use crate::sampling::{Rng, real};
@@ -31,6 +30,9 @@ pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
 /// The work, in the units of [`cost`], after which [`Engine::advance`] returns and after which the engine settles.
 const WORK_PER_ADVANCE: f64 = 1e6;
 const WORK_PER_CHECKPOINT: f64 = 4e8;
+
+/// After a slice of single steps every state is counted, so a slice has at least this many for each.
+const STEPS_PER_STATE: u64 = 16;
 
 /// Settling forgets what was learnt about barriers, which must not happen after every epoch, however long.
 const PLANS_PER_CHECKPOINT: u64 = 8;
@@ -174,6 +176,7 @@ impl Engine {
             }
             Method::Single => {
                 self.arm(table, plan);
+                let slice = plan.units.min(slice.max(STEPS_PER_STATE * self.core.population.ranked().len() as u64));
                 self.single.run(&mut self.core, table, slice.min(budget).min(until_pause))
             }
             Method::Skip { max_activity } => {
@@ -214,7 +217,7 @@ impl Engine {
             core.cover(table);
             core.alarm.arm(&core.watch, plan.units);
             match plan.method {
-                Method::Single => self.single.states().iter().for_each(|&id| core.alarm.weigh(&core.watch, id)),
+                Method::Single => (0..table.numbered() as Id).for_each(|id| core.alarm.weigh(&core.watch, id)),
                 _ => self.skip.states().for_each(|id| core.alarm.weigh(&core.watch, id)),
             }
         }

@@ -9,7 +9,14 @@ use crate::sampling::{Rng, binomial, real};
 /// The new states of one initiator in `a` and one responder in `b`.
 #[inline(always)]
 pub(super) fn interact(table: &mut Table, rng: &mut Rng, a: Id, b: Id) -> (Id, Id) {
-    match table.step(a, b) {
+    let step = table.step(a, b);
+    decide(table, rng, step)
+}
+
+/// The outcome of the `step` that the table gave last.
+#[inline(always)]
+pub(super) fn decide(table: &Table, rng: &mut Rng, step: Step) -> (Id, Id) {
+    match step {
         Step::To(x, y) => (x, y),
         Step::Random(lottery) => pick(table.branches(lottery).iter(), rng.random()),
     }

@@ -19,7 +19,7 @@ mod tests;
 pub use binomial::binomial;
 pub(crate) use geometric::geometric;
 pub use hypergeometric::hypergeometric;
-pub(crate) use uniform::{below, shuffle, two_below};
+pub(crate) use uniform::{below, fill_below, shuffle};
 
 /// The generator. `rand` promises that its stream never changes.
 pub type Rng = rand::rngs::Xoshiro256PlusPlus;

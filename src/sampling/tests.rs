@@ -4,6 +4,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::bell::{Bell, Cell};
 use super::fit::{ALPHA, p_value};
+use super::uniform::two_below;
 use super::*;
 
 const RUNS: u32 = 1_000_000;
@@ -142,6 +143,23 @@ fn uniform_integers_are_uniform_where_rejection_matters() {
     let mut rng = Rng::seed_from_u64(10);
     assert!(p_value(&law, RUNS, || below(&mut rng, 3 << 62) % 3) > ALPHA);
     assert!(p_value(&law, RUNS, || two_below(&mut rng, (1 << 31, 3 << 31)).1 % 3) > ALPHA);
+}
+
+/// The bounds lie on both sides of those where a random word gives 4, 2 and 1 integers. The last needs rejection.
+#[test]
+fn a_block_of_uniform_integers_is_uniform_and_independent() {
+    let law: Vec<_> = (0..81).map(|code| (code, 1.0 / 81.0)).collect();
+    let mut rng = Rng::seed_from_u64(12);
+    for bound in [3, 999, 32_766, 32_769, (1 << 30) - 1, (1 << 30) + 2, HUGE - 1, 3 << 62] {
+        for leading in [false, true] {
+            let draw = || {
+                let mut points = [0; 4];
+                fill_below(&mut rng, bound, &mut points);
+                points.iter().fold(0, |code, point| 3 * code + if leading { point / (bound / 3) } else { point % 3 })
+            };
+            assert!(p_value(&law, RUNS / 4, draw) > ALPHA, "{bound}");
+        }
+    }
 }
 
 #[test]

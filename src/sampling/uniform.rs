@@ -19,7 +19,7 @@ pub(crate) fn below(rng: &mut Rng, bound: u64) -> u64 {
 ///
 /// They are the two digits of a uniform integer below that product.
 #[inline(always)]
-pub(crate) fn two_below(rng: &mut Rng, bounds: (u64, u64)) -> (u64, u64) {
+pub(super) fn two_below(rng: &mut Rng, bounds: (u64, u64)) -> (u64, u64) {
     let both = bounds.0 * bounds.1;
     loop {
         let first = u128::from(rng.next_u64()) * u128::from(bounds.0);
@@ -28,6 +28,35 @@ pub(crate) fn two_below(rng: &mut Rng, bounds: (u64, u64)) -> (u64, u64) {
             return ((first >> 64) as u64, (second >> 64) as u64);
         }
     }
+}
+
+/// Fills `points`, which are a multiple of four, with independent uniform integers below `bound` > 0.
+pub(crate) fn fill_below(rng: &mut Rng, bound: u64, points: &mut [u64]) {
+    match bound {
+        ..=0x8000 => fill_digits::<4>(rng, bound, points),
+        ..=0x4000_0000 => fill_digits::<2>(rng, bound, points),
+        _ => fill_digits::<1>(rng, bound, points),
+    }
+}
+
+/// Takes the `DIGITS` digits of a uniform integer below `bound` to that power from each random word.
+#[inline(never)]
+fn fill_digits<const DIGITS: usize>(rng: &mut Rng, bound: u64, points: &mut [u64]) {
+    let all = bound.pow(DIGITS as u32);
+    let (mut local, surplus) = (rng.clone(), all.wrapping_neg() % all);
+    for digits in points.as_chunks_mut::<DIGITS>().0 {
+        loop {
+            let mut rest = local.next_u64();
+            for digit in digits.iter_mut() {
+                let product = u128::from(rest) * u128::from(bound);
+                (*digit, rest) = ((product >> 64) as u64, product as u64);
+            }
+            if rest >= surplus {
+                break;
+            }
+        }
+    }
+    *rng = local;
 }
 
 /// Puts fewer than 2³² `items` in uniformly random order.

@@ -21,13 +21,18 @@ impl<S> Default for Interner<S> {
 
 impl<S: Eq + Hash> Interner<S> {
     /// The number of `value`, which is added if it is new.
-    #[inline]
+    #[inline(always)]
     pub fn intern(&mut self, value: S) -> Id {
         let hash = fingerprint(&value);
-        let values = &mut self.values;
-        if let Some(&id) = self.index.find(hash, |&id| values[id as usize] == value) {
-            return id;
+        match self.index.find(hash, |&id| self.values[id as usize] == value) {
+            Some(&id) => id,
+            None => self.add(hash, value),
         }
+    }
+
+    #[cold]
+    fn add(&mut self, hash: u64, value: S) -> Id {
+        let values = &mut self.values;
         let id = values.len() as Id;
         values.push(value);
         self.index.insert_unique(hash, id, |&id| fingerprint(&values[id as usize]));

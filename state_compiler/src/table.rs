@@ -134,31 +134,40 @@ impl<S: Source + ?Sized> Compiled<S> {
         }
     }
 
-    #[inline(never)]
-    fn evaluate(&mut self, a: Id, b: Id) -> Step {
+    /// The same as [`Compiled::step`], but neither reads nor fills a cell.
+    #[inline(always)]
+    pub fn compute(&mut self, a: Id, b: Id) -> Step {
         if self.failure.is_some() {
             return Step::To(a, b);
         }
         match self.source.evaluate(a, b, &mut self.lotteries[SCRATCH.0 as usize]) {
-            Ok(Some((x, y))) => {
-                if let Some(index) = self.index(a, b) {
-                    self.cells[index] = pack(x, y);
-                }
-                Step::To(x, y)
-            }
-            Ok(None) => {
-                if let Some(index) = self.index(a, b).filter(|_| self.cached_branches < MAX_BRANCHES) {
-                    self.cached_branches += self.branches(SCRATCH).len();
-                    self.cells[index] = self.lotteries.len() as u32;
-                    self.lotteries.push(self.branches(SCRATCH).to_vec());
-                }
-                Step::Random(SCRATCH)
-            }
+            Ok(Some((x, y))) => Step::To(x, y),
+            Ok(None) => Step::Random(SCRATCH),
             Err(error) => {
                 self.failure = Some(error);
                 Step::To(a, b)
             }
         }
+    }
+
+    /// Computes the pair and fills its cell, if it can have one.
+    #[inline(never)]
+    fn evaluate(&mut self, a: Id, b: Id) -> Step {
+        let step = self.compute(a, b);
+        if self.failure.is_none()
+            && let Some(index) = self.index(a, b)
+        {
+            match step {
+                Step::To(x, y) => self.cells[index] = pack(x, y),
+                Step::Random(_) if self.cached_branches < MAX_BRANCHES => {
+                    self.cached_branches += self.branches(SCRATCH).len();
+                    self.cells[index] = self.lotteries.len() as u32;
+                    self.lotteries.push(self.branches(SCRATCH).to_vec());
+                }
+                Step::Random(_) => {}
+            }
+        }
+        step
     }
 
     /// Where the pair's cell is, after growing the table if that gives it one.

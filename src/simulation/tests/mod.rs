@@ -7,6 +7,7 @@ mod closed_forms;
 mod counts;
 mod hitting;
 mod rules;
+mod tagged;
 
 use crate::engine::Regime;
 use crate::{Protocol, Simulation};

@@ -1,0 +1,146 @@
+//! The regime that makes one interaction at a time.
+
+mod comb;
+mod line;
+mod stretch;
+mod touched;
+
+#[cfg(test)]
+mod tests;
+
+use popbatch_state_compiler::{Cells, Id, MAX_SIDE, Table};
+
+use super::Core;
+use super::alarm::Alarm;
+use super::rule::decide;
+use crate::sampling::real;
+use stretch::Stretch;
+use touched::Pair;
+
+/// If a smaller share of the agents is in states that have cells, looking for a cell costs more than it saves.
+const MIN_TABULATED: f64 = 0.5;
+
+#[derive(Default)]
+pub(super) struct Single {
+    stretch: Stretch,
+    /// Whether to use the table's cells. The run is the same either way.
+    look_up: bool,
+}
+
+impl Single {
+    /// Starts from a current ranking.
+    pub fn start(&mut self, core: &Core) {
+        let (ranked, size) = (core.population.ranked(), core.population.size);
+        let tabulated = ranked.iter().filter(|group| (group.0 as usize) < MAX_SIDE).map(|group| group.1).sum();
+        self.look_up = real(tabulated) >= MIN_TABULATED * real(size);
+        self.stretch.start(ranked, size);
+    }
+
+    /// Makes up to `steps` interactions and returns how many. Stops early when the alarm rings or a rule fails. A step
+    /// whose rule fails stays the next one, so that an error cannot bias the run.
+    ///
+    /// The alarm must have a weight for every state that an agent has held.
+    pub fn run(&mut self, core: &mut Core, table: &mut Table, steps: u64) -> u64 {
+        let mut left = steps;
+        while left > 0 && !core.alarm.rings() && !table.has_failed() {
+            let (pairs, states) = self.stretch.next_pairs(&mut core.rng, left.min(core.alarm.horizon));
+            let (passed, dropped) = if self.look_up {
+                apply::<true>(core, table, pairs, states)
+            } else {
+                apply::<false>(core, table, pairs, states)
+            };
+            self.stretch.pass(passed);
+            left -= (passed - dropped) as u64;
+        }
+        core.population.recount(table, self.stretch.groups());
+        core.interactions += u128::from(steps - left);
+        steps - left
+    }
+}
+
+/// Lets `pairs` interact until the alarm rings or a rule fails. Returns how many were passed, and how many of those
+/// were dropped for naming one agent twice.
+#[inline(never)]
+fn apply<const LOOK_UP: bool>(core: &mut Core, table: &mut Table, pairs: &[Pair], states: &mut [Id]) -> (usize, usize) {
+    let (mut passed, mut dropped) = (0, 0);
+    loop {
+        if LOOK_UP && !core.alarm.has_extra() {
+            passed += apply_routine(core, table, &pairs[passed..], states);
+        }
+        let Some(&[u, v]) = pairs.get(passed) else { break };
+        let Ok([initiator, responder]) = states.get_disjoint_mut([u as usize, v as usize]) else {
+            (passed, dropped) = (passed + 1, dropped + 1);
+            continue;
+        };
+        let from = (*initiator, *responder);
+        let step = if LOOK_UP { table.step(from.0, from.1) } else { table.compute(from.0, from.1) };
+        let to = decide(table, &mut core.rng, step);
+        if table.has_failed() {
+            break;
+        }
+        (*initiator, *responder) = to;
+        passed += 1;
+        if !is_held(core.population.used(), to) {
+            admit(core, table, to);
+        }
+        core.alarm.record(&core.watch, from, to);
+        if core.alarm.rings() {
+            break;
+        }
+    }
+    (passed, dropped)
+}
+
+#[inline(always)]
+fn is_held(used: &[bool], (a, b): (Id, Id)) -> bool {
+    used.get(a as usize) == Some(&true) && used.get(b as usize) == Some(&true)
+}
+
+/// Takes in states that no agent may have held before.
+#[cold]
+fn admit(core: &mut Core, table: &mut Table, (a, b): (Id, Id)) {
+    core.cover(table);
+    for id in [a, b] {
+        core.population.record_use(table, id);
+        core.alarm.weigh(&core.watch, id);
+    }
+}
+
+/// Applies pairs for as long as they are tabulated and deterministic, lead to states that have been held before, and
+/// leave the alarm quiet. Returns how many.
+#[inline(always)]
+fn apply_routine(core: &mut Core, table: &Table, pairs: &[Pair], states: &mut [Id]) -> usize {
+    let Core { population, alarm, .. } = core;
+    let made = if !alarm.has_lanes() && population.has_used_all(table) {
+        apply_while(table.cells(), pairs, states, |_, _| true)
+    } else {
+        let used = population.used();
+        let (word, weights) = (&mut alarm.word, &alarm.weights[..used.len()]);
+        let weight = |(a, b): (Id, Id)| weights[a as usize] + weights[b as usize];
+        apply_while(table.cells(), pairs, states, move |from, to| {
+            let next = is_held(used, to).then(|| *word + weight(to) - weight(from));
+            next.filter(|&next| !Alarm::word_rings(next)).map(|next| *word = next).is_some()
+        })
+    };
+    alarm.horizon -= made as u64;
+    made
+}
+
+/// The hot loop. `accept` sees the states before and after a step.
+#[inline(never)]
+fn apply_while(
+    cells: Cells,
+    pairs: &[Pair],
+    states: &mut [Id],
+    mut accept: impl FnMut((Id, Id), (Id, Id)) -> bool,
+) -> usize {
+    let mut rest = pairs.iter();
+    while let Some(&[u, v]) = rest.as_slice().first() {
+        let Ok([initiator, responder]) = states.get_disjoint_mut([u as usize, v as usize]) else { break };
+        let from = (*initiator, *responder);
+        let Some(to) = cells.get(from.0, from.1).filter(|&to| accept(from, to)) else { break };
+        (*initiator, *responder) = to;
+        rest.next();
+    }
+    pairs.len() - rest.len()
+}
