@@ -34,7 +34,7 @@ pub(super) fn two_below(rng: &mut Rng, bounds: (u64, u64)) -> (u64, u64) {
 pub(crate) fn fill_below(rng: &mut Rng, bound: u64, points: &mut [u64]) {
     match bound {
         ..=0x8000 => fill_digits::<4>(rng, bound, points),
-        ..=0x4000_0000 => fill_digits::<2>(rng, bound, points),
+        0x8001..=0x4000_0000 => fill_digits::<2>(rng, bound, points),
         _ => fill_digits::<1>(rng, bound, points),
     }
 }
