@@ -5,14 +5,19 @@
 use popbatch_state_compiler::MAX_SIDE;
 
 use super::population::Group;
+use super::single;
 use crate::sampling::real;
 
-/// One single step, and what it costs more if every agent has a state of its own, which wears the die.
-const STEP: f64 = 8.0;
-const STEP_IF_ALL_DISTINCT: f64 = 180.0;
-/// And what it costs more once the table has this many states and leaves the cache.
-const STEP_OUT_OF_CACHE: f64 = 8.0;
+/// One single step, from the comb and from the line, and what the line costs more if each agent has a state of its own.
+const COMB_STEP: f64 = 8.0;
+const LINE_STEP: f64 = 11.0;
+const LINE_IF_ALL_DISTINCT: f64 = 15.0;
+/// What reading a cell costs more once this many states are frequent and the table leaves the cache. An epoch reads row
+/// by row, and pays once for the cells that share a cache line.
 const STATES_IN_CACHE: f64 = 1000.0;
+const MISS_IN_STEP: f64 = 11.0;
+const MISS_IN_EPOCH: f64 = 20.0;
+const CELLS_PER_MISS: f64 = 16.0;
 /// One skipping event, and its share for each occupied state.
 const EVENT: f64 = 26.0;
 const EVENT_PER_STATE: f64 = 3.0;
@@ -22,14 +27,16 @@ const EPOCH_PER_STATE: f64 = 200.0;
 /// A table's cell that is drawn as a whole. Up to this mean it costs double, and the excess falls off from there.
 const CELL: f64 = 35.0;
 const SLOW_MEAN: f64 = 12.0;
+/// The factor for a cell whose steps need a coin for who initiates.
+const TOSSED: f64 = 1.2;
 /// An agent that is drawn by itself.
 const AGENT: f64 = 9.0;
 /// A step of the tangle, and the number of steps at which cache misses double that.
 const TANGLE_STEP: f64 = 16.0;
 const TANGLE_IN_CACHE: f64 = 5e5;
-/// What a pair without a cell costs more, in a single step and in an epoch, which overlaps more of the waiting.
-const UNCACHED_STEP: f64 = 80.0;
-const UNCACHED_BATCH: f64 = 40.0;
+/// What a pair without a cell costs more, and a single step if it is a toss-up whether there is one.
+const UNCACHED: f64 = 32.0;
+const UNPREDICTABLE: f64 = 45.0;
 
 /// Making a plan, its share for each occupied state, and for each pair looked at.
 pub(super) const PLAN: f64 = 2000.0;
@@ -40,24 +47,41 @@ pub(super) const PLAN_PER_PAIR: f64 = 10.0;
 const MAX_TANGLE: f64 = 1e7;
 const MAX_RECORDED_COST: f64 = 4e8;
 
+/// The longest epoch in parallel time, since an observer sees nothing within one.
+const MAX_SHARE: f64 = 0.125;
+
 /// Shares of the population are sorted into classes that halve, down to the least possible.
 const CLASSES: usize = 51;
 
 /// The cost of one interaction made singly.
 pub(super) fn step(ranked: &[Group], size: u64) -> f64 {
-    let states = ranked.len() as f64;
-    STEP + STEP_IF_ALL_DISTINCT * states / real(size)
-        + STEP_OUT_OF_CACHE * (states / STATES_IN_CACHE).min(1.0).powi(2)
-        + UNCACHED_STEP * uncached_share(ranked, size)
+    if single::has_comb(ranked.len(), size) {
+        return COMB_STEP;
+    }
+    let Spread { cold, uncached, .. } = Spread::new(ranked, size);
+    LINE_STEP
+        + LINE_IF_ALL_DISTINCT * (ranked.len() as f64 / real(size)).sqrt()
+        + (MISS_IN_STEP * cold + 4.0 * UNPREDICTABLE * uncached) * (1.0 - uncached)
+        + UNCACHED * uncached
 }
 
-/// The share of interactions for which the table can have a cell.
-pub(super) fn tabulated_share(ranked: &[Group], size: u64) -> f64 {
-    (real(ranked.iter().take(MAX_SIDE).map(|group| group.1).sum()) / real(size)).powi(2)
+/// How the interactions spread over the table.
+struct Spread {
+    /// The number of equally frequent states for which two agents would as often share their state.
+    states: f64,
+    /// From 0 if the cells in use stay in the cache to 1 if they do not.
+    cold: f64,
+    /// The share of interactions for which the table can have no cell.
+    uncached: f64,
 }
 
-fn uncached_share(ranked: &[Group], size: u64) -> f64 {
-    1.0 - tabulated_share(ranked, size)
+impl Spread {
+    fn new(ranked: &[Group], size: u64) -> Self {
+        let shares = ranked.iter().map(|group| real(group.1) / real(size));
+        let states = 1.0 / shares.clone().map(|share| share * share).sum::<f64>();
+        let beyond: f64 = shares.skip(MAX_SIDE).sum();
+        Self { states, cold: (states / STATES_IN_CACHE).min(1.0).powi(2), uncached: beyond * (2.0 - beyond) }
+    }
 }
 
 /// The cost of one event when skipping.
@@ -84,6 +108,9 @@ pub(super) struct EpochModel {
     fixed: f64,
     /// What looking up a pair costs more than reading a cell, on average.
     uncached: f64,
+    /// The cost of a cache miss, and the most that one table has.
+    miss: f64,
+    misses: f64,
     /// For each class of the product of two shares: how many pairs of states are in it, and their total share.
     pairs: Vec<(f64, f64)>,
 }
@@ -103,16 +130,23 @@ impl EpochModel {
             }
         }
         pairs.retain(|class| class.0 > 0.0);
-        let uncached = UNCACHED_BATCH * uncached_share(ranked, size);
-        Self { size: real(size), fixed: EPOCH + EPOCH_PER_STATE * ranked.len() as f64, uncached, pairs }
+        let Spread { states, cold, uncached } = Spread::new(ranked, size);
+        Self {
+            size: real(size),
+            fixed: EPOCH + EPOCH_PER_STATE * ranked.len() as f64,
+            uncached: UNCACHED * uncached,
+            miss: MISS_IN_EPOCH * cold,
+            misses: states * states / CELLS_PER_MISS,
+            pairs,
+        }
     }
 
-    fn table(&self, steps: f64) -> f64 {
+    fn table(&self, steps: f64, cell: f64) -> f64 {
         let class = |&(cells, share): &(f64, f64)| {
-            let whole = CELL * (1.0 + (SLOW_MEAN * cells / (steps * share)).min(1.0));
+            let whole = cell * (1.0 + (SLOW_MEAN * cells / (steps * share)).min(1.0));
             (cells * (whole + self.uncached)).min(steps * share * (AGENT + self.uncached))
         };
-        self.pairs.iter().map(class).sum()
+        self.pairs.iter().map(class).sum::<f64>() + self.miss * steps.min(self.misses)
     }
 
     /// The expected number of steps in components of four or more.
@@ -124,20 +158,20 @@ impl EpochModel {
     pub fn quote(&self, length: u64) -> Quote {
         let (steps, slots) = (real(length), 2.0 * real(length) / self.size);
         let isolated = steps * (-2.0 * slots).exp();
-        let (leaves, middles) = (isolated * slots * (1.0 + slots) / 2.0, isolated * slots * slots * 2.0 / 9.0);
-        let tables = self.table(isolated) + 4.0 * self.table(leaves) + 6.0 * self.table(middles);
+        // Opening or closing steps, and forks or joins. Relays and stars are each twice as many as those.
+        let (leaves, middles) = (isolated * slots * (1.0 + slots), isolated * slots * slots * 2.0 / 9.0);
+        let plain = self.table(isolated, CELL) + 2.0 * self.table(middles, CELL);
+        let tables = plain + 2.0 * (self.table(leaves, TOSSED * CELL) + self.table(2.0 * middles, TOSSED * CELL));
         let tangle = self.tangle(steps);
-        let tangle_step = TANGLE_STEP * (1.0 + tangle / TANGLE_IN_CACHE).min(8.0) + self.uncached;
+        let tangle_step = TANGLE_STEP * (1.0 + tangle / TANGLE_IN_CACHE).min(8.0) + self.uncached + self.miss;
         Quote { length, cost: self.fixed + tables + tangle * tangle_step }
     }
 
     /// The cheapest epoch per interaction of at most `longest` steps. One that is longer than `unrecorded` keeps a journal.
     /// Lengths that cannot beat the `rival` cost per interaction are not tried.
     pub fn best(&self, longest: u64, unrecorded: u64, rival: f64) -> Quote {
-        // An observer sees nothing within an epoch, so a long one is only for where single steps are very slow.
-        let share = if rival > 3.0 * STEP { 2.0 } else { 0.125 };
         let fitting = (MAX_TANGLE * self.size.powi(3) / 66.0).powf(0.25).max(MAX_TANGLE);
-        let mut length = (share * self.size).min(fitting).min(longest as f64);
+        let mut length = (MAX_SHARE * self.size).min(fitting).min(longest as f64);
         let mut best = self.quote(1);
         while length >= 1.0 && self.fixed / length < best.per_interaction().min(rival) {
             let quote = self.quote(length as u64);

@@ -71,6 +71,14 @@ impl Watch {
         }
     }
 
+    /// `false` if every covered state blocks `barrier`, as with an error bit that no rule has set yet.
+    pub fn can_lose(&self, barrier: &Barrier) -> bool {
+        match barrier.blocking {
+            Blocking::Label { goal, value, equal } => self.labels[goal].iter().any(|&label| (label == value) != equal),
+            Blocking::State(_) => true,
+        }
+    }
+
     /// The first goal that holds. If there is none, `barriers` is up to date.
     pub fn survey(&mut self, table: &mut Table, population: &Population) -> Option<usize> {
         let (ranked, size) = (population.ranked(), population.size);

@@ -1,5 +1,7 @@
 //! The binomial law: inversion below a mean of 10, rejection from there on. For up to 2⁵¹ trials.
 
+use rand::RngExt;
+
 use super::bell::{Bell, Cell};
 use super::inversion::invert;
 use super::{Rng, SMALL_MEAN, ln_1p, real};
@@ -7,6 +9,16 @@ use super::{Rng, SMALL_MEAN, ln_1p, real};
 /// The number of successes in `trials`, each of probability `p`.
 pub fn binomial(rng: &mut Rng, trials: u64, p: f64) -> u64 {
     if p > 0.5 { trials - unlikely(rng, trials, (1.0 - p).max(0.0)) } else { unlikely(rng, trials, p) }
+}
+
+/// The number of heads in `tosses` of a fair coin.
+#[inline(always)]
+pub(crate) fn heads(rng: &mut Rng, tosses: u64) -> u64 {
+    let n = real(tosses);
+    match tosses {
+        ..128 => (u128::from(rng.random::<u128>()) & ((1 << tosses) - 1)).count_ones().into(),
+        _ => bell(n, 0.5).sample(rng, || cells(n, 0.5)),
+    }
 }
 
 fn unlikely(rng: &mut Rng, trials: u64, p: f64) -> u64 {

@@ -17,6 +17,7 @@ pub(crate) mod fit;
 mod tests;
 
 pub use binomial::binomial;
+pub(crate) use binomial::heads;
 pub(crate) use geometric::geometric;
 pub use hypergeometric::hypergeometric;
 pub(crate) use uniform::{below, fill_below, shuffle};

@@ -1,5 +1,6 @@
 //! The regime that advances by epochs of about n^(3/4) interactions. `docs/algorithm.md` argues its exactness.
 
+mod cells;
 mod cut;
 mod guide;
 mod journal;
@@ -40,17 +41,21 @@ impl Epoch {
         let rewind = core.rng.clone();
         let steps = self.occupancy.draw(&mut core.rng, core.population.size, length, budget);
         self.skeleton.draw(&mut core.rng, &self.occupancy.agents, steps);
-        let within_reach = core.watch.barriers.iter().any(|barrier| barrier.distance <= 2 * steps);
-        self.tables.run(table, &mut core.rng, &mut core.population, &self.skeleton, within_reach);
-        let (fresh, sample) = self.tables.fresh();
-        let dropped = self.tangle.run(table, &mut core.rng, &self.skeleton, fresh, sample);
+        let recording = is_exposed(core, steps);
+        self.tables.run(table, &mut core.rng, &mut core.population, &self.skeleton, recording);
+        let dropped = self.tangle.run(table, &mut core.rng, &self.skeleton, self.tables.fresh());
         if table.has_failed() {
             core.rng = rewind;
             return;
         }
         core.cover(table);
+        if !recording && is_exposed(core, steps) {
+            // A state has come up that may call for a cut. The same epoch is drawn again, with its journal.
+            core.rng = rewind;
+            return self.run(core, table, length, budget);
+        }
         self.longest = self.longest.max(steps);
-        let hazards = if within_reach { self.hazards(core, steps) } else { Vec::new() };
+        let hazards = self.hazards(core, steps);
         if hazards.is_empty() {
             self.apply_whole(core, table);
             core.interactions += u128::from(steps - dropped);
@@ -64,7 +69,11 @@ impl Epoch {
         self.loss_rates.resize(core.watch.barriers.len(), 0.0);
         let mut hazards = Vec::new();
         for (barrier, rate) in core.watch.barriers.iter().zip(&mut self.loss_rates) {
-            if barrier.distance <= 2 * steps {
+            if barrier.distance > 2 * steps {
+                continue;
+            }
+            *rate = 0.0;
+            if core.watch.can_lose(barrier) {
                 let hazard = Hazard::new(&core.watch, barrier, core.population.counts.len());
                 let loss = hazard.total_loss(&self.tables.journal.events) + hazard.total_loss(&self.tangle.events);
                 *rate = real(loss) / real(steps);
@@ -98,7 +107,7 @@ impl Epoch {
 
     fn apply_whole(&mut self, core: &mut Core, table: &mut Table) {
         let population = &mut core.population;
-        for &(id, untouched) in self.tables.fresh().0.groups() {
+        for &(id, untouched) in self.tables.fresh().groups() {
             population.counts[id as usize] = untouched;
         }
         let done = &mut self.tables.arrivals;
@@ -112,4 +121,9 @@ impl Epoch {
         let in_tangle = self.tangle.events.iter().flat_map(|event| [event.from.0, event.from.1]);
         self.tables.passed.iter().copied().chain(in_tangle).for_each(|id| population.record_use(table, id));
     }
+}
+
+/// Whether `steps` steps among the states numbered so far could reach a barrier.
+fn is_exposed(core: &Core, steps: u64) -> bool {
+    core.watch.barriers.iter().any(|barrier| barrier.distance <= 2 * steps && core.watch.can_lose(barrier))
 }

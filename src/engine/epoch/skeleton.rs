@@ -3,7 +3,7 @@
 //! The slots are paired uniformly into steps. Steps that share an agent form a component. Components of up to three
 //! steps are only counted, by shape and by the order of their steps; the others are left to the tangle.
 
-use crate::sampling::{Rng, binomial, hypergeometric};
+use crate::sampling::{Rng, binomial, heads, hypergeometric};
 
 /// Agents of the tangle that have the same slots.
 #[derive(Clone, Copy)]
@@ -15,23 +15,22 @@ pub(super) struct Knots {
     pub core: usize,
 }
 
-/// Where there are two entries, the first is for the initiator's side and the second for the responder's.
 #[derive(Default)]
 pub(super) struct Skeleton {
     /// Steps that share no agent.
     pub isolated: u64,
-    /// Opening steps: both agents are fresh, and the one on this side goes on to another step.
-    pub firsts: [u64; 2],
+    /// Opening steps: both agents are fresh, and one goes on to another step.
+    pub firsts: u64,
     /// Steps between fresh agents that both go on to a closing step.
     pub forks: u64,
     /// Steps between agents that both come from an opening step.
     pub joins: u64,
-    /// The agent on this side comes from an opening step, and its fresh partner goes on to a closing step.
-    pub relays: [u64; 2],
-    /// The agent on this side comes from an opening step and goes on to a closing step.
-    pub stars: [u64; 2],
-    /// Closing steps: the agent on this side has met someone before, and its partner is fresh.
-    pub lasts: [u64; 2],
+    /// One agent comes from an opening step, and its fresh partner goes on to a closing step.
+    pub relays: u64,
+    /// One agent comes from an opening step and goes on to a closing step, and its partner is fresh.
+    pub stars: u64,
+    /// Closing steps: one agent has met someone before, and its partner is fresh.
+    pub lasts: u64,
     /// The tangle, but for its ends.
     pub knots: Vec<Knots>,
     /// Agents of the tangle with one pendant slot, and one core slot whose partner is among the knots.
@@ -52,12 +51,12 @@ impl Skeleton {
         // Two ends that meet make a path of three steps. Its middle step is the first, second or third in time.
         let paths = pairs_within(rng, core, ends);
         self.ends = ends - 2 * paths;
-        let relays = binomial(rng, paths, 1.0 / 3.0);
-        [self.forks, self.joins] = halve(rng, paths - relays);
-        self.relays = halve(rng, relays);
-        self.stars = halve(rng, stars);
-        self.firsts = halve(rng, cherries + stars + relays + 2 * self.joins);
-        self.lasts = halve(rng, cherries + stars + relays + 2 * self.forks);
+        self.relays = binomial(rng, paths, 1.0 / 3.0);
+        self.forks = heads(rng, paths - self.relays);
+        self.joins = paths - self.relays - self.forks;
+        self.stars = stars;
+        self.firsts = cherries + stars + self.relays + 2 * self.joins;
+        self.lasts = cherries + stars + self.relays + 2 * self.forks;
     }
 
     /// Makes a uniform `core` of the `slots` of agents with several. Fills `knots`, and returns the numbers of agents
@@ -95,10 +94,4 @@ impl Skeleton {
 fn pairs_within(rng: &mut Rng, slots: u64, marked: u64) -> u64 {
     let initiating = hypergeometric(rng, slots, marked, slots / 2);
     hypergeometric(rng, slots / 2, initiating, marked - initiating)
-}
-
-/// Splits `count` by fair coins.
-fn halve(rng: &mut Rng, count: u64) -> [u64; 2] {
-    let heads = binomial(rng, count, 0.5);
-    [heads, count - heads]
 }

@@ -5,8 +5,7 @@ use rand::Rng as _;
 
 use super::journal::Event;
 use super::skeleton::Skeleton;
-use super::urn::Urn;
-use crate::engine::population::Group;
+use super::urn::{Sample, Urn};
 use crate::engine::rule::interact;
 use crate::sampling::{Rng, shuffle};
 
@@ -16,6 +15,7 @@ pub(super) struct Tangle {
     steps: Vec<[u32; 2]>,
     /// The owner of each core slot of the knots.
     core: Vec<u32>,
+    sample: Sample,
     /// The state of each agent in the tangle.
     pub states: Vec<Id>,
     /// The steps that were made, in order.
@@ -24,18 +24,11 @@ pub(super) struct Tangle {
 
 impl Tangle {
     /// Runs the tangle on agents from `fresh`, and returns the number of steps dropped for drawing one agent twice.
-    pub fn run(
-        &mut self,
-        table: &mut Table,
-        rng: &mut Rng,
-        skeleton: &Skeleton,
-        fresh: &mut Urn,
-        sample: &mut Vec<Group>,
-    ) -> u64 {
+    pub fn run(&mut self, table: &mut Table, rng: &mut Rng, skeleton: &Skeleton, fresh: &mut Urn) -> u64 {
         let agents = self.lay_out(rng, skeleton);
-        fresh.draw(rng, agents.into(), sample);
-        self.states.clear();
-        for &(id, count) in sample.iter() {
+        fresh.draw(rng, agents.into(), &mut self.sample);
+        self.states.clone_from(&self.sample.singles);
+        for &(id, count) in &self.sample.groups {
             self.states.extend(std::iter::repeat_n(id, count as usize));
         }
         shuffle(rng, &mut self.states);

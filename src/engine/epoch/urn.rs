@@ -7,7 +7,23 @@ use crate::engine::population::Group;
 use crate::sampling::{Rng, below, hypergeometric, real};
 
 /// Once the next state expects fewer agents of a sample than this, the rest are drawn one by one.
-const FEW: f64 = 8.0;
+const FEW: f64 = 12.0;
+
+/// Agents that were drawn: some counted by state, and the others one by one.
+#[derive(Default)]
+pub(super) struct Sample {
+    pub groups: Vec<Group>,
+    pub singles: Vec<Id>,
+}
+
+/// What is left of a draw: `draws` of the `agents` in the states from `first` on.
+#[derive(Clone, Copy)]
+#[must_use]
+pub(super) struct Rest {
+    first: usize,
+    agents: u64,
+    pub draws: usize,
+}
 
 #[derive(Clone, Default)]
 pub(super) struct Urn {
@@ -31,41 +47,52 @@ impl Urn {
         &self.groups
     }
 
-    /// Replaces `sample` by `draws` agents. A state may be listed more than once.
-    #[inline]
-    pub fn draw(&mut self, rng: &mut Rng, mut draws: u64, sample: &mut Vec<Group>) {
-        sample.clear();
+    /// Replaces `sample` by `draws` agents.
+    pub fn draw(&mut self, rng: &mut Rng, draws: u64, sample: &mut Sample) {
+        sample.groups.clear();
+        let rest = self.draw_groups(rng, draws, |id, count| sample.groups.push((id, count)));
+        sample.singles.resize(rest.draws, 0);
+        self.draw_singly(rng, rest, &mut sample.singles, |id| id);
+    }
+
+    /// Begins to draw `draws` agents, and shows `found` those of the frequent states. [`Urn::draw_singly`] must follow.
+    #[inline(always)]
+    pub fn draw_groups(&mut self, rng: &mut Rng, mut draws: u64, mut found: impl FnMut(Id, u64)) -> Rest {
         let mut rest = self.total;
         self.total -= draws;
-        for (index, (id, left)) in self.groups.iter_mut().enumerate().filter(|(_, group)| group.1 > 0) {
-            if draws == 0 {
-                return;
-            }
-            if real(draws) * real(*left) < FEW * real(rest) && *left < rest && draws < rest {
-                let chained = sample.len();
-                sample.resize(chained + draws as usize, (0, 1));
-                return self.draw_singly(rng, index, rest, &mut sample[chained..]);
+        for (first, (id, left)) in self.groups.iter_mut().enumerate().filter(|(_, group)| group.1 > 0) {
+            if draws == 0 || (real(draws) * real(*left) < FEW * real(rest) && *left < rest && draws < rest) {
+                return Rest { first, agents: rest, draws: draws as usize };
             }
             let count = hypergeometric(rng, rest, *left, draws);
             (rest, draws) = (rest - *left, draws - count);
             *left -= count;
             if count > 0 {
-                sample.push((*id, count));
+                found(*id, count);
             }
         }
+        Rest { first: self.groups.len(), agents: 0, draws: 0 }
+    }
+
+    /// Begins to draw `draws` agents that are to come in a uniform order. [`Urn::draw_singly`] must follow.
+    pub fn all_singly(&mut self, draws: usize) -> Rest {
+        let agents = self.total;
+        self.total -= draws as u64;
+        Rest { first: 0, agents, draws }
     }
 
     /// Draws one agent.
     pub fn draw_one(&mut self, rng: &mut Rng) -> Id {
-        let mut sample = [(0, 1)];
-        self.draw_singly(rng, 0, self.total, &mut sample);
-        self.total -= 1;
-        sample[0].0
+        let (rest, mut sample) = (self.all_singly(1), [0]);
+        self.draw_singly(rng, rest, &mut sample, |id| id);
+        sample[0]
     }
 
-    /// Sets the states of `sample` to those of agents from the states from `first` on, which hold `rest` agents.
+    /// Draws the rest, and writes each agent's state to the `state` of an item of `sample`.
     #[inline(never)]
-    fn draw_singly(&mut self, rng: &mut Rng, first: usize, rest: u64, sample: &mut [Group]) {
+    pub fn draw_singly<T>(&mut self, rng: &mut Rng, rest: Rest, sample: &mut [T], state: impl Fn(&mut T) -> &mut Id) {
+        debug_assert_eq!(sample.len(), rest.draws);
+        let Rest { first, agents: rest, .. } = rest;
         let (mut local, mut drawn) = (rng.clone(), 0);
         while drawn < sample.len() {
             let rest = rest - drawn as u64;
@@ -77,7 +104,7 @@ impl Urn {
                 let (id, left) = &mut groups[index];
                 let present = rank < *left;
                 *left -= u64::from(present);
-                sample[drawn].0 = *id;
+                *state(&mut sample[drawn]) = *id;
                 drawn += usize::from(present);
             }
         }

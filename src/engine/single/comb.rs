@@ -11,6 +11,11 @@ use super::touched::Touched;
 const RUN: usize = 32;
 const MAX_SLOTS: usize = 4 * RUN;
 
+/// Whether the comb is the urn for so many states and agents. On platforms without its vector form it is the slower.
+pub(in crate::engine) fn has_comb(slots: usize, size: u64) -> bool {
+    cfg!(target_arch = "x86_64") && slots <= MAX_SLOTS && size <= i16::MAX as u64
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Comb {
     /// The agents that are left in each slot and those before it.
@@ -23,18 +28,17 @@ pub(super) struct Comb {
 }
 
 impl Comb {
-    /// `None` if the counts, which sum to `size`, do not fit.
-    pub fn new(ids: &[Id], counts: &[u64], size: u64) -> Option<Self> {
-        let all = i16::try_from(size).ok().filter(|_| ids.len() <= MAX_SLOTS)?;
+    /// The counts sum to `size`, and are within the limits of [`has_comb`].
+    pub fn new(ids: &[Id], counts: &[u64], size: u64) -> Self {
         let runs = ids.len().div_ceil(RUN);
-        let mut comb = Self { sums: [all; MAX_SLOTS], runs, ids: [0; MAX_SLOTS + 1], size: size as usize };
+        let mut comb = Self { sums: [size as i16; MAX_SLOTS], runs, ids: [0; MAX_SLOTS + 1], size: size as usize };
         comb.ids[..ids.len()].copy_from_slice(ids);
         let mut so_far = 0;
         for (sum, &count) in comb.sums.iter_mut().zip(counts) {
             so_far += count as i16;
             *sum = so_far;
         }
-        Some(comb)
+        comb
     }
 
     /// Sets `drawn` to the touched agent that each point stands for, which it adds to them if it is new.

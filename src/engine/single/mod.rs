@@ -14,6 +14,7 @@ use super::Core;
 use super::alarm::Alarm;
 use super::rule::decide;
 use crate::sampling::real;
+pub(super) use comb::has_comb;
 use stretch::Stretch;
 use touched::Pair;
 

@@ -6,7 +6,7 @@
 
 use popbatch_state_compiler::Id;
 
-use super::comb::Comb;
+use super::comb::{Comb, has_comb};
 use super::line::Line;
 use super::touched::{Pair, Touched};
 use crate::engine::population::Group;
@@ -120,8 +120,7 @@ impl Stretch {
 
     /// Puts all agents into the urn. Beyond the least length, a stretch touches fewer than half of them on average.
     fn lay(&mut self) {
-        // Without its vector form the comb is the slower.
-        self.comb = Comb::new(&self.ids, &self.counts, self.size).filter(|_| cfg!(target_arch = "x86_64"));
+        self.comb = has_comb(self.ids.len(), self.size).then(|| Comb::new(&self.ids, &self.counts, self.size));
         let (slots, mut draws) = (self.ids.len() as u64, FREE_DRAWS);
         if self.comb.is_none() {
             self.line.lay(&self.ids, &self.counts, self.size);

@@ -86,8 +86,7 @@ fn the_comb_draws_the_same_with_and_without_vector_instructions() {
         let mut points = [0; 600];
         fill_below(&mut rng, size, &mut points);
         let [vector, plain] = [Comb::draw, Comb::draw_plain].map(|draw| {
-            let (mut comb, mut touched, mut drawn) =
-                (Comb::new(&ids, &counts, size).unwrap(), Touched::default(), [0; 600]);
+            let (mut comb, mut touched, mut drawn) = (Comb::new(&ids, &counts, size), Touched::default(), [0; 600]);
             touched.reset(points.len());
             draw(&mut comb, &points, &mut touched, &mut drawn);
             (comb, touched.held().to_vec(), drawn)
