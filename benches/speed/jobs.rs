@@ -39,7 +39,9 @@ fn row(job: &str, max_seconds: f64, max_memory: Option<f64>) -> Measured {
     let [seconds, time, interactions] =
         ["seconds", "parallel_time", "interactions"].map(|key| result[key].as_f64().unwrap());
     let met = verdict(seconds <= max_seconds && max_memory.is_none_or(|limit| memory <= limit));
-    let target = format!("{max_seconds:.0} s{}", max_memory.map(|limit| format!(", {limit} MB")).unwrap_or_default());
+    let time_limit = max_seconds.is_finite().then(|| format!("{max_seconds:.1} s"));
+    let target =
+        time_limit.into_iter().chain(max_memory.map(|limit| format!("{limit} MB"))).collect::<Vec<_>>().join(", ");
     println!(
         "| {job} | {} | {time:.0} | {seconds:.1} | {memory:.0} | {target}: {met} |",
         result["outcome"].as_str().unwrap()
@@ -98,8 +100,8 @@ pub fn trials() {
     let [one, two] =
         [1, 2].map(|threads| command_line(&format!("stable-majority -n 1e4 --trials 100 --threads {threads}")).0);
     println!("| trials a second, two threads / one | {:.2} | 1.8: {} |", one / two, verdict(one / two >= 1.8));
-    for protocol in ["stable-majority", "approximate-majority", "epidemic"] {
-        let args = format!("{protocol} -n 1000 --trials 300 --threads 1 --until end");
+    for (protocol, trials) in [("stable-majority", 300), ("approximate-majority", 10_000), ("epidemic", 10_000)] {
+        let args = format!("{protocol} -n 1000 --trials {trials} --threads 1 --until end");
         let share = command_line(&format!("{args} --until time=0")).1 / command_line(&args).1;
         println!("| starting / running {protocol} at n = 1000 | {share:.4} | 0.05: {} |", verdict(share <= 0.05));
     }

@@ -16,6 +16,9 @@ const QUIET: u64 = 0x8000;
 const TOP_BITS: u64 = 0xC000;
 const MAX_DISTANCE: u64 = 0x2000;
 
+/// The weight of a state that has not been weighed. Adding it to a quiet word, once or twice, makes that ring.
+const UNWEIGHED: u64 = 0x5000 << 48;
+
 #[derive(Default)]
 pub(super) struct Alarm {
     lanes: Vec<Barrier>,
@@ -24,8 +27,9 @@ pub(super) struct Alarm {
     extra: Vec<Barrier>,
     /// How many more changes are safe for the barriers that are not near. At 0, the alarm rings.
     pub horizon: u64,
-    /// By state number. Valid for the states given to [`Alarm::weigh`].
+    /// By state number. And how many states have been weighed since the alarm was armed.
     pub weights: Vec<u64>,
+    weighed: usize,
 }
 
 impl Alarm {
@@ -39,11 +43,23 @@ impl Alarm {
         self.extra = self.lanes.split_off(near.min(LANES));
         let distances = self.lanes.iter().rev().fold(0, |word, b| word << 16 | (b.distance.min(MAX_DISTANCE) - 1));
         self.word = QUIET * EACH_LANE + distances;
+        self.weights.fill(UNWEIGHED);
+        self.weighed = 0;
     }
 
-    /// Whether any barrier is near enough to be watched through the weights.
-    pub fn has_lanes(&self) -> bool {
-        !self.lanes.is_empty()
+    /// Makes room for so many states.
+    pub fn cover(&mut self, numbered: usize) {
+        self.weights.resize(numbered, UNWEIGHED);
+    }
+
+    /// Whether the weights can be ignored: no barrier is near, and every covered state has been weighed.
+    pub fn is_idle(&self) -> bool {
+        self.lanes.is_empty() && self.weighed == self.weights.len()
+    }
+
+    #[inline(always)]
+    pub fn has_weighed(&self, id: Id) -> bool {
+        self.weights.get(id as usize).is_some_and(|&weight| weight != UNWEIGHED)
     }
 
     /// Whether every change must go through [`Alarm::record`].
@@ -51,16 +67,14 @@ impl Alarm {
         !self.extra.is_empty()
     }
 
-    /// Sets the weight of a state that `watch` covers.
+    /// Sets the weight of a state that is covered, here and by `watch`.
     pub fn weigh(&mut self, watch: &Watch, id: Id) {
-        if self.weights.len() <= id as usize {
-            self.weights.resize(id as usize + 1, 0);
-        }
+        self.weighed += usize::from(!self.has_weighed(id));
         let lanes = self.lanes.iter().rev();
         self.weights[id as usize] = lanes.fold(0, |word, barrier| word << 16 | u64::from(watch.blocks(barrier, id)));
     }
 
-    /// Accounts for one interaction.
+    /// Accounts for one interaction among states that have been weighed.
     #[inline(always)]
     pub fn record(&mut self, watch: &Watch, from: (Id, Id), to: (Id, Id)) {
         let weight = |id: Id| self.weights[id as usize];

@@ -8,9 +8,11 @@ use super::population::Group;
 use super::single;
 use crate::sampling::real;
 
-/// One single step, from the comb and from the line, and what the line costs more if each agent has a state of its own.
+/// One single step from the comb, and its share for each occupied state.
 const COMB_STEP: f64 = 8.0;
-const LINE_STEP: f64 = 11.0;
+const COMB_PER_STATE: f64 = 0.06;
+/// One single step from the line, and what it costs more if each agent has a state of its own.
+const LINE_STEP: f64 = 12.0;
 const LINE_IF_ALL_DISTINCT: f64 = 15.0;
 /// What reading a cell costs more once this many states are frequent and the table leaves the cache. An epoch reads row
 /// by row, and pays once for the cells that share a cache line.
@@ -56,7 +58,7 @@ const CLASSES: usize = 51;
 /// The cost of one interaction made singly.
 pub(super) fn step(ranked: &[Group], size: u64) -> f64 {
     if single::has_comb(ranked.len(), size) {
-        return COMB_STEP;
+        return COMB_STEP + COMB_PER_STATE * ranked.len() as f64;
     }
     let Spread { cold, uncached, .. } = Spread::new(ranked, size);
     LINE_STEP

@@ -10,7 +10,7 @@ mod single;
 mod skip;
 mod watch;
 
-use popbatch_state_compiler::{Id, RuleError, Table};
+use popbatch_state_compiler::{RuleError, Table};
 use rand::{RngExt, SeedableRng};
 
 use crate::sampling::{Rng, real};
@@ -69,7 +69,7 @@ impl Core {
     fn cover(&mut self, table: &Table) {
         self.population.cover(table);
         self.watch.cover(table);
-        self.alarm.weights.resize(table.numbered(), 0);
+        self.alarm.cover(table.numbered());
     }
 }
 
@@ -210,14 +210,16 @@ impl Engine {
         Ok(None)
     }
 
-    /// Sets the alarm again if it has rung.
+    /// Sets the alarm again if it has rung, after which the ranking is current.
     fn arm(&mut self, table: &Table, plan: &Plan) {
         let core = &mut self.core;
         if core.alarm.rings() {
             core.cover(table);
             core.alarm.arm(&core.watch, plan.units);
             match plan.method {
-                Method::Single => (0..table.numbered() as Id).for_each(|id| core.alarm.weigh(&core.watch, id)),
+                Method::Single => {
+                    core.population.ranked().iter().for_each(|group| core.alarm.weigh(&core.watch, group.0))
+                }
                 _ => self.skip.states().for_each(|id| core.alarm.weigh(&core.watch, id)),
             }
         }

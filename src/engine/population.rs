@@ -12,6 +12,7 @@ pub(crate) type Group = (Id, u64);
 struct Notes {
     fingerprint: u64,
     listed: bool,
+    used: bool,
 }
 
 #[derive(Default)]
@@ -20,9 +21,6 @@ pub(super) struct Population {
     /// Whoever raises a count from 0 calls [`Population::list`], unless it has since the last compaction.
     pub counts: Vec<u64>,
     notes: Vec<Notes>,
-    /// By state number: whether the state's use has been recorded. And for how many it has not.
-    used: Vec<bool>,
-    unused: usize,
     /// Every occupied state, and some that have emptied. The counts here are those of the last ranking.
     listed: Vec<Group>,
     /// How many were occupied then.
@@ -52,9 +50,7 @@ impl Population {
         let source = table.source();
         for id in self.counts.len()..source.numbered() {
             self.counts.push(0);
-            self.notes.push(Notes { fingerprint: source.fingerprint(id as Id), listed: false });
-            self.used.push(false);
-            self.unused += 1;
+            self.notes.push(Notes { fingerprint: source.fingerprint(id as Id), listed: false, used: false });
         }
     }
 
@@ -70,21 +66,9 @@ impl Population {
     /// Notes that an agent has held the state, if only within a batch.
     #[inline]
     pub fn record_use(&mut self, table: &mut Table, id: Id) {
-        if !std::mem::replace(&mut self.used[id as usize], true) {
-            self.unused -= 1;
+        if !std::mem::replace(&mut self.notes[id as usize].used, true) {
             table.source_mut().record_use(id);
         }
-    }
-
-    /// By state number: whether the state's use has been recorded.
-    pub fn used(&self) -> &[bool] {
-        &self.used
-    }
-
-    /// Whether that is so for every state that the table has numbered.
-    #[inline]
-    pub fn has_used_all(&self, table: &Table) -> bool {
-        self.unused == 0 && self.used.len() == table.numbered()
     }
 
     /// Replaces the counts by the sums of `groups`.
@@ -134,7 +118,6 @@ impl Population {
         let keep: Vec<Id> = self.listed.iter().map(|group| group.0).collect();
         table.renumber(&keep);
         self.notes = keep.iter().map(|&id| self.notes[id as usize]).collect();
-        (self.used, self.unused) = (vec![true; keep.len()], 0);
         self.counts = self.listed.iter().map(|group| group.1).collect();
         self.listed.iter_mut().zip(0..).for_each(|(group, id)| group.0 = id);
         true

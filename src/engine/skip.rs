@@ -47,9 +47,8 @@ struct Row {
 #[derive(PartialEq, Eq)]
 pub(super) enum Exit {
     Paused,
-    Silent,
-    /// Too many pairs are active, or too many states have come up, for skipping to pay.
-    Crowded,
+    /// No pair is active, or skipping no longer pays because too many are or too many states have come up.
+    Over,
 }
 
 #[derive(Default)]
@@ -85,11 +84,8 @@ impl Skip {
         let per_pair = 1.0 / core.population.pairs();
         loop {
             let total = self.weigh();
-            if total == 0.0 {
-                return Exit::Silent;
-            }
-            if total * per_pair > bounds.max_activity || self.rows.len() > self.max_rows {
-                return Exit::Crowded;
+            if total == 0.0 || total * per_pair > bounds.max_activity || self.rows.len() > self.max_rows {
+                return Exit::Over;
             }
             let wait = geometric(&mut core.rng, total * per_pair);
             if wait >= bounds.limit - core.interactions {

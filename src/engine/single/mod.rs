@@ -40,7 +40,7 @@ impl Single {
     /// Makes up to `steps` interactions and returns how many. Stops early when the alarm rings or a rule fails. A step
     /// whose rule fails stays the next one, so that an error cannot bias the run.
     ///
-    /// The alarm must have a weight for every state that an agent has held.
+    /// The alarm must cover the results of the table's cells, and have weighed just the states held since it was armed.
     pub fn run(&mut self, core: &mut Core, table: &mut Table, steps: u64) -> u64 {
         let mut left = steps;
         while left > 0 && !core.alarm.rings() && !table.has_failed() {
@@ -66,7 +66,7 @@ fn apply<const LOOK_UP: bool>(core: &mut Core, table: &mut Table, pairs: &[Pair]
     let (mut passed, mut dropped) = (0, 0);
     loop {
         if LOOK_UP && !core.alarm.has_extra() {
-            passed += apply_routine(core, table, &pairs[passed..], states);
+            passed += apply_routine(&mut core.alarm, table.cells(), &pairs[passed..], states);
         }
         let Some(&[u, v]) = pairs.get(passed) else { break };
         let Ok([initiator, responder]) = states.get_disjoint_mut([u as usize, v as usize]) else {
@@ -81,7 +81,7 @@ fn apply<const LOOK_UP: bool>(core: &mut Core, table: &mut Table, pairs: &[Pair]
         }
         (*initiator, *responder) = to;
         passed += 1;
-        if !is_held(core.population.used(), to) {
+        if !core.alarm.has_weighed(to.0) || !core.alarm.has_weighed(to.1) {
             admit(core, table, to);
         }
         core.alarm.record(&core.watch, from, to);
@@ -92,12 +92,7 @@ fn apply<const LOOK_UP: bool>(core: &mut Core, table: &mut Table, pairs: &[Pair]
     (passed, dropped)
 }
 
-#[inline(always)]
-fn is_held(used: &[bool], (a, b): (Id, Id)) -> bool {
-    used.get(a as usize) == Some(&true) && used.get(b as usize) == Some(&true)
-}
-
-/// Takes in states that no agent may have held before.
+/// Takes in states that no agent has held since the alarm was armed.
 #[cold]
 fn admit(core: &mut Core, table: &mut Table, (a, b): (Id, Id)) {
     core.cover(table);
@@ -107,20 +102,22 @@ fn admit(core: &mut Core, table: &mut Table, (a, b): (Id, Id)) {
     }
 }
 
-/// Applies pairs for as long as they are tabulated and deterministic, lead to states that have been held before, and
-/// leave the alarm quiet. Returns how many.
+/// Applies pairs for as long as they are tabulated and deterministic, lead to states that have been weighed, and leave
+/// the alarm quiet. Returns how many.
 #[inline(always)]
-fn apply_routine(core: &mut Core, table: &Table, pairs: &[Pair], states: &mut [Id]) -> usize {
-    let Core { population, alarm, .. } = core;
-    let made = if !alarm.has_lanes() && population.has_used_all(table) {
-        apply_while(table.cells(), pairs, states, |_, _| true)
+fn apply_routine(alarm: &mut Alarm, cells: Cells, pairs: &[Pair], states: &mut [Id]) -> usize {
+    let made = if alarm.is_idle() {
+        apply_while(cells, pairs, states, |_, _| true)
     } else {
-        let used = population.used();
-        let (word, weights) = (&mut alarm.word, &alarm.weights[..used.len()]);
-        let weight = |(a, b): (Id, Id)| weights[a as usize] + weights[b as usize];
-        apply_while(table.cells(), pairs, states, move |from, to| {
-            let next = is_held(used, to).then(|| *word + weight(to) - weight(from));
-            next.filter(|&next| !Alarm::word_rings(next)).map(|next| *word = next).is_some()
+        let (word, weights) = (&mut alarm.word, &alarm.weights[..]);
+        let weight = move |(a, b): (Id, Id)| weights[a as usize] + weights[b as usize];
+        apply_while(cells, pairs, states, move |from, to| {
+            let next = word.wrapping_add(weight(to)).wrapping_sub(weight(from));
+            if Alarm::word_rings(next) {
+                return false;
+            }
+            *word = next;
+            true
         })
     };
     alarm.horizon -= made as u64;
