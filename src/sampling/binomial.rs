@@ -14,11 +14,10 @@ pub fn binomial(rng: &mut Rng, trials: u64, p: f64) -> u64 {
 /// The number of heads in `tosses` of a fair coin.
 #[inline(always)]
 pub(crate) fn heads(rng: &mut Rng, tosses: u64) -> u64 {
-    let n = real(tosses);
-    match tosses {
-        ..128 => (u128::from(rng.random::<u128>()) & ((1 << tosses) - 1)).count_ones().into(),
-        _ => bell(n, 0.5).sample(rng, || cells(n, 0.5)),
+    if tosses < u128::BITS.into() {
+        return (rng.random::<u128>() & ((1 << tosses) - 1)).count_ones().into();
     }
+    bell(real(tosses), 0.5).sample(rng, || cells(real(tosses), 0.5))
 }
 
 fn unlikely(rng: &mut Rng, trials: u64, p: f64) -> u64 {

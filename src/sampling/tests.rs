@@ -95,6 +95,16 @@ fn binomial_has_its_law_on_every_branch() {
 
 /// At σ ≈ 10⁷ the symmetric laws are normal to within 10⁻⁷, and too wide to list.
 #[test]
+fn fair_coins_have_their_law_counted_or_not() {
+    let mut rng = Rng::seed_from_u64(13);
+    for tosses in [1, 2, 63, 64, 65, 127, 128, 129, 1_000_000] {
+        let p = p_value(&binomial_law(tosses, 0.5), RUNS, || heads(&mut rng, tosses));
+        assert!(p > ALPHA, "{tosses} tosses: p = {p:e}");
+    }
+    assert_eq!(heads(&mut rng, 0), 0);
+}
+
+#[test]
 fn the_widest_laws_have_the_right_shape_and_random_last_digits() {
     use statrs::distribution::{ContinuousCDF, Normal};
     let law: Vec<_> = (0..200).map(|bin| (bin, 0.005)).collect();

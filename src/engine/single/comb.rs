@@ -10,10 +10,13 @@ use super::touched::Touched;
 /// The sums in two registers, which are compared together.
 const RUN: usize = 32;
 const MAX_SLOTS: usize = 4 * RUN;
+/// The fourth run pays only up to this many agents, where the line has many gaps.
+const CROWDED: u64 = 3000;
 
 /// Whether the comb is the urn for so many states and agents. On platforms without its vector form it is the slower.
 pub(in crate::engine) fn has_comb(slots: usize, size: u64) -> bool {
-    cfg!(target_arch = "x86_64") && slots <= MAX_SLOTS && size <= i16::MAX as u64
+    let most = if size <= CROWDED { MAX_SLOTS } else { MAX_SLOTS - RUN };
+    cfg!(target_arch = "x86_64") && slots <= most && size <= i16::MAX as u64
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -56,7 +56,7 @@ fn fit(groups: &[Group], law_of: &[Group], draws: usize, seed: u64) -> f64 {
 
 #[test]
 fn a_stretch_draws_independent_uniform_agents_from_either_urn() {
-    let combs = [(2, 1, 8), (20, 3, 52), (33, 1, 40), (96, 1, 128), (128, 4, 400), (128, 250, 64)];
+    let combs = [(2, 1, 8), (20, 3, 52), (33, 1, 40), (96, 1, 128), (128, 4, 400), (96, 300, 64)];
     let lines = [(129, 1, 64), (400, 2, 400), (130, 40, 480), (5, 7000, 64), (40, 1 << 43, 64)];
     for (seed, (states, scale, draws)) in (0..).zip(combs.into_iter().chain(lines)) {
         let groups = uneven(states, scale);
