@@ -160,10 +160,10 @@ impl EpochModel {
     pub fn quote(&self, length: u64) -> Quote {
         let (steps, slots) = (real(length), 2.0 * real(length) / self.size);
         let isolated = steps * (-2.0 * slots).exp();
-        // Opening or closing steps, and forks or joins. Relays and stars are each twice as many as those.
-        let (leaves, middles) = (isolated * slots * (1.0 + slots), isolated * slots * slots * 2.0 / 9.0);
+        // The opening or the closing steps, and the forks, joins, relays or stars.
+        let (leaves, middles) = (isolated * slots * (1.0 + slots), isolated * slots * slots / 3.0);
         let plain = self.table(isolated, CELL) + 2.0 * self.table(middles, CELL);
-        let tables = plain + 2.0 * (self.table(leaves, TOSSED * CELL) + self.table(2.0 * middles, TOSSED * CELL));
+        let tables = plain + 2.0 * (self.table(leaves, TOSSED * CELL) + self.table(middles, TOSSED * CELL));
         let tangle = self.tangle(steps);
         let tangle_step = TANGLE_STEP * (1.0 + tangle / TANGLE_IN_CACHE).min(8.0) + self.uncached + self.miss;
         Quote { length, cost: self.fixed + tables + tangle * tangle_step }

@@ -31,9 +31,6 @@ pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
 const WORK_PER_ADVANCE: f64 = 1e6;
 const WORK_PER_CHECKPOINT: f64 = 4e8;
 
-/// After a slice of single steps every state is counted, so a slice has at least this many for each.
-const STEPS_PER_STATE: u64 = 16;
-
 /// Settling forgets what was learnt about barriers, which must not happen after every epoch, however long.
 const PLANS_PER_CHECKPOINT: u64 = 8;
 
@@ -114,7 +111,8 @@ impl Engine {
 
     /// Sets what to stop at, and says whether that is so already.
     pub fn begin(&mut self, table: &mut Table, goals: Vec<Goal>, limit: Option<u128>) -> Outcome {
-        (self.core.watch, self.limit) = (Watch::new(goals), limit);
+        self.core.watch.aim(goals);
+        self.limit = limit;
         self.inspect(table)
     }
 
@@ -176,7 +174,6 @@ impl Engine {
             }
             Method::Single => {
                 self.arm(table, plan);
-                let slice = plan.units.min(slice.max(STEPS_PER_STATE * self.core.population.ranked().len() as u64));
                 self.single.run(&mut self.core, table, slice.min(budget).min(until_pause))
             }
             Method::Skip { max_activity } => {
@@ -210,7 +207,7 @@ impl Engine {
         Ok(None)
     }
 
-    /// Sets the alarm again if it has rung, after which the ranking is current.
+    /// Sets the alarm again if it has rung. The ranking must then be current.
     fn arm(&mut self, table: &Table, plan: &Plan) {
         let core = &mut self.core;
         if core.alarm.rings() {
@@ -228,6 +225,9 @@ impl Engine {
     /// Ranks the states and surveys the conditions.
     fn inspect(&mut self, table: &mut Table) -> Outcome {
         let core = &mut self.core;
+        if let Some(groups) = self.single.take_groups() {
+            core.population.recount(table, groups);
+        }
         core.population.rank();
         core.alarm.horizon = 0;
         let met = core.watch.survey(table, &core.population);
@@ -257,7 +257,8 @@ impl Engine {
     }
 
     pub fn occupied(&self) -> Vec<Group> {
-        self.core.population.occupied()
+        let population = &self.core.population;
+        self.single.groups().map_or_else(|| population.occupied(), |groups| population.merge(groups))
     }
 
     pub fn force(&mut self, regime: Regime) {

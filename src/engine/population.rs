@@ -80,6 +80,15 @@ impl Population {
         });
     }
 
+    /// The sums of `groups` that are not 0, largest first.
+    pub fn merge(&self, groups: impl Iterator<Item = Group>) -> Vec<Group> {
+        let mut sums = vec![0; self.counts.len()];
+        groups.for_each(|(id, count)| sums[id as usize] += count);
+        let mut merged: Vec<Group> = (0..).zip(sums).filter(|group| group.1 > 0).collect();
+        self.sort(&mut merged);
+        merged
+    }
+
     /// Sorts groups largest first, with ties broken by the states themselves.
     pub fn sort(&self, groups: &mut [Group]) {
         let fingerprint = |id: Id| self.notes[id as usize].fingerprint;

@@ -44,8 +44,9 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub fn new(goals: Vec<Goal>) -> Self {
-        Self { labels: vec![Vec::new(); goals.len()], goals, barriers: Vec::new(), witness: None }
+    /// Replaces the goals. The witness stays, so that an epoch whose rule failed meets the same barriers when redrawn.
+    pub fn aim(&mut self, goals: Vec<Goal>) {
+        (self.labels, self.goals) = (vec![Vec::new(); goals.len()], goals);
     }
 
     /// Call after the states have been renumbered, and then survey again.

@@ -93,7 +93,6 @@ fn binomial_has_its_law_on_every_branch() {
     }
 }
 
-/// At σ ≈ 10⁷ the symmetric laws are normal to within 10⁻⁷, and too wide to list.
 #[test]
 fn fair_coins_have_their_law_counted_or_not() {
     let mut rng = Rng::seed_from_u64(13);
@@ -104,6 +103,7 @@ fn fair_coins_have_their_law_counted_or_not() {
     assert_eq!(heads(&mut rng, 0), 0);
 }
 
+/// At σ ≈ 10⁷ the symmetric laws are normal to within 10⁻⁷, and too wide to list.
 #[test]
 fn the_widest_laws_have_the_right_shape_and_random_last_digits() {
     use statrs::distribution::{ContinuousCDF, Normal};

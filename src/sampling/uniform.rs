@@ -1,4 +1,4 @@
-//! Uniform integers and orders. These are `rand`'s methods in a form that is always inlined, which the hot loops need.
+//! Uniform integers and orders, by `rand`'s method. Unlike its own, they inline and share a random word where they can.
 
 use rand::Rng as _;
 

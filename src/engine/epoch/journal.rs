@@ -5,7 +5,7 @@ use popbatch_state_compiler::Id;
 use super::tables::Shape;
 use crate::engine::population::Group;
 
-/// Interactions that were alike. The two agents are in the order of their table's shape, whichever initiated.
+/// Interactions that were alike. In a table, the row's agent comes first, whichever initiated.
 #[derive(Clone, Copy)]
 pub(super) struct Event {
     pub from: (Id, Id),

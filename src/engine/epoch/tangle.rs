@@ -11,7 +11,7 @@ use crate::sampling::{Rng, shuffle};
 
 #[derive(Default)]
 pub(super) struct Tangle {
-    /// Initiator and responder, as indices into `states`.
+    /// The two agents of each step, as indices into `states`.
     steps: Vec<[u32; 2]>,
     /// The owner of each core slot of the knots.
     core: Vec<u32>,

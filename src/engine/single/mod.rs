@@ -12,6 +12,7 @@ use popbatch_state_compiler::{Cells, Id, MAX_SIDE, Table};
 
 use super::Core;
 use super::alarm::Alarm;
+use super::population::Group;
 use super::rule::decide;
 use crate::sampling::real;
 pub(super) use comb::has_comb;
@@ -26,6 +27,8 @@ pub(super) struct Single {
     stretch: Stretch,
     /// Whether to use the table's cells. The run is the same either way.
     look_up: bool,
+    /// Whether the population's counts lag behind the stretch. Counting costs per state, so it waits until it is needed.
+    ahead: bool,
 }
 
 impl Single {
@@ -53,9 +56,19 @@ impl Single {
             self.stretch.pass(passed);
             left -= (passed - dropped) as u64;
         }
-        core.population.recount(table, self.stretch.groups());
+        self.ahead = true;
         core.interactions += u128::from(steps - left);
         steps - left
+    }
+
+    /// The whole population, if its counts lag behind. A state may come more than once, or with no agents.
+    pub fn groups(&self) -> Option<impl Iterator<Item = Group>> {
+        self.ahead.then(|| self.stretch.groups())
+    }
+
+    /// The same, for a caller that brings the counts up to date.
+    pub fn take_groups(&mut self) -> Option<impl Iterator<Item = Group>> {
+        std::mem::take(&mut self.ahead).then(|| self.stretch.groups())
     }
 }
 

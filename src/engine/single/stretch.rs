@@ -67,10 +67,11 @@ impl Stretch {
     }
 
     /// The whole population. A state may come more than once, or with no agents.
-    pub fn groups(&mut self) -> impl Iterator<Item = Group> {
-        self.count_urn();
+    pub fn groups(&self) -> impl Iterator<Item = Group> {
+        let mut counts = vec![0; self.ids.len()];
+        count_urn(&self.comb, &self.line, &mut counts);
         let touched = self.touched.held().iter().map(|&id| (id, 1));
-        self.ids.iter().copied().zip(self.counts.iter().copied()).chain(touched)
+        self.ids.iter().copied().zip(counts).chain(touched)
     }
 
     fn draw_block(&mut self, rng: &mut Rng) {
@@ -89,17 +90,10 @@ impl Stretch {
         }
     }
 
-    fn count_urn(&mut self) {
-        match &self.comb {
-            Some(comb) => comb.count(&mut self.counts),
-            None => self.line.count(&mut self.counts),
-        }
-    }
-
     /// Counts the urn and the touched agents. Empty slots are kept while they are the fewer, as most soon fill again.
     #[inline(never)]
     fn count_all(&mut self) {
-        self.count_urn();
+        count_urn(&self.comb, &self.line, &mut self.counts);
         let mut counted = 0;
         while let Some(id) = tally(self.touched.held(), &mut counted, &self.slots, &mut self.counts) {
             self.add_slot(id, 0);
@@ -129,6 +123,13 @@ impl Stretch {
         }
         self.draws_left = (draws.min(self.size * 2 / 3).max(MIN_DRAWS) / 4 * 4) as usize;
         self.touched.reset(self.draws_left);
+    }
+}
+
+fn count_urn(comb: &Option<Comb>, line: &Line, counts: &mut [u64]) {
+    match comb {
+        Some(comb) => comb.count(counts),
+        None => line.count(counts),
     }
 }
 

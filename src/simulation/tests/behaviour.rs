@@ -147,6 +147,26 @@ fn a_failed_rule_is_reported_and_the_run_can_go_on() {
     }
 }
 
+/// Otherwise the run would depend on the steps that were discarded with the failure.
+#[test]
+fn a_run_that_goes_on_after_a_failed_rule_is_the_run_without_it() {
+    let until = Until::interactions(600).or(Condition::silent());
+    for (seed, regime) in (0..).zip([Regime::Single, Regime::Batch(10), Regime::Batch(40)].repeat(100)) {
+        let [steady, resumed] = [0, 30 + seed % 100].map(|failing_call| {
+            let calls = Cell::new(0);
+            let flaky = Rules(|u, v| {
+                calls.set(calls.get() + 1);
+                let to = Transition::To(mix(u << 8 | v) % 12, v);
+                if calls.get() == failing_call { Transition::Fail("out of order".into()) } else { to }
+            });
+            let mut simulation = start(flaky, &[(0, 60), (1, 40)], regime, seed);
+            while simulation.run(&until).is_err() {}
+            (simulation.interactions(), simulation.counts())
+        });
+        assert_eq!(resumed, steady, "{regime:?}");
+    }
+}
+
 #[test]
 fn bad_probabilities_and_sizes_are_refused() {
     for (probability, cause) in [(0.6, "above 1"), (-0.1, "between 0 and 1"), (f64::NAN, "between 0 and 1")] {
