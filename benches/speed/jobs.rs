@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use popbatch::Trial;
 use serde_json::Value;
+use statrs::statistics::{Data, Median};
 
 use crate::{agents, header, verdict};
 
@@ -95,11 +96,26 @@ fn command_line(args: &str) -> (f64, f64) {
     (wall, results.map(|result| result.unwrap()["seconds"].as_f64().unwrap()).sum())
 }
 
+/// The gains from a second thread and from a second process, as medians over rounds in which they take turns.
+fn two_cores() -> (f64, f64) {
+    let wall = |threads: u32| command_line(&format!("stable-majority -n 1e4 --trials 60 --threads {threads}")).0;
+    let round = |_| {
+        let (one, two) = (wall(1), wall(2));
+        let side_by_side = std::thread::scope(|scope| {
+            let other = scope.spawn(|| wall(1));
+            wall(1).max(other.join().unwrap())
+        });
+        (one / two, 2.0 * one / side_by_side)
+    };
+    let (threads, processes): (Vec<_>, Vec<_>) = (0..7).map(round).unzip();
+    (Data::new(threads).median(), Data::new(processes).median())
+}
+
 pub fn trials() {
     header(&["measure", "ratio", "target"]);
-    let [one, two] =
-        [1, 2].map(|threads| command_line(&format!("stable-majority -n 1e4 --trials 100 --threads {threads}")).0);
-    println!("| trials a second, two threads / one | {:.2} | 1.8: {} |", one / two, verdict(one / two >= 1.8));
+    let (threads, processes) = two_cores();
+    println!("| trials a second, two threads / one | {threads:.2} | 1.8: {} |", verdict(threads >= 1.8));
+    println!("| two processes / one, which is what the machine allows | {processes:.2} | |");
     for (protocol, trials) in [("stable-majority", 300), ("approximate-majority", 10_000), ("epidemic", 10_000)] {
         let args = format!("{protocol} -n 1000 --trials {trials} --threads 1 --until end");
         let share = command_line(&format!("{args} --until time=0")).1 / command_line(&args).1;
