@@ -47,6 +47,8 @@ pub(super) struct Sink<'a> {
     /// Covers every state that a tabulated pair leads to.
     pub arrivals: &'a mut Vec<[u64; 3]>,
     pub shape: Shape,
+    /// Whether most rules must be computed. Like all that steers the random numbers, it follows from the counts alone.
+    pub computed: bool,
     pub events: Option<&'a mut Vec<Event>>,
 }
 
@@ -56,7 +58,7 @@ impl Sink<'_> {
         if self.shape.is_symmetric() {
             self.apply_all(table, rng, drawn.steps.iter().map(|&pair| Cell::new(pair, 1)));
         } else {
-            toss(table, rng, &mut drawn.cells);
+            toss(table, rng, &mut drawn.cells, self.computed);
             self.arrivals.resize(table.numbered(), [0; 3]);
             for steps in drawn.steps.chunks(64) {
                 let mut coins = rng.next_u64();
@@ -130,12 +132,15 @@ impl Tally<'_> {
 }
 
 /// Lets a fair coin say who initiates each step, and moves those that are turned to cells of their own. No coin is
-/// needed where each agent ends in the same state either way, as when nothing happens.
+/// needed where each agent ends in the same state either way, as when nothing happens. Finding that out does not pay if
+/// the rules are `computed`.
 #[inline(never)]
-fn toss(table: &mut Table, rng: &mut Rng, cells: &mut Vec<Cell>) {
+fn toss(table: &mut Table, rng: &mut Rng, cells: &mut Vec<Cell>, computed: bool) {
     for index in 0..cells.len() {
         let Cell { pair: (a, b), count, .. } = cells[index];
-        if !matches!((table.step(a, b), table.step(b, a)), (Step::To(x, y), Step::To(v, u)) if (x, y) == (u, v)) {
+        if computed
+            || !matches!((table.step(a, b), table.step(b, a)), (Step::To(x, y), Step::To(v, u)) if (x, y) == (u, v))
+        {
             let turned = heads(rng, count);
             cells[index].count -= turned;
             cells.push(Cell { pair: (a, b), count: turned, turned: true });

@@ -116,7 +116,8 @@ impl Tables {
         let Self { urns, arrivals, rows, drawn, journal, recording, .. } = self;
         urns[shape.from[0] as usize].draw(rng, steps, rows);
         let partners = &mut urns[shape.from[1] as usize];
-        let mut sink = Sink { arrivals, shape, events: recording.then_some(&mut journal.events) };
+        let mut sink =
+            Sink { arrivals, shape, computed: partners.computed, events: recording.then_some(&mut journal.events) };
         for &(row, size) in &rows.groups {
             let rest =
                 partners.draw_groups(rng, size, |column, count| drawn.cells.push(Cell::new((row, column), count)));

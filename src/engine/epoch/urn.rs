@@ -1,6 +1,6 @@
 //! Drawing agents without replacement: by a chain of hypergeometrics, and one by one where few are expected.
 
-use popbatch_state_compiler::Id;
+use popbatch_state_compiler::{Id, MAX_SIDE};
 
 use super::guide::Guide;
 use crate::engine::population::Group;
@@ -8,6 +8,8 @@ use crate::sampling::{Rng, below, hypergeometric, real};
 
 /// Once the next state expects fewer agents of a sample than this, the rest are drawn one by one.
 const FEW: f64 = 12.0;
+/// The same if most steps must compute their rule.
+const FEW_IF_COMPUTED: f64 = 4.0;
 
 /// Agents that were drawn: some counted by state, and the others one by one.
 #[derive(Default)]
@@ -30,6 +32,8 @@ pub(super) struct Urn {
     /// What is left of each state. Drawing is fastest with the largest first.
     groups: Vec<Group>,
     total: u64,
+    /// Whether a third of the agents are in states beyond the table's cells, so that most steps must compute their rule.
+    pub computed: bool,
     /// Has a point for each agent that was left when it was laid. The first points of a state stand for those left now.
     guide: Guide,
 }
@@ -39,6 +43,8 @@ impl Urn {
         self.groups.clear();
         self.groups.extend_from_slice(groups);
         self.total = groups.iter().map(|group| group.1).sum();
+        let beyond: u64 = groups.iter().skip(MAX_SIDE).map(|group| group.1).sum();
+        self.computed = 3 * beyond > self.total;
         self.guide.clear();
     }
 
@@ -58,10 +64,10 @@ impl Urn {
     /// Begins to draw `draws` agents, and shows `found` those of the frequent states. [`Urn::draw_singly`] must follow.
     #[inline(always)]
     pub fn draw_groups(&mut self, rng: &mut Rng, mut draws: u64, mut found: impl FnMut(Id, u64)) -> Rest {
-        let mut rest = self.total;
+        let (mut rest, few) = (self.total, if self.computed { FEW_IF_COMPUTED } else { FEW });
         self.total -= draws;
         for (first, (id, left)) in self.groups.iter_mut().enumerate().filter(|(_, group)| group.1 > 0) {
-            if draws == 0 || (real(draws) * real(*left) < FEW * real(rest) && *left < rest && draws < rest) {
+            if draws == 0 || (real(draws) * real(*left) < few * real(rest) && *left < rest && draws < rest) {
                 return Rest { first, agents: rest, draws: draws as usize };
             }
             let count = hypergeometric(rng, rest, *left, draws);

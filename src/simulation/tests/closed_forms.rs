@@ -70,6 +70,23 @@ fn two_leaders_in_the_largest_population_meet_on_time() {
     assert!(z.abs() < MAX_Z, "z = {z}");
 }
 
+/// Half of the agents share a state, whose cells are drawn whole, and the others are mostly beyond the table. Within
+/// that half, a step marks its initiator and unmarks its responder, so an agent's last step marks it by a fair coin.
+#[test]
+fn roles_are_fair_where_most_rules_are_computed() {
+    let initial: Vec<_> = (0..=20_000).map(|state| (state << 1, if state == 0 { 10_000_000 } else { 500 })).collect();
+    let (size, steps, mut seed) = (2e7, 2_000_000_u32, seeds(27));
+    let rules = Rules(|u, v| Transition::To(if u < 2 { 1 } else { u }, if v < 2 { 0 } else { v }));
+    let marked = -(2.0 * f64::from(steps) * f64::ln_1p(-1.0 / size)).exp_m1() / 2.0;
+    let draw = || {
+        let mut simulation = start(rules, &initial, Regime::Batch(steps.into()), seed());
+        simulation.run(&Until::interactions(steps.into())).unwrap();
+        simulation.counts().iter().find(|group| group.0 == 1).unwrap().1 as f64
+    };
+    let z = z_score(size / 2.0 * marked, size / 2.0 * marked * (1.0 - marked), 8, draw);
+    assert!(z.abs() < MAX_Z, "z = {z}");
+}
+
 /// Each step marks its initiator, so an agent stays unmarked with probability (1 − 1/n)^t. The other bits of the state
 /// are scrambled over `states` values, which can be more than the table has cells for.
 #[test]
