@@ -83,7 +83,7 @@ fn roles_are_fair_where_most_rules_are_computed() {
         simulation.run(&Until::interactions(steps.into())).unwrap();
         simulation.counts().iter().find(|group| group.0 == 1).unwrap().1 as f64
     };
-    let z = z_score(size / 2.0 * marked, size / 2.0 * marked * (1.0 - marked), 8, draw);
+    let z = z_score(size / 2.0 * marked, size / 2.0 * marked * (1.0 - marked), 40, draw);
     assert!(z.abs() < MAX_Z, "z = {z}");
 }
 
