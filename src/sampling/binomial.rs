@@ -17,7 +17,7 @@ pub(crate) fn heads(rng: &mut Rng, tosses: u64) -> u64 {
     if tosses < u128::BITS.into() {
         return (rng.random::<u128>() & ((1 << tosses) - 1)).count_ones().into();
     }
-    bell(real(tosses), 0.5).sample(rng, || cells(real(tosses), 0.5))
+    binomial(rng, tosses, 0.5)
 }
 
 fn unlikely(rng: &mut Rng, trials: u64, p: f64) -> u64 {

@@ -44,7 +44,7 @@ pub(super) struct Drawn {
 
 /// Where the results of one table's steps go.
 pub(super) struct Sink<'a> {
-    /// Covers every state that a tabulated pair leads to.
+    /// Covers every state that a deterministic cell leads to.
     pub arrivals: &'a mut Vec<[u64; 3]>,
     pub shape: Shape,
     /// Whether most rules must be computed. Like all that steers the random numbers, it follows from the counts alone.
@@ -88,8 +88,7 @@ impl Sink<'_> {
             match table.step(initiator, responder) {
                 Step::To(x, y) => self.add(cell, (x, y), cell.count),
                 Step::Random(lottery) => {
-                    self.arrivals.resize(table.numbered(), [0; 3]);
-                    split(table.branches(lottery), rng, cell.count, |to, count| self.tally().add(cell, to, count));
+                    split(table.branches(lottery), rng, cell.count, |to, count| self.add(cell, to, count));
                 }
             }
         }

@@ -109,6 +109,8 @@ impl Tables {
     }
 
     /// Draws one side of `steps` steps as rows, then each row's partners, and applies each cell at once.
+    ///
+    /// A pool should be the rows. The partners then come from the large urn, which hardly empties.
     fn one(&mut self, table: &mut Table, rng: &mut Rng, shape: Shape, steps: u64) {
         if steps == 0 {
             return;

@@ -7,6 +7,20 @@ use crate::exact::hitting_law;
 use crate::sampling::fit::{ALPHA, p_value};
 use crate::{Condition, Stop, Transition, Until};
 
+pub(super) type Counts = Vec<(u64, u64)>;
+
+/// The law of the interaction at which `holds` first does (`None` if not by `horizon`), with the counts at the end.
+pub(super) fn stopping_law(
+    rules: Fixed,
+    initial: &[(u64, u64)],
+    horizon: u64,
+    holds: impl Fn(&[(u64, u64)]) -> bool,
+) -> Vec<((Option<u128>, Counts), f64)> {
+    let exact = hitting_law(rules, initial, horizon, holds).unwrap();
+    let stopped = exact.stopped.into_iter().map(|((t, counts), mass)| ((Some(u128::from(t)), counts), mass));
+    stopped.chain(exact.running.into_iter().map(|(counts, mass)| ((None, counts), mass))).collect()
+}
+
 struct Case<'a> {
     rules: Fixed,
     initial: &'a [(u64, u64)],
@@ -22,10 +36,7 @@ impl Case<'_> {
         conditions: &[Condition<u64>],
         holds: impl Fn(&[(u64, u64)]) -> bool,
     ) -> Vec<(Regime, f64)> {
-        let exact = hitting_law(self.rules, self.initial, self.horizon, holds).unwrap();
-        let stopped = exact.stopped.into_iter().map(|((t, counts), mass)| ((Some(u128::from(t)), counts), mass));
-        let law: Vec<_> =
-            stopped.chain(exact.running.into_iter().map(|(counts, mass)| ((None, counts), mass))).collect();
+        let law = stopping_law(self.rules, self.initial, self.horizon, holds);
         let until = conditions.iter().cloned().fold(Until::interactions(self.horizon.into()), Until::or);
         let mut seed = seeds(test);
         let fit = |regime| {

@@ -4,14 +4,12 @@
 
 use std::collections::BTreeMap;
 
+use super::hitting::{Counts, stopping_law};
 use super::rules::{ASYMMETRIC, Fixed, RANDOMIZED, Rules, mix};
 use super::{seeds, start};
 use crate::engine::Regime;
-use crate::exact::hitting_law;
 use crate::sampling::fit::{ALPHA, p_value};
 use crate::{Condition, Next, Protocol, Simulation, Stop, Transition, Until};
-
-type Counts = Vec<(u64, u64)>;
 
 fn tagged(rules: Fixed, tags: u64) -> Rules<impl Fn(u64, u64) -> Transition<u64> + Copy> {
     Rules(move |u, v| {
@@ -42,9 +40,7 @@ fn untagged(counts: Counts) -> Counts {
 /// Runs until `threshold` agents are in state 2, which takes about `horizon` interactions.
 fn check(test: u64, rules: Fixed, initial: &[(u64, u64)], tags: u64, (threshold, horizon): (u64, u64), runs: u32) {
     let holds = |counts: &[(u64, u64)]| counts.iter().any(|&(state, count)| state == 2 && count >= threshold);
-    let exact = hitting_law(rules, initial, horizon, holds).unwrap();
-    let stopped = exact.stopped.into_iter().map(|((t, counts), mass)| ((Some(u128::from(t)), counts), mass));
-    let law: Vec<_> = stopped.chain(exact.running.into_iter().map(|(counts, mass)| ((None, counts), mass))).collect();
+    let law = stopping_law(rules, initial, horizon, holds);
     let until = Until::interactions(horizon.into()).or(Condition::at_least(threshold, |&state| state % 4 == 2));
     let (mut seed, n, initial) = (seeds(test), initial.iter().map(|group| group.1).sum::<u64>(), spread(initial, tags));
     for regime in [Regime::Single, Regime::Batch(n / 12)] {
