@@ -61,19 +61,22 @@ mod cli;
 mod engine;
 mod error;
 mod exact;
-mod experiment;
 mod protocols;
 #[cfg(feature = "python")]
 mod python;
+mod report;
+mod results;
 mod sampling;
 mod simulation;
+mod sweep;
+mod trial;
 
 pub use engine::MAX_POPULATION;
 pub use error::Error;
-pub use experiment::builder::{Trial, TrialResult};
 pub use popbatch_state_compiler::{Protocol, RuleError, Transition};
 pub use protocols::Outcome;
 pub use simulation::{Condition, Next, Simulation, Stop, Until};
+pub use trial::builder::{Trial, TrialResult};
 
 #[doc(hidden)]
 pub use cli::main as cli_main;

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::experiment::measure::Quantities;
-use crate::experiment::trial::{Options, Target};
-use crate::experiment::{expression, size};
 use crate::protocols::Request;
+use crate::trial::measure::Quantities;
+use crate::trial::run::{Options, Target};
+use crate::trial::{expression, size};
 
 /// A protocol and its inputs.
 #[derive(clap::Args)]

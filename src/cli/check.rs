@@ -9,8 +9,8 @@ use super::output::{self, grouped};
 use super::progress::{Progress, REFRESH};
 use crate::error::Result;
 use crate::exact::{self, DEFAULT_BUDGET, Fate, Incomplete, Interaction, Phase, Report, Schedule};
-use crate::experiment::check::to_json;
 use crate::protocols::{self, Instance, Outcome};
+use crate::trial::check::to_json;
 
 /// The population of a built-in protocol without `-n`. The one that suits a simulation is far too large.
 const DEFAULT_N: u64 = 3;

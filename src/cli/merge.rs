@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::output;
 use crate::error::Result;
-use crate::experiment::results;
+use crate::results;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{args, output};
 use crate::error::Result;
-use crate::experiment::report::{Choice, Data};
+use crate::report::{Choice, Data};
 
 const ONE_FIGURE: &str = "One figure in place of the page";
 

@@ -6,10 +6,10 @@ use serde_json::{Value, json};
 use super::args::{self, ProtocolArgs};
 use super::output::{self, grouped};
 use crate::error::Result;
-use crate::experiment::record::{VERSION, params_to_json};
-use crate::experiment::states::{FullTable, MAX_STATES, Reachable, Rule};
-use crate::experiment::trial::is_dense;
 use crate::protocols::{self, Code, Instance};
+use crate::trial::record::{VERSION, params_to_json};
+use crate::trial::run::is_dense;
+use crate::trial::states::{FullTable, MAX_STATES, Reachable, Rule};
 
 /// The readable form lists states and rules up to this many states. JSON does so up to `DENSE_STATES`.
 const LISTED_STATES: usize = 32;

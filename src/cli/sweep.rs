@@ -8,12 +8,12 @@ use super::args::{self, StopArgs};
 use super::progress::{Progress, REFRESH};
 use super::{interrupt, output};
 use crate::error::{Error, Result};
-use crate::experiment::record::VERSION;
-use crate::experiment::results::{Row, Writer};
-use crate::experiment::size;
-use crate::experiment::sweep::{self, Event, Grid, Plan, Shard, Task};
-use crate::experiment::trial::Options;
 use crate::protocols::{self, Outcome};
+use crate::results::{Row, Writer};
+use crate::sweep::{self, Event, Grid, Plan, Shard, Task};
+use crate::trial::record::VERSION;
+use crate::trial::run::Options;
+use crate::trial::size;
 
 /// How often progress is reported where there is no terminal, as in a batch job's log.
 const LOG_INTERVAL: Duration = Duration::from_secs(60);
@@ -69,7 +69,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let plan = Plan::new(&grid, &options, &protocols::instantiate)?;
     let tasks = plan.tasks(args.shard)?;
     let total = tasks.len();
-    let pool = crate::experiment::trial::thread_pool(args.threads, total as u64)?;
+    let pool = crate::trial::run::thread_pool(args.threads, total as u64)?;
 
     let mut writer = Writer::open(&out)?;
     let stored = writer.table();

@@ -11,10 +11,10 @@ use super::instance::PyInstance;
 use super::interrupt::interruptible;
 use super::raised;
 use crate::error::Result;
-use crate::experiment::trace::{Settings, Trace};
-use crate::experiment::trial::{Fallback, Observer, Options, Sim, run_trial, thread_pool};
-use crate::experiment::{self, seed, size};
 use crate::protocols::CATALOGUE;
+use crate::trial::run::{Fallback, Observer, Options, Sim, run_trial, thread_pool};
+use crate::trial::trace::{Settings, Trace};
+use crate::trial::{seed, size};
 use crate::{Next, exact};
 
 /// `until`, `stop_on_fallback`, `measure` and `time_limit`.
@@ -115,7 +115,7 @@ pub(super) fn check(py: Python<'_>, instance: &PyInstance, budget: Option<u64>) 
     interruptible(py, |flag| {
         let report =
             exact::check(instance, budget.unwrap_or(exact::DEFAULT_BUDGET), &mut |_| !flag.load(Ordering::Relaxed))?;
-        Ok(experiment::check::to_json(instance, &report).to_string())
+        Ok(crate::trial::check::to_json(instance, &report).to_string())
     })
 }
 

@@ -7,8 +7,8 @@ use pyo3::prelude::*;
 
 use super::condition::PyCondition;
 use super::rules::{Key, Rule, Rules};
-use crate::experiment::expression;
 use crate::protocols::{self, Code, Ending, Instance, Model, Param, Request};
+use crate::trial::expression;
 use crate::{Condition, MAX_POPULATION, Protocol, Transition};
 
 /// Rules written in Python, as the commands see them.

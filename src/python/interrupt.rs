@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use super::raised;
 use crate::Next;
 use crate::error::Result;
-use crate::experiment::trial::{Observer, Sim};
+use crate::trial::run::{Observer, Sim};
 
 /// Attaching can wait 5 ms for a busy thread, so it must be rare.
 const SIGNAL_PERIOD: Duration = Duration::from_millis(100);

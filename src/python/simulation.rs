@@ -9,9 +9,9 @@ use super::condition::PyCondition;
 use super::instance::PyInstance;
 use super::interrupt::Signals;
 use crate::engine::Seed;
-use crate::experiment::trial::Sim;
 use crate::protocols::Code;
 use crate::simulation::Snapshot;
+use crate::trial::run::Sim;
 use crate::{Condition, Next, Stop, Until};
 
 /// The most counts that one run records: 1.6 GB.

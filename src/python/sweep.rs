@@ -13,10 +13,10 @@ use super::instance::PyInstance;
 use super::interrupt::{Signals, interruptible};
 use super::raised;
 use crate::error::Result;
-use crate::experiment::results::{self, Inputs, Row, Writer};
-use crate::experiment::sweep::{self, Event, Grid, Plan, Task};
-use crate::experiment::trial::{Options, thread_pool};
 use crate::protocols::{self, Request};
+use crate::results::{self, Inputs, Row, Writer};
+use crate::sweep::{self, Event, Grid, Plan, Task};
+use crate::trial::run::{Options, thread_pool};
 
 /// The fields of a [`Grid`], as attributes.
 #[derive(FromPyObject)]

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use crate::cli::output;
 use crate::error::{Error, Result};
-use crate::experiment::checkpoint::{Checkpoint, Saved};
-use crate::experiment::record::VERSION;
-use crate::experiment::trace::{Settings, Trace};
-use crate::experiment::trial::Options;
 use crate::protocols::Instance;
+use crate::trial::checkpoint::{Checkpoint, Saved};
+use crate::trial::record::VERSION;
+use crate::trial::run::Options;
+use crate::trial::trace::{Settings, Trace};
 
 #[derive(clap::Args)]
 pub(super) struct FileArgs {

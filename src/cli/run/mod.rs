@@ -10,8 +10,8 @@ use std::time::Duration;
 use super::args::{self, ProtocolArgs, StopArgs};
 use super::interrupt;
 use crate::error::Result;
-use crate::experiment::{seed, size, trial};
 use crate::protocols;
+use crate::trial::{run, seed, size};
 use files::FileArgs;
 use runner::Runner;
 
@@ -45,7 +45,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut options = args.stop.options();
     options.time_limit = args.time_limit;
     let limit = options.validate(&instance)?;
-    let pool = trial::thread_pool(args.threads, args.trials)?;
+    let pool = run::thread_pool(args.threads, args.trials)?;
     let saved = args.files.read_checkpoint(&instance, args.trials)?;
     let seed = args.seed.or(saved.as_ref().map(|saved| saved.seed)).unwrap_or_else(seed::draw);
     options.interrupt = Some(interrupt::flag());

@@ -17,11 +17,11 @@ use crate::cli::interrupt;
 use crate::cli::output::{self, grouped};
 use crate::cli::progress::{Progress, REFRESH};
 use crate::error::Result;
-use crate::experiment::record::Record;
-use crate::experiment::seed;
-use crate::experiment::trace::Trace;
-use crate::experiment::trial::{Fallback, Observer, Options, Sim, run_with_checkpoint};
 use crate::protocols::Instance;
+use crate::trial::record::Record;
+use crate::trial::run::{Fallback, Observer, Options, Sim, run_with_checkpoint};
+use crate::trial::seed;
+use crate::trial::trace::Trace;
 
 /// How far the trials may get ahead of a slow one, whose end they wait for in memory.
 const MAX_WAITING: u64 = 10_000;

@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use crate::cli::output;
 use crate::cli::progress::REFRESH;
-use crate::experiment::trial::{Options, Sim, Target};
 use crate::protocols::Instance;
+use crate::trial::run::{Options, Sim, Target};
 
 pub(super) struct Status {
     limit: Option<u128>,

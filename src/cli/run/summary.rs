@@ -6,9 +6,9 @@ use std::fmt;
 use serde_json::Value;
 
 use crate::cli::output::{self, grouped, real};
-use crate::experiment::record::{Record, StoppedBy};
-use crate::experiment::trial::Target;
 use crate::protocols::{Instance, Outcome};
+use crate::trial::record::{Record, StoppedBy};
+use crate::trial::run::Target;
 
 /// The most states, outputs or entries of a list that are shown.
 const SHOWN: usize = 6;

@@ -1,0 +1,121 @@
+//! One figure of the user's choice, with its numbers.
+
+use super::page::Report;
+use super::plot::{Plot, profile};
+use super::quantity::Quantity;
+use super::series::{Cell, Fate, Series, census, group, show_key};
+use super::tables;
+use super::text::{list, slug};
+use crate::error::{Error, Result};
+use crate::results::Row;
+
+/// A setting works if at most one trial in this many does not finish.
+const ONE_IN: usize = 10;
+/// A legend longer than this crowds out its figure.
+const MAX_SERIES: usize = 64;
+
+/// Quantities are written `FORMULA` or `LABEL: FORMULA`.
+pub(crate) struct Choice {
+    pub x: String,
+    /// At least one.
+    pub ys: Vec<String>,
+    pub references: Vec<String>,
+    /// The inputs that tell curves apart. Empty for all that x does not stand for.
+    pub by: Vec<String>,
+    /// A parameter of which only the least value that works is kept.
+    pub least: Option<String>,
+    /// Whether x and y are logarithmic, or `None` to go by the values.
+    pub log: Option<(bool, bool)>,
+    pub name: Option<String>,
+}
+
+pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell]) -> Result<Report> {
+    let parse = |texts: &[String]| texts.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<Vec<_>>>();
+    let (x, ys) = (Quantity::parse(&choice.x, rows)?, parse(&choice.ys)?);
+    let plot = Plot { x, ys, references: parse(&choice.references)?, log: choice.log };
+    let is_list = |quantity: &Quantity| rows.iter().any(|row| quantity.is_list(row));
+    if let Some(odd) = [&plot.x].into_iter().chain(&plot.references).find(|q| q.is_rate() || is_list(q)) {
+        return Err(Error::input(format!("`{}` can only be plotted with --y", odd.formula)));
+    }
+    let by_step = plot.ys.iter().any(is_list);
+    if by_step && (plot.ys.len() > 1 || plot.x.formula != "n" || !plot.references.is_empty()) {
+        return Err(Error::input(
+            "a list is plotted against its own rounds or levels: give no other --y, --x or --curve",
+        ));
+    }
+    choice.by.iter().chain(&choice.least).try_for_each(|name| require_input(cells, name))?;
+
+    let (cells, mut remarks) = match &choice.least {
+        Some(name) => least_working(cells, name)?,
+        None => (cells.to_vec(), Vec::new()),
+    };
+    let has_value = |row: &Row| plot.ys.iter().any(|y| y.is_rate() || y.is_list(row) || y.of(row).is_some());
+    let (cells, lacking): (Vec<Cell>, Vec<Cell>) = cells.into_iter().partition(|cell| {
+        let is_placed = plot.place(cell).is_some();
+        is_placed && (cell.rows.iter().any(has_value) || cell.with(Fate::Finished).next().is_none())
+    });
+    if cells.is_empty() {
+        return Err(Error::input("no trial has a value for both --x and --y"));
+    }
+    if !lacking.is_empty() {
+        remarks.push(format!("Left out for want of a value: {} point(s).", lacking.len()));
+    }
+    let x_has_input = cells.iter().flat_map(|cell| &cell.keys).any(|(name, _)| plot.x.mentions(name));
+    let all = group(&cells, |key| match key {
+        _ if !choice.by.is_empty() => choice.by.iter().any(|name| name == key),
+        _ if choice.least.as_deref() == Some(key) => false,
+        "n" if !x_has_input => false,
+        _ => by_step || !plot.x.mentions(key),
+    });
+    if all.len() > MAX_SERIES {
+        let remedy = "keep fewer with --where, or join them with --by";
+        return Err(Error::input(format!("{} curves are more than the {MAX_SERIES} of a figure; {remedy}", all.len())));
+    }
+    let mut figure = if by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure(&all, &all) };
+    figure.note = [figure.note].into_iter().chain(remarks).collect::<Vec<_>>().join(" ");
+    let stem = slug(choice.name.as_ref().unwrap_or(&plot.ys[0].formula));
+    let mut files = vec![(format!("{stem}.svg"), figure.to_svg()?)];
+    if !by_step {
+        files.push((format!("{stem}.points.csv"), tables::numbers(&all, &plot).to_csv()?));
+    }
+    Ok(Report { files, findings: vec![figure.note] })
+}
+
+pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {
+    let mut names: Vec<&str> = cells.iter().flat_map(|cell| &cell.keys).map(|(name, _)| name.as_str()).collect();
+    names.sort_unstable();
+    names.dedup();
+    if names.contains(&name) {
+        return Ok(());
+    }
+    Err(Error::input(format!("`{name}` is not an input of these trials, which have: {}", names.join(", "))))
+}
+
+/// Of the cells that differ only in the parameter `name`, the one with the least value that works, and what to know.
+fn least_working<'a>(cells: &[Cell<'a>], name: &str) -> Result<(Vec<Cell<'a>>, Vec<String>)> {
+    let works = |cell: &&Cell| (cell.rows.len() - cell.with(Fate::Finished).count()) * ONE_IN <= cell.rows.len();
+    let (mut kept, mut none, mut unbracketed) = (Vec::new(), Vec::new(), Vec::new());
+    let all = group(cells, |key| key != name);
+    let describe = |series: &Series| {
+        let label = series.label(&all, false);
+        if label.is_empty() { series.keys.last().map(show_key).unwrap_or_default() } else { label }
+    };
+    for series in &all {
+        let value = |cell: &Cell| cell.setting(name)?.parse::<u64>().ok();
+        let mut tried: Vec<&Cell> = series.cells.iter().filter(|cell| value(cell).is_some()).collect();
+        tried.sort_by_key(|cell| value(cell));
+        let first = tried.iter().position(works);
+        kept.extend(first.map(|index| tried[index].clone()));
+        none.extend(first.is_none().then(|| describe(series)));
+        unbracketed.extend((first == Some(0)).then(|| describe(series)));
+    }
+    let rule = format!("at most 1 trial in {ONE_IN} does not finish");
+    if kept.is_empty() {
+        return Err(Error::input(format!("there is no value of `{name}` at which {rule}")));
+    }
+    let mut remarks = vec![format!("Each point is at the least {name} at which {rule}. Searched: {}", census(cells))];
+    remarks.extend((!none.is_empty()).then(|| format!("No {name} worked at {}.", list(&none))));
+    remarks
+        .extend((!unbracketed.is_empty()).then(|| format!("No smaller {name} was tried at {}.", list(&unbracketed))));
+    Ok((kept, remarks))
+}

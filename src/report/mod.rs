@@ -1,0 +1,145 @@
+//! Reports: statistics, fits and figures from result files and traces. `docs/reports.md` describes them.
+
+mod chosen;
+mod figure;
+mod fit;
+mod overview;
+mod page;
+mod plot;
+mod quantity;
+mod scaling;
+mod series;
+mod stats;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod text;
+mod trace;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+use crate::results::{self, Row};
+use crate::trial::expression;
+pub(crate) use chosen::Choice;
+use page::{Page, Report};
+use series::Cell;
+use trace::Trace;
+
+/// Beyond this many sets of inputs, a page is too long to read and too slow to open.
+const MAX_CELLS: usize = 20_000;
+
+/// An input's name and the values to keep.
+pub(crate) type Filter = (String, Vec<String>);
+
+/// The contents of result files and traces.
+pub(crate) struct Data {
+    /// The files' names without their folders, so that a page does not depend on where it was made.
+    names: Vec<String>,
+    paths: Vec<PathBuf>,
+    rows: Vec<Row>,
+    traces: Vec<Trace>,
+    /// What the user should know about the files.
+    pub notes: Vec<String>,
+}
+
+/// Calls a protocol file by one path, however the sweeps spelt it.
+fn unify_paths(rows: &mut [Row]) {
+    let mut paths = std::collections::BTreeMap::new();
+    for inputs in rows.iter_mut().map(|row| &mut row.inputs) {
+        if let Some(fingerprint) = inputs.fingerprint {
+            inputs.protocol = paths.entry(fingerprint).or_insert_with(|| inputs.protocol.clone()).clone();
+        }
+    }
+}
+
+impl Data {
+    pub fn read(paths: &[PathBuf]) -> Result<Self> {
+        let (mut traces, mut notes, mut sweeps) = (Vec::new(), Vec::new(), Vec::new());
+        for path in paths {
+            match trace::read(path, &mut notes)? {
+                Some(runs) => traces.extend(runs),
+                None => sweeps.push(path.clone()),
+            }
+        }
+        let mut table = results::read_all(&sweeps)?;
+        unify_paths(&mut table.rows);
+        notes.extend(table.notes);
+        if table.rows.is_empty() && traces.is_empty() {
+            return Err(Error::input("the files hold no trial, so there is nothing to report"));
+        }
+        let versions: BTreeSet<String> = table.rows.iter().map(|row| row.version.clone()).collect();
+        if versions.len() > 1 {
+            notes.push(format!("the trials come from versions {}", text::list(&Vec::from_iter(versions))));
+        }
+        let names = paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy().into()).collect();
+        Ok(Self { names, paths: paths.to_vec(), rows: table.rows, traces, notes })
+    }
+
+    /// The page with all its figures, or else the one chosen figure.
+    pub fn report(&self, filters: &[Filter], choice: Option<&Choice>) -> Result<Report> {
+        if !self.traces.is_empty() && (choice.is_some() || self.rows.is_empty() && !filters.is_empty()) {
+            return Err(Error::input("--y and --where apply to a sweep's results, not to a trace"));
+        }
+        let cells = self.cells(filters)?;
+        if let Some(choice) = choice {
+            return chosen::draw(choice, &self.rows, &cells);
+        }
+        let mut page = Page::default();
+        let kept = filters.iter().map(|(name, values)| format!("Only trials with {name} = {}.", values.join(" or ")));
+        page.list(&kept.chain(self.notes.iter().map(|note| format!("Note: {note}"))).collect::<Vec<_>>());
+        if !cells.is_empty() {
+            overview::write(&mut page, &cells)?;
+        }
+        if !self.traces.is_empty() {
+            page.text("h2", "Traces");
+        }
+        self.traces.iter().try_for_each(|trace| page.figure(&trace.name(), &trace.figure()))?;
+        let (shown, rest) = self.names.split_at(self.names.len().min(3));
+        let more = (!rest.is_empty()).then(|| format!("{} more", rest.len()));
+        Ok(page.finish(&format!("Report on {}", text::list(&shown.iter().cloned().chain(more).collect::<Vec<_>>()))))
+    }
+
+    fn cells(&self, filters: &[Filter]) -> Result<Vec<Cell<'_>>> {
+        if self.rows.chunk_by(|a, b| a.inputs == b.inputs).count() > MAX_CELLS {
+            return Err(Error::input(format!("a report takes at most {MAX_CELLS} different sets of inputs")));
+        }
+        let mut cells = series::cells(&self.rows);
+        for (name, values) in filters {
+            chosen::require_input(&cells, name)?;
+            let plain = |value: &str| expression::resolve(value, None).unwrap_or_else(|_| value.replace(' ', ""));
+            let wanted: Vec<String> = values.iter().map(|value| plain(value)).collect();
+            let found: BTreeSet<&str> = cells.iter().filter_map(|cell| cell.key(name)).collect();
+            let found: Vec<(String, String)> = found.into_iter().map(|value| (value.into(), plain(value))).collect();
+            if let Some((missing, _)) = values.iter().zip(&wanted).find(|(_, w)| found.iter().all(|f| f.1 != **w)) {
+                let found = found.iter().take(20).map(|(value, _)| value.as_str()).collect::<Vec<_>>().join(", ");
+                return Err(Error::input(format!("no trial has {name}={missing}; the values include {found}")));
+            }
+            cells.retain(|cell| cell.key(name).is_none_or(|value| wanted.contains(&plain(value))));
+        }
+        Ok(cells)
+    }
+
+    /// Writes the report's files into `folder`, and returns the main one's path. No input is overwritten.
+    pub fn save(&self, report: &Report, folder: &Path) -> Result<PathBuf> {
+        std::fs::create_dir_all(folder)
+            .map_err(|error| Error::input(format!("cannot make the folder {}: {error}", folder.display())))?;
+        let inputs: Vec<PathBuf> = self.paths.iter().filter_map(|path| path.canonicalize().ok()).collect();
+        let paths: Vec<PathBuf> = report.files.iter().map(|(name, _)| folder.join(name)).collect();
+        if let Some(path) = paths.iter().find(|path| path.canonicalize().is_ok_and(|path| inputs.contains(&path))) {
+            return Err(Error::input(format!("the report would overwrite {}; choose another --out", path.display())));
+        }
+        for (path, (_, contents)) in paths.iter().zip(&report.files) {
+            std::fs::write(path, contents).map_err(|error| {
+                let message = format!("cannot write {}: {error}", path.display());
+                if error.kind() == std::io::ErrorKind::StorageFull {
+                    Error::system(message)
+                } else {
+                    Error::input(message)
+                }
+            })?;
+        }
+        Ok(paths.into_iter().next().unwrap_or_default())
+    }
+}

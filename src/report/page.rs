@@ -1,0 +1,123 @@
+//! The HTML page and the files beside it. All text passes through here and is escaped.
+
+use super::figure::Figure;
+use super::text::{escape, printable, slug};
+use crate::error::{Error, Result};
+use crate::trial::record::VERSION;
+
+const STYLE: &str = include_str!("page.css");
+/// Forbids scripts and every request, which the page needs none of.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
+
+/// What a report consists of.
+#[derive(Default)]
+pub(crate) struct Report {
+    /// Names and contents, the main file first.
+    pub files: Vec<(String, String)>,
+    /// The verdicts, for a terminal.
+    pub findings: Vec<String>,
+}
+
+pub(super) struct Table {
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    pub fn new(header: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { header: header.into_iter().map(Into::into).collect(), rows: Vec::new() }
+    }
+
+    /// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    pub fn to_csv(&self) -> Result<String> {
+        let inert = |cell: &String| {
+            let is_formula = cell.starts_with(['=', '+', '-', '@']) && cell.parse::<f64>().is_err();
+            format!("{}{}", if is_formula { "'" } else { "" }, printable(cell))
+        };
+        let mut bytes = Vec::new();
+        let mut writer = csv::Writer::from_writer(&mut bytes);
+        let written =
+            [&self.header].into_iter().chain(&self.rows).try_for_each(|row| writer.write_record(row.iter().map(inert)));
+        written.map_err(|error| Error::system(format!("cannot write a table: {error}")))?;
+        drop(writer);
+        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Page {
+    pub report: Report,
+    body: String,
+}
+
+impl Page {
+    /// A heading or paragraph, by its tag.
+    pub fn text(&mut self, tag: &'static str, text: &str) {
+        self.body += &format!("<{tag}>{}</{tag}>\n", escape(text));
+    }
+
+    pub fn verdict(&mut self, text: &str) {
+        self.body += &format!("<p class=\"verdict\">{}</p>\n", escape(text));
+    }
+
+    pub fn list(&mut self, items: &[String]) {
+        if !items.is_empty() {
+            self.body += "<ul>\n";
+            items.iter().for_each(|item| self.text("li", item));
+            self.body += "</ul>\n";
+        }
+    }
+
+    /// A line break in a cell is kept.
+    pub fn table(&mut self, table: &Table) {
+        self.body += "<div class=\"wide\"><table>\n";
+        for (tag, row) in [("th", &table.header)].into_iter().chain(table.rows.iter().map(|row| ("td", row))) {
+            self.body += "<tr>";
+            for cell in row {
+                let class = if cell.len() > 30 && !cell.contains('\n') { " class=\"long\"" } else { "" };
+                let lines: Vec<String> = cell.lines().map(escape).collect();
+                self.body += &format!("<{tag}{class}>{}</{tag}>", lines.join("<br>"));
+            }
+            self.body += "</tr>\n";
+        }
+        self.body += "</table></div>\n";
+    }
+
+    /// A part that opens on a click.
+    pub fn folded<T>(&mut self, summary: &str, write: impl FnOnce(&mut Self) -> T) -> T {
+        self.body += "<details>";
+        self.text("summary", summary);
+        let result = write(self);
+        self.body += "</details>\n";
+        result
+    }
+
+    /// Shows a figure, and adds it to the files under a name like `name` that no other has.
+    pub fn figure(&mut self, name: &str, figure: &Figure) -> Result<()> {
+        let (svg, stem) = (figure.to_svg()?, slug(name));
+        let mut file = format!("{stem}.svg");
+        for repeat in 2.. {
+            if self.report.files.iter().all(|(taken, _)| *taken != file) {
+                break;
+            }
+            file = format!("{stem}-{repeat}.svg");
+        }
+        let caption = format!("{} (<a href=\"{file}\">{file}</a>)", escape(&figure.title));
+        self.body += &format!("<figure>\n{svg}<figcaption>{caption}</figcaption></figure>\n");
+        self.report.files.push((file, svg));
+        Ok(())
+    }
+
+    pub fn finish(mut self, title: &str) -> Report {
+        let (title, body) = (escape(title), self.body);
+        let html = format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
+             <title>{title}</title>\n<style>\n{STYLE}</style>\n<h1>{title}</h1>\n{body}\
+             <footer>Made by popbatch {VERSION}.</footer>\n</html>\n"
+        );
+        self.report.files.insert(0, ("index.html".into(), html));
+        self.report
+    }
+}

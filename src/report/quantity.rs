@@ -1,0 +1,111 @@
+//! What an axis shows: a column, a formula of columns, or a rate.
+
+use std::collections::BTreeSet;
+
+use super::series::{Cell, Fate};
+use super::stats::{Estimate, Sample, rate};
+use crate::error::{Error, Result};
+use crate::results::Row;
+use crate::trial::expression;
+
+const COLUMNS: [&str; 5] = ["n", "parallel_time", "interactions", "states_used", "seconds"];
+const RATES: [&str; 2] = ["failure_rate", "fallback_rate"];
+
+#[derive(Clone, Debug)]
+pub(super) struct Quantity {
+    pub label: String,
+    pub formula: String,
+}
+
+impl Quantity {
+    /// A column or rate under its usual name.
+    pub fn column(name: &str) -> Self {
+        let label = match name {
+            "n" => "population size n".into(),
+            "bias" => "bias α".into(),
+            "parallel_time" => "parallel time (interactions / n)".into(),
+            "junta" => "junta size".into(),
+            "hours" => "hours used".into(),
+            "level_counts" => "agents that reach the level".into(),
+            _ if name.chars().all(|c| c.is_alphanumeric() || c == '_') => name.replace('_', " "),
+            _ => name.into(),
+        };
+        Self { label, formula: name.into() }
+    }
+
+    /// Reads `FORMULA` or `LABEL: FORMULA`, which must give a value for some of the `rows`.
+    pub fn parse(text: &str, rows: &[Row]) -> Result<Self> {
+        let quantity = match text.rsplit_once(':') {
+            Some((label, formula)) => Self { label: label.trim().into(), formula: formula.trim().into() },
+            None => Self::column(text.trim()),
+        };
+        if quantity.is_rate() || rows.iter().any(|row| quantity.is_list(row) || quantity.of(row).is_some()) {
+            return Ok(quantity);
+        }
+        let mut names: BTreeSet<&str> = COLUMNS.into_iter().chain(RATES).collect();
+        for row in rows {
+            names.extend(row.inputs.settings().map(|(name, _)| name).filter(|name| lookup(row, name).is_some()));
+            names.extend(row.measures.iter().map(|(name, _)| name.as_str()));
+        }
+        let cause = rows.iter().find_map(|row| quantity.evaluate(row).err()).unwrap_or_default();
+        let names = names.into_iter().collect::<Vec<_>>().join(", ");
+        Err(Error::input(format!("cannot plot `{}`: {cause}. These trials have: {names}", quantity.formula)))
+    }
+
+    pub fn is_rate(&self) -> bool {
+        RATES.contains(&self.formula.as_str())
+    }
+
+    /// Whether this is a measure with a value for each round or level.
+    pub fn is_list(&self, row: &Row) -> bool {
+        !row.measure_list(&self.formula).is_empty()
+    }
+
+    /// Whether this depends on a trial's result, and not on its inputs alone.
+    pub fn is_measured(&self, row: &Row) -> bool {
+        let measures = row.measures.iter().map(|(name, _)| name.as_str());
+        COLUMNS.into_iter().filter(|&name| name != "n").chain(measures).any(|name| self.mentions(name))
+    }
+
+    pub fn mentions(&self, name: &str) -> bool {
+        self.formula.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
+    }
+
+    /// The value in one trial, if it has one.
+    pub fn of(&self, row: &Row) -> Option<f64> {
+        self.evaluate(row).ok()
+    }
+
+    fn evaluate(&self, row: &Row) -> Result<f64, String> {
+        let plain = lookup(row, &self.formula);
+        plain.map_or_else(|| expression::real(&self.formula, &|name| lookup(row, name)), Ok)
+    }
+
+    /// The values in a cell's finished trials.
+    pub fn sample(&self, cell: &Cell) -> Option<Sample> {
+        Sample::new(cell.with(Fate::Finished).filter_map(|row| self.of(row)))
+    }
+
+    /// A rate among all of a cell's trials, or else the mean of the finished ones.
+    pub fn estimate(&self, cell: &Cell) -> Option<Estimate> {
+        let share = |test: fn(&Row) -> bool| rate(cell.rows.iter().filter(|row| test(row)).count(), cell.rows.len());
+        match self.formula.as_str() {
+            "failure_rate" => Some(share(|row| Fate::of(row).is_failure())),
+            "fallback_rate" => Some(share(|row| row.fell_back)),
+            _ => self.sample(cell).map(|sample| sample.mean()),
+        }
+    }
+}
+
+fn lookup(row: &Row, name: &str) -> Option<f64> {
+    match name {
+        "n" => Some(row.inputs.n as f64),
+        "bias" => row.inputs.bias.map(|bias| bias as f64),
+        "parallel_time" => Some(row.parallel_time()),
+        "interactions" => Some(row.interactions as f64),
+        "states_used" => Some(row.states_used as f64),
+        "seconds" => Some(row.seconds),
+        _ => row.measure(name).or_else(|| row.param(name)?.to_string().parse().ok()),
+    }
+    .filter(|value| value.is_finite())
+}

@@ -1,0 +1,181 @@
+//! Groups trials into cells, which share all inputs, and cells into series, which make one curve.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::text::size;
+use crate::protocols::{CATALOGUE, Outcome};
+use crate::results::{Inputs, Row};
+
+/// Inputs by name, each as the sweep was given it: `s=n^0.25` where the row has `s=10`.
+pub(super) type Keys = Vec<(String, String)>;
+
+/// How a trial ended. Only finished trials enter a mean or a fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fate {
+    Finished,
+    FellBack,
+    Wrong,
+    Undecided,
+    CutOff,
+}
+
+impl Fate {
+    pub const ALL: [Self; 5] = [Self::Finished, Self::FellBack, Self::Wrong, Self::Undecided, Self::CutOff];
+
+    pub fn of(row: &Row) -> Self {
+        match row.outcome {
+            Outcome::Wrong => Self::Wrong,
+            Outcome::Undecided => Self::Undecided,
+            Outcome::Fallback => Self::FellBack,
+            _ if row.fell_back => Self::FellBack,
+            // The time to reach a count is a result like any other, not a limit on one.
+            Outcome::Limit if !row.stopped_by.starts_with("count") => Self::CutOff,
+            Outcome::Correct | Outcome::Silent | Outcome::Limit => Self::Finished,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Finished => "finished",
+            Self::FellBack => "fell back",
+            Self::Wrong => "wrong",
+            Self::Undecided => "undecided",
+            Self::CutOff => "cut off",
+        }
+    }
+
+    pub fn is_failure(self) -> bool {
+        !matches!(self, Self::Finished | Self::CutOff)
+    }
+}
+
+/// The trials of one set of inputs; at least one.
+#[derive(Clone)]
+pub(super) struct Cell<'a> {
+    pub keys: Keys,
+    pub rows: &'a [Row],
+}
+
+impl<'a> Cell<'a> {
+    pub fn inputs(&self) -> &'a Inputs {
+        &self.rows[0].inputs
+    }
+
+    pub fn with(&self, fate: Fate) -> impl Iterator<Item = &'a Row> + use<'a> {
+        self.rows.iter().filter(move |row| Fate::of(row) == fate)
+    }
+
+    pub fn key(&self, name: &str) -> Option<&str> {
+        self.keys.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+
+    /// The bias or a parameter as it was used.
+    pub fn setting(&self, name: &str) -> Option<String> {
+        self.inputs().settings().find(|(key, _)| *key == name).map(|(_, value)| value)
+    }
+}
+
+/// The cells of `rows`, which are sorted by inputs. Inputs that lie on several series make a cell on each.
+pub(super) fn cells(rows: &[Row]) -> Vec<Cell<'_>> {
+    let known: BTreeSet<(Keys, Keys)> = rows.iter().map(|row| (setup(&row.inputs), row.series())).collect();
+    let mut cells = Vec::new();
+    for rows in rows.chunk_by(|a, b| a.inputs == b.inputs) {
+        let (first, common) = (&rows[0], setup(&rows[0].inputs));
+        let met = known.iter().filter(|(other, series)| *other == common && first.belongs_to(series));
+        let all: BTreeSet<Keys> = rows.iter().map(Row::series).chain(met.map(|(_, series)| series.clone())).collect();
+        for series in all {
+            let mut keys = common.clone();
+            keys.splice(1..1, series);
+            keys.push(("n".into(), first.inputs.n.to_string()));
+            cells.push(Cell { keys, rows });
+        }
+    }
+    without_raised_biases(cells)
+}
+
+/// A bias of 1 is raised to 2 at even n. That makes no second series, unless `bias=2` has trials of its own.
+fn without_raised_biases(cells: Vec<Cell>) -> Vec<Cell> {
+    let all: BTreeSet<(&Keys, &Inputs)> = cells.iter().map(|cell| (&cell.keys, cell.inputs())).collect();
+    let is_raised = |cell: &Cell| {
+        let lower = |(name, value): &(String, String)| match value.parse::<u64>() {
+            Ok(bias @ 1..) if name == "bias" => (name.clone(), (bias - 1).to_string()),
+            _ => (name.clone(), value.clone()),
+        };
+        let keys: Keys = cell.keys.iter().map(lower).collect();
+        keys != cell.keys && all.contains(&(&keys, cell.inputs()))
+    };
+    let series = |cell: &Cell| cell.keys[..cell.keys.len() - 1].to_vec();
+    let real: BTreeSet<Keys> = cells.iter().filter(|cell| !is_raised(cell)).map(series).collect();
+    cells.into_iter().filter(|cell| real.contains(&series(cell))).collect()
+}
+
+/// The inputs that are not numbers, the protocol first.
+fn setup(inputs: &Inputs) -> Keys {
+    let all = [
+        ("protocol", inputs.protocol.clone()),
+        ("fingerprint", inputs.fingerprint.map(|hash| format!("{hash:016x}")).unwrap_or_default()),
+        ("init", inputs.init.clone()),
+        ("until", inputs.until.clone()),
+        ("stop_on_fallback", inputs.stop_on_fallback.to_string()),
+    ];
+    let given = all.into_iter().filter(|(name, value)| *name == "protocol" || !value.is_empty());
+    given.map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+/// Cells that agree on `keys`, in the order of their inputs; at least one.
+pub(super) struct Series<'a> {
+    pub keys: Keys,
+    pub cells: Vec<Cell<'a>>,
+}
+
+/// One series for each combination of the keys that `separates` picks, with numbers in their natural order.
+pub(super) fn group<'a>(cells: &[Cell<'a>], separates: impl Fn(&str) -> bool) -> Vec<Series<'a>> {
+    let mut groups = BTreeMap::new();
+    for cell in cells {
+        let keys: Keys = cell.keys.iter().filter(|(name, _)| separates(name)).cloned().collect();
+        let rank = |(name, value): &(String, String)| match name.as_str() {
+            "protocol" => CATALOGUE.iter().position(|entry| entry.name == value).map(|place| place as u64),
+            _ => value.parse().ok(),
+        };
+        let order: Vec<_> = keys.iter().map(|key| (rank(key).unwrap_or(u64::MAX), key.clone())).collect();
+        let (_, members) = groups.entry(order).or_insert_with(|| (keys, BTreeMap::new()));
+        members.entry(cell.inputs()).or_insert_with(|| cell.clone());
+    }
+    groups.into_values().map(|(keys, cells)| Series { keys, cells: cells.into_values().collect() }).collect()
+}
+
+impl Series<'_> {
+    pub fn protocol(&self) -> Option<&str> {
+        self.keys.first().filter(|(name, _)| name == "protocol").map(|(_, protocol)| protocol.as_str())
+    }
+
+    /// The inputs in which this series differs from the others of its protocol, after the protocol's name if wanted.
+    pub fn label(&self, all: &[Self], with_protocol: bool) -> String {
+        let kin = || all.iter().filter(|other| other.protocol() == self.protocol());
+        let differs = |key: &&(String, String)| kin().any(|other| !other.keys.contains(key));
+        let protocol = self.protocol().filter(|_| with_protocol).map(str::to_owned);
+        protocol.into_iter().chain(self.keys.iter().filter(differs).map(show_key)).collect::<Vec<_>>().join(", ")
+    }
+}
+
+pub(super) fn show_key((name, value): &(String, String)) -> String {
+    match value.parse() {
+        Ok(n) if name == "n" => format!("n = {}", size(n)),
+        _ => format!("{name} = {value}"),
+    }
+}
+
+/// How many trials there are and how they ended, in a sentence or two.
+pub(super) fn census<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> String {
+    let distinct: BTreeMap<&Inputs, &[Row]> = cells.into_iter().map(|cell| (cell.inputs(), cell.rows)).collect();
+    let counts = || distinct.values().map(|rows| rows.len());
+    let (total, least, most) = (counts().sum::<usize>(), counts().min().unwrap_or(0), counts().max().unwrap_or(0));
+    let each = if least == most { most.to_string() } else { format!("{least} to {most}") };
+    let tally = |fate: Fate| {
+        let count = distinct.values().flat_map(|rows| *rows).filter(|row| Fate::of(row) == fate).count();
+        (count > 0).then(|| format!("{count} {}", fate.name()))
+    };
+    let fates: Vec<String> = Fate::ALL.into_iter().filter_map(tally).collect();
+    let fates = fates.join(", ").replace(&format!("{total} finished"), "all finished");
+    format!("Trials: {each} a point, {total} in all ({fates}).")
+}

@@ -1,0 +1,192 @@
+//! Whole reports, from files to files.
+
+use std::collections::BTreeMap;
+
+use super::*;
+use crate::protocols::{Outcome, Param};
+use crate::results::Inputs;
+
+const TRACE: &str = "trace_format,protocol,n,seed,interactions,parallel_time,load,count\n\
+    1,demo,2000,7,0,0,-1,800\n1,demo,2000,7,0,0,1,1200\n\
+    1,demo,2000,7,3000,1.5,0,1500\n1,demo,2000,7,3000,1.5,1,500\n\
+    1,demo,2000,7,5000,2.5,0,1600\n1,demo,2000,7,5000,2.5,1,400\n";
+
+/// Ten trials at each of six sizes, whose mean parallel time is 3 ln² n.
+fn sweep() -> Vec<Row> {
+    let row = |n: u64, trial: u64| Row {
+        inputs: Inputs { protocol: "example".into(), n, ..Inputs::default() },
+        trial,
+        seed: 1000 + trial,
+        interactions: (n as f64 * 3.0 * (n as f64).ln().powi(2) * (1.0 + 1e-4 * (trial as f64 - 4.5))) as u128,
+        ..Row::example()
+    };
+    (3..9).flat_map(|exponent| (0..10).map(move |trial| row(10_u64.pow(exponent), trial))).collect()
+}
+
+fn report_on(bytes: &[u8], filters: &[Filter], choice: Option<&Choice>) -> Result<BTreeMap<String, String>> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("data.csv");
+    std::fs::write(&path, bytes).unwrap();
+    Ok(Data::read(&[path])?.report(filters, choice)?.files.into_iter().collect())
+}
+
+fn page_of(rows: &[Row]) -> BTreeMap<String, String> {
+    report_on(&results::to_csv(rows), &[], None).unwrap()
+}
+
+fn choice(y: &str) -> Choice {
+    Choice { x: "n".into(), ys: vec![y.into()], references: vec![], by: vec![], least: None, log: None, name: None }
+}
+
+fn column(csv: &str, name: &str) -> Vec<String> {
+    let mut reader = csv::Reader::from_reader(csv.as_bytes());
+    let place = reader.headers().unwrap().iter().position(|column| column == name).unwrap();
+    reader.records().map(|record| record.unwrap()[place].to_owned()).collect()
+}
+
+#[test]
+fn a_page_gives_the_verdict_and_holds_every_figure() {
+    let mut rows = sweep();
+    for row in &mut rows {
+        row.measures = vec![("hours".into(), "4".into()), ("round_lengths".into(), "[3,null,5]".into())];
+    }
+    let files = page_of(&rows);
+    assert!(files["index.html"].contains("Only n ln² n fits, with c = 3 [3, 3]."));
+    for name in ["time", "failure-rate", "states-used", "hours", "round-lengths-example", "fit-example"] {
+        assert!(files["index.html"].contains(&files[&format!("{name}.svg")]), "{name}");
+    }
+}
+
+#[test]
+fn failed_and_cut_off_trials_are_shown_and_kept_out_of_the_fit() {
+    let mut rows = sweep();
+    (rows[0].outcome, rows[1].outcome, rows[2].fell_back) = (Outcome::Wrong, Outcome::Undecided, true);
+    (rows[2].interactions, rows[59].outcome, rows[59].stopped_by) = (10_000_000, Outcome::Limit, "time=900".into());
+    rows[50].interactions /= 2;
+    let files = page_of(&rows);
+    for expected in [
+        "60 in all (56 finished, 1 fell back, 1 wrong, 1 undecided, 1 cut off)",
+        "Trials were cut off at n = 10⁸",
+        "Only n ln² n fits, with c = 3 [",
+        "<td>30% [6.7%, 65%]</td><td>10% [0.25%, 45%]</td>",
+        "<td>1002</td><td>fell back</td>",
+    ] {
+        assert!(files["index.html"].contains(expected), "{expected}");
+    }
+    assert!(files["time.svg"].contains("failed trial") && files["time.svg"].contains("cut-off trial"));
+
+    rows.iter_mut().for_each(|row| row.outcome = Outcome::Fallback);
+    assert!(page_of(&rows)["index.html"].contains("No fit: it needs 4 values of n with finished trials, and has 0."));
+}
+
+#[test]
+fn a_bias_raised_for_parity_stays_on_its_series() {
+    let mut rows = sweep();
+    for (index, row) in rows.iter_mut().enumerate() {
+        row.inputs.n += u64::from(index < 30);
+        row.inputs.bias = Some(2 - row.inputs.n % 2);
+    }
+    assert_eq!(page_of(&rows)["index.html"].matches("<h3>").count(), 1);
+}
+
+#[test]
+fn users_text_stays_text() {
+    let mut rows = sweep();
+    let name = "=1+<script>alert(\"x\")</script>&\u{1b}/../a.pp";
+    rows.iter_mut().for_each(|row| row.inputs.protocol = name.into());
+    let trace = TRACE.replace(",-1,", ",</text><script>,").replace("load", "<script>");
+    let files = page_of(&rows).into_iter().chain(report_on(trace.as_bytes(), &[], None).unwrap());
+    for (file, contents) in files {
+        assert!(file.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '.') && !file.contains(".."));
+        if file.ends_with(".csv") {
+            assert!(column(&contents, "protocol").iter().all(|cell| cell.starts_with("'=1+")));
+        } else {
+            assert!(!contents.contains("<script") && !contents.contains('\u{1b}'), "{file}");
+            assert!(contents.contains("&lt;script&gt;"), "{file}");
+        }
+    }
+}
+
+#[test]
+fn a_chosen_figure_plots_a_formula_of_the_kept_trials() {
+    let bytes = results::to_csv(&sweep());
+    let sizes = [("n".into(), vec!["1e3".into(), "10^5".into()])];
+    let files = report_on(&bytes, &sizes, Some(&choice("scaled: parallel_time / ln(n)^2"))).unwrap();
+    let numbers = &files["parallel-time-ln-n-2.points.csv"];
+    assert_eq!(column(numbers, "n"), ["1000", "100000"]);
+    assert!(column(numbers, "estimate").iter().all(|mean| (mean.parse::<f64>().unwrap() - 3.0).abs() < 1e-4));
+    assert!(files["parallel-time-ln-n-2.svg"].contains(">scaled<"));
+
+    let refusal = |filters: &[Filter], y| report_on(&bytes, filters, Some(&choice(y))).unwrap_err().to_string();
+    assert!(refusal(&[], "hours").contains("These trials have: failure_rate,"));
+    assert!(refusal(&[("s".into(), vec!["2".into()])], "n").contains("`s` is not an input"));
+    assert!(refusal(&[("n".into(), vec!["7".into()])], "n").contains("no trial has n=7"));
+}
+
+#[test]
+fn least_keeps_the_smallest_value_that_works() {
+    let mut rows = Vec::new();
+    for (m, row) in (4..=7).flat_map(|m| sweep().into_iter().map(move |row| (m, row))) {
+        let failures = if m < u64::from(row.inputs.n.ilog10()) { 2 } else { 1 };
+        let outcome = if row.trial < failures { Outcome::Fallback } else { Outcome::Correct };
+        rows.push(Row {
+            inputs: Inputs { params: vec![("m".into(), Param::Number(m))], ..row.inputs },
+            outcome,
+            ..row
+        });
+    }
+    let files =
+        report_on(&results::to_csv(&rows), &[], Some(&Choice { least: Some("m".into()), ..choice("m") })).unwrap();
+    assert_eq!(column(&files["m.points.csv"], "estimate"), ["4", "4", "5", "6", "7"]);
+    assert!(files["m.svg"].contains("worked"));
+}
+
+#[test]
+fn a_trace_reads_the_same_from_a_spreadsheet_and_damage_is_named() {
+    let figure = |text: &str| Ok(report_on(text.as_bytes(), &[], None)?["trace-demo-load.svg"].clone());
+    let clean: Result<String> = figure(TRACE);
+    let clean = clean.unwrap();
+    assert!(clean.contains("3 samples"));
+    let saved = format!("\u{feff}title\r\n{}", TRACE.replace(',', ";").replace('.', ",").replace('\n', "\r\n"));
+    assert_eq!(figure(&saved).unwrap(), clean);
+    assert_eq!(figure(&TRACE.replace(',', ";").replace(".5", ".500")).unwrap(), clean);
+    let last_sample = TRACE.find("1,demo,2000,7,5000").unwrap();
+    for end in last_sample..TRACE.len() - 1 {
+        assert!(figure(&TRACE[..end]).unwrap().contains("2 samples"), "torn at {end}");
+    }
+    for (from, to, cause) in [
+        (",1500", ",1400", "at time 1.5 the counts add up to 1900"),
+        (",800", ",many", "line 2: `count` is `many`"),
+        ("\n1,", "\n2,", "trace format 2"),
+        ("seed", "sown", "no column `seed`"),
+    ] {
+        assert!(figure(&TRACE.replace(from, to)).unwrap_err().to_string().contains(cause), "{cause}");
+    }
+}
+
+#[test]
+fn a_report_never_overwrites_its_input() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, bytes) = (folder.path().join("summary.csv"), results::to_csv(&sweep()));
+    std::fs::write(&path, &bytes).unwrap();
+    let data = Data::read(std::slice::from_ref(&path)).unwrap();
+    let refusal = data.save(&data.report(&[], None).unwrap(), folder.path()).unwrap_err();
+    assert!(refusal.to_string().contains("would overwrite"));
+    assert_eq!(std::fs::read(path).unwrap(), bytes);
+}
+
+#[test]
+fn one_protocol_file_under_two_paths_is_one_series() {
+    let mut rows = sweep();
+    for row in &mut rows {
+        row.inputs.protocol = if row.inputs.n < 1_000_000 { "rules.pp" } else { "./rules.pp" }.into();
+        row.inputs.fingerprint = Some(7);
+    }
+    assert!(page_of(&rows)["index.html"].contains("Only n ln² n fits"));
+}
+
+#[test]
+fn trials_that_take_no_time_are_named_as_the_reason_for_no_fit() {
+    let rows: Vec<Row> = sweep().into_iter().map(|row| Row { interactions: 0, ..row }).collect();
+    assert!(page_of(&rows)["index.html"].contains("every trial ended before its first interaction"));
+}

@@ -1,0 +1,141 @@
+//! Reads a trace file, as written or as a spreadsheet has saved it.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use csv::StringRecord;
+use popbatch_state_compiler::file::decode;
+
+use super::Trace;
+use crate::error::{Error, Result};
+use crate::results::{Mark, Number, decimal_mark, records};
+use crate::trial::trace::FORMAT;
+
+/// The columns of every trace. The one other column is named after the field that was traced.
+const COLUMNS: [&str; 7] = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", "count"];
+/// How far down the header may stand, below a title.
+const HEADER_LINES: usize = 20;
+/// How far from n the counts may add up once a spreadsheet has cut them to three digits.
+const ROUNDING: f64 = 0.01;
+
+/// One row of the file.
+struct Entry {
+    protocol: String,
+    n: u64,
+    seed: String,
+    interactions: u128,
+    time: f64,
+    value: String,
+    count: f64,
+    rounded: bool,
+}
+
+/// The runs in a file, or `None` if it is not a trace. What the user should know is added to `notes`.
+pub(crate) fn read(path: &Path, notes: &mut Vec<String>) -> Result<Option<Vec<Trace>>> {
+    let name = path.display();
+    let bytes = std::fs::read(path).map_err(|error| Error::input(format!("cannot read {name}: {error}")))?;
+    // The reader of result files names the cause, and can also mend a torn last character.
+    let Ok(text) = decode(&bytes) else { return Ok(None) };
+    let has_header = |&delimiter: &u8| records(&text, delimiter).take(HEADER_LINES).any(|(_, row)| is_header(&row));
+    let Some(delimiter) = [b',', b';', b'\t', b'|'].into_iter().find(has_header) else { return Ok(None) };
+    let mut note = |note: String| notes.push(format!("{name}: {note}"));
+    let runs = entries(&text, delimiter).and_then(|(field, entries)| runs(&field, entries, &mut note));
+    runs.map(Some).map_err(|cause| Error::input(format!("{name}: {cause}")))
+}
+
+fn is_header(record: &StringRecord) -> bool {
+    record.iter().any(|cell| cell.eq_ignore_ascii_case(COLUMNS[0]))
+}
+
+/// The traced field's name, and the rows.
+fn entries(text: &str, delimiter: u8) -> Result<(String, Vec<Entry>), String> {
+    let mark = decimal_mark(text, delimiter);
+    let mut rows = records(text, delimiter).skip_while(|(_, record)| !is_header(record));
+    let (_, header) = rows.next().unwrap_or_default();
+    let mut places = Vec::new();
+    for column in COLUMNS {
+        let place = header.iter().position(|cell| cell.eq_ignore_ascii_case(column));
+        places.push(place.ok_or_else(|| format!("the trace has no column `{column}`"))?);
+    }
+    // Of several other columns, the traced one is that before `count`.
+    let others: Vec<usize> = (0..header.len()).filter(|i| !places.contains(i) && !header[*i].is_empty()).collect();
+    let field = others.iter().find(|&&i| others.len() == 1 || i + 1 == places[6]);
+    let field = *field.ok_or("the trace needs one column for the traced field, such as `state`, before `count`")?;
+    places.push(field);
+    let torn_line = (!text.ends_with('\n')).then(|| text.lines().count() as u64);
+    let mut entries = Vec::new();
+    for (line, record) in rows {
+        if is_header(&record) && record != header {
+            return Err(format!("line {line} starts another kind of trace; keep it in a file of its own"));
+        }
+        let cells = std::array::from_fn(|i| record.get(places[i]).unwrap_or_default().trim_start_matches('\''));
+        match entry(cells, mark) {
+            Ok(entry) => entries.push(entry),
+            // What a crash has torn off shows as a sample that is short of agents.
+            Err(_) if is_header(&record) || Some(line) == torn_line && cells[6].is_empty() => {}
+            Err(cause) => return Err(format!("line {line}: {cause}")),
+        }
+    }
+    Ok((header[field].to_lowercase(), entries))
+}
+
+/// Reads the cells of [`COLUMNS`], followed by the field's.
+fn entry(cells: [&str; 8], mark: Mark) -> Result<Entry, String> {
+    let number = |i: usize| {
+        let number = Number::parse(cells[i], mark).filter(|number| (0.0..1e39).contains(&number.to_f64()));
+        number.ok_or_else(|| format!("`{}` is `{}`, which is not a number of 0 or more", COLUMNS[i], cells[i]))
+    };
+    let format = number(0)?.to_f64();
+    if format > f64::from(FORMAT) {
+        return Err(format!("this is trace format {format}, but popbatch reads formats up to {FORMAT}; update it"));
+    }
+    // R writes NA for an empty cell, and pandas writes 3.0 in a column that has one.
+    let value = match Number::parse(cells[7], mark).map(|number| number.to_string()) {
+        Some(whole) if cells[7].contains(['.', ',', '−']) && !whole.contains('.') => whole,
+        _ => if cells[7] == "NA" { "" } else { cells[7] }.to_owned(),
+    };
+    // Whole numbers are safer: between semicolons, a time of 16.125 could also be 16,125.
+    let (n, interactions) = (number(2)?.to_f64(), number(4)?);
+    let time = if interactions.is_abridged() { number(5)?.to_f64() } else { interactions.to_f64() / n.max(1.0) };
+    Ok(Entry {
+        protocol: cells[1].into(),
+        n: n as u64,
+        seed: number(3).map(|seed| if seed.is_abridged() { cells[3].into() } else { seed.to_string() })?,
+        interactions: interactions.to_f64() as u128,
+        time,
+        value,
+        count: number(6)?.to_f64(),
+        rounded: number(2)?.is_abridged() || number(6)?.is_abridged(),
+    })
+}
+
+fn runs(field: &str, mut entries: Vec<Entry>, note: &mut impl FnMut(String)) -> Result<Vec<Trace>, String> {
+    let run = |entry: &Entry| (entry.protocol.clone(), entry.n, entry.seed.clone());
+    // The bits of times, which are not negative, are in the times' order.
+    let moment = |entry: &Entry| (entry.interactions, entry.time.to_bits());
+    entries.sort_by_cached_key(|entry| (run(entry), moment(entry)));
+    let mut traces = Vec::new();
+    for entries in entries.chunk_by(|a, b| run(a) == run(b)) {
+        let (protocol, n, seed) = run(&entries[0]);
+        let mut trace = Trace { protocol, n, seed, field: field.into(), times: Vec::new(), counts: BTreeMap::new() };
+        let mut samples = entries.chunk_by(|a, b| moment(a) == moment(b)).peekable();
+        while let Some(sample) = samples.next() {
+            let (time, total) = (sample[0].time, sample.iter().map(|entry| entry.count).sum::<f64>());
+            let slack = if sample.iter().any(|entry| entry.rounded) { ROUNDING * n as f64 } else { 0.0 };
+            if (total - n as f64).abs() <= slack {
+                for entry in sample {
+                    trace.counts.entry(entry.value.clone()).or_default().push((trace.times.len(), entry.count));
+                }
+                trace.times.push(time);
+            } else if total < n as f64 && samples.peek().is_none() {
+                note(format!("the last sample, at time {time}, is incomplete, as after a crash, and was left out"));
+            } else {
+                return Err(format!(
+                    "at time {time} the counts add up to {total}, not n = {n}: a row is lost or doubled"
+                ));
+            }
+        }
+        traces.extend((!trace.times.is_empty()).then_some(trace));
+    }
+    if traces.is_empty() { Err("the trace has no complete sample".into()) } else { Ok(traces) }
+}

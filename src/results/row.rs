@@ -1,0 +1,153 @@
+//! One trial as a result file keeps it.
+
+use std::fmt;
+
+use crate::protocols::{Outcome, Param};
+use crate::trial::expression;
+
+/// All that decides a trial's result, apart from its seed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Inputs {
+    pub protocol: String,
+    pub fingerprint: Option<u64>,
+    pub n: u64,
+    pub bias: Option<u64>,
+    pub params: Vec<(String, Param)>,
+    /// The counts given by `--init`, or empty.
+    pub init: String,
+    /// The targets given by `--until`, or empty for the protocol's own end.
+    pub until: String,
+    pub stop_on_fallback: bool,
+}
+
+/// A trial and its result.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Row {
+    pub inputs: Inputs,
+    /// Where the bias or a parameter was computed: its name, and the expression or word (`auto`) behind it.
+    pub expressions: Vec<(String, String)>,
+    /// The names given to `--measure`, sorted.
+    pub measured: Vec<String>,
+    pub trial: u64,
+    pub seed: u64,
+    pub sweep_seed: Option<u64>,
+    pub outcome: Outcome,
+    pub fell_back: bool,
+    /// What ended the trial, as `run --json` gives it.
+    pub stopped_by: String,
+    pub stable: bool,
+    /// The wall-time limit in seconds, if that cut the trial off. Its seed then does not repeat it.
+    pub time_limit: Option<f64>,
+    pub interactions: u128,
+    pub states_used: u64,
+    pub seconds: f64,
+    /// The measured values, sorted by name. A list is in JSON.
+    pub measures: Vec<(String, String)>,
+    pub version: String,
+}
+
+impl Inputs {
+    /// Equal for inputs that give the same runs. A protocol file counts by its rules, wherever it lies.
+    pub fn identity(&self) -> Self {
+        let protocol = if self.fingerprint.is_some() { String::new() } else { self.protocol.clone() };
+        Self { protocol, ..self.clone() }
+    }
+
+    /// The bias and the parameters, by name.
+    pub fn settings(&self) -> impl Iterator<Item = (&str, String)> {
+        let params = self.params.iter().map(|(name, value)| (name.as_str(), value.to_string()));
+        self.bias.map(|bias| ("bias", bias.to_string())).into_iter().chain(params)
+    }
+}
+
+impl fmt::Display for Inputs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} n={}", self.protocol, self.n)?;
+        self.settings().try_for_each(|(name, value)| write!(f, " {name}={value}"))
+    }
+}
+
+impl Row {
+    /// Equal for rows of the same trial.
+    pub fn identity(&self) -> (Inputs, u64) {
+        (self.inputs.identity(), self.seed)
+    }
+
+    pub fn parallel_time(&self) -> f64 {
+        self.interactions as f64 / self.inputs.n as f64
+    }
+
+    pub fn param(&self, name: &str) -> Option<&Param> {
+        lookup(&self.inputs.params, name)
+    }
+
+    /// Whether `--measure` asked for this quantity.
+    pub fn has_measured(&self, quantity: &str) -> bool {
+        self.measured.iter().any(|name| name == quantity || name == "all")
+    }
+
+    /// A measured number.
+    pub fn measure(&self, name: &str) -> Option<f64> {
+        lookup(&self.measures, name)?.parse().ok()
+    }
+
+    /// A measured list of numbers, with NaN for a gap. Empty if there is none.
+    pub fn measure_list(&self, name: &str) -> Vec<f64> {
+        let list = lookup(&self.measures, name).and_then(|text| serde_json::from_str::<Vec<Option<f64>>>(text).ok());
+        list.into_iter().flatten().map(|value| value.unwrap_or(f64::NAN)).collect()
+    }
+
+    /// What stays the same along a curve over n: the bias and each parameter as its expression, or else its value.
+    pub fn series(&self) -> Vec<(String, String)> {
+        let setting = |(name, value): (&str, String)| {
+            (name.to_owned(), lookup(&self.expressions, name).cloned().unwrap_or(value))
+        };
+        self.inputs.settings().map(setting).collect()
+    }
+
+    /// Whether this trial lies on `series`. Where `s=4` and `s=loglog(n)` meet, one row serves both.
+    pub fn belongs_to(&self, series: &[(String, String)]) -> bool {
+        let n = self.inputs.n;
+        let follows = |name: &str, value: &String, rule: &String| {
+            let computed = || expression::evaluate(rule, Some(n)).ok();
+            let used = |asked: u64| if name == "bias" { asked.saturating_add((asked ^ n) & 1) } else { asked };
+            rule == value
+                || lookup(&self.expressions, name) == Some(rule)
+                || computed().is_some_and(|asked| used(asked).to_string() == *value)
+        };
+        self.inputs.settings().count() == series.len()
+            && self
+                .inputs
+                .settings()
+                .all(|(name, value)| lookup(series, name).is_some_and(|r| follows(name, &value, r)))
+    }
+}
+
+#[cfg(test)]
+impl Row {
+    /// A made-up row, for tests to vary.
+    pub fn example() -> Self {
+        Self {
+            inputs: Inputs { protocol: "example".into(), n: 1000, ..Inputs::default() },
+            expressions: Vec::new(),
+            measured: Vec::new(),
+            trial: 0,
+            seed: 1,
+            sweep_seed: Some(1),
+            outcome: Outcome::Correct,
+            fell_back: false,
+            stopped_by: "end".into(),
+            stable: true,
+            time_limit: None,
+            interactions: 12_345,
+            states_used: 2,
+            seconds: 0.25,
+            measures: Vec::new(),
+            version: "0.1.0".into(),
+        }
+    }
+}
+
+pub(super) fn lookup<'a, T>(pairs: &'a [(String, T)], name: &str) -> Option<&'a T> {
+    pairs.iter().find(|(key, _)| key == name).map(|(_, value)| value)
+}

@@ -1,0 +1,172 @@
+//! The trials of a sweep: which there are, which a file still lacks, and how one is run.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::grid::{Grid, Point};
+use super::shard::{self, Shard};
+use crate::error::{Error, Result};
+use crate::protocols::{Instance, Request};
+use crate::results::{Inputs, Row, hash, measure_cell};
+use crate::trial::record::{StoppedBy, VERSION};
+use crate::trial::run::{Observer, Options, run_trial};
+use crate::trial::seed;
+
+/// The most trials in a sweep, over all its shards.
+const MAX_TRIALS: u64 = 10_000_000;
+/// The most trials of a sweep for one file, whose rows are all held in memory.
+const MAX_TRIALS_IN_FILE: usize = 1_000_000;
+
+/// A validated grid. The same grid gives the same plan on every machine.
+pub(crate) struct Plan {
+    points: Vec<Point>,
+    /// The expected cost of one trial at each point.
+    costs: Vec<u128>,
+    trials: u64,
+    options: Options,
+}
+
+/// One trial of a [`Plan`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Task {
+    pub point: usize,
+    pub trial: u64,
+}
+
+impl Plan {
+    /// Refuses the grid if any of its points would be refused.
+    pub fn new(grid: &Grid, options: &Options, instantiate: &dyn Fn(&Request) -> Result<Instance>) -> Result<Self> {
+        let points = grid.points(options, instantiate)?;
+        if !(1..=MAX_TRIALS).contains(&grid.trials.saturating_mul(points.len() as u64)) {
+            return Err(Error::input(format!(
+                "a sweep must have from 1 to {MAX_TRIALS} trials, not {} at each of {} point(s)",
+                grid.trials,
+                points.len()
+            )));
+        }
+        let costs = points.iter().map(shard::expected_cost).collect();
+        Ok(Self { points, costs, trials: grid.trials, options: options.clone() })
+    }
+
+    /// All the trials, or those of one shard, cheapest first.
+    pub fn tasks(&self, shard: Option<Shard>) -> Result<Vec<Task>> {
+        let mut points: Vec<_> = (0..self.points.len()).collect();
+        points.sort_by_key(|&point| self.costs[point]);
+        let all = points.into_iter().flat_map(|point| (0..self.trials).map(move |trial| Task { point, trial }));
+        let tasks = match shard {
+            Some(shard) => shard.select(all, |&task| self.cost(task)),
+            None => all.take(MAX_TRIALS_IN_FILE + 1).collect(),
+        };
+        if tasks.len() > MAX_TRIALS_IN_FILE {
+            return Err(Error::input(format!("one file takes at most {MAX_TRIALS_IN_FILE} trials; use (more) shards")));
+        }
+        Ok(tasks)
+    }
+
+    /// Those of `tasks` that `rows` lack, or hold only as cut off by a shorter time limit than the present one.
+    ///
+    /// Fails if new rows would not fit in with `rows`.
+    pub fn pending(&self, tasks: Vec<Task>, sweep_seed: u64, rows: &[Row]) -> Result<Vec<Task>> {
+        self.refuse_changed_rules(rows)?;
+        let stored: HashMap<_, _> = rows.iter().map(|row| (row.identity(), row)).collect();
+        let (measured, time_limit) = (self.measured(), self.time_limit().unwrap_or(f64::INFINITY));
+        let mut pending = Vec::new();
+        for task in tasks {
+            let Some(row) = stored.get(&(self.inputs(task).identity(), self.seed(task, sweep_seed))) else {
+                pending.push(task);
+                continue;
+            };
+            if row.time_limit.is_some_and(|cut| cut < time_limit) {
+                pending.push(task);
+            } else if let Some(name) = measured.iter().find(|&name| !row.has_measured(name)) {
+                return Err(Error::input(format!(
+                    "the file holds trials of {} that were run without measuring `{name}`; sweep into a new file, \
+                     and merge the two if you want one",
+                    row.inputs
+                )));
+            }
+        }
+        Ok(pending)
+    }
+
+    /// Runs one trial. An interrupted trial has no row.
+    pub fn run(&self, task: Task, sweep_seed: u64, observer: &mut dyn Observer) -> Result<Option<Row>> {
+        let point = &self.points[task.point];
+        let record = run_trial(&point.instance, self.seed(task, sweep_seed), &self.options, observer)?;
+        let mut measures: Vec<_> =
+            record.measures.iter().filter_map(|(name, value)| measure_cell(name, value)).collect();
+        measures.sort();
+        Ok((record.stopped_by != StoppedBy::Interrupt).then(|| Row {
+            inputs: point.inputs.clone(),
+            expressions: point.expressions.clone(),
+            measured: self.measured(),
+            trial: task.trial,
+            seed: record.seed,
+            sweep_seed: Some(sweep_seed),
+            outcome: record.outcome,
+            fell_back: record.fell_back,
+            stopped_by: record.stopped_by.to_string(),
+            stable: record.stable,
+            time_limit: self.time_limit().filter(|_| record.stopped_by == StoppedBy::TimeLimit),
+            interactions: record.interactions,
+            states_used: record.states_used,
+            seconds: (record.seconds * 1e6).round() / 1e6,
+            measures,
+            version: VERSION.into(),
+        }))
+    }
+
+    pub fn inputs(&self, task: Task) -> &Inputs {
+        &self.points[task.point].inputs
+    }
+
+    /// The work that a trial is expected to be, relative to the others.
+    pub fn cost(&self, task: Task) -> u128 {
+        self.costs[task.point]
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.options.is_interrupted()
+    }
+
+    /// Stop settings and measures are left out, so that changing them shows more or less of the same runs.
+    pub fn seed(&self, task: Task, sweep_seed: u64) -> u64 {
+        let inputs = self.inputs(task);
+        let rules = inputs.fingerprint.map_or_else(|| inputs.protocol.clone(), |hash| format!("x{hash:016x}"));
+        let mut settings: Vec<_> = inputs.settings().map(|(name, value)| format!("{name}={value}")).collect();
+        settings.sort();
+        let text = format!("{rules} n={} {} init={}", inputs.n, settings.join(" "), inputs.init);
+        seed::derive(seed::derive(sweep_seed, hash(&[&text])), task.trial)
+    }
+
+    fn measured(&self) -> Vec<String> {
+        let mut names: Vec<_> = self.options.measures.to_string().split_terminator(',').map(String::from).collect();
+        names.sort();
+        names
+    }
+
+    fn time_limit(&self) -> Option<f64> {
+        self.options.time_limit.map(|limit| limit.as_secs_f64())
+    }
+
+    fn refuse_changed_rules(&self, rows: &[Row]) -> Result<()> {
+        let ours = &self.points[0].inputs;
+        let is_changed = |theirs: &Inputs| {
+            theirs.fingerprint != ours.fingerprint
+                && Path::new(&theirs.protocol).file_name() == Path::new(&ours.protocol).file_name()
+        };
+        if rows.iter().any(|row| is_changed(&row.inputs)) {
+            return Err(Error::input(format!(
+                "the protocol {} has changed since the file's trials were run (its fingerprint differs); restore \
+                 it, give it a new name, or sweep into a new file",
+                ours.protocol
+            )));
+        }
+        Ok(())
+    }
+}
+
+/// The seed with which to go on when none is given: that of the last row, or else a fresh one.
+pub(crate) fn default_seed(rows: &[Row]) -> u64 {
+    rows.iter().rev().find_map(|row| row.sweep_seed).unwrap_or_else(seed::draw)
+}

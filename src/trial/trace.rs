@@ -1,0 +1,213 @@
+//! Records counts over time as CSV.
+
+use std::fs::{File, TryLockError};
+use std::io::{self, Read, Seek, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::field::Field;
+use super::run::{Observer, Sim, Target};
+use crate::Next;
+use crate::error::{Error, Result};
+use crate::protocols::Instance;
+
+/// The version of the format, in every row's first column.
+pub(crate) const FORMAT: u32 = 1;
+
+/// The default number of samples in a run whose length is known.
+const SAMPLES: u128 = 500;
+
+/// In any other run, the default gap starts at 1/16 in parallel time, and later is 1/200 of the time so far.
+const FIRST_GAP: u128 = 16;
+const RELATIVE_GAP: u128 = 200;
+
+/// A default gap is longer by one for every so many rows in the last sample, up to the factor `MAX_STRETCH`.
+const ROWS_PER_STRETCH: usize = 100;
+const MAX_STRETCH: usize = 10;
+
+/// What a trace records.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Settings {
+    /// `state`, `output` or a field of the protocol.
+    pub by: String,
+    /// `T`, `time=T` or `interactions=K`.
+    pub every: Option<String>,
+}
+
+/// How far a trace has got. Checkpoints store it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Position {
+    bytes: u64,
+    /// Of those bytes.
+    hash: u64,
+    last: Option<u128>,
+    due: u128,
+}
+
+impl Position {
+    fn pass(&mut self, bytes: &[u8]) {
+        self.bytes += bytes.len() as u64;
+        self.hash = bytes.iter().fold(self.hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3));
+    }
+}
+
+/// Where a trace goes.
+pub(crate) trait Sink: Write {
+    /// Makes what was written survive a crash of the machine.
+    fn persist(&mut self) -> io::Result<()> {
+        self.flush()
+    }
+}
+
+impl Sink for Vec<u8> {}
+
+impl Sink for File {
+    fn persist(&mut self) -> io::Result<()> {
+        self.sync_data()
+    }
+}
+
+/// An observer that writes each sample whole, as soon as it is taken.
+pub(crate) struct Trace<W> {
+    field: Field,
+    every: Option<u128>,
+    limit: Option<u128>,
+    /// The columns that are the same in every row.
+    constant: [String; 4],
+    position: Position,
+    sink: W,
+}
+
+impl Trace<Vec<u8>> {
+    /// A trace in memory, of a trial that stops after `limit` interactions at the latest.
+    pub fn new(instance: &Instance, seed: u64, settings: &Settings, limit: Option<u128>) -> Result<Self> {
+        Ok(Self {
+            field: Field::new(instance, &settings.by)?,
+            every: settings.every.as_deref().map(|text| interval(text, instance.n)).transpose()?,
+            limit,
+            constant: [FORMAT.to_string(), inert(instance.protocol.clone()), instance.n.to_string(), seed.to_string()],
+            position: Position::default(),
+            sink: Vec::new(),
+        })
+    }
+
+    /// Sends the trace to `path` instead. This empties the file, or cuts it back to a position that was `saved`.
+    pub fn into_file(self, path: &Path, saved: Option<&Value>) -> Result<Trace<File>> {
+        let refuse = |cause: String| Error::input(format!("cannot write the trace {}: {cause}", path.display()));
+        let fail = |error: io::Error| refuse(error.to_string());
+        let position = saved.map(Position::deserialize).transpose();
+        let position =
+            position.map_err(|error| refuse(format!("the checkpoint is damaged: {error}")))?.unwrap_or_default();
+        let resuming = position.bytes > 0;
+        let mut file = File::options().read(resuming).write(true).create(!resuming).open(path).map_err(fail)?;
+        if file.metadata().map_err(fail)?.is_file() {
+            if let Err(TryLockError::WouldBlock) = file.try_lock() {
+                return Err(refuse("another command is writing it".into()));
+            }
+            if resuming && !starts_as_saved(&file, &position).map_err(fail)? {
+                return Err(refuse("it has changed since the checkpoint was written".into()));
+            }
+            file.set_len(position.bytes).and_then(|()| file.seek(io::SeekFrom::End(0))).map_err(fail)?;
+        }
+        Ok(Trace {
+            field: self.field,
+            every: self.every,
+            limit: self.limit,
+            constant: self.constant,
+            position,
+            sink: file,
+        })
+    }
+
+    /// The CSV text.
+    #[cfg(feature = "python")]
+    pub fn into_bytes(self) -> Vec<u8> {
+        self.sink
+    }
+}
+
+impl<W: Sink> Trace<W> {
+    /// What a checkpoint must agree with for this trace to go on.
+    pub fn describe(&self) -> String {
+        let every = self.every.map_or_else(String::new, |gap| format!(" every {gap} interactions"));
+        format!("by {}{every}", self.field.name())
+    }
+
+    fn sample(&mut self, simulation: &Sim) -> io::Result<()> {
+        let now = simulation.interactions();
+        let tally = self.field.tally(&simulation.counts());
+        self.position.due = self.next_after(now, simulation.population(), tally.len());
+        let mut text = csv::Writer::from_writer(Vec::new());
+        if self.position.last.replace(now).is_none() {
+            let by = self.field.name();
+            text.write_record(["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", by, "count"])?;
+        }
+        let time = [now.to_string(), simulation.parallel_time().to_string()];
+        for (value, count) in tally {
+            text.write_record(self.constant.iter().chain(&time).chain(&[inert(value), count.to_string()]))?;
+        }
+        text.flush()?;
+        self.position.pass(text.get_ref());
+        self.sink.write_all(text.get_ref())
+    }
+
+    fn next_after(&self, now: u128, n: u64, rows: usize) -> u128 {
+        let stretch = (1 + rows / ROWS_PER_STRETCH).min(MAX_STRETCH) as u128;
+        let on_grid = |gap: u128| (now / gap.max(1) + 1).saturating_mul(gap.max(1));
+        let open_ended = (u128::from(n) / FIRST_GAP).max(now / RELATIVE_GAP).max(1);
+        match (self.every, self.limit) {
+            (Some(gap), _) => on_grid(gap),
+            // A limit may be far beyond the real end, so it only ever makes the samples denser.
+            (None, Some(limit)) if limit / SAMPLES < open_ended => on_grid(limit / SAMPLES * stretch),
+            (None, _) => now.saturating_add(open_ended * stretch),
+        }
+    }
+}
+
+impl<W: Sink> Observer for Trace<W> {
+    fn observe(&mut self, simulation: &Sim) -> Result<Next> {
+        if simulation.interactions() >= self.position.due {
+            self.sample(simulation).map_err(write_failed)?;
+        }
+        Ok(Next::At(self.position.due))
+    }
+
+    fn finish(&mut self, simulation: &Sim) -> Result<()> {
+        if self.position.last != Some(simulation.interactions()) {
+            self.sample(simulation).map_err(write_failed)?;
+        }
+        Ok(())
+    }
+
+    fn save(&mut self) -> Result<Option<Value>> {
+        self.sink.persist().map_err(write_failed)?;
+        Ok(Some(serde_json::json!(self.position)))
+    }
+}
+
+fn write_failed(error: io::Error) -> Error {
+    Error::system(format!("cannot write the trace: {error}"))
+}
+
+fn interval(text: &str, n: u64) -> Result<u128> {
+    let target = if text.contains('=') { text.parse()? } else { Target::Time(text.parse()?) };
+    target.limit(n)?.filter(|&gap| gap > 0).ok_or_else(|| {
+        Error::input(format!("cannot trace every `{text}`: give a parallel time above 0, or interactions=K"))
+    })
+}
+
+fn starts_as_saved(file: &File, saved: &Position) -> io::Result<bool> {
+    let (mut start, mut found, mut buffer) = (file.take(saved.bytes), Position::default(), vec![0; 1 << 16]);
+    while let length @ 1.. = start.read(&mut buffer)? {
+        found.pass(&buffer[..length]);
+    }
+    Ok((found.bytes, found.hash) == (saved.bytes, saved.hash))
+}
+
+/// Keeps a spreadsheet from taking a name for a formula.
+fn inert(text: String) -> String {
+    let is_formula = text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<i64>().is_err();
+    if is_formula { format!("'{text}") } else { text }
+}
