@@ -3,6 +3,7 @@
 use std::fmt;
 
 use popbatch_state_compiler::RuleError;
+use popbatch_state_compiler::syntax::Invalid;
 
 /// Why a request was refused or a run could not go on. The message names the cause.
 ///
@@ -41,6 +42,12 @@ impl Error {
 
     pub(crate) fn rule(error: RuleError) -> Self {
         Self(Kind::Rule(error))
+    }
+}
+
+impl From<Invalid> for Error {
+    fn from(invalid: Invalid) -> Self {
+        Self::input(invalid.0)
     }
 }
 

@@ -4,6 +4,7 @@ from . import _native, ppsim
 from ._commands import Verdict, check, protocols, run, trace
 from ._conditions import Condition, agree, at_least, at_most, everyone, silent
 from ._protocol import Protocol
+from ._report import report, verdicts
 from ._simulation import Simulation
 from ._sweep import read_results, sweep
 
@@ -22,8 +23,10 @@ __all__ = [
     "ppsim",
     "protocols",
     "read_results",
+    "report",
     "run",
     "silent",
     "sweep",
     "trace",
+    "verdicts",
 ]

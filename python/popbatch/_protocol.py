@@ -23,7 +23,8 @@ class Protocol:
     `init` is a dict of counts, or a function of n that returns one. `output` gives a state's answer, by default the
     state. `correct` is the answer that all should reach, or a function of the initial counts that returns it. A run
     ends at silence or when a condition in `until` holds. `rule` and `init` get those parameters that they name, and
-    `init` also `bias`.
+    `init` also `bias`. `bound` is a formula for the parallel time, such as `"ln(n)"`, that reports hold the trials
+    against, or a dict from quantities to such formulas.
 
     The protocol remembers every answer of its rule, for all the runs that it is used in.
     """
@@ -38,6 +39,7 @@ class Protocol:
         correct: State | Callable[[dict[Any, int]], State] = None,
         until: Condition | Sequence[Condition] | None = None,
         name: str | None = None,
+        bound: str | Mapping[str, str] | None = None,
     ) -> None:
         if not (isinstance(rule, Mapping) or callable(rule)):
             raise TypeError(f"a protocol is a built-in name, a path, or rules in a dict or a function, not {rule!r}")
@@ -48,10 +50,11 @@ class Protocol:
         self._init = dict(init) if isinstance(init, Mapping) else init
         self._until = as_conditions(until)
         self._name = name or str(getattr(rule, "__name__", "rules")).strip("<>")
+        self._bounds = _checked_bounds(bound)
         self._tables: dict[str, tuple[Table, list[_native.Condition]]] = {}
 
     def _definition(self) -> dict[str, Any]:
-        """The arguments that make this protocol again, but for its name."""
+        """The arguments that make this protocol again, but for its name and bound, which change no run."""
         parts = ("rule", "symmetric", "init", "output", "correct", "until")
         return {part: getattr(self, f"_{part}") for part in parts}
 
@@ -99,11 +102,23 @@ class Protocol:
         return f"<Protocol {self._name}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": PICKLE_FORMAT, "arguments": {**self._definition(), "name": self._name}}
+        bound = {"bound": self._bounds} if self._bounds else {}
+        return {"format": PICKLE_FORMAT, "arguments": {**self._definition(), "name": self._name, **bound}}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)
         Protocol.__init__(self, **saved["arguments"])
+
+
+def _checked_bounds(bound: str | Mapping[str, str] | None) -> dict[str, str]:
+    bounds = dict(bound) if isinstance(bound, Mapping) else {} if bound is None else {"parallel_time": bound}
+    for quantity, formula in bounds.items():
+        if not (isinstance(quantity, str) and quantity.isidentifier() and isinstance(formula, str)):
+            raise TypeError(
+                f"`bound` takes a formula such as 'ln(n)', or a dict from quantities to formulas, not {bound!r}"
+            )
+        _native.validate_formula(formula)
+    return bounds
 
 
 def _taken_by(function: object, positional: int, params: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def bind(
     bias = None if bias is None else whole(bias, "the bias")
     instance, states = protocol._instantiate(counts, size, bias, params)
     labels = [(name, label_of(value)) for name, value in sorted(params.items())]
-    instance = instance.labelled(protocol._name, bias, labels, fingerprint)
+    instance = instance.labelled(protocol._name, bias, labels, fingerprint, list(protocol._bounds.items()))
     return Bound(instance, states, (protocol, counts, size, bias, params))
 
 

@@ -37,7 +37,17 @@ from ._values import State
 # Enough to keep a large cluster busy, without holding a future for each of a million trials.
 _MAX_IN_FLIGHT = 4096
 
-_TEXT_COLUMNS = ["protocol", "outcome", "stopped_by", "expressions", "init", "until", "fingerprint", "version"]
+_TEXT_COLUMNS = [
+    "protocol",
+    "outcome",
+    "stopped_by",
+    "expressions",
+    "init",
+    "until",
+    "bounds",
+    "fingerprint",
+    "version",
+]
 # These only guard a file against damage. Without them, a frame that is saved as CSV is still a result file.
 _BOOKKEEPING = ["exact", "check"]
 

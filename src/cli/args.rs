@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::protocols::Request;
 use crate::trial::measure::Quantities;
 use crate::trial::run::{Options, Target};
-use crate::trial::{expression, size};
+use popbatch_state_compiler::syntax::{expression, size};
 
 /// A protocol and its inputs.
 #[derive(clap::Args)]

@@ -40,7 +40,7 @@ enum Command {
     Sweep(sweep::Args),
     /// Join the result files of sweeps, keeping each trial once
     Merge(merge::Args),
-    /// Turn result files and traces into a page with statistics, fits and figures
+    /// Turn result files and traces into a page with statistics, verdicts on bounds, and figures
     Report(report::Args),
 }
 

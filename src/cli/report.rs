@@ -19,6 +19,12 @@ pub(super) struct Args {
     /// Keep only the trials with one of these values, such as s=2,4 or n=1e8; may be repeated
     #[arg(long = "where", value_name = "INPUT=VALUE,...", value_parser = args::key_value)]
     filters: Vec<(String, String)>,
+    /// The formula to hold the parallel time, or --y, against, such as 'ln(n)*log(n,s)' [default: the protocol's own]
+    #[arg(long, value_name = "[LABEL:]FORMULA", allow_hyphen_values = true)]
+    bound: Option<String>,
+    /// Print the verdicts as one JSON object per series, a line each
+    #[arg(long)]
+    json: bool,
     /// What to plot: a column, a formula such as 'parallel_time/ln(n)', or failure_rate; may be repeated
     #[arg(long, value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE)]
     y: Vec<String>,
@@ -64,8 +70,11 @@ pub(super) fn run(args: Args) -> Result<()> {
     });
     let data = Data::read(&args.files)?;
     data.notes.iter().for_each(output::note);
-    let report = data.report(&filters, choice.as_ref())?;
+    let report = data.report(&filters, choice.as_ref(), args.bound.as_deref())?;
     let path = data.save(&report, &args.out)?;
+    if args.json {
+        return report.verdicts.iter().try_for_each(|verdict| output::print(serde_json::json!(verdict)));
+    }
     report.findings.iter().try_for_each(output::print)?;
     output::print(format!("Wrote {}", path.display()))
 }

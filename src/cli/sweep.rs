@@ -13,7 +13,7 @@ use crate::results::{Row, Writer};
 use crate::sweep::{self, Event, Grid, Plan, Shard, Task};
 use crate::trial::record::VERSION;
 use crate::trial::run::Options;
-use crate::trial::size;
+use popbatch_state_compiler::syntax::size;
 
 /// How often progress is reported where there is no terminal, as in a batch job's log.
 const LOG_INTERVAL: Duration = Duration::from_secs(60);

@@ -15,6 +15,7 @@ pub(super) const ENTRY: Entry = Entry {
         default: "two-way",
         about: "two-way: both agents may change; one-way: only the responder does",
     }],
+    bounds: &[(popbatch_state_compiler::TIME, "ln(n)")],
     build,
 };
 

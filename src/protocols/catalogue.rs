@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::definition::{Setup, suggestion};
-use super::{Instance, Request};
+use super::{Bounds, Instance, Request};
 use crate::error::{Error, Result};
 
 /// A built-in protocol.
@@ -14,6 +14,8 @@ pub(crate) struct Entry {
     pub default_n: u64,
     pub has_bias: bool,
     pub params: &'static [ParamInfo],
+    /// Quantities, each with the formula that bounds it.
+    pub bounds: &'static [(&'static str, &'static str)],
     pub(super) build: fn(Setup) -> Result<Instance>,
 }
 
@@ -58,4 +60,18 @@ pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
     Err(Error::input(format!(
         "unknown protocol `{name}`: it is neither built in (see `popbatch list`) nor a file{hint}"
     )))
+}
+
+/// The bounds that the protocol of some stored trials declares today, if it is at hand.
+pub(crate) fn declared_bounds(protocol: &str, fingerprint: Option<u64>) -> Option<Bounds> {
+    match fingerprint {
+        None => CATALOGUE.iter().find(|entry| entry.name == protocol).map(Entry::owned_bounds),
+        Some(fingerprint) => super::file_model::bounds(protocol, fingerprint),
+    }
+}
+
+impl Entry {
+    pub(super) fn owned_bounds(&self) -> Bounds {
+        self.bounds.iter().map(|&(quantity, formula)| (quantity.into(), formula.into())).collect()
+    }
 }

@@ -32,6 +32,7 @@ pub(super) const ENTRY: Entry = Entry {
         VARIANT,
         BACKUP,
     ],
+    bounds: &[(popbatch_state_compiler::TIME, super::simple_majority::HOURS), ("states_used", "s + loglog(n)")],
     build,
 };
 

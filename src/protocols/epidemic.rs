@@ -11,6 +11,7 @@ pub(super) const ENTRY: Entry = Entry {
     default_n: 1_000_000,
     has_bias: false,
     params: &[],
+    bounds: &[(popbatch_state_compiler::TIME, "ln(n)")],
     build,
 };
 

@@ -11,6 +11,7 @@ pub(super) const ENTRY: Entry = Entry {
     default_n: 100_000,
     has_bias: false,
     params: &[],
+    bounds: &[(popbatch_state_compiler::TIME, "n")],
     build,
 };
 

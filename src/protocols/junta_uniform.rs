@@ -15,6 +15,7 @@ pub(super) const ENTRY: Entry = Entry {
     default_n: 1_000_000,
     has_bias: false,
     params: &[KEEP_LEVELS],
+    bounds: &[(popbatch_state_compiler::TIME, "ln(n)")],
     build,
 };
 

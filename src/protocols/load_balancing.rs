@@ -17,6 +17,7 @@ pub(super) const ENTRY: Entry = Entry {
         default: "100",
         about: "the load that half of the agents start with; the others have none",
     }],
+    bounds: &[(popbatch_state_compiler::TIME, "ln(n * discrepancy)")],
     build,
 };
 

@@ -22,7 +22,7 @@ pub(crate) mod tests;
 mod tuning;
 mod uniform_majority;
 
-pub(crate) use catalogue::{CATALOGUE, instantiate, is_file};
+pub(crate) use catalogue::{CATALOGUE, declared_bounds, instantiate, is_file};
 pub(crate) use definition::suggestion;
 pub use model::Outcome;
-pub(crate) use model::{Code, Ending, Instance, Model, Param, Request};
+pub(crate) use model::{Bounds, Code, Ending, Instance, Model, Param, Request};

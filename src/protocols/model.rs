@@ -30,6 +30,12 @@ pub(crate) trait Model: Protocol<State = Code, Output = i64> + Send + Sync {
         &[]
     }
 
+    /// The fields that show at a glance how a run goes. A trace by state has a column for each.
+    fn overview(&self) -> Vec<&'static str> {
+        let shown = ["hour", "load"].into_iter().filter(|field| self.fields().contains(field));
+        shown.filter(|_| self.fields().contains(&"hour")).collect()
+    }
+
     /// The value of one of [`Model::fields`], or `None` where the state does not keep it.
     fn field(&self, _state: Code, _field: &str) -> Option<i64> {
         None
@@ -135,6 +141,9 @@ impl std::fmt::Display for Param {
     }
 }
 
+/// Quantities, each with the formula that is claimed to bound it.
+pub(crate) type Bounds = Vec<(String, String)>;
+
 /// A validated [`Request`], ready to run.
 #[derive(Clone)]
 pub(crate) struct Instance {
@@ -146,6 +155,7 @@ pub(crate) struct Instance {
     pub bias: Option<u64>,
     /// A hash of the rules where they come from the user and so can change between commands.
     pub fingerprint: Option<u64>,
+    pub bounds: Bounds,
     pub model: Arc<dyn Model>,
     pub initial: Vec<(Code, u64)>,
 }

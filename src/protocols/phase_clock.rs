@@ -22,6 +22,7 @@ pub(super) const ENTRY: Entry = Entry {
         JUNTA_LEVEL,
         JUNTA_SIZE,
     ],
+    bounds: &[(popbatch_state_compiler::TIME, "h * ln(n)")],
     build,
 };
 

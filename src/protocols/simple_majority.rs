@@ -8,6 +8,10 @@ use super::load_balancing::balance;
 use super::{Ending, Instance, Outcome};
 use crate::error::Result;
 
+/// The theorems' bound on the parallel time, ln n · log_s(n/α), with the hours counted as a run spends them: rounded up,
+/// and with one more at the end. That is the same class of growth, with a smaller offset.
+pub(super) const HOURS: &str = "ln(n) * (log(2*n/bias, s) + 1.5)";
+
 /// Loads reach 3s and are kept in an `i32`.
 const MAX_S: u64 = 100_000_000;
 
@@ -17,6 +21,7 @@ pub(super) const ENTRY: Entry = Entry {
     default_n: 100_000,
     has_bias: true,
     params: &[S, M, H, JUNTA_LEVEL, JUNTA_SIZE],
+    bounds: &[(popbatch_state_compiler::TIME, super::simple_majority::HOURS), ("states_used", "h*s + loglog(n)")],
     build,
 };
 

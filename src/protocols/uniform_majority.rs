@@ -23,6 +23,10 @@ pub(super) const ENTRY: Entry = Entry {
         VARIANT,
         BACKUP,
     ],
+    bounds: &[
+        (popbatch_state_compiler::TIME, super::simple_majority::HOURS),
+        ("states_used", "s * (log(2*n/bias, s) + 1.5) * loglog(n)"),
+    ],
     build,
 };
 

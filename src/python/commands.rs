@@ -13,9 +13,10 @@ use super::raised;
 use crate::error::Result;
 use crate::protocols::CATALOGUE;
 use crate::trial::run::{Fallback, Observer, Options, Sim, run_trial, thread_pool};
+use crate::trial::seed;
 use crate::trial::trace::{Settings, Trace};
-use crate::trial::{seed, size};
 use crate::{Next, exact};
+use popbatch_state_compiler::syntax::size;
 
 /// `until`, `stop_on_fallback`, `measure` and `time_limit`.
 #[derive(FromPyObject)]
@@ -130,7 +131,7 @@ pub(super) fn catalogue() -> Vec<Listing> {
 
 #[pyfunction]
 pub(super) fn parse_size(text: &str) -> PyResult<u128> {
-    Ok(size::parse_wide(text)?)
+    size::parse_wide(text).map_err(super::invalid)
 }
 
 #[pyfunction]
@@ -144,4 +145,10 @@ pub(super) fn draw_seed() -> u64 {
 #[pyfunction]
 pub(super) fn main(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
     py.detach(|| crate::cli_main(arguments))
+}
+
+/// Refuses a formula that is not well formed.
+#[pyfunction]
+pub(super) fn validate_formula(text: &str) -> PyResult<()> {
+    popbatch_state_compiler::syntax::expression::validate(text, &|name| !name.is_empty()).map_err(super::invalid)
 }

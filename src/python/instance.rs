@@ -8,8 +8,8 @@ use pyo3::prelude::*;
 use super::condition::PyCondition;
 use super::rules::{Key, Rule, Rules};
 use crate::protocols::{self, Code, Ending, Instance, Model, Param, Request};
-use crate::trial::expression;
 use crate::{Condition, MAX_POPULATION, Protocol, Transition};
+use popbatch_state_compiler::syntax::expression;
 
 /// Rules written in Python, as the commands see them.
 struct PythonModel {
@@ -111,9 +111,9 @@ impl PyInstance {
         init: Vec<(String, u64)>,
         mut params: Vec<(String, String)>,
     ) -> PyResult<Self> {
-        let bias = bias.map(|bias| expression::evaluate(bias, n)).transpose()?;
+        let bias = bias.map(|bias| expression::evaluate(bias, n)).transpose().map_err(super::invalid)?;
         for (_, value) in &mut params {
-            *value = expression::resolve(value, n)?;
+            *value = expression::resolve(value, n).map_err(super::invalid)?;
         }
         Ok(Self { instance: protocols::instantiate(&Request { protocol, n, bias, init, params })?, ends: Vec::new() })
     }
@@ -132,6 +132,7 @@ impl PyInstance {
             n: 0,
             bias: None,
             fingerprint: None,
+            bounds: Vec::new(),
             model: Arc::new(PythonModel { rules, ends: ends.clone(), correct }),
             initial: Vec::new(),
         };
@@ -145,6 +146,7 @@ impl PyInstance {
         bias: Option<u64>,
         params: Vec<(String, PyParam)>,
         fingerprint: Option<u64>,
+        bounds: Vec<(String, String)>,
     ) -> Self {
         let param = |(name, value)| match value {
             PyParam::Number(number) => (name, Param::Number(number)),
@@ -152,7 +154,7 @@ impl PyInstance {
         };
         let params = params.into_iter().map(param).collect();
         Self {
-            instance: Instance { protocol, params, bias, fingerprint, ..self.instance.clone() },
+            instance: Instance { protocol, params, bias, fingerprint, bounds, ..self.instance.clone() },
             ends: self.ends.clone(),
         }
     }

@@ -7,6 +7,7 @@ mod commands;
 mod condition;
 mod instance;
 mod interrupt;
+mod report;
 mod rules;
 mod simulation;
 mod sweep;
@@ -29,6 +30,11 @@ impl From<Error> for PyErr {
     }
 }
 
+/// A refusal of text, as Python has it.
+fn invalid(why: popbatch_state_compiler::syntax::Invalid) -> PyErr {
+    Error::from(why).into()
+}
+
 /// Passes a Python exception through the library, to come out again as itself.
 fn raised(error: PyErr) -> Error {
     Error::rule(Box::new(error))
@@ -37,11 +43,13 @@ fn raised(error: PyErr) -> Error {
 #[pymodule(name = "_native")]
 mod native {
     #[pymodule_export]
-    use super::commands::{catalogue, check, draw_seed, main, parse_size, run, trace};
+    use super::commands::{catalogue, check, draw_seed, main, parse_size, run, trace, validate_formula};
     #[pymodule_export]
     use super::condition::PyCondition;
     #[pymodule_export]
     use super::instance::PyInstance;
+    #[pymodule_export]
+    use super::report::report;
     #[pymodule_export]
     use super::rules::{Catalog, Rules};
     #[pymodule_export]

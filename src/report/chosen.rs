@@ -1,11 +1,12 @@
 //! One figure of the user's choice, with its numbers.
 
-use super::page::Report;
+use super::page::{Page, Report};
 use super::plot::{Plot, profile};
 use super::quantity::Quantity;
 use super::series::{Cell, Fate, Series, census, group, show_key};
 use super::tables;
-use super::text::{list, slug};
+use super::text::{counted, list, slug};
+use super::verdict::Claims;
 use crate::error::{Error, Result};
 use crate::results::Row;
 
@@ -15,6 +16,7 @@ const ONE_IN: usize = 10;
 const MAX_SERIES: usize = 64;
 
 /// Quantities are written `FORMULA` or `LABEL: FORMULA`.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Choice {
     pub x: String,
     /// At least one.
@@ -29,7 +31,7 @@ pub(crate) struct Choice {
     pub name: Option<String>,
 }
 
-pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell]) -> Result<Report> {
+pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claims) -> Result<Report> {
     let parse = |texts: &[String]| texts.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<Vec<_>>>();
     let (x, ys) = (Quantity::parse(&choice.x, rows)?, parse(&choice.ys)?);
     let plot = Plot { x, ys, references: parse(&choice.references)?, log: choice.log };
@@ -58,7 +60,7 @@ pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell]) -> Result<Repo
         return Err(Error::input("no trial has a value for both --x and --y"));
     }
     if !lacking.is_empty() {
-        remarks.push(format!("Left out for want of a value: {} point(s).", lacking.len()));
+        remarks.push(format!("Left out for want of a value: {}.", counted(lacking.len(), "point")));
     }
     let x_has_input = cells.iter().flat_map(|cell| &cell.keys).any(|(name, _)| plot.x.mentions(name));
     let all = group(&cells, |key| match key {
@@ -71,14 +73,32 @@ pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell]) -> Result<Repo
         let remedy = "keep fewer with --where, or join them with --by";
         return Err(Error::input(format!("{} curves are more than the {MAX_SERIES} of a figure; {remedy}", all.len())));
     }
-    let mut figure = if by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure(&all, &all) };
+    let mut figure = if by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure(&all) };
     figure.note = [figure.note].into_iter().chain(remarks).collect::<Vec<_>>().join(" ");
     let stem = slug(choice.name.as_ref().unwrap_or(&plot.ys[0].formula));
     let mut files = vec![(format!("{stem}.svg"), figure.to_svg()?)];
     if !by_step {
         files.push((format!("{stem}.points.csv"), tables::numbers(&all, &plot).to_csv()?));
     }
-    Ok(Report { files, findings: vec![figure.note] })
+    let mut report = Report { files, findings: vec![figure.note], verdicts: Vec::new() };
+    if claims.given.is_some() && (by_step || plot.ys.iter().any(Quantity::is_rate)) {
+        return Err(Error::input("--bound needs a --y with one number for each trial, not a rate or a list"));
+    }
+    let mut page = Page::default();
+    for y in plot.ys.iter().filter(|y| !by_step && !y.is_rate()) {
+        for family in claims.families(&cells, y, choice.least.as_deref()) {
+            report.verdicts.extend(family.members.iter().map(|claim| claim.verdict.clone()));
+            if claims.given.is_some() {
+                let members = family.members.iter().map(|claim| (claim, claim.figure()));
+                for (claim, figure) in members.chain(family.together.iter().map(|claim| (claim, family.figure()))) {
+                    report.findings.push(claim.verdict.to_string());
+                    page.claim(claim, figure)?;
+                }
+            }
+        }
+    }
+    report.files.extend(page.report.files);
+    Ok(report)
 }
 
 pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {
@@ -97,7 +117,7 @@ fn least_working<'a>(cells: &[Cell<'a>], name: &str) -> Result<(Vec<Cell<'a>>, V
     let (mut kept, mut none, mut unbracketed) = (Vec::new(), Vec::new(), Vec::new());
     let all = group(cells, |key| key != name);
     let describe = |series: &Series| {
-        let label = series.label(&all, false);
+        let label = series.label(false);
         if label.is_empty() { series.keys.last().map(show_key).unwrap_or_default() } else { label }
     };
     for series in &all {

@@ -1,13 +1,12 @@
-//! Reports: statistics, fits and figures from result files and traces. `docs/reports.md` describes them.
+//! Reports: statistics, verdicts and figures from result files and traces. `docs/reports.md` describes them.
 
 mod chosen;
 mod figure;
-mod fit;
+mod membership;
 mod overview;
 mod page;
 mod plot;
 mod quantity;
-mod scaling;
 mod series;
 mod stats;
 mod tables;
@@ -15,17 +14,21 @@ mod tables;
 mod tests;
 mod text;
 mod trace;
+mod verdict;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::protocols::{self, Bounds};
 use crate::results::{self, Row};
-use crate::trial::expression;
 pub(crate) use chosen::Choice;
 use page::{Page, Report};
+use popbatch_state_compiler::syntax::expression;
+use quantity::Quantity;
 use series::Cell;
 use trace::Trace;
+use verdict::Claims;
 
 /// Beyond this many sets of inputs, a page is too long to read and too slow to open.
 const MAX_CELLS: usize = 20_000;
@@ -40,6 +43,8 @@ pub(crate) struct Data {
     paths: Vec<PathBuf>,
     rows: Vec<Row>,
     traces: Vec<Trace>,
+    /// The bounds of each protocol, by its name and fingerprint.
+    bounds: HashMap<(String, Option<u64>), Bounds>,
     /// What the user should know about the files.
     pub notes: Vec<String>,
 }
@@ -54,6 +59,17 @@ fn unify_paths(rows: &mut [Row]) {
     }
 }
 
+/// What each protocol declares now or, if it is not at hand, what it declared when its trials were run.
+fn bounds(rows: &[Row]) -> HashMap<(String, Option<u64>), Bounds> {
+    let key = |row: &Row| (row.inputs.protocol.clone(), row.inputs.fingerprint);
+    let of_protocol = |rows: &[Row]| {
+        let stored = || rows.iter().map(|row| &row.bounds).rfind(|bounds| !bounds.is_empty()).cloned();
+        let declared = protocols::declared_bounds(&rows[0].inputs.protocol, rows[0].inputs.fingerprint);
+        (key(&rows[0]), declared.filter(|bounds| !bounds.is_empty()).or_else(stored).unwrap_or_default())
+    };
+    rows.chunk_by(|a, b| key(a) == key(b)).map(of_protocol).collect()
+}
+
 impl Data {
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
         let (mut traces, mut notes, mut sweeps) = (Vec::new(), Vec::new(), Vec::new());
@@ -63,8 +79,19 @@ impl Data {
                 None => sweeps.push(path.clone()),
             }
         }
-        let mut table = results::read_all(&sweeps)?;
+        let names = paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy().into()).collect();
+        Ok(Self { names, paths: paths.to_vec(), ..Self::new(results::read_all(&sweeps)?, traces, notes)? })
+    }
+
+    /// Trials that are in no file.
+    #[cfg(feature = "python")]
+    pub fn of_table(table: results::Table) -> Result<Self> {
+        Self::new(table, Vec::new(), Vec::new())
+    }
+
+    fn new(mut table: results::Table, traces: Vec<Trace>, mut notes: Vec<String>) -> Result<Self> {
         unify_paths(&mut table.rows);
+        table.rows.sort_by(|a, b| a.inputs.cmp(&b.inputs));
         notes.extend(table.notes);
         if table.rows.is_empty() && traces.is_empty() {
             return Err(Error::input("the files hold no trial, so there is nothing to report"));
@@ -73,24 +100,27 @@ impl Data {
         if versions.len() > 1 {
             notes.push(format!("the trials come from versions {}", text::list(&Vec::from_iter(versions))));
         }
-        let names = paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy().into()).collect();
-        Ok(Self { names, paths: paths.to_vec(), rows: table.rows, traces, notes })
+        let (names, bounds) = (vec!["a sweep".into()], bounds(&table.rows));
+        Ok(Self { names, paths: Vec::new(), rows: table.rows, traces, bounds, notes })
     }
 
-    /// The page with all its figures, or else the one chosen figure.
-    pub fn report(&self, filters: &[Filter], choice: Option<&Choice>) -> Result<Report> {
-        if !self.traces.is_empty() && (choice.is_some() || self.rows.is_empty() && !filters.is_empty()) {
-            return Err(Error::input("--y and --where apply to a sweep's results, not to a trace"));
+    /// The page with all its figures, or else the one chosen figure. `bound` overrides the declared one.
+    pub fn report(&self, filters: &[Filter], choice: Option<&Choice>, bound: Option<&str>) -> Result<Report> {
+        if !self.traces.is_empty()
+            && (choice.is_some() || self.rows.is_empty() && (bound.is_some() || !filters.is_empty()))
+        {
+            return Err(Error::input("--y, --where and --bound apply to a sweep's results, not to a trace"));
         }
         let cells = self.cells(filters)?;
+        let claims = self.claims(bound)?;
         if let Some(choice) = choice {
-            return chosen::draw(choice, &self.rows, &cells);
+            return chosen::draw(choice, &self.rows, &cells, &claims);
         }
         let mut page = Page::default();
         let kept = filters.iter().map(|(name, values)| format!("Only trials with {name} = {}.", values.join(" or ")));
         page.list(&kept.chain(self.notes.iter().map(|note| format!("Note: {note}"))).collect::<Vec<_>>());
         if !cells.is_empty() {
-            overview::write(&mut page, &cells)?;
+            overview::write(&mut page, &cells, &claims)?;
         }
         if !self.traces.is_empty() {
             page.text("h2", "Traces");
@@ -99,6 +129,19 @@ impl Data {
         let (shown, rest) = self.names.split_at(self.names.len().min(3));
         let more = (!rest.is_empty()).then(|| format!("{} more", rest.len()));
         Ok(page.finish(&format!("Report on {}", text::list(&shown.iter().cloned().chain(more).collect::<Vec<_>>()))))
+    }
+
+    /// The verdict on each series, with no figure. The quantity is `y`, by default the parallel time.
+    #[cfg(feature = "python")]
+    pub fn verdicts(&self, filters: &[Filter], y: Option<&str>, bound: Option<&str>) -> Result<Vec<verdict::Verdict>> {
+        let quantity = Quantity::parse(y.unwrap_or(popbatch_state_compiler::TIME), &self.rows)?;
+        let families = self.claims(bound)?.families(&self.cells(filters)?, &quantity, None);
+        Ok(families.into_iter().flat_map(|family| family.members).map(|claim| claim.verdict).collect())
+    }
+
+    fn claims(&self, bound: Option<&str>) -> Result<Claims<'_>> {
+        let given = bound.map(|text| Quantity::parse_bound(text, &self.rows)).transpose()?;
+        Ok(Claims { declared: &self.bounds, given })
     }
 
     fn cells(&self, filters: &[Filter]) -> Result<Vec<Cell<'_>>> {

@@ -1,51 +1,52 @@
 //! The part of the page that is about sweeps.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+
+use popbatch_state_compiler::TIME;
 
 use super::page::{Page, Table};
 use super::plot::{Plot, profile};
 use super::quantity::Quantity;
-use super::scaling::{self, Scaling};
 use super::series::{Cell, Series, census, group, show_key};
 use super::tables;
-use super::text::printable;
+use super::verdict::{Claim, Claims, Family};
 use crate::error::Result;
 
 const READING: &str = "Parallel time is interactions divided by n. Brackets and bars are 95% confidence intervals. A \
     trial has failed if it ended wrong or undecided or fell back to the backup protocol; it is cut off if a limit \
-    stopped it. Means, quantiles and fits are of the other trials, the finished ones. Rates are of all trials.";
-const METHOD: &str = "T is the number of interactions and α the bias. Each shape is fitted to the means with its \
-    lower-order terms. It is rejected if it misses them by more than noise explains (a test at the 1% level), or if its \
-    leading term is surely less than a tenth of the longest time. A shape that fits is not thereby proved.";
+    stopped it. Means, quantiles and verdicts are of the other trials, the finished ones. Rates are of all trials.";
+const METHOD: &str = "T is the number of interactions and α the bias. A bound Θ(f) claims that the ratio to f stays \
+    between two constants. The drift d says how the ratio moves over these sizes: like (ln n)ᵈ. The data track the bound \
+    if the interval of d lies within ±0.5, which is nearer to f than to f · ln n or f / ln n. That describes these \
+    sizes only: no finite data settle a limit.";
 /// More curves than this make a figure unreadable.
 const MAX_CURVES: usize = 12;
 
-pub(super) fn write(page: &mut Page, cells: &[Cell]) -> Result<()> {
+pub(super) fn write(page: &mut Page, cells: &[Cell], claims: &Claims) -> Result<()> {
     let x = Quantity::column(main_axis(cells));
     let all = group(cells, |key| key != x.formula);
     page.text("h2", "Summary");
     page.text("p", &format!("{} {READING}", census(cells)));
     page.report.findings.push(census(cells));
-    figures(page, &all, &Plot::new(&x, "parallel_time"), "time")?;
+    figures(page, &all, &Plot::new(&x, TIME), "time")?;
 
-    let labels = all.iter().map(|series| series.label(&all, true));
-    let fits: Vec<(String, Scaling)> = labels.zip(all.iter().map(Scaling::new)).collect();
-    let families = group(cells, |key| !["n", "s", "bias"].contains(&key));
-    let joint = joint_fits(&families);
-    if x.formula == "n" {
-        let mut table = Table::new(["series", "how T grows with n"]);
-        let single = fits.iter().map(|(label, scaling)| (label, scaling.verdict()));
-        let across = joint.iter().map(|(label, scaling)| (label, format!("{} {JOINT}", scaling.verdict())));
-        for (label, verdict) in single.chain(across) {
-            page.report.findings.push(printable(&format!("{label}: {verdict}")));
-            table.rows.push(vec![label.clone(), verdict]);
-        }
+    let times = claims.families(cells, &Quantity::column(TIME), None);
+    let others = other_claims(cells, claims);
+    page.report.verdicts.extend(times.iter().flat_map(|family| &family.members).map(|claim| claim.verdict.clone()));
+    // Where n does not vary, a single series has nothing to show, but several together still have.
+    let shown = |family: &'_ Family| {
+        let members = family.members.iter().filter(|_| x.formula == "n");
+        members.chain(&family.together).map(|claim| claim.verdict.clone()).collect::<Vec<_>>()
+    };
+    page.report.findings.extend(times.iter().flat_map(shown).map(|verdict| verdict.to_string()));
+    let mut table = Table::new(["series", "verdict", "what the data show"]);
+    for verdict in times.iter().chain(&others).flat_map(shown) {
+        let trend = verdict.verdict.map_or("none".into(), |trend| trend.to_string());
+        table.rows.push(vec![verdict.series, trend, verdict.sentence]);
+    }
+    if !table.rows.is_empty() {
         page.table(&table);
         page.text("p", METHOD);
-        if cells.iter().any(scaling::is_told_ln_n) {
-            page.text("p", scaling::TOLD_LN_N);
-            page.report.findings.push(scaling::TOLD_LN_N.into());
-        }
     }
 
     page.text("h2", "Failures");
@@ -59,24 +60,24 @@ pub(super) fn write(page: &mut Page, cells: &[Cell]) -> Result<()> {
     plotted.extend(measures(page, cells, &x)?);
 
     page.text("h2", "Each series");
-    for (series, (label, scaling)) in all.iter().zip(&fits) {
-        page.text("h3", label);
+    let mut by_series: BTreeMap<_, Vec<&Claim>> = BTreeMap::new();
+    for claim in times.iter().chain(&others).flat_map(|family| &family.members).filter(|_| x.formula == "n") {
+        by_series.entry(&claim.series.keys).or_default().push(claim);
+    }
+    for series in &all {
+        page.text("h3", &series.label(true));
         page.text("p", &series.keys[1..].iter().map(show_key).collect::<Vec<_>>().join(", "));
-        if x.formula == "n" {
-            write_fit(page, scaling);
-        }
-        if let Ok(comparison) = &scaling.comparison {
-            page.figure(&format!("fit {label}"), &scaling::figure(series, label, comparison))?;
-        }
+        by_series.get(&series.keys).into_iter().flatten().try_for_each(|claim| page.claim(claim, claim.figure()))?;
         page.table(&tables::points(series));
         if let Some((summary, table)) = tables::unfinished(series) {
             page.folded(&summary, |page| page.table(&table));
         }
     }
-    for (label, scaling) in &joint {
-        page.text("h3", label);
-        page.text("p", "One set of coefficients for all of these series. Only the first shape depends on s and α.");
-        write_fit(page, scaling);
+    for family in times.iter().chain(&others) {
+        if let Some(whole) = &family.together {
+            page.text("h3", &whole.verdict.series);
+            page.claim(whole, family.figure())?;
+        }
     }
     let everything = Plot { ys: plotted.into_iter().map(Quantity::column).collect(), ..Plot::new(&x, "") };
     page.report.files.push(("summary.csv".into(), tables::numbers(&all, &everything).to_csv()?));
@@ -92,36 +93,29 @@ fn main_axis<'a>(cells: &'a [Cell]) -> &'a str {
     names.max_by_key(|&name| (name == "n" && values(name) > 1, values(name))).unwrap_or("n")
 }
 
-const JOINT: &str = "The rivals ignore s and α, so their rejection here says nothing of the growth in n.";
-
-/// A fit across s and the bias, for each protocol whose series differ in them.
-fn joint_fits(families: &[Series]) -> Vec<(String, Scaling)> {
-    let fit = |family: &Series| {
-        let varies = |name: &&str| family.cells.iter().any(|cell| cell.key(name) != family.cells[0].key(name));
-        let over: Vec<&str> = ["s", "bias"].into_iter().filter(varies).collect();
-        let scaling = (!over.is_empty()).then(|| Scaling::new(family)).filter(|scaling| scaling.comparison.is_ok())?;
-        Some((format!("{}, every {}", family.label(families, true), over.join(" and ")), scaling))
-    };
-    families.iter().filter_map(fit).collect()
-}
-
-fn write_fit(page: &mut Page, scaling: &Scaling) {
-    page.verdict(&scaling.verdict());
-    page.list(&scaling.caveats);
-    if let Ok(comparison) = &scaling.comparison {
-        page.table(&scaling::table(comparison));
+/// The claims that the protocols make on quantities other than the time, where the trials have them.
+fn other_claims<'a>(cells: &[Cell<'a>], claims: &Claims) -> Vec<Family<'a>> {
+    let claims = Claims { given: None, ..*claims };
+    let mut bounded: BTreeMap<&str, Vec<Cell>> = BTreeMap::new();
+    for cell in cells {
+        for (name, _) in claims.declared(cell.inputs()).iter().filter(|(name, _)| name != TIME) {
+            if Quantity::column(name).sample(cell).is_some() {
+                bounded.entry(name).or_default().push(cell.clone());
+            }
+        }
     }
+    bounded.iter().flat_map(|(name, cells)| claims.families(cells, &Quantity::column(name), None)).collect()
 }
 
-/// One figure, or several if a protocol has too many series for one.
+/// One figure, or several if there are too many protocols, or too many series of a protocol, for one.
 fn figures(page: &mut Page, all: &[Series], plot: &Plot, name: &str) -> Result<()> {
     let protocols = || all.chunk_by(|a, b| a.protocol() == b.protocol());
-    if protocols().all(|members| members.len() <= MAX_CURVES) {
-        return page.figure(name, &plot.figure(all, all));
+    if protocols().count() <= MAX_CURVES && protocols().all(|members| members.len() <= MAX_CURVES) {
+        return page.figure(name, &plot.figure(all));
     }
     let mut parts =
         protocols().flat_map(|members| members.chunks(members.len().div_ceil(members.len().div_ceil(MAX_CURVES))));
-    parts.try_for_each(|part| page.figure(name, &plot.figure(part, all)))
+    parts.try_for_each(|part| page.figure(name, &plot.figure(part)))
 }
 
 /// Draws every measure, and returns the names of those that are single numbers.
@@ -144,7 +138,7 @@ fn measures<'a>(page: &mut Page, cells: &[Cell<'a>], x: &Quantity) -> Result<Vec
         let profiles = |page: &mut Page| {
             all.iter().try_for_each(|series| {
                 let mut figure = profile(&group(&series.cells, |_| true), &y, None);
-                figure.panels[0].title = series.label(&all, true);
+                figure.panels[0].title = series.label(true);
                 page.figure(&format!("{name} {}", figure.panels[0].title), &figure)
             })
         };

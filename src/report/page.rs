@@ -1,7 +1,11 @@
 //! The HTML page and the files beside it. All text passes through here and is escaped.
 
 use super::figure::Figure;
-use super::text::{escape, printable, slug};
+use popbatch_state_compiler::TIME;
+use std::collections::{HashMap, HashSet};
+
+use super::text::{RAISED, escape, printable, slug, translate};
+use super::verdict::{Claim, Verdict};
 use crate::error::{Error, Result};
 use crate::trial::record::VERSION;
 
@@ -14,8 +18,9 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 pub(crate) struct Report {
     /// Names and contents, the main file first.
     pub files: Vec<(String, String)>,
-    /// The verdicts, for a terminal.
+    /// What a terminal shows, a line each.
     pub findings: Vec<String>,
+    pub verdicts: Vec<Verdict>,
 }
 
 pub(super) struct Table {
@@ -48,16 +53,31 @@ impl Table {
 pub(super) struct Page {
     pub report: Report,
     body: String,
+    /// How many figures have asked for each name, and the names of the files so far.
+    requests: HashMap<String, usize>,
+    taken: HashSet<String>,
+}
+
+/// Escaped text with its exponents marked up, since few fonts have a raised decimal point.
+fn markup(text: &str) -> String {
+    let raised = |c| translate(c, RAISED.1, RAISED.0).map_or(c.to_string(), |c| format!("<sup>{c}</sup>"));
+    let marked: String = escape(text).chars().map(|c| if c.is_ascii() { c.to_string() } else { raised(c) }).collect();
+    marked.replace("</sup><sup>", "")
 }
 
 impl Page {
     /// A heading or paragraph, by its tag.
     pub fn text(&mut self, tag: &'static str, text: &str) {
-        self.body += &format!("<{tag}>{}</{tag}>\n", escape(text));
+        self.body += &format!("<{tag}>{}</{tag}>\n", markup(text));
     }
 
-    pub fn verdict(&mut self, text: &str) {
-        self.body += &format!("<p class=\"verdict\">{}</p>\n", escape(text));
+    /// A verdict with its caveats and its figure.
+    pub fn claim(&mut self, claim: &Claim, figure: Option<Figure>) -> Result<()> {
+        let Verdict { series, quantity, sentence, caveats, .. } = &claim.verdict;
+        self.body += &format!("<p class=\"verdict\">{}</p>\n", markup(sentence));
+        self.list(caveats);
+        let name = format!("fit {} {series}", if quantity == TIME { "" } else { quantity });
+        figure.map_or(Ok(()), |figure| self.figure(&name, &figure))
     }
 
     pub fn list(&mut self, items: &[String]) {
@@ -75,7 +95,7 @@ impl Page {
             self.body += "<tr>";
             for cell in row {
                 let class = if cell.len() > 30 && !cell.contains('\n') { " class=\"long\"" } else { "" };
-                let lines: Vec<String> = cell.lines().map(escape).collect();
+                let lines: Vec<String> = cell.lines().map(markup).collect();
                 self.body += &format!("<{tag}{class}>{}</{tag}>", lines.join("<br>"));
             }
             self.body += "</tr>\n";
@@ -95,14 +115,15 @@ impl Page {
     /// Shows a figure, and adds it to the files under a name like `name` that no other has.
     pub fn figure(&mut self, name: &str, figure: &Figure) -> Result<()> {
         let (svg, stem) = (figure.to_svg()?, slug(name));
-        let mut file = format!("{stem}.svg");
-        for repeat in 2.. {
-            if self.report.files.iter().all(|(taken, _)| *taken != file) {
-                break;
+        let repeat = self.requests.entry(stem.clone()).or_default();
+        let file = loop {
+            *repeat += 1;
+            let file = if *repeat == 1 { format!("{stem}.svg") } else { format!("{stem}-{repeat}.svg") };
+            if self.taken.insert(file.clone()) {
+                break file;
             }
-            file = format!("{stem}-{repeat}.svg");
-        }
-        let caption = format!("{} (<a href=\"{file}\">{file}</a>)", escape(&figure.title));
+        };
+        let caption = format!("{} (<a href=\"{file}\">{file}</a>)", markup(&figure.title));
         self.body += &format!("<figure>\n{svg}<figcaption>{caption}</figcaption></figure>\n");
         self.report.files.push((file, svg));
         Ok(())

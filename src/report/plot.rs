@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::figure::{Curve, Figure, Mark, Panel, Scale, Style};
-use super::fit::span;
 use super::quantity::Quantity;
 use super::series::{Cell, Fate, Series, census};
-use super::stats::{Estimate, Sample};
+use super::stats::{Sample, span};
 use super::text::list;
 
 /// An axis is logarithmic if its values are positive and span more than this factor.
@@ -28,8 +27,7 @@ impl Plot {
         Self { x: x.clone(), ys: vec![Quantity::column(y)], references: Vec::new(), log: None }
     }
 
-    /// Draws `all`, each labelled by how it differs from the `others`.
-    pub fn figure(&self, all: &[Series], others: &[Series]) -> Figure {
+    pub fn figure(&self, all: &[Series]) -> Figure {
         let protocols: BTreeSet<_> = all.iter().map(Series::protocol).collect();
         let split = protocols.len() > 1 && all.len() * self.ys.len() > SERIES_IN_A_PANEL && all.len() > protocols.len();
         let mut labels: Vec<String> = Vec::new();
@@ -37,17 +35,12 @@ impl Plot {
         for members in all.chunk_by(|a, b| !split || a.protocol() == b.protocol()) {
             let mut curves = Vec::new();
             for (series, y) in members.iter().flat_map(|series| self.ys.iter().map(move |y| (series, y))) {
-                let name = series.label(others, protocols.len() > 1 && !split);
+                let name = series.label(protocols.len() > 1 && !split);
                 let parts = [name, if self.ys.len() > 1 { y.label.clone() } else { String::new() }];
                 let label = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(": ");
                 let index = labels.iter().position(|known| *known == label).unwrap_or(labels.len());
                 labels.extend((index == labels.len()).then(|| label.clone()));
-                curves.push(Curve {
-                    label,
-                    style: Style::nth(index),
-                    mark: Mark::Joined,
-                    points: self.points(series, y),
-                });
+                curves.extend(self.curves(series, y, label, Style::nth(index)));
                 curves.extend(self.strays(series, y, Style::nth(index)));
             }
             curves.extend(
@@ -86,17 +79,21 @@ impl Plot {
     }
 
     /// From left to right where x is an input; where it is measured, in the order of the inputs.
-    fn points(&self, series: &Series, y: &Quantity) -> Vec<(f64, Estimate)> {
-        let placed: Vec<_> = series.cells.iter().filter_map(|cell| self.place(cell).zip(y.estimate(cell))).collect();
-        let mut points: Vec<_> = placed.iter().map(|(x, y)| (x.mean().value, *y)).collect();
+    fn curves(&self, series: &Series, y: &Quantity, label: String, style: Style) -> Vec<Curve> {
+        let mut placed: Vec<_> =
+            series.cells.iter().filter_map(|cell| Some((self.place(cell)?.mean().value, cell))).collect();
         if !self.x.is_measured(&series.cells[0].rows[0]) {
-            points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            placed.sort_by(|a, b| a.0.total_cmp(&b.0));
         }
-        points
+        if y.is_rate() {
+            let points = placed.into_iter().filter_map(|(x, cell)| Some((x, y.estimate(cell)?))).collect();
+            return vec![Curve { label, style, mark: Mark::Joined, points }];
+        }
+        Curve::means(label, style, placed.into_iter().filter_map(|(x, cell)| Some((x, y.sample(cell)?)))).into()
     }
 
     /// The trials that no mean includes, each where it stopped.
-    pub fn strays(&self, series: &Series, y: &Quantity, style: Style) -> [Curve; 2] {
+    fn strays(&self, series: &Series, y: &Quantity, style: Style) -> [Curve; 2] {
         let curve = |label: &str, mark, test: fn(Fate) -> bool| {
             let rows = series.cells.iter().flat_map(|cell| cell.rows).filter(|row| !y.is_rate() && test(Fate::of(row)));
             Curve::plain(label.into(), style, mark, rows.filter_map(|row| self.x.of(row).zip(y.of(row))))
@@ -140,24 +137,18 @@ pub(super) fn profile(cells: &[Series], y: &Quantity, log: Option<(bool, bool)>)
         let point = |at: usize| {
             let values =
                 lists.iter().filter(|list| !list.is_empty()).filter_map(|list| list.get(at).copied().or(beyond));
-            Some((at as f64, Sample::new(values.filter(|value| value.is_finite()))?.mean()))
+            Some((at as f64, Sample::new(values.filter(|value| value.is_finite()))?))
         };
-        let points = (0..lists.iter().map(Vec::len).max().unwrap_or(0)).filter_map(point).collect();
-        let (label, style) = (series.label(cells, protocols.len() > 1), Style::ordered(index, cells.len()));
-        Curve { label, style, mark: Mark::Joined, points }
+        let points = (0..lists.iter().map(Vec::len).max().unwrap_or(0)).filter_map(point);
+        let (label, style) = (series.label(protocols.len() > 1), Style::ordered(index, cells.len()));
+        Curve::means(label, style, points)
     };
-    let curves: Vec<Curve> = cells.iter().enumerate().map(curve).collect();
+    let curves: Vec<Curve> = cells.iter().enumerate().flat_map(curve).collect();
     let values = curves.iter().flat_map(|curve| &curve.points).map(|(_, y)| y.value);
     let (log_x, log_y) = log.unwrap_or_else(|| (false, wants_log(values)));
     let step = y.formula.split('_').next().unwrap_or_default();
-    let panel = Panel {
-        title: cells[0].protocol().filter(|_| protocols.len() == 1).unwrap_or_default().into(),
-        x: Scale::new(step, log_x),
-        y: Scale::new(&y.label, log_y),
-        shared_y: false,
-        height: 380,
-        curves,
-    };
+    let title = cells[0].protocol().filter(|_| protocols.len() == 1).unwrap_or_default();
+    let panel = Panel::single(title, Scale::new(step, log_x), Scale::new(&y.label, log_y), curves);
     let census = census(cells.iter().flat_map(|series| &series.cells));
     let note = format!("Means of the finished trials, with 95% intervals. {census}");
     Figure { title: format!("{} by {step}", y.label), panels: vec![panel], columns: 1, note }

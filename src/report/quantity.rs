@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use super::series::{Cell, Fate};
 use super::stats::{Estimate, Sample, rate};
+use super::text;
 use crate::error::{Error, Result};
 use crate::results::Row;
-use crate::trial::expression;
+use popbatch_state_compiler::syntax::expression;
 
 const COLUMNS: [&str; 5] = ["n", "parallel_time", "interactions", "states_used", "seconds"];
 const RATES: [&str; 2] = ["failure_rate", "fallback_rate"];
@@ -24,21 +25,39 @@ impl Quantity {
             "n" => "population size n".into(),
             "bias" => "bias α".into(),
             "parallel_time" => "parallel time (interactions / n)".into(),
-            "junta" => "junta size".into(),
-            "hours" => "hours used".into(),
-            "level_counts" => "agents that reach the level".into(),
             _ if name.chars().all(|c| c.is_alphanumeric() || c == '_') => name.replace('_', " "),
-            _ => name.into(),
+            _ => text::formula(name),
         };
         Self { label, formula: name.into() }
     }
 
     /// Reads `FORMULA` or `LABEL: FORMULA`, which must give a value for some of the `rows`.
     pub fn parse(text: &str, rows: &[Row]) -> Result<Self> {
-        let quantity = match text.rsplit_once(':') {
+        Self::checked(Self::labelled(text, Self::column), rows)
+    }
+
+    /// Like [`Quantity::parse`], for a formula that is claimed to bound another.
+    pub fn parse_bound(text: &str, rows: &[Row]) -> Result<Self> {
+        let bound = Self::checked(Self::labelled(text, Self::bound), rows).map_err(|error| error.within("--bound"))?;
+        if rows.iter().any(|row| bound.of(row).is_some_and(|value| value > 0.0)) {
+            return Ok(bound);
+        }
+        Err(Error::input(format!("the bound `{}` must be a number above 0 in some trial", bound.formula)))
+    }
+
+    /// A bound, labelled as a paper would print it.
+    pub fn bound(formula: &str) -> Self {
+        Self { label: text::formula(formula), formula: formula.into() }
+    }
+
+    fn labelled(text: &str, unlabelled: fn(&str) -> Self) -> Self {
+        match text.rsplit_once(':') {
             Some((label, formula)) => Self { label: label.trim().into(), formula: formula.trim().into() },
-            None => Self::column(text.trim()),
-        };
+            None => unlabelled(text.trim()),
+        }
+    }
+
+    fn checked(quantity: Self, rows: &[Row]) -> Result<Self> {
         if quantity.is_rate() || rows.iter().any(|row| quantity.is_list(row) || quantity.of(row).is_some()) {
             return Ok(quantity);
         }
@@ -49,7 +68,7 @@ impl Quantity {
         }
         let cause = rows.iter().find_map(|row| quantity.evaluate(row).err()).unwrap_or_default();
         let names = names.into_iter().collect::<Vec<_>>().join(", ");
-        Err(Error::input(format!("cannot plot `{}`: {cause}. These trials have: {names}", quantity.formula)))
+        Err(Error::input(format!("cannot use `{}`: {cause}. These trials have: {names}", quantity.formula)))
     }
 
     pub fn is_rate(&self) -> bool {
@@ -68,7 +87,7 @@ impl Quantity {
     }
 
     pub fn mentions(&self, name: &str) -> bool {
-        self.formula.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
+        expression::mentions(&self.formula, name)
     }
 
     /// The value in one trial, if it has one.

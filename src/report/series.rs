@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::membership::Membership;
 use super::text::size;
-use crate::protocols::{CATALOGUE, Outcome};
+use crate::protocols::Outcome;
 use crate::results::{Inputs, Row};
 
 /// Inputs by name, each as the sweep was given it: `s=n^0.25` where the row has `s=10`.
 pub(super) type Keys = Vec<(String, String)>;
 
-/// How a trial ended. Only finished trials enter a mean or a fit.
+/// How a trial ended. Only finished trials enter a mean or a verdict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fate {
     Finished,
@@ -77,12 +78,11 @@ impl<'a> Cell<'a> {
 
 /// The cells of `rows`, which are sorted by inputs. Inputs that lie on several series make a cell on each.
 pub(super) fn cells(rows: &[Row]) -> Vec<Cell<'_>> {
-    let known: BTreeSet<(Keys, Keys)> = rows.iter().map(|row| (setup(&row.inputs), row.series())).collect();
+    let mut membership = Membership::new(rows.iter().map(|row| (setup(&row.inputs), row.series())));
     let mut cells = Vec::new();
     for rows in rows.chunk_by(|a, b| a.inputs == b.inputs) {
         let (first, common) = (&rows[0], setup(&rows[0].inputs));
-        let met = known.iter().filter(|(other, series)| *other == common && first.belongs_to(series));
-        let all: BTreeSet<Keys> = rows.iter().map(Row::series).chain(met.map(|(_, series)| series.clone())).collect();
+        let all: BTreeSet<Keys> = rows.iter().map(Row::series).chain(membership.of(&common, first)).collect();
         for series in all {
             let mut keys = common.clone();
             keys.splice(1..1, series);
@@ -126,22 +126,45 @@ fn setup(inputs: &Inputs) -> Keys {
 pub(super) struct Series<'a> {
     pub keys: Keys,
     pub cells: Vec<Cell<'a>>,
+    /// The inputs in which this series differs from the others of its protocol.
+    differences: Vec<String>,
 }
 
 /// One series for each combination of the keys that `separates` picks, with numbers in their natural order.
 pub(super) fn group<'a>(cells: &[Cell<'a>], separates: impl Fn(&str) -> bool) -> Vec<Series<'a>> {
+    group_by(cells, |_, key| separates(key))
+}
+
+/// Like [`group`], where the keys that separate depend on the cell.
+pub(super) fn group_by<'a>(cells: &[Cell<'a>], separates: impl Fn(&Cell, &str) -> bool) -> Vec<Series<'a>> {
     let mut groups = BTreeMap::new();
     for cell in cells {
-        let keys: Keys = cell.keys.iter().filter(|(name, _)| separates(name)).cloned().collect();
-        let rank = |(name, value): &(String, String)| match name.as_str() {
-            "protocol" => CATALOGUE.iter().position(|entry| entry.name == value).map(|place| place as u64),
-            _ => value.parse().ok(),
-        };
-        let order: Vec<_> = keys.iter().map(|key| (rank(key).unwrap_or(u64::MAX), key.clone())).collect();
+        let keys: Keys = cell.keys.iter().filter(|(name, _)| separates(cell, name)).cloned().collect();
+        let order: Vec<_> = keys.iter().map(|key| (key.1.parse().unwrap_or(u64::MAX), key.clone())).collect();
         let (_, members) = groups.entry(order).or_insert_with(|| (keys, BTreeMap::new()));
         members.entry(cell.inputs()).or_insert_with(|| cell.clone());
     }
-    groups.into_values().map(|(keys, cells)| Series { keys, cells: cells.into_values().collect() }).collect()
+    let series = |(keys, cells): (Keys, BTreeMap<_, Cell<'a>>)| Series {
+        keys,
+        cells: cells.into_values().collect(),
+        differences: Vec::new(),
+    };
+    let mut all: Vec<Series> = groups.into_values().map(series).collect();
+    all.chunk_by_mut(|a, b| a.protocol() == b.protocol()).for_each(find_differences);
+    all
+}
+
+fn find_differences(kin: &mut [Series]) {
+    let mut holders: BTreeMap<(String, String), usize> = BTreeMap::new();
+    kin.iter().flat_map(|series| &series.keys).for_each(|key| *holders.entry(key.clone()).or_default() += 1);
+    let (names, count) = (holders.keys().map(|(name, _)| name).collect::<BTreeSet<_>>(), kin.len());
+    for series in kin {
+        series.differences = series.keys.iter().filter(|&key| holders[key] < count).map(show_key).collect();
+        if series.differences.is_empty() {
+            let lacking = names.iter().filter(|&&name| series.keys.iter().all(|(own, _)| own != name));
+            series.differences = lacking.map(|name| format!("default {name}")).collect();
+        }
+    }
 }
 
 impl Series<'_> {
@@ -149,12 +172,18 @@ impl Series<'_> {
         self.keys.first().filter(|(name, _)| name == "protocol").map(|(_, protocol)| protocol.as_str())
     }
 
-    /// The inputs in which this series differs from the others of its protocol, after the protocol's name if wanted.
-    pub fn label(&self, all: &[Self], with_protocol: bool) -> String {
-        let kin = || all.iter().filter(|other| other.protocol() == self.protocol());
-        let differs = |key: &&(String, String)| kin().any(|other| !other.keys.contains(key));
-        let protocol = self.protocol().filter(|_| with_protocol).map(str::to_owned);
-        protocol.into_iter().chain(self.keys.iter().filter(differs).map(show_key)).collect::<Vec<_>>().join(", ")
+    /// What tells this series from the others of its protocol, after the protocol's name if wanted.
+    pub fn label(&self, with_protocol: bool) -> String {
+        let protocol = self.protocol().filter(|_| with_protocol);
+        protocol.into_iter().chain(self.differences.iter().map(String::as_str)).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The bias and the parameters whose values change along the series.
+    pub fn varying(&self) -> Vec<&str> {
+        let names: BTreeSet<&str> =
+            self.cells.iter().flat_map(|cell| cell.inputs().settings()).map(|(name, _)| name).collect();
+        let varies = |name: &&str| self.cells.iter().any(|cell| cell.setting(name) != self.cells[0].setting(name));
+        names.into_iter().filter(varies).collect()
     }
 }
 

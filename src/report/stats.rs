@@ -1,11 +1,14 @@
 //! Means, quantiles and rates, with 95% confidence intervals.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::distribution::{ContinuousCDF, Gamma, Normal, StudentsT};
 use statrs::function::beta::inv_beta_reg;
 use statrs::statistics::Statistics;
 
 /// The probability left out on each side of an interval.
 const TAIL: f64 = 0.025;
+
+/// statrs's inverse beta function does not return at some counts from 8·10⁶ trials on. It is not asked beyond this.
+const MAX_EXACT_TRIALS: usize = 1_000_000;
 
 /// A value and, where the data give one, its interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,6 +30,11 @@ impl Sample {
 
     pub fn count(&self) -> usize {
         self.0.len()
+    }
+
+    /// In rising order.
+    pub fn values(&self) -> &[f64] {
+        &self.0
     }
 
     /// Zero for a single observation.
@@ -57,13 +65,40 @@ pub(super) fn critical_t(freedom: f64) -> f64 {
 
 /// A rate with the Clopper–Pearson interval, which covers at least 95% even when nothing was seen.
 pub(super) fn rate(seen: usize, trials: usize) -> Estimate {
-    let lower = |k: usize| if k == 0 { 0.0 } else { inv_beta_reg(k as f64, (trials - k + 1) as f64, TAIL) };
-    Estimate { value: seen as f64 / trials as f64, interval: Some((lower(seen), 1.0 - lower(trials - seen))) }
+    let interval = (lowest_rate(seen, trials), 1.0 - lowest_rate(trials - seen, trials));
+    Estimate { value: seen as f64 / trials as f64, interval: Some(interval) }
+}
+
+/// The rate at which `seen` or more of `trials` have the probability [`TAIL`].
+fn lowest_rate(seen: usize, trials: usize) -> f64 {
+    let (a, b) = (seen as f64, (trials - seen + 1) as f64);
+    // This quantile of Beta(a, b) is approximated by that of Gamma(a) where b is far the larger.
+    let by_gamma = |a: f64, b: f64, share: f64| {
+        let quantile = Gamma::new(a, 1.0).map_or(f64::NAN, |law| law.inverse_cdf(share));
+        -(-quantile / (b + (a - 1.0) / 2.0)).exp_m1()
+    };
+    match (seen, trials) {
+        (0, _) => 0.0,
+        (_, ..=MAX_EXACT_TRIALS) => inv_beta_reg(a, b, TAIL),
+        _ if a <= 1000.0 => by_gamma(a, b, TAIL),
+        _ if b <= 1000.0 => 1.0 - by_gamma(b, a, 1.0 - TAIL),
+        _ => {
+            // The normal quantile, with Cornish and Fisher's term for the skewness.
+            let (z, sum) = (Normal::standard().inverse_cdf(TAIL), a + b);
+            let skewness = 2.0 * (b - a) * (sum + 1.0).sqrt() / ((sum + 2.0) * (a * b).sqrt());
+            (a + (a * b / (sum + 1.0)).sqrt() * (z + skewness * (z * z - 1.0) / 6.0)) / sum
+        }
+    }
+}
+
+/// The least and the greatest of some values.
+pub(super) fn span(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
+    values.into_iter().map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 #[cfg(test)]
 mod tests {
-    use statrs::distribution::{Binomial, DiscreteCDF};
+    use statrs::distribution::{Binomial, Discrete};
 
     use super::*;
 
@@ -80,12 +115,17 @@ mod tests {
 
     #[test]
     fn the_ends_of_a_rate_leave_the_stated_tails() {
-        for trials in [1, 2, 10, 137, 4000, 1_000_000] {
-            for seen in [0, 1, trials / 3, trials - 1, trials] {
+        for trials in [1, 2, 10, 137, 4000, 1_000_000, 8_000_000, 100_000_000] {
+            let few = [0, 1, 2, 50, 1000, 1001, 3000].map(|seen| seen.min(trials));
+            for seen in few.into_iter().flat_map(|seen| [seen, trials - seen]).chain([trials.min(1_000_000) / 3]) {
                 let (low, high) = rate(seen, trials).interval.unwrap();
-                let law = |p| Binomial::new(p, trials as u64).unwrap();
-                let above = if seen == 0 { low + TAIL } else { law(low).sf(seen as u64 - 1) };
-                let below = if seen == trials { high - 1.0 + TAIL } else { law(high).cdf(seen as u64) };
+                let mass = |p, counts: std::ops::RangeInclusive<usize>| {
+                    let law = Binomial::new(p, trials as u64).unwrap();
+                    counts.map(|count| law.pmf(count as u64)).sum::<f64>()
+                };
+                let above = if seen == 0 { low + TAIL } else { mass(low, seen..=trials.min(seen + 10_000)) };
+                let below =
+                    if seen == trials { high - 1.0 + TAIL } else { mass(high, seen.saturating_sub(10_000)..=seen) };
                 assert!((above - TAIL).abs() < 1e-4 && (below - TAIL).abs() < 1e-4, "{seen}/{trials}: {above} {below}");
             }
         }

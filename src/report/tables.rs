@@ -7,7 +7,7 @@ use super::plot::Plot;
 use super::quantity::Quantity;
 use super::series::{Cell, Fate, Series};
 use super::stats::Estimate;
-use super::text::{estimate, number, percent, size};
+use super::text::{counted, estimate, number, percent, size};
 
 const QUANTILES: [f64; 3] = [0.05, 0.5, 0.95];
 /// How many unfinished trials of one series the page lists.
@@ -18,18 +18,12 @@ fn settings<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> BTreeSet<&'a s
     cells.into_iter().flat_map(|cell| cell.inputs().settings().map(|(name, _)| name)).collect()
 }
 
-/// The settings that change along a series.
-fn varying<'a>(series: &'a Series) -> Vec<&'a str> {
-    let varies = |name: &&str| series.cells.iter().any(|cell| cell.setting(name) != series.cells[0].setting(name));
-    settings(&series.cells).into_iter().filter(varies).collect()
-}
-
 /// Times and rates, with a row for each cell.
 pub(super) fn points(series: &Series) -> Table {
     let [time, failures, fallbacks] = ["parallel_time", "failure_rate", "fallback_rate"].map(Quantity::column);
     let occurs = |fate: &Fate| series.cells.iter().any(|cell| cell.with(*fate).next().is_some());
     let fates: Vec<Fate> = Fate::ALL[1..].iter().copied().filter(occurs).collect();
-    let varying = varying(series);
+    let varying = series.varying();
     let header = ["n"].into_iter().chain(varying.iter().copied()).chain(["trials"]);
     let results = ["mean parallel time", "5%", "median", "95%", "failure rate", "fallback rate"];
     let mut table = Table::new(header.chain(fates.iter().map(|fate| fate.name())).chain(results));
@@ -51,7 +45,7 @@ pub(super) fn points(series: &Series) -> Table {
 
 /// The trials that no mean includes, with the seeds that replay them, and a line that says how many there are.
 pub(super) fn unfinished(series: &Series) -> Option<(String, Table)> {
-    let varying = varying(series);
+    let varying = series.varying();
     let header = ["n"].into_iter().chain(varying.iter().copied());
     let mut table = Table::new(header.chain(["seed", "ending", "stopped by", "parallel time"]));
     let trials = series.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row)));
@@ -63,7 +57,8 @@ pub(super) fn unfinished(series: &Series) -> Option<(String, Table)> {
         table.rows.push([size(row.inputs.n)].into_iter().chain(inputs).chain(result).collect());
     }
     let which = if trials.len() > LISTED { format!("the first {LISTED} of the") } else { "the".into() };
-    (!trials.is_empty()).then(|| (format!("Seeds of {which} {} trial(s) that did not finish", trials.len()), table))
+    (!trials.is_empty())
+        .then(|| (format!("Seeds of {which} {} that did not finish", counted(trials.len(), "trial")), table))
 }
 
 /// A row for each cell and each of the plot's quantities. Its column `x` is the cell's place in the figure.
@@ -80,7 +75,7 @@ pub(super) fn numbers(all: &[Series], plot: &Plot) -> Table {
     };
     for series in all {
         for cell in &series.cells {
-            let mut common = vec![series.label(all, true), cell.inputs().protocol.clone(), cell.inputs().n.to_string()];
+            let mut common = vec![series.label(true), cell.inputs().protocol.clone(), cell.inputs().n.to_string()];
             common.extend(settings.iter().map(|name| cell.setting(name).unwrap_or_default()));
             common.push(cell.rows.len().to_string());
             common.extend(Fate::ALL.map(|fate| cell.with(fate).count().to_string()));

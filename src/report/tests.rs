@@ -11,10 +11,13 @@ const TRACE: &str = "trace_format,protocol,n,seed,interactions,parallel_time,loa
     1,demo,2000,7,3000,1.5,0,1500\n1,demo,2000,7,3000,1.5,1,500\n\
     1,demo,2000,7,5000,2.5,0,1600\n1,demo,2000,7,5000,2.5,1,400\n";
 
+const TRACKS: &str = "for n from 10<sup>3</sup> to 10<sup>8</sup>, so it tracks the bound (drift +0.00 [";
+
 /// Ten trials at each of six sizes, whose mean parallel time is 3 ln² n.
 fn sweep() -> Vec<Row> {
     let row = |n: u64, trial: u64| Row {
         inputs: Inputs { protocol: "example".into(), n, ..Inputs::default() },
+        bounds: vec![("parallel_time".into(), "ln(n)^2".into())],
         trial,
         seed: 1000 + trial,
         interactions: (n as f64 * 3.0 * (n as f64).ln().powi(2) * (1.0 + 1e-4 * (trial as f64 - 4.5))) as u128,
@@ -27,7 +30,7 @@ fn report_on(bytes: &[u8], filters: &[Filter], choice: Option<&Choice>) -> Resul
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("data.csv");
     std::fs::write(&path, bytes).unwrap();
-    Ok(Data::read(&[path])?.report(filters, choice)?.files.into_iter().collect())
+    Ok(Data::read(&[path])?.report(filters, choice, None)?.files.into_iter().collect())
 }
 
 fn page_of(rows: &[Row]) -> BTreeMap<String, String> {
@@ -35,7 +38,7 @@ fn page_of(rows: &[Row]) -> BTreeMap<String, String> {
 }
 
 fn choice(y: &str) -> Choice {
-    Choice { x: "n".into(), ys: vec![y.into()], references: vec![], by: vec![], least: None, log: None, name: None }
+    Choice { x: "n".into(), ys: vec![y.into()], ..Choice::default() }
 }
 
 fn column(csv: &str, name: &str) -> Vec<String> {
@@ -51,14 +54,14 @@ fn a_page_gives_the_verdict_and_holds_every_figure() {
         row.measures = vec![("hours".into(), "4".into()), ("round_lengths".into(), "[3,null,5]".into())];
     }
     let files = page_of(&rows);
-    assert!(files["index.html"].contains("Only n ln² n fits, with c = 3 [3, 3]."));
+    assert!(files["index.html"].contains(TRACKS));
     for name in ["time", "failure-rate", "states-used", "hours", "round-lengths-example", "fit-example"] {
         assert!(files["index.html"].contains(&files[&format!("{name}.svg")]), "{name}");
     }
 }
 
 #[test]
-fn failed_and_cut_off_trials_are_shown_and_kept_out_of_the_fit() {
+fn failed_and_cut_off_trials_are_shown_and_kept_out_of_the_verdict() {
     let mut rows = sweep();
     (rows[0].outcome, rows[1].outcome, rows[2].fell_back) = (Outcome::Wrong, Outcome::Undecided, true);
     (rows[2].interactions, rows[59].outcome, rows[59].stopped_by) = (10_000_000, Outcome::Limit, "time=900".into());
@@ -66,8 +69,8 @@ fn failed_and_cut_off_trials_are_shown_and_kept_out_of_the_fit() {
     let files = page_of(&rows);
     for expected in [
         "60 in all (56 finished, 1 fell back, 1 wrong, 1 undecided, 1 cut off)",
-        "Trials were cut off at n = 10⁸",
-        "Only n ln² n fits, with c = 3 [",
+        "Trials were cut off at n = 10<sup>8</sup>",
+        "to 10<sup>7</sup>, so it tracks",
         "<td>30% [6.7%, 65%]</td><td>10% [0.25%, 45%]</td>",
         "<td>1002</td><td>fell back</td>",
     ] {
@@ -76,7 +79,7 @@ fn failed_and_cut_off_trials_are_shown_and_kept_out_of_the_fit() {
     assert!(files["time.svg"].contains("failed trial") && files["time.svg"].contains("cut-off trial"));
 
     rows.iter_mut().for_each(|row| row.outcome = Outcome::Fallback);
-    assert!(page_of(&rows)["index.html"].contains("No fit: it needs 4 values of n with finished trials, and has 0."));
+    assert!(page_of(&rows)["index.html"].contains("No point has a ratio, which is inconclusive"));
 }
 
 #[test]
@@ -146,13 +149,13 @@ fn a_trace_reads_the_same_from_a_spreadsheet_and_damage_is_named() {
     let figure = |text: &str| Ok(report_on(text.as_bytes(), &[], None)?["trace-demo-load.svg"].clone());
     let clean: Result<String> = figure(TRACE);
     let clean = clean.unwrap();
-    assert!(clean.contains("3 samples"));
+    assert!(clean.contains("seed 7 was sampled 3 times"));
     let saved = format!("\u{feff}title\r\n{}", TRACE.replace(',', ";").replace('.', ",").replace('\n', "\r\n"));
     assert_eq!(figure(&saved).unwrap(), clean);
     assert_eq!(figure(&TRACE.replace(',', ";").replace(".5", ".500")).unwrap(), clean);
     let last_sample = TRACE.find("1,demo,2000,7,5000").unwrap();
     for end in last_sample..TRACE.len() - 1 {
-        assert!(figure(&TRACE[..end]).unwrap().contains("2 samples"), "torn at {end}");
+        assert!(figure(&TRACE[..end]).unwrap().contains("sampled 2 times"), "torn at {end}");
     }
     for (from, to, cause) in [
         (",1500", ",1400", "at time 1.5 the counts add up to 1900"),
@@ -170,7 +173,7 @@ fn a_report_never_overwrites_its_input() {
     let (path, bytes) = (folder.path().join("summary.csv"), results::to_csv(&sweep()));
     std::fs::write(&path, &bytes).unwrap();
     let data = Data::read(std::slice::from_ref(&path)).unwrap();
-    let refusal = data.save(&data.report(&[], None).unwrap(), folder.path()).unwrap_err();
+    let refusal = data.save(&data.report(&[], None, None).unwrap(), folder.path()).unwrap_err();
     assert!(refusal.to_string().contains("would overwrite"));
     assert_eq!(std::fs::read(path).unwrap(), bytes);
 }
@@ -182,11 +185,54 @@ fn one_protocol_file_under_two_paths_is_one_series() {
         row.inputs.protocol = if row.inputs.n < 1_000_000 { "rules.pp" } else { "./rules.pp" }.into();
         row.inputs.fingerprint = Some(7);
     }
-    assert!(page_of(&rows)["index.html"].contains("Only n ln² n fits"));
+    assert!(page_of(&rows)["index.html"].contains(TRACKS));
 }
 
 #[test]
-fn trials_that_take_no_time_are_named_as_the_reason_for_no_fit() {
+fn trials_that_take_no_time_are_named_as_the_reason_for_no_verdict() {
     let rows: Vec<Row> = sweep().into_iter().map(|row| Row { interactions: 0, ..row }).collect();
-    assert!(page_of(&rows)["index.html"].contains("every trial ended before its first interaction"));
+    assert!(page_of(&rows)["index.html"].contains("the mean or the bound has no value above 0"));
+}
+
+/// The texts in a figure.
+fn texts(svg: &str) -> Vec<&str> {
+    svg.split("<text").skip(1).filter_map(|text| Some(text.split_once('>')?.1.split_once("</text>")?.0)).collect()
+}
+
+#[test]
+fn figures_are_legible_with_no_failures_few_trials_and_a_default_start() {
+    let mut rows = sweep();
+    let given = rows
+        .iter()
+        .filter(|row| row.trial < 2)
+        .map(|row| Row { inputs: Inputs { init: "A=1".into(), ..row.inputs.clone() }, ..row.clone() });
+    rows.extend(given.collect::<Vec<_>>());
+    let files = page_of(&rows);
+    let ticks = texts(&files["failure-rate.svg"]);
+    assert!(["0", "0.2", "0.8"].iter().all(|tick| ticks.contains(tick)) && !ticks.concat().contains('−'), "{ticks:?}");
+    let legend = texts(&files["time.svg"]);
+    assert!(["default init", "init = A=1", "single trial"].iter().all(|entry| legend.contains(entry)), "{legend:?}");
+    assert!(!page_of(&sweep())["time.svg"].contains("single trial"));
+
+    let curve = Choice { references: vec!["n^0.98".into()], ..choice("interactions") };
+    let svg = &report_on(&results::to_csv(&rows), &[], Some(&curve)).unwrap()["interactions.svg"];
+    assert!(svg.contains(">0.98</tspan>") && !svg.contains('^'));
+}
+
+#[test]
+fn a_row_serves_every_series_that_passes_through_it() {
+    let row = |n: u64, s: u64, rule: Option<&str>| Row {
+        inputs: Inputs { n, params: vec![("s".into(), Param::Number(s))], ..Row::example().inputs },
+        expressions: rule.map(|rule| ("s".into(), rule.into())).into_iter().collect(),
+        ..Row::example()
+    };
+    let rows = [row(100, 10, Some("sqrt(n)")), row(400, 10, None), row(400, 20, Some("sqrt(n)")), row(900, 30, None)];
+    let summary = &page_of(&rows)["summary.csv"];
+    let mut points: Vec<_> =
+        column(summary, "series").into_iter().zip(column(summary, "n")).map(|(s, n)| format!("{s}@{n}")).collect();
+    points.dedup();
+    assert_eq!(
+        points.join(" ").replace("example, s = ", ""),
+        "10@100 10@400 30@900 sqrt(n)@100 sqrt(n)@400 sqrt(n)@900"
+    );
 }

@@ -3,7 +3,7 @@
 use super::stats::Estimate;
 
 /// Plain characters, and the same raised and lowered.
-pub(super) const RAISED: (&str, &str) = ("0123456789−p", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᵖ");
+pub(super) const RAISED: (&str, &str) = ("0123456789−./", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻˙ᐟ");
 pub(super) const LOWERED: (&str, &str) = ("0123456789s", "₀₁₂₃₄₅₆₇₈₉ₛ");
 
 /// The character of `to` that stands where `c` does in `from`.
@@ -32,8 +32,81 @@ pub(super) fn number(value: f64, digits: usize) -> String {
 }
 
 pub(super) fn power_of_ten(exponent: i32) -> String {
-    let plain = exponent.to_string().replace('-', "−");
-    "10".chars().chain(plain.chars().filter_map(|c| translate(c, RAISED.0, RAISED.1))).collect()
+    raise(&format!("10^{exponent}"))
+}
+
+/// Sets numeric exponents, as in `n^0.98` or `n^(1/3)`, as superscripts.
+pub(super) fn raise(text: &str) -> String {
+    let mut parts = text.split('^');
+    let mut raised = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let (exponent, rest) = part.strip_prefix('(').and_then(|inner| inner.split_once(')')).unwrap_or_else(|| {
+            let digits = part.trim_start_matches(['-', '−']);
+            let rest = digits.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+            part.split_at(part[..part.len() - rest.len()].trim_end_matches('.').len())
+        });
+        let exponent: Option<String> =
+            exponent.replace('-', "−").chars().map(|c| translate(c, RAISED.0, RAISED.1)).collect();
+        match exponent.filter(|exponent| !exponent.is_empty() && !rest.starts_with(['^', 'e'])) {
+            Some(exponent) => raised += &(exponent + rest),
+            None => raised += &format!("^{part}"),
+        }
+    }
+    raised
+}
+
+/// A formula as a paper would print it: `ln(n)*log(n/bias,s)` becomes "ln n · logₛ(n/α)".
+pub(super) fn formula(text: &str) -> String {
+    let mut printed = String::new();
+    let compact = text.split_whitespace().collect::<String>().replace("**", "^");
+    let mut rest = compact.as_str();
+    while let Some(first) = rest.chars().next() {
+        let (word, after) = rest.split_at(rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len()));
+        if let Some((arguments, after)) = arguments(after).filter(|_| word.starts_with("log") || word == "ln") {
+            let lowered =
+                |base: &str| base.chars().map(|c| translate(c, LOWERED.0, LOWERED.1)).collect::<Option<String>>();
+            let based = arguments.rsplit_once(',').and_then(|(argument, base)| Some((argument, lowered(base)?)));
+            let (argument, base) = based.unwrap_or((arguments, String::new()));
+            let name = word.replace("loglog", "log log") + &base;
+            let is_bare = argument.chars().all(char::is_alphabetic) && !after.starts_with('^');
+            printed += &if is_bare {
+                format!("{name} {}", formula(argument))
+            } else {
+                format!("{name}({})", formula(argument))
+            };
+            rest = after;
+        } else if word.is_empty() {
+            rest = &rest[first.len_utf8()..];
+            let follows_number = printed.ends_with(|c: char| c.is_ascii_digit()) && !printed.contains('^');
+            match first {
+                '*' if follows_number && rest.starts_with('n') => {}
+                '*' => printed += " · ",
+                '+' if !printed.ends_with('e') => printed += " + ",
+                '/' if printed.contains(' ') => printed += " / ",
+                _ => printed.push(first),
+            }
+        } else {
+            printed += if word == "bias" { "α" } else { word };
+            rest = after;
+        }
+    }
+    printed
+}
+
+/// What stands in the parentheses with which `text` starts, and what follows them.
+fn arguments(text: &str) -> Option<(&str, &str)> {
+    let inner = text.strip_prefix('(')?;
+    let mut depth = 1;
+    let end = inner.find(|c| {
+        depth += i32::from(c == '(') - i32::from(c == ')');
+        depth == 0
+    })?;
+    Some((&inner[..end], &inner[end + 1..]))
+}
+
+/// "1 trial", "2 trials".
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// A whole number, exactly, and short where it is round.
@@ -77,7 +150,7 @@ pub(super) fn printable(text: &str) -> String {
 
 /// Text that stays text inside HTML and SVG.
 pub(super) fn escape(text: &str) -> String {
-    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    printable(&raise(text)).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
 /// A part of a file name that is safe on every system.
@@ -95,6 +168,12 @@ mod tests {
     fn numbers_are_short_and_sizes_exact() {
         let shown = [0.0, 1234.56, -0.012_345, 9.9996, 1e10, -2.5e-7, 120.0].map(|value| number(value, 3));
         assert_eq!(shown, ["0", "1235", "−0.0123", "10", "10¹⁰", "−2.5·10⁻⁷", "120"]);
+        assert_eq!(["n^0.98", "n^(1/3)/2", "2^n", "like n^2."].map(raise), ["n⁰˙⁹⁸", "n¹ᐟ³/2", "2^n", "like n²."]);
+        assert_eq!(formula("ln(n) * (log(2*n/bias, s) + 1.5)"), "ln n · (logₛ(2n/α) + 1.5)");
+        assert_eq!(
+            ["ln(n)^2", "n*ln(n)/bias", "s+loglog(n)"].map(formula),
+            ["ln(n)^2", "n · ln n / α", "s + log log n"]
+        );
         assert_eq!([100, 1000, 3000, 2_500_000, 1_048_576].map(size), ["100", "10³", "3·10³", "2.5·10⁶", "1048576"]);
     }
 }

@@ -34,9 +34,12 @@ pub(super) const TRAILING: [&str; 15] = [
     "exact",
     "check",
 ];
+/// A column that a file has only if a row needs it. It says nothing of a trial, so `check` does not cover it.
+pub(super) const BOUNDS: &str = "bounds";
 pub(super) const MEASURE_PREFIX: &str = "measure_";
 /// Columns whose cells are never numbers, even if they look like one.
-const TEXT: [&str; 11] = [
+const TEXT: [&str; 12] = [
+    BOUNDS,
     "protocol",
     "stopped_by",
     "outcome",
@@ -62,6 +65,7 @@ pub(super) fn fixed_columns() -> impl Iterator<Item = &'static str> {
 /// A parameter as it reads back from a file, where `0.50` is `0.5`, or `None` if it cannot have a cell.
 pub(crate) fn stored_param(name: &str, value: &Param) -> Option<(String, Param)> {
     let is_free = !name.starts_with(MEASURE_PREFIX)
+        && name != BOUNDS
         && fixed_columns().all(|column| column != name)
         && name.starts_with(char::is_alphabetic)
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
@@ -152,6 +156,7 @@ pub(super) fn encode(row: &Row) -> Cells {
         ("seconds", format!("{:.6}", row.seconds)),
     ];
     cells.extend(derived.map(|(column, value)| (column.to_owned(), value)));
+    cells.extend((!row.bounds.is_empty()).then(|| (BOUNDS.to_owned(), join_pairs(&row.bounds))));
     cells
 }
 
@@ -200,6 +205,7 @@ pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
         seconds,
         measures,
         version: text("version").to_owned(),
+        bounds: split_pairs(text(BOUNDS)),
     })
 }
 

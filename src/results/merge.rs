@@ -4,7 +4,7 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::{Path, PathBuf};
 
 use super::cells::{self, MEASURE_PREFIX};
-use super::read::{listing, load};
+use super::read::{Parsed, listing, load};
 use super::row::lookup;
 use super::{Row, Table, Writer};
 use crate::error::{Error, Result};
@@ -16,10 +16,26 @@ const RESULTS: [&str; 4] = ["outcome", "fell_back", "interactions", "states_used
 ///
 /// Fails if two rows give different results for one trial.
 pub(crate) fn read_all(paths: &[PathBuf]) -> Result<Table> {
+    join(paths.iter().map(|path| Ok((path.as_path(), load(path)?))))
+}
+
+/// Like [`read_all`], for the contents of one file that was never saved.
+#[cfg(feature = "python")]
+pub(crate) fn read_frame(bytes: &[u8]) -> Result<Table> {
+    let name = Path::new("the frame");
+    // A frame has no `check` and may have columns of the user's, neither of which is worth a note.
+    let parsed = super::read::parse(bytes, name).map(|mut parsed| {
+        parsed.table.notes.clear();
+        (name, parsed)
+    });
+    join(std::iter::once(parsed))
+}
+
+fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<Table> {
     let mut trials = BTreeMap::new();
     let (mut notes, mut conflicts, mut repeats) = (Vec::new(), Vec::new(), 0);
-    for path in paths {
-        let parsed = load(path)?;
+    for file in files {
+        let (path, parsed) = file?;
         notes.extend(parsed.table.notes);
         if parsed.table.rows.is_empty() {
             notes.push(format!("{} holds no trials", path.display()));
@@ -112,6 +128,9 @@ fn absorb(kept: &mut Row, repeat: Row) {
     kept.measures.extend(repeat.measures);
     kept.measures.sort();
     kept.measures.dedup();
+    if !repeat.bounds.is_empty() {
+        kept.bounds = repeat.bounds;
+    }
     if repeat.expressions.len() > kept.expressions.len() {
         kept.expressions = repeat.expressions;
     }

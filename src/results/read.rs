@@ -206,5 +206,8 @@ fn refuse_newer_format(cells: &Cells, mark: Mark) -> Result<(), String> {
 }
 
 fn owns(row: &Row, column: &str) -> bool {
-    column.starts_with(MEASURE_PREFIX) || row.param(column).is_some() || cells::fixed_columns().any(|c| c == column)
+    column == cells::BOUNDS
+        || column.starts_with(MEASURE_PREFIX)
+        || row.param(column).is_some()
+        || cells::fixed_columns().any(|c| c == column)
 }

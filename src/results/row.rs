@@ -3,7 +3,6 @@
 use std::fmt;
 
 use crate::protocols::{Outcome, Param};
-use crate::trial::expression;
 
 /// All that decides a trial's result, apart from its seed.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -44,6 +43,8 @@ pub(crate) struct Row {
     /// The measured values, sorted by name. A list is in JSON.
     pub measures: Vec<(String, String)>,
     pub version: String,
+    /// Quantities, each with the formula that bounds it. Empty for a built-in protocol, which a report can ask.
+    pub bounds: Vec<(String, String)>,
 }
 
 impl Inputs {
@@ -104,23 +105,6 @@ impl Row {
         };
         self.inputs.settings().map(setting).collect()
     }
-
-    /// Whether this trial lies on `series`. Where `s=4` and `s=loglog(n)` meet, one row serves both.
-    pub fn belongs_to(&self, series: &[(String, String)]) -> bool {
-        let n = self.inputs.n;
-        let follows = |name: &str, value: &String, rule: &String| {
-            let computed = || expression::evaluate(rule, Some(n)).ok();
-            let used = |asked: u64| if name == "bias" { asked.saturating_add((asked ^ n) & 1) } else { asked };
-            rule == value
-                || lookup(&self.expressions, name) == Some(rule)
-                || computed().is_some_and(|asked| used(asked).to_string() == *value)
-        };
-        self.inputs.settings().count() == series.len()
-            && self
-                .inputs
-                .settings()
-                .all(|(name, value)| lookup(series, name).is_some_and(|r| follows(name, &value, r)))
-    }
 }
 
 #[cfg(test)]
@@ -144,6 +128,7 @@ impl Row {
             seconds: 0.25,
             measures: Vec::new(),
             version: "0.1.0".into(),
+            bounds: Vec::new(),
         }
     }
 }

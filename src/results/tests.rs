@@ -25,7 +25,17 @@ fn rows() -> Vec<Row> {
         until: "time=2.5".into(),
         ..Row::example().inputs
     };
-    vec![large, Row { inputs: from_file, trial: 1, time_limit: Some(0.5), ..Row::example() }, Row::example()]
+    vec![
+        large,
+        Row {
+            inputs: from_file,
+            trial: 1,
+            bounds: pairs(&[("parallel_time", "log(n,2)")]),
+            time_limit: Some(0.5),
+            ..Row::example()
+        },
+        Row::example(),
+    ]
 }
 
 /// The file of [`rows`] with each cell passed through `change`, which is also given the column.
@@ -183,15 +193,4 @@ fn merge_drops_repeats_names_conflicts_and_destroys_nothing() {
     assert!(merge(std::slice::from_ref(&second), &out).unwrap_err().to_string().contains("1 trial(s)"));
     merge(&[out.clone(), second], &out).unwrap();
     assert_eq!(fs::read(&out).unwrap(), before);
-}
-
-#[test]
-fn a_row_serves_every_series_that_passes_through_it() {
-    let at = |n, s| {
-        let params = vec![("s".into(), Param::Number(s))];
-        Row { inputs: Inputs { n, params, ..Row::example().inputs }, ..Row::example() }
-    };
-    let series = Row { expressions: vec![("s".into(), "loglog(n)".into())], ..at(1000, 3) }.series();
-    assert!(at(65_536, 4).belongs_to(&series) && at(65_536, 4).belongs_to(&at(1000, 4).series()));
-    assert!(!at(1000, 4).belongs_to(&series));
 }

@@ -207,7 +207,8 @@ fn columns(rows: &[Row]) -> Vec<String> {
     let measures = rows.iter().flat_map(|row| &row.measures).map(|(name, _)| format!("{MEASURE_PREFIX}{name}"));
     let measures: BTreeSet<_> = measures.collect();
     let columns = LEADING.into_iter().chain(params).chain(MIDDLE).chain(measures.iter().map(String::as_str));
-    columns.chain(TRAILING).map(str::to_owned).collect()
+    let bounds = rows.iter().any(|row| !row.bounds.is_empty()).then_some(cells::BOUNDS);
+    columns.chain(bounds).chain(TRAILING).map(str::to_owned).collect()
 }
 
 fn row_line(cells: &cells::Cells, columns: &[String]) -> Vec<u8> {

@@ -6,8 +6,8 @@ use super::values::{self, Value};
 use crate::error::{Error, Result};
 use crate::protocols::{CATALOGUE, Instance, Param, Request};
 use crate::results::{Inputs, reads_back, stored_param};
-use crate::trial::expression::{evaluate, is_word};
 use crate::trial::run::Options;
+use popbatch_state_compiler::syntax::expression::{evaluate, is_word};
 
 /// The most combinations of values in a sweep.
 const MAX_POINTS: usize = 100_000;
@@ -32,6 +32,8 @@ pub(crate) struct Point {
     pub instance: Instance,
     pub inputs: Inputs,
     pub expressions: Vec<(String, String)>,
+    /// The bounds that its rows carry.
+    pub bounds: Vec<(String, String)>,
     /// The limit on interactions, if there is one.
     pub limit: Option<u128>,
 }
@@ -133,7 +135,10 @@ impl Grid {
             };
             (is_word(origin) && origin != used).then(|| (name.to_owned(), origin.to_owned()))
         });
-        Ok(Point { expressions: expressions.collect(), instance, inputs, limit })
+        let bounds = instance.bounds.iter().filter(|_| instance.fingerprint.is_some());
+        let bounds =
+            bounds.map(|(quantity, formula)| (quantity.clone(), formula.split_whitespace().collect())).collect();
+        Ok(Point { expressions: expressions.collect(), bounds, instance, inputs, limit })
     }
 }
 

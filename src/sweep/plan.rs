@@ -113,6 +113,7 @@ impl Plan {
             seconds: (record.seconds * 1e6).round() / 1e6,
             measures,
             version: VERSION.into(),
+            bounds: point.bounds.clone(),
         }))
     }
 

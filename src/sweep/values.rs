@@ -1,7 +1,7 @@
 //! The values along one axis of a grid: a list of numbers, words, expressions in n and ranges.
 
 use crate::error::{Error, Result};
-use crate::trial::expression::{self, depends_on_n, evaluate};
+use popbatch_state_compiler::syntax::expression::{self, depends_on_n, evaluate};
 
 /// The most values in a range that adds, and in one that multiplies.
 const MAX_TERMS: u64 = 10_000;
@@ -26,7 +26,7 @@ pub(super) fn sizes(list: &str) -> Result<Vec<u64>> {
     if depends_on_n(list) {
         return Err(Error::input(format!("the sizes `{list}` cannot depend on n")));
     }
-    let expand = |item| range(item, None, true).unwrap_or_else(|| evaluate(item, None).map(|n| vec![n]));
+    let expand = |item| range(item, None, true).unwrap_or_else(|| Ok(vec![evaluate(item, None)?]));
     Ok(items(list)?.into_iter().map(expand).collect::<Result<Vec<_>>>()?.concat())
 }
 

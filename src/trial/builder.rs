@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use super::record::Record;
 use super::run::{Options, run_trial};
-use super::{expression, seed};
+use super::seed;
 use crate::error::Result;
 use crate::protocols::{self, Outcome, Request};
+use popbatch_state_compiler::syntax::expression;
 
 /// One run of a built-in protocol or a protocol file, with the options of `popbatch run`.
 ///

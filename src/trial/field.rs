@@ -44,6 +44,11 @@ impl Field {
         }
     }
 
+    /// This field's value in one state, as [`Field::tally`] shows it.
+    pub fn value(&self, state: Code) -> String {
+        self.tally(&[(state, 1)]).remove(0).0
+    }
+
     /// Tells the states in which this field has `value`.
     pub fn test(self, value: &str) -> Result<StateTest> {
         let Self { model, name } = self;

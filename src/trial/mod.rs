@@ -3,14 +3,12 @@
 pub(crate) mod builder;
 pub(crate) mod check;
 pub(crate) mod checkpoint;
-pub(crate) mod expression;
 mod fallback;
 pub(crate) mod field;
 pub(crate) mod measure;
 pub(crate) mod record;
 pub(crate) mod run;
 pub(crate) mod seed;
-pub(crate) mod size;
 pub(crate) mod states;
 mod stops;
 mod target;

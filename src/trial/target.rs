@@ -4,10 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::field::Field;
-use super::size::{self, Decimal};
 use crate::Condition;
 use crate::error::{Error, Result};
 use crate::protocols::{Code, Instance};
+use popbatch_state_compiler::syntax::size::{self, Decimal};
 
 /// The largest limit on interactions. It leaves room in 128 bits for sums.
 const MAX_INTERACTIONS: u128 = 10u128.pow(36);
@@ -67,7 +67,7 @@ impl Threshold {
             Some(count) => (true, count),
             None => (false, bound.strip_prefix("<=")?),
         };
-        Some(size::parse(count).map(|count| Self {
+        Some(size::parse(count).map_err(Error::from).map(|count| Self {
             field: field.trim().into(),
             value: value.trim().into(),
             at_least,
@@ -87,8 +87,8 @@ impl FromStr for Target {
         match text.split_once('=').map(|(key, value)| (key.trim(), value)) {
             None if text == "end" => Ok(Self::End),
             None if text == "silent" => Ok(Self::Silent),
-            Some(("time", time)) => time.parse().map(Self::Time),
-            Some(("interactions", count)) => size::parse_wide(count).map(Self::Interactions),
+            Some(("time", time)) => Ok(Self::Time(time.parse()?)),
+            Some(("interactions", count)) => Ok(Self::Interactions(size::parse_wide(count)?)),
             _ => Err(Error::input(format!(
                 "cannot run until `{text}`: write time=T, interactions=K, silent, end, count(STATE)>=K or \
                  count(FIELD=VALUE)>=K (or <=K)"

@@ -44,6 +44,9 @@ struct Position {
     hash: u64,
     last: Option<u128>,
     due: u128,
+    /// Whether the header has the columns of the overview.
+    #[serde(default)]
+    has_overview: bool,
 }
 
 impl Position {
@@ -72,6 +75,8 @@ impl Sink for File {
 /// An observer that writes each sample whole, as soon as it is taken.
 pub(crate) struct Trace<W> {
     field: Field,
+    /// In a trace by state, what the further columns say of each state.
+    overview: Vec<Field>,
     every: Option<u128>,
     limit: Option<u128>,
     /// The columns that are the same in every row.
@@ -83,8 +88,11 @@ pub(crate) struct Trace<W> {
 impl Trace<Vec<u8>> {
     /// A trace in memory, of a trial that stops after `limit` interactions at the latest.
     pub fn new(instance: &Instance, seed: u64, settings: &Settings, limit: Option<u128>) -> Result<Self> {
+        let fields = if settings.by == "state" { instance.model.overview() } else { Vec::new() };
+        let overview = fields.first().map(|_| "output").into_iter().chain(fields);
         Ok(Self {
             field: Field::new(instance, &settings.by)?,
+            overview: overview.map(|name| Field::new(instance, name)).collect::<Result<_>>()?,
             every: settings.every.as_deref().map(|text| interval(text, instance.n)).transpose()?,
             limit,
             constant: [FORMAT.to_string(), inert(instance.protocol.clone()), instance.n.to_string(), seed.to_string()],
@@ -113,6 +121,7 @@ impl Trace<Vec<u8>> {
         }
         Ok(Trace {
             field: self.field,
+            overview: self.overview,
             every: self.every,
             limit: self.limit,
             constant: self.constant,
@@ -137,16 +146,22 @@ impl<W: Sink> Trace<W> {
 
     fn sample(&mut self, simulation: &Sim) -> io::Result<()> {
         let now = simulation.interactions();
-        let tally = self.field.tally(&simulation.counts());
+        let mut counts = simulation.counts();
+        counts.sort_unstable();
+        let tally = self.field.tally(&counts);
         self.position.due = self.next_after(now, simulation.population(), tally.len());
         let mut text = csv::Writer::from_writer(Vec::new());
         if self.position.last.replace(now).is_none() {
+            self.position.has_overview = true;
             let by = self.field.name();
-            text.write_record(["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", by, "count"])?;
+            let header = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", by, "count"];
+            text.write_record(header.into_iter().chain(self.overview.iter().map(Field::name)))?;
         }
         let time = [now.to_string(), simulation.parallel_time().to_string()];
-        for (value, count) in tally {
-            text.write_record(self.constant.iter().chain(&time).chain(&[inert(value), count.to_string()]))?;
+        let overview = if self.position.has_overview { &self.overview[..] } else { &[] };
+        for ((value, count), &(state, _)) in tally.into_iter().zip(&counts) {
+            let cells = [value, count.to_string()].into_iter().chain(overview.iter().map(|field| field.value(state)));
+            text.write_record(self.constant.iter().chain(&time).cloned().chain(cells.map(inert)))?;
         }
         text.flush()?;
         self.position.pass(text.get_ref());
@@ -208,6 +223,6 @@ fn starts_as_saved(file: &File, saved: &Position) -> io::Result<bool> {
 
 /// Keeps a spreadsheet from taking a name for a formula.
 fn inert(text: String) -> String {
-    let is_formula = text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<i64>().is_err();
+    let is_formula = text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<i128>().is_err();
     if is_formula { format!("'{text}") } else { text }
 }

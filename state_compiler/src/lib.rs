@@ -6,6 +6,7 @@ pub mod file;
 mod interner;
 mod numbering;
 mod protocol;
+pub mod syntax;
 mod table;
 
 pub use interner::Interner;
@@ -15,3 +16,6 @@ pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, MAX_SIDE, Step, 
 
 /// The number of a state.
 pub type Id = u32;
+
+/// The quantity that a bound is on unless it names another.
+pub const TIME: &str = "parallel_time";

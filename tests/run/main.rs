@@ -1,4 +1,4 @@
-//! `list`, `run`, `states` and `check`, through the binary.
+//! `list`, `run`, `states`, `check` and `report`, through the binary.
 
 mod bad_input;
 mod check;
@@ -7,6 +7,7 @@ mod results;
 mod states;
 mod stopping;
 mod traces;
+mod verdicts;
 
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
@@ -102,7 +103,7 @@ impl Drop for Running {
 /// A result without its wall time, so that results can be compared.
 fn parse(line: &str) -> Value {
     let mut result: Value = serde_json::from_str(line).unwrap();
-    result.as_object_mut().unwrap().shift_remove("seconds");
+    result.as_object_mut().unwrap().remove("seconds");
     result
 }
 

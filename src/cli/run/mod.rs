@@ -11,8 +11,9 @@ use super::args::{self, ProtocolArgs, StopArgs};
 use super::interrupt;
 use crate::error::Result;
 use crate::protocols;
-use crate::trial::{run, seed, size};
+use crate::trial::{run, seed};
 use files::FileArgs;
+use popbatch_state_compiler::syntax::size;
 use runner::Runner;
 
 #[derive(clap::Args)]

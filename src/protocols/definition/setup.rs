@@ -140,7 +140,16 @@ impl<'a> Setup<'a> {
         let occupied = counts.iter().filter(|&&(_, count)| count > 0);
         let initial = occupied.map(|&(agent, count)| (agent.pack(), count)).collect();
         let (protocol, model) = (self.entry.name.into(), Arc::new(Builtin(rules)));
-        Instance { protocol, params, n: self.n, bias, fingerprint: None, model, initial }
+        Instance {
+            protocol,
+            params,
+            n: self.n,
+            bias,
+            fingerprint: None,
+            bounds: self.entry.owned_bounds(),
+            model,
+            initial,
+        }
     }
 }
 

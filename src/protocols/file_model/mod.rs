@@ -10,7 +10,7 @@ use std::sync::Arc;
 use popbatch_state_compiler::Id;
 use popbatch_state_compiler::file::{Answer, Comparison, MAX_BYTES, ProtocolFile, StopRule};
 
-use super::{Code, Ending, Instance, Model, Request};
+use super::{Bounds, Code, Ending, Instance, Model, Request};
 use crate::error::{Error, Result};
 use crate::{Condition, Protocol, Transition};
 
@@ -24,6 +24,12 @@ pub(crate) fn survey(request: &Request) -> Result<Instance> {
     let file = parse(&read(&request.protocol)?, request)?;
     let request = start::filled_in(&file, request);
     build(file, &request)
+}
+
+/// The bounds of the file at `path`, if it still has the rules with this fingerprint.
+pub(super) fn bounds(path: &str, fingerprint: u64) -> Option<Bounds> {
+    let bytes = std::path::Path::new(path).is_file().then(|| read(path).ok())??;
+    ProtocolFile::parse(&bytes).ok().filter(|file| file.fingerprint() == fingerprint).map(|file| file.bounds)
 }
 
 fn read(path: &str) -> Result<Vec<u8>> {
@@ -55,6 +61,7 @@ fn build(file: ProtocolFile, request: &Request) -> Result<Instance> {
         n: initial.iter().map(|&(_, count)| count).sum(),
         bias,
         fingerprint: Some(file.fingerprint()),
+        bounds: file.bounds.clone(),
         model: Arc::new(FileModel::new(file)),
         initial,
     })

@@ -4,13 +4,11 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
-use crate::report::fit::span;
+use crate::report::stats::span;
 use crate::report::text::{number, power_of_ten};
 
 /// The share of the data's range left free at each end.
 const PADDING: f64 = 0.05;
-/// How far an interval may widen the range, so that one from two trials does not flatten all else.
-const REACH: f64 = 0.15;
 
 #[derive(Clone, Debug)]
 pub(super) struct Axis {
@@ -23,17 +21,16 @@ pub(super) struct Axis {
 }
 
 impl Axis {
-    /// Shows all `values`, and as much of the interval `ends` as is reasonable, with at most about `labels` labels.
-    pub fn new(log: bool, values: &[f64], ends: &[f64], labels: usize) -> Self {
+    /// Shows all `values`, with at most about `labels` labels.
+    pub fn new(log: bool, values: &[f64], labels: usize) -> Self {
         let place = |&value: &f64| if log { value.log10() } else { value };
         let (least, most) = span(values.iter().map(place).filter(|x| x.is_finite())).unwrap_or((0.0, 1.0));
         let flat = most - least <= 1e-9 * most.abs();
-        let reach = if flat { 0.25 * most.abs().max(1.0) } else { REACH * (most - least) };
-        let ends = ends.iter().map(place).filter(|x| !x.is_nan()).map(|x| x.clamp(least - reach, most + reach));
-        let (low, high) = span(ends.chain([least, most])).unwrap_or((least, most));
-        let padding = if flat { reach } else { PADDING * (high - low) };
-        let mut axis = Self { log, low: low - padding, high: high + padding, labelled: Vec::new(), minor: Vec::new() };
-        let whole = values.iter().all(|value| value.fract() == 0.0) && (flat || most - least > 1.0);
+        let padding = if flat { 0.25 * most.abs().max(1.0) } else { PADDING * (most - least) };
+        let (low, high) =
+            if flat && most == 0.0 && !log { (-PADDING, 1.0 + PADDING) } else { (least - padding, most + padding) };
+        let mut axis = Self { log, low, high, labelled: Vec::new(), minor: Vec::new() };
+        let whole = values.iter().all(|value| value.is_nan() || value.fract() == 0.0) && (flat || most - least > 1.0);
         (axis.labelled, axis.minor) =
             if log { axis.log_ticks(labels) } else { (axis.round_ticks(labels, whole), vec![]) };
         axis
@@ -121,9 +118,9 @@ mod tests {
 
     #[test]
     fn ticks_are_round() {
-        assert_eq!(labels(&Axis::new(true, &[1e3, 1e6], &[], 7)), ["10³", "10⁴", "10⁵", "10⁶"]);
-        assert_eq!(labels(&Axis::new(true, &[20.0, 400.0], &[-5.0], 7)), ["20", "50", "100", "200"]);
-        assert_eq!(labels(&Axis::new(false, &[-0.1, 0.3], &[], 7)), ["−0.1", "0", "0.1", "0.2", "0.3"]);
+        assert_eq!(labels(&Axis::new(true, &[1e3, 1e6], 7)), ["10³", "10⁴", "10⁵", "10⁶"]);
+        assert_eq!(labels(&Axis::new(true, &[20.0, 400.0, -5.0], 7)), ["20", "50", "100", "200"]);
+        assert_eq!(labels(&Axis::new(false, &[-0.1, 0.3], 7)), ["−0.1", "0", "0.1", "0.2", "0.3"]);
     }
 
     #[test]
@@ -132,7 +129,7 @@ mod tests {
         for _ in 0..2000 {
             let least = 10_f64.powf(rng.random_range(-12.0..12.0));
             let values = [least, least * (1.0 + 10_f64.powf(rng.random_range(-6.0..20.0)))];
-            let axis = Axis::new(rng.random(), &values, &[], 7);
+            let axis = Axis::new(rng.random(), &values, 7);
             let labels = labels(&axis);
             assert!(values.iter().all(|&value| axis.contains(value)), "{axis:?}");
             assert!((1..=9).contains(&labels.len()) && labels.windows(2).all(|pair| pair[0] != pair[1]), "{axis:?}");

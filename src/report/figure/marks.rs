@@ -32,13 +32,15 @@ pub(crate) struct Style {
 pub(crate) enum Mark {
     /// Markers with their intervals.
     Points,
+    /// Small rings, for single trials.
+    Trials,
     /// The same, joined by a line.
     Joined,
     Line,
     Dashed,
     Dotted,
-    /// The intervals alone, as a shaded band.
-    Band,
+    /// The intervals alone, filled.
+    Area,
     Failed,
     CutOff,
 }
@@ -61,6 +63,12 @@ impl Style {
         Self { colour: RGBColor(mix(1), mix(2), mix(3)), marker: index % MARKERS.len() }
     }
 
+    /// A blue from pale, at 0, to dark, at 1.
+    pub fn shade(depth: f64) -> Self {
+        let mix = |pale: f64, dark: f64| (pale + depth * (dark - pale)) as u8;
+        Self { colour: RGBColor(mix(214.0, 8.0), mix(228.0, 48.0), mix(244.0, 107.0)), marker: 0 }
+    }
+
     fn stroke(self, tenths: i32) -> ShapeStyle {
         self.colour.stroke_width((tenths * UNIT / 10) as u32)
     }
@@ -75,9 +83,10 @@ pub(super) fn marker(area: &Area, mark: Mark, style: Style, at: Place) -> Drawn 
     match (mark, MARKERS[style.marker]) {
         (Mark::Points | Mark::Joined, []) => area.draw(&Circle::new(at, 34 * UNIT / 10, style.colour.filled())),
         (Mark::Points | Mark::Joined, corners) => area.draw(&Polygon::new(around(at, corners), style.colour)),
+        (Mark::Trials, _) => area.draw(&Circle::new(at, 2 * UNIT, style.stroke(8))),
         (Mark::Failed, _) => path(&[(-30, -30), (30, 30), (0, 0), (-30, 30), (30, -30)]),
         (Mark::CutOff, _) => path(&[(0, -48), (44, 30), (-44, 30), (0, -48)]),
-        (Mark::Line | Mark::Dashed | Mark::Dotted | Mark::Band, _) => Ok(()),
+        (Mark::Line | Mark::Dashed | Mark::Dotted | Mark::Area, _) => Ok(()),
     }
 }
 
@@ -86,26 +95,25 @@ pub(super) fn line(area: &Area, mark: Mark, style: Style, path: Vec<Place>) -> D
         Mark::Joined | Mark::Line => area.draw(&PathElement::new(path, style.stroke(14))),
         Mark::Dashed => area.draw(&DashedPathElement::new(path, 5 * UNIT, 4 * UNIT, style.stroke(12))),
         Mark::Dotted => area.draw(&DashedPathElement::new(path, 3 * UNIT / 2, 3 * UNIT, style.stroke(15))),
-        Mark::Points | Mark::Band | Mark::Failed | Mark::CutOff => Ok(()),
+        Mark::Points | Mark::Trials | Mark::Area | Mark::Failed | Mark::CutOff => Ok(()),
     }
 }
 
-/// An interval's bar. Only an end that is inside the panel gets a cap.
-pub(super) fn bar(area: &Area, style: Style, ends: [(Place, bool); 2]) -> Drawn {
-    let side =
-        |(at, cap): (Place, bool)| around(at, if cap { &[(0, 0), (-25, 0), (25, 0), (0, 0)] } else { &[(0, 0)] });
-    area.draw(&PathElement::new(ends.map(side).concat(), style.stroke(10)))
+/// An interval's bar, with a cap at each end.
+pub(super) fn bar(area: &Area, style: Style, ends: [Place; 2]) -> Drawn {
+    let cap = |at| around(at, &[(0, 0), (-25, 0), (25, 0), (0, 0)]);
+    area.draw(&PathElement::new(ends.map(cap).concat(), style.stroke(10)))
 }
 
-pub(super) fn band(area: &Area, style: Style, outline: Vec<Place>) -> Drawn {
-    area.draw(&Polygon::new(outline, style.colour.mix(0.14)))
+pub(super) fn fill(area: &Area, style: Style, outline: Vec<Place>) -> Drawn {
+    area.draw(&Polygon::new(outline, style.colour))
 }
 
 /// The sample of a legend entry, which starts at `at`.
 pub(super) fn sample(area: &Area, curve: &Curve, at: Place) -> Drawn {
     match curve.mark {
-        Mark::Band => band(area, curve.style, around(at, &[(0, -50), (240, -50), (240, 50), (0, 50)])),
-        Mark::Failed | Mark::CutOff => marker(area, curve.mark, Style::GREY, (at.0 + 18 * UNIT, at.1)),
+        Mark::Area => fill(area, curve.style, around(at, &[(0, -50), (240, -50), (240, 50), (0, 50)])),
+        Mark::Trials | Mark::Failed | Mark::CutOff => marker(area, curve.mark, Style::GREY, (at.0 + 18 * UNIT, at.1)),
         mark => {
             line(area, mark, curve.style, around(at, &[(0, 0), (240, 0)]))?;
             marker(area, mark, curve.style, (at.0 + 12 * UNIT, at.1))

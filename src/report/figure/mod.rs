@@ -8,7 +8,7 @@ mod svg;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::stats::Estimate;
+use super::stats::{Estimate, Sample};
 use crate::error::{Error, Result};
 pub(super) use marks::{Mark, Style};
 use svg::{Area, Drawn, UNIT, text_width, write};
@@ -20,6 +20,9 @@ const LEGEND_SIZE: f64 = 12.0;
 const NOTE_SIZE: f64 = 10.5;
 /// The room for a legend entry's sample, with the gaps on both sides.
 const SAMPLE: i32 = 46;
+
+/// With fewer trials than this, the interval of a mean is several times as wide as their range.
+const MIN_TRIALS_FOR_BAR: usize = 4;
 
 pub(super) struct Figure {
     /// For screen readers and the page. It is not drawn, since a paper brings its own caption.
@@ -53,6 +56,13 @@ pub(super) struct Curve {
     pub points: Vec<(f64, Estimate)>,
 }
 
+impl Panel {
+    /// A panel of the height that suits a figure with no other.
+    pub fn single(title: &str, x: Scale, y: Scale, curves: Vec<Curve>) -> Self {
+        Self { title: title.into(), x, y, shared_y: false, height: 380, curves }
+    }
+}
+
 impl Scale {
     pub fn new(label: impl Into<String>, log: bool) -> Self {
         Self { label: label.into(), log }
@@ -64,6 +74,23 @@ impl Curve {
     pub fn plain(label: String, style: Style, mark: Mark, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let points = points.into_iter().map(|(x, value)| (x, Estimate { value, interval: None })).collect();
         Self { label, style, mark, points }
+    }
+
+    /// The means of the samples, joined, and the single trials of those whose interval would say little.
+    pub fn means(label: String, style: Style, samples: impl IntoIterator<Item = (f64, Sample)>) -> [Self; 2] {
+        let (mut points, mut trials) = (Vec::new(), Vec::new());
+        for (x, sample) in samples {
+            let mut mean = sample.mean();
+            let is_impossible = |(low, _): (f64, f64)| low <= 0.0 && sample.values()[0] > 0.0;
+            if mean.interval.take_if(|&mut ends| sample.count() < MIN_TRIALS_FOR_BAR || is_impossible(ends)).is_some() {
+                trials.extend(sample.values().iter().map(|&value| (x, value)));
+            }
+            points.push((x, mean));
+        }
+        [
+            Self { label, style, mark: Mark::Joined, points },
+            Self::plain("single trial".into(), style, Mark::Trials, trials),
+        ]
     }
 }
 
@@ -114,7 +141,7 @@ impl Figure {
                 entries.push(curve);
             }
         }
-        entries.sort_by_key(|curve| matches!(curve.mark, Mark::Failed | Mark::CutOff));
+        entries.sort_by_key(|curve| matches!(curve.mark, Mark::Trials | Mark::Failed | Mark::CutOff));
         let room = |curve: &Curve| SAMPLE + text_width(&curve.label, LEGEND_SIZE);
         let (mut placed, mut rest, mut y) = (Vec::new(), entries.as_slice(), top + LINE - 2);
         while !rest.is_empty() {

@@ -9,6 +9,7 @@ use super::axis::Axis;
 use super::marks::{self, Mark, Place};
 use super::svg::{Area, Drawn, UNIT, font, shrunk, write};
 use super::{Curve, MARGIN, Panel};
+use crate::report::stats::Estimate;
 use crate::report::text::printable;
 
 const TICK_SIZE: f64 = 12.0;
@@ -19,7 +20,7 @@ impl Panel {
     pub(super) fn draw(&self, area: &Area, all: &[Panel], titled: bool) -> Drawn {
         let width = area.dim_in_pixel().0 as i32 / UNIT;
         let xs: Vec<f64> = all.iter().flat_map(|panel| &panel.curves).flat_map(|c| &c.points).map(|p| p.0).collect();
-        let (x, y) = (Axis::new(self.x.log, &xs, &[], (width as usize / 60).max(6)), self.y_axis(all));
+        let (x, y) = (Axis::new(self.x.log, &xs, (width as usize / 60).max(6)), self.y_axis(all));
         let digits = all.iter().map(|panel| panel.y_axis(all).label_length()).max().unwrap_or(0);
         let left = 38 + 7 * digits as i32;
         let (top, bottom) = (if titled { 26 } else { 8 }, if self.x.label.is_empty() { 24 } else { 46 });
@@ -54,19 +55,16 @@ impl Panel {
             (x - origin.0, y - origin.1)
         };
         let mut curves: Vec<&Curve> = self.curves.iter().collect();
-        curves.sort_by_key(|curve| (curve.mark != Mark::Band, matches!(curve.mark, Mark::Points | Mark::Joined)));
+        curves.sort_by_key(|curve| (curve.mark != Mark::Area, matches!(curve.mark, Mark::Points | Mark::Joined)));
         curves.into_iter().try_for_each(|curve| draw_curve(area, curve, (&x, &y), &place))
     }
 
     fn y_axis(&self, all: &[Panel]) -> Axis {
         let panels = if self.shared_y { all } else { std::slice::from_ref(self) };
-        let (mut values, mut ends) = (Vec::new(), Vec::new());
-        for curve in panels.iter().flat_map(|panel| &panel.curves) {
-            values.extend(curve.points.iter().map(|(_, y)| y.value));
-            let interval_ends = curve.points.iter().filter_map(|(_, y)| y.interval).flat_map(<[f64; 2]>::from);
-            if curve.mark == Mark::Band { &mut values } else { &mut ends }.extend(interval_ends);
-        }
-        Axis::new(self.y.log, &values, &ends, (self.height as usize / 45).max(6))
+        let points = panels.iter().flat_map(|panel| &panel.curves).flat_map(|curve| &curve.points);
+        let ends = |y: Estimate| y.interval.into_iter().flat_map(<[f64; 2]>::from).chain([y.value]);
+        let values: Vec<f64> = points.flat_map(|&(_, y)| ends(y)).collect();
+        Axis::new(self.y.log, &values, (self.height as usize / 45).max(6))
     }
 }
 
@@ -77,15 +75,15 @@ fn draw_curve(area: &Area, curve: &Curve, (x, y): (&Axis, &Axis), place: &impl F
     {
         let path: Vec<Place> = run.iter().map(|&(at, y)| place((at, y.value))).collect();
         let mut intervals = run.iter().filter_map(|&(at, y)| Some((at, y.interval?)));
-        if mark == Mark::Band {
+        if mark == Mark::Area {
             let lower = intervals.clone().map(|(at, (low, _))| place((at, low)));
             let upper = intervals.rev().map(|(at, (_, high))| place((at, high)));
-            marks::band(area, style, lower.chain(upper).collect())?;
+            marks::fill(area, style, lower.chain(upper).collect())?;
             continue;
         }
         marks::line(area, mark, style, thin(&path))?;
         intervals.try_for_each(|(at, (low, high))| {
-            let bar = || marks::bar(area, style, [low, high].map(|end| (place((at, end)), y.contains(end))));
+            let bar = || marks::bar(area, style, [low, high].map(|end| place((at, end))));
             if low < high { bar() } else { Ok(()) }
         })?;
         let mut new = path.into_iter().filter(|at| marked.insert((at.0 / UNIT, at.1 / UNIT / 2)));

@@ -4,7 +4,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use crate::report::text::{LOWERED, RAISED, escape, printable, translate};
+use crate::report::text::{LOWERED, RAISED, escape, printable, raise, translate};
 
 /// Drawing units in a pixel. Plotters rounds to whole units, which would leave steps in a line.
 pub(super) const UNIT: i32 = 8;
@@ -44,7 +44,7 @@ pub(super) fn render(
             svg += &line.replace(" opacity=\"1\"", "");
             svg.push('\n');
         } else {
-            svg += &typeset(line);
+            svg += &typeset(&raise(line));
         }
     }
     Ok(svg)

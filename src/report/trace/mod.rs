@@ -1,24 +1,31 @@
 //! Plots a trace: counts over time.
 
+mod overview;
 mod read;
 
 use std::collections::BTreeMap;
 
 use super::figure::{Curve, Figure, Mark, Panel, Scale, Style};
-use super::text::size;
+use super::text::{counted, size};
 pub(super) use read::read;
 
 /// A numeric field with more values than this is shown in ranges.
 const MAX_RANGES: usize = 40;
 
-/// One run's counts by the values of one field.
+/// One run's counts over time.
 pub(crate) struct Trace {
     protocol: String,
     n: u64,
     seed: String,
-    field: String,
     /// The parallel time of each sample.
     times: Vec<f64>,
+    /// The counts by the field that was traced, and then by each column that describes the states.
+    groupings: Vec<Grouping>,
+}
+
+/// The counts of a run by the values of one field.
+struct Grouping {
+    field: String,
     /// For each value, the samples in which some agents have it, and how many do.
     counts: BTreeMap<String, Vec<(usize, f64)>>,
 }
@@ -28,41 +35,55 @@ type Class<'a> = (String, Style, Vec<&'a String>);
 
 impl Trace {
     pub(super) fn name(&self) -> String {
-        format!("trace {} {}", self.protocol, self.field)
+        format!("trace {} {}", self.protocol, self.groupings[0].field)
     }
 
     pub(super) fn figure(&self) -> Figure {
-        let curves = |unit: f64| {
-            let curve = |(label, style, values): Class| {
-                let mut counts = vec![0.0; self.times.len()];
-                values
-                    .iter()
-                    .flat_map(|&value| &self.counts[value])
-                    .for_each(|&(at, count)| counts[at] += count / unit);
-                let line = if values.iter().all(|value| value.is_empty()) { Mark::Dashed } else { Mark::Line };
-                let mark = if self.times.len() > 1 { line } else { Mark::Points };
-                Curve::plain(label, style, mark, self.times.iter().copied().zip(counts))
-            };
-            self.classes().into_iter().map(curve).collect()
+        let by = &self.groupings[0];
+        let (what, mut panels, legend) = match self.groupings.len() > 1 && self.times.len() > 1 {
+            true => ("the course of a run".into(), overview::panels(self), "Shades give the share of the agents."),
+            false => {
+                let counts = panel(Scale::new("number of agents", true), 250, self.curves(by, 1.0));
+                let panels = vec![self.shares(by, "share of agents", 250), counts];
+                (format!("agents by {}", by.field), panels, "In the lower panel, a line ends where its count is 0.")
+            }
         };
-        let title = format!("{}, n = {}: agents by {}", self.protocol, size(self.n), self.field);
-        let panel = |title: &str, x: &str, y, curves| Panel {
-            title: title.into(),
-            x: Scale::new(x, false),
-            y,
-            shared_y: false,
-            height: 250,
-            curves,
-        };
-        Figure {
-            panels: vec![
-                panel(&title, "", Scale::new("share of agents", false), curves(self.n as f64)),
-                panel("", "parallel time (interactions / n)", Scale::new("number of agents", true), curves(1.0)),
-            ],
-            title,
-            columns: 1,
-            note: format!("Seed {}, {} samples. Below, a line ends where its count is 0.", self.seed, self.times.len()),
+        let title = format!("{}, n = {}: {what}", self.protocol, size(self.n));
+        panels[0].title.clone_from(&title);
+        if let Some(last) = panels.last_mut() {
+            last.x.label = "parallel time (interactions / n)".into();
         }
+        let note =
+            format!("The run with seed {} was sampled {}. {legend}", self.seed, counted(self.times.len(), "time"));
+        Figure { panels, title, columns: 1, note }
+    }
+
+    fn shares(&self, by: &Grouping, label: &str, height: i32) -> Panel {
+        panel(Scale::new(label, false), height, self.curves(by, self.n as f64))
+    }
+
+    /// A line for each class of values, in multiples of `unit` agents.
+    fn curves(&self, by: &Grouping, unit: f64) -> Vec<Curve> {
+        let curve = |(label, style, values): Class| {
+            let line = if values.iter().all(|value| value.is_empty()) { Mark::Dashed } else { Mark::Line };
+            let counts = by.sum(values, self.times.len()).into_iter().map(|count| count / unit);
+            let mark = if self.times.len() > 1 { line } else { Mark::Points };
+            Curve::plain(label, style, mark, self.times.iter().copied().zip(counts))
+        };
+        by.classes().into_iter().map(curve).collect()
+    }
+}
+
+fn panel(y: Scale, height: i32, curves: Vec<Curve>) -> Panel {
+    Panel { height, ..Panel::single("", Scale::new("", false), y, curves) }
+}
+
+impl Grouping {
+    /// The agents that have any of `values`, in each sample.
+    fn sum<'a>(&self, values: impl IntoIterator<Item = &'a String>, samples: usize) -> Vec<f64> {
+        let mut counts = vec![0.0; samples];
+        values.into_iter().flat_map(|value| &self.counts[value]).for_each(|&(at, count)| counts[at] += count);
+        counts
     }
 
     fn classes(&self) -> Vec<Class<'_>> {

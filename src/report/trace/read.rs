@@ -6,12 +6,12 @@ use std::path::Path;
 use csv::StringRecord;
 use popbatch_state_compiler::file::decode;
 
-use super::Trace;
+use super::{Grouping, Trace};
 use crate::error::{Error, Result};
 use crate::results::{Mark, Number, decimal_mark, records};
 use crate::trial::trace::FORMAT;
 
-/// The columns of every trace. The one other column is named after the field that was traced.
+/// The columns of every trace. The others are named after fields.
 const COLUMNS: [&str; 7] = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", "count"];
 /// How far down the header may stand, below a title.
 const HEADER_LINES: usize = 20;
@@ -25,7 +25,8 @@ struct Entry {
     seed: String,
     interactions: u128,
     time: f64,
-    value: String,
+    /// The value of each field.
+    values: Vec<String>,
     count: f64,
     rounded: bool,
 }
@@ -39,7 +40,7 @@ pub(crate) fn read(path: &Path, notes: &mut Vec<String>) -> Result<Option<Vec<Tr
     let has_header = |&delimiter: &u8| records(&text, delimiter).take(HEADER_LINES).any(|(_, row)| is_header(&row));
     let Some(delimiter) = [b',', b';', b'\t', b'|'].into_iter().find(has_header) else { return Ok(None) };
     let mut note = |note: String| notes.push(format!("{name}: {note}"));
-    let runs = entries(&text, delimiter).and_then(|(field, entries)| runs(&field, entries, &mut note));
+    let runs = entries(&text, delimiter).and_then(|(fields, entries)| runs(&fields, entries, &mut note));
     runs.map(Some).map_err(|cause| Error::input(format!("{name}: {cause}")))
 }
 
@@ -47,8 +48,8 @@ fn is_header(record: &StringRecord) -> bool {
     record.iter().any(|cell| cell.eq_ignore_ascii_case(COLUMNS[0]))
 }
 
-/// The traced field's name, and the rows.
-fn entries(text: &str, delimiter: u8) -> Result<(String, Vec<Entry>), String> {
+/// The names of the fields, the traced one first, and the rows.
+fn entries(text: &str, delimiter: u8) -> Result<(Vec<String>, Vec<Entry>), String> {
     let mark = decimal_mark(text, delimiter);
     let mut rows = records(text, delimiter).skip_while(|(_, record)| !is_header(record));
     let (_, header) = rows.next().unwrap_or_default();
@@ -57,30 +58,36 @@ fn entries(text: &str, delimiter: u8) -> Result<(String, Vec<Entry>), String> {
         let place = header.iter().position(|cell| cell.eq_ignore_ascii_case(column));
         places.push(place.ok_or_else(|| format!("the trace has no column `{column}`"))?);
     }
-    // Of several other columns, the traced one is that before `count`.
     let others: Vec<usize> = (0..header.len()).filter(|i| !places.contains(i) && !header[*i].is_empty()).collect();
-    let field = others.iter().find(|&&i| others.len() == 1 || i + 1 == places[6]);
-    let field = *field.ok_or("the trace needs one column for the traced field, such as `state`, before `count`")?;
+    let named = |name: &str| others.iter().copied().find(|&i| header[i].eq_ignore_ascii_case(name));
+    // Of several other columns, the traced one is `state` or else that before `count`.
+    let field = named("state").or_else(|| others.iter().copied().find(|&i| others.len() == 1 || i + 1 == places[6]));
+    let field = field.ok_or("the trace needs one column for the traced field, such as `state`, before `count`")?;
     places.push(field);
+    if named("state").and(named("output")).is_some() {
+        places.extend(others.iter().filter(|&&i| i != field));
+    }
     let torn_line = (!text.ends_with('\n')).then(|| text.lines().count() as u64);
     let mut entries = Vec::new();
     for (line, record) in rows {
         if is_header(&record) && record != header {
             return Err(format!("line {line} starts another kind of trace; keep it in a file of its own"));
         }
-        let cells = std::array::from_fn(|i| record.get(places[i]).unwrap_or_default().trim_start_matches('\''));
-        match entry(cells, mark) {
+        let cells: Vec<&str> =
+            places.iter().map(|&at| record.get(at).unwrap_or_default().trim_start_matches('\'')).collect();
+        match entry(&cells, mark) {
+            Ok(_) if Some(line) == torn_line && record.len() < header.len() => {}
             Ok(entry) => entries.push(entry),
             // What a crash has torn off shows as a sample that is short of agents.
             Err(_) if is_header(&record) || Some(line) == torn_line && cells[6].is_empty() => {}
             Err(cause) => return Err(format!("line {line}: {cause}")),
         }
     }
-    Ok((header[field].to_lowercase(), entries))
+    Ok((places[COLUMNS.len()..].iter().map(|&at| header[at].to_lowercase()).collect(), entries))
 }
 
-/// Reads the cells of [`COLUMNS`], followed by the field's.
-fn entry(cells: [&str; 8], mark: Mark) -> Result<Entry, String> {
+/// Reads the cells of [`COLUMNS`], followed by those of the fields.
+fn entry(cells: &[&str], mark: Mark) -> Result<Entry, String> {
     let number = |i: usize| {
         let number = Number::parse(cells[i], mark).filter(|number| (0.0..1e39).contains(&number.to_f64()));
         number.ok_or_else(|| format!("`{}` is `{}`, which is not a number of 0 or more", COLUMNS[i], cells[i]))
@@ -90,9 +97,9 @@ fn entry(cells: [&str; 8], mark: Mark) -> Result<Entry, String> {
         return Err(format!("this is trace format {format}, but popbatch reads formats up to {FORMAT}; update it"));
     }
     // R writes NA for an empty cell, and pandas writes 3.0 in a column that has one.
-    let value = match Number::parse(cells[7], mark).map(|number| number.to_string()) {
-        Some(whole) if cells[7].contains(['.', ',', '−']) && !whole.contains('.') => whole,
-        _ => if cells[7] == "NA" { "" } else { cells[7] }.to_owned(),
+    let value = |&cell: &&str| match Number::parse(cell, mark).map(|number| number.to_string()) {
+        Some(whole) if cell.contains(['.', ',', '−']) && !whole.contains('.') => whole,
+        _ => if cell == "NA" { "" } else { cell }.to_owned(),
     };
     // Whole numbers are safer: between semicolons, a time of 16.125 could also be 16,125.
     let (n, interactions) = (number(2)?.to_f64(), number(4)?);
@@ -103,13 +110,13 @@ fn entry(cells: [&str; 8], mark: Mark) -> Result<Entry, String> {
         seed: number(3).map(|seed| if seed.is_abridged() { cells[3].into() } else { seed.to_string() })?,
         interactions: interactions.to_f64() as u128,
         time,
-        value,
+        values: cells[COLUMNS.len()..].iter().map(value).collect(),
         count: number(6)?.to_f64(),
         rounded: number(2)?.is_abridged() || number(6)?.is_abridged(),
     })
 }
 
-fn runs(field: &str, mut entries: Vec<Entry>, note: &mut impl FnMut(String)) -> Result<Vec<Trace>, String> {
+fn runs(fields: &[String], mut entries: Vec<Entry>, note: &mut impl FnMut(String)) -> Result<Vec<Trace>, String> {
     let run = |entry: &Entry| (entry.protocol.clone(), entry.n, entry.seed.clone());
     // The bits of times, which are not negative, are in the times' order.
     let moment = |entry: &Entry| (entry.interactions, entry.time.to_bits());
@@ -117,14 +124,17 @@ fn runs(field: &str, mut entries: Vec<Entry>, note: &mut impl FnMut(String)) -> 
     let mut traces = Vec::new();
     for entries in entries.chunk_by(|a, b| run(a) == run(b)) {
         let (protocol, n, seed) = run(&entries[0]);
-        let mut trace = Trace { protocol, n, seed, field: field.into(), times: Vec::new(), counts: BTreeMap::new() };
+        let groupings = fields.iter().map(|field| Grouping { field: field.clone(), counts: BTreeMap::new() }).collect();
+        let mut trace = Trace { protocol, n, seed, times: Vec::new(), groupings };
         let mut samples = entries.chunk_by(|a, b| moment(a) == moment(b)).peekable();
         while let Some(sample) = samples.next() {
             let (time, total) = (sample[0].time, sample.iter().map(|entry| entry.count).sum::<f64>());
             let slack = if sample.iter().any(|entry| entry.rounded) { ROUNDING * n as f64 } else { 0.0 };
             if (total - n as f64).abs() <= slack {
                 for entry in sample {
-                    trace.counts.entry(entry.value.clone()).or_default().push((trace.times.len(), entry.count));
+                    for (by, value) in trace.groupings.iter_mut().zip(&entry.values) {
+                        by.counts.entry(value.clone()).or_default().push((trace.times.len(), entry.count));
+                    }
                 }
                 trace.times.push(time);
             } else if total < n as f64 && samples.peek().is_none() {

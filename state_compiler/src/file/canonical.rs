@@ -15,7 +15,7 @@ impl ProtocolFile {
     }
 }
 
-/// A protocol file with the same meaning.
+/// A protocol file with the same meaning. It has no bounds, since they change no run.
 impl fmt::Display for ProtocolFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = |state: Id| self.states[state as usize].as_str();

@@ -96,6 +96,13 @@ impl<'a> Line<'a> {
         }
     }
 
+    /// All that is left of the line, for a parser of its own.
+    pub fn remainder(&mut self) -> Token<'a> {
+        self.advance(self.rest.len() - self.rest.trim_start_matches(is_blank).len());
+        let token = Token { text: "", line: self.number, column: self.column, is_word: false };
+        Token { text: self.advance(self.rest.len()).trim_end_matches(is_blank), ..token }
+    }
+
     pub fn peek(&self) -> Result<Token<'a>, FileError> {
         self.clone().take()
     }

@@ -47,6 +47,8 @@ pub struct ProtocolFile {
     pub answer: Option<Answer>,
     /// The conditions that end a run before silence does.
     pub stops: Vec<StopRule>,
+    /// Quantities, each with the formula that is claimed to bound it. They are no part of the fingerprint.
+    pub bounds: Vec<(String, String)>,
 }
 
 /// The output that every agent should reach.

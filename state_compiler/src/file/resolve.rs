@@ -50,7 +50,8 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         };
         stops.insert(StopRule::Count(counted.into_iter().collect(), *comparison, *amount));
     }
-    Ok(ProtocolFile { states, outputs, output_of, rules, start, answer, stops: stops.into_iter().collect() })
+    let bounds = statements.bounds.iter().map(|&(quantity, formula)| (quantity.into(), formula.into())).collect();
+    Ok(ProtocolFile { states, outputs, output_of, rules, start, answer, stops: stops.into_iter().collect(), bounds })
 }
 
 /// The declared states or, if there are none, those of the rules.

@@ -3,11 +3,12 @@
 use super::line::{Line, Token};
 use super::number::probability;
 use super::{Amount, Comparison, FileError, VERSION};
+use crate::TIME;
+use crate::syntax::expression;
 
 const A_STATE: &str = "the name of a state";
 const AN_OUTPUT: &str = "the name of an output";
-const A_STATEMENT: &str =
-    "a rule such as `A + B -> C + D`, or one of `symmetric`, `states`, `output`, `init`, `answer`, `stop`, `version`";
+const A_STATEMENT: &str = "a rule such as `A + B -> C + D`, or one of `symmetric`, `states`, `output`, `init`, `answer`, `stop`, `bound`, `version`";
 
 /// All statements of a file, by kind.
 #[derive(Default)]
@@ -22,6 +23,8 @@ pub(super) struct Statements<'a> {
     pub answer: Option<Selection<'a>>,
     pub stops_at_consensus: bool,
     pub thresholds: Vec<(Selection<'a>, Comparison, Amount)>,
+    /// A quantity and the formula that bounds it.
+    pub bounds: Vec<(&'a str, &'a str)>,
 }
 
 pub(super) struct Rule<'a> {
@@ -90,9 +93,24 @@ impl<'a> Statements<'a> {
             "init" => self.init.extend(line.list(initial_amount)?),
             "answer" if self.answer.is_some() => return Err(keyword.error("a file may have only one `answer`")),
             "answer" => self.answer = Some(answer(line)?),
+            "bound" => self.read_bound(line.remainder())?,
             "stop" => self.read_stop(line)?,
             _ => return Err(keyword.instead_of(A_STATEMENT)),
         }
+        Ok(())
+    }
+
+    fn read_bound(&mut self, token: Token<'a>) -> Result<(), FileError> {
+        let (quantity, formula) = token.text.split_once('=').unwrap_or((TIME, token.text));
+        let (quantity, formula) = (quantity.trim(), formula.trim());
+        if quantity.is_empty() || !quantity.chars().all(|c| c.is_alphanumeric() || c == '_') {
+            return Err(token.error("write `bound FORMULA` for the parallel time, or `bound QUANTITY = FORMULA`"));
+        }
+        if self.bounds.iter().any(|&(earlier, _)| earlier == quantity) {
+            return Err(token.error(format!("a file may have only one bound on `{quantity}`")));
+        }
+        expression::validate(formula, &|name| name == "n" || name == "bias").map_err(|why| token.error(why.0))?;
+        self.bounds.push((quantity, formula));
         Ok(())
     }
 

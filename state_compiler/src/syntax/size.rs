@@ -2,18 +2,18 @@
 
 use std::str::FromStr;
 
-use crate::error::{Error, Result};
+use super::{Invalid, Result};
 
 /// Longer text is refused unread.
 const MAX_LENGTH: usize = 200;
 
 /// Reads `1000000`, `1e6`, `2.5e6`, `10^6`, `2^20` or `1_000_000`.
-pub(crate) fn parse(text: &str) -> Result<u64> {
+pub fn parse(text: &str) -> Result<u64> {
     u64::try_from(parse_wide(text)?).map_err(|_| refuse(text, "is too large: it overflows 64 bits"))
 }
 
 /// Like [`parse`], for counts of interactions, which can pass 2^64.
-pub(crate) fn parse_wide(text: &str) -> Result<u128> {
+pub fn parse_wide(text: &str) -> Result<u128> {
     let decimal: Decimal = text.parse()?;
     if decimal.places > 0 {
         Err(refuse(text, "is fractional, but a whole number is needed"))
@@ -24,7 +24,7 @@ pub(crate) fn parse_wide(text: &str) -> Result<u128> {
 
 /// The number `digits` / 10^`places`, with as few places as possible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Decimal {
+pub struct Decimal {
     digits: u128,
     places: u32,
 }
@@ -48,7 +48,7 @@ impl std::fmt::Display for Decimal {
 }
 
 impl FromStr for Decimal {
-    type Err = Error;
+    type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self> {
         let number = text.trim();
@@ -71,9 +71,9 @@ enum Fault {
     Overflow,
 }
 
-fn refuse(text: &str, cause: &str) -> Error {
+fn refuse(text: &str, cause: &str) -> Invalid {
     let shown: String = text.chars().take(60).collect();
-    Error::input(format!("`{shown}{}` {cause}", if shown.len() < text.len() { "..." } else { "" }))
+    Invalid(format!("`{shown}{}` {cause}", if shown.len() < text.len() { "..." } else { "" }))
 }
 
 /// The digits of `text`, which may have single underscores between them.

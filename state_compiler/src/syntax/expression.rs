@@ -6,7 +6,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use crate::error::{Error, Result};
+use super::{Invalid, Result};
 
 /// Also bounds the parser's recursion.
 const MAX_LENGTH: usize = 200;
@@ -16,7 +16,8 @@ const ROOT_BITS: usize = 160;
 const FLOAT_ERROR_BITS: usize = 50;
 /// A power beyond this many bits is left to floats, so that `9^9^9` fails at once.
 const MAX_BITS: u64 = 1 << 16;
-const FUNCTIONS: &str = "sqrt, log (base 2), log2, log10, ln, loglog, floor, ceil, round, min and max";
+const FUNCTIONS: &str =
+    "sqrt, log (base 2, or as in log(n, s)), log2, log10, ln, loglog, floor, ceil, round, min and max";
 
 /// A value or the reason why there is none.
 type Step = Result<BigRational, String>;
@@ -24,10 +25,10 @@ type Step = Result<BigRational, String>;
 type Column<'a> = &'a dyn Fn(&str) -> Option<f64>;
 
 /// The whole number that `text` stands for at population size `n`.
-pub(crate) fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
+pub fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
     let refuse = |why: String| {
         let at = n.filter(|_| depends_on_n(text)).map(|n| format!(" at n = {n}")).unwrap_or_default();
-        Error::input(format!("cannot use `{}`{at}: {why}", text.chars().take(MAX_LENGTH).collect::<String>()))
+        Invalid(format!("cannot use `{}`{at}: {why}", text.chars().take(MAX_LENGTH).collect::<String>()))
     };
     let value = fraction(text, n, &|_| None).map_err(refuse)?;
     if value.is_negative() {
@@ -40,12 +41,12 @@ pub(crate) fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
 }
 
 /// A parameter's value as a protocol takes it: digits for a number or an expression, and a word such as `auto` as it is.
-pub(crate) fn resolve(text: &str, n: Option<u64>) -> Result<String> {
+pub fn resolve(text: &str, n: Option<u64>) -> Result<String> {
     if is_word(text) { Ok(text.trim().to_owned()) } else { evaluate(text, n).map(|value| value.to_string()) }
 }
 
 /// Whether `text` is a name such as `auto`, which is for the protocol to interpret.
-pub(crate) fn is_word(text: &str) -> bool {
+pub fn is_word(text: &str) -> bool {
     let text = text.trim();
     text.starts_with(char::is_alphabetic)
         && text.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-')
@@ -53,14 +54,25 @@ pub(crate) fn is_word(text: &str) -> bool {
 }
 
 /// Whether the name `n` occurs in `text`.
-pub(crate) fn depends_on_n(text: &str) -> bool {
+pub fn depends_on_n(text: &str) -> bool {
     text.split(|c: char| !c.is_alphabetic()).any(|name| name == "n")
 }
 
 /// The value of `text`, not rounded, where `column` gives the values of n and of other names.
-pub(crate) fn real(text: &str, column: Column) -> Result<f64, String> {
+pub fn real(text: &str, column: Column) -> Result<f64, String> {
     let value = fraction(text, None, column)?.to_f64();
     value.filter(|value| value.is_finite()).ok_or_else(|| "it is too large".into())
+}
+
+/// Refuses a formula that is not well formed, or that has a name for which `is_known` does not hold.
+pub fn validate(text: &str, is_known: &dyn Fn(&str) -> bool) -> Result<()> {
+    let typical = |name: &str| is_known(name).then_some(if name == "n" { 1e6 } else { 17.0 });
+    real(text, &typical).map(drop).map_err(|why| Invalid(format!("cannot use `{text}`: {why}")))
+}
+
+/// Whether `name` occurs in the formula `text`.
+pub fn mentions(text: &str, name: &str) -> bool {
+    text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
 }
 
 fn fraction(text: &str, n: Option<u64>, column: Column) -> Step {
@@ -142,6 +154,9 @@ impl<'a> Parser<'a> {
             return self.number();
         }
         let name = self.take(|c| c.is_alphanumeric() || c == '_');
+        if !name.is_empty() && self.eat("(") {
+            return self.call(name);
+        }
         if let Some(value) = (self.column)(name) {
             return from_float(value);
         }
@@ -149,7 +164,6 @@ impl<'a> Parser<'a> {
             "" if self.rest.is_empty() => Err("a number is missing at the end".into()),
             "" => Err(format!("expected a number before `{}`", self.rest)),
             "n" => self.n.map(whole).ok_or_else(|| "n is not known here; give it with -n".into()),
-            name if self.eat("(") => self.call(name),
             name => Err(format!("`{name}` is not a number, n, or a call of {FUNCTIONS}")),
         }
     }
@@ -182,6 +196,7 @@ impl<'a> Parser<'a> {
         match (name, arguments.as_slice()) {
             ("sqrt", [x]) => self.power(x, &half),
             ("log" | "log2", [x]) => self.logarithm(x, 2),
+            ("log", [x, base]) => Ok(self.float(x, f64::ln)? * reciprocal(&self.float(base, f64::ln)?)?),
             ("log10", [x]) => self.logarithm(x, 10),
             ("ln", [x]) => self.float(x, f64::ln),
             ("loglog", [x]) => self.logarithm(x, 2).and_then(|log| self.logarithm(&log, 2)),
@@ -271,6 +286,7 @@ mod tests {
             ("ceil(loglog(n))", 65_537, 5),
             ("ln(n)/ln(10)", 1000, 3),
             ("sqrt(n)*sqrt(n)", 1001, 1001),
+            ("log(n, 10)", 1000, 3),
             ("0.29*n", 100, 29),
             ("max(2, n/1e3) + min(n, 1_0)", 100, 12),
             ("sqrt(n*ln(n))", 1_000_000, 3716),

@@ -1,0 +1,175 @@
+//! A quantity and its bound along one series: the ratios, and the points that they leave out.
+
+use std::collections::{BTreeMap, HashMap};
+
+use popbatch_state_compiler::TIME;
+use popbatch_state_compiler::syntax::expression::mentions;
+
+use super::drift::Means;
+use super::{Trend, Verdict};
+use crate::protocols::Bounds;
+use crate::report::quantity::Quantity;
+use crate::report::series::{Cell, Fate, Series, group, group_by};
+use crate::report::stats::{Sample, span};
+use crate::report::text::{counted, list, size};
+use crate::results::Inputs;
+
+/// Where bounds come from.
+pub(crate) struct Claims<'a> {
+    /// What each protocol declares, by its name and fingerprint.
+    pub declared: &'a HashMap<(String, Option<u64>), Bounds>,
+    /// The user's own bound, which overrides those.
+    pub given: Option<Quantity>,
+}
+
+impl Claims<'_> {
+    /// The quantities that the protocol has bounds on, with their formulas.
+    pub fn declared(&self, inputs: &Inputs) -> &[(String, String)] {
+        self.declared.get(&(inputs.protocol.clone(), inputs.fingerprint)).map_or(&[], Vec::as_slice)
+    }
+
+    fn declared_on(&self, inputs: &Inputs, quantity: &Quantity) -> Option<&str> {
+        self.declared(inputs).iter().find(|(name, _)| *name == quantity.formula).map(|(_, formula)| formula.as_str())
+    }
+
+    pub fn bound(&self, inputs: &Inputs, quantity: &Quantity) -> Option<Quantity> {
+        self.given.clone().or_else(|| self.declared_on(inputs, quantity).map(Quantity::bound))
+    }
+
+    /// The claim on each series of `cells`, grouped into families. Cells that differ in `ignored` share a series.
+    pub fn families<'a>(&self, cells: &[Cell<'a>], quantity: &Quantity, ignored: Option<&str>) -> Vec<Family<'a>> {
+        let separates = |key: &str| key != "n" && Some(key) != ignored;
+        // The declared bound counts too: a bound that leaves out one of its inputs should be seen to miss it.
+        let is_shared = |cell: &Cell, key: &str| {
+            let formulas = self.given.iter().map(|given| given.formula.as_str());
+            let mut formulas = formulas.chain(self.declared_on(cell.inputs(), quantity)).peekable();
+            separates(key)
+                && !(formulas.peek().is_some() && key == "bias" || formulas.any(|formula| mentions(formula, key)))
+        };
+        let mut members: BTreeMap<_, Vec<Claim>> = BTreeMap::new();
+        for series in group(cells, separates) {
+            let shared: Vec<_> =
+                series.keys.iter().filter(|(key, _)| is_shared(&series.cells[0], key)).cloned().collect();
+            members.entry(shared).or_default().push(Claim::new(series.label(true), series, quantity, self));
+        }
+        let family = |whole: Series<'a>| {
+            let mut members = members.remove(&whole.keys).unwrap_or_default();
+            let differs = |key: &&(String, String)| members.iter().any(|member| !member.series.keys.contains(key));
+            let over: Vec<String> =
+                members[0].series.keys.iter().filter(differs).map(|(name, _)| name.clone()).collect();
+            let label = format!("{}, every {}", whole.label(true), list(&over));
+            let whole = (members.len() > 1).then(|| Claim::new(label, whole, quantity, self));
+            let together = whole.filter(|whole| whole.ratios.len() > 1).map(Claim::of_several_series);
+            for member in &mut members {
+                member.verdict.together = together.as_ref().map(|claim| Box::new(claim.verdict.clone()));
+            }
+            Family { members, together }
+        };
+        group_by(cells, is_shared).into_iter().map(family).collect()
+    }
+}
+
+/// Series that differ only in inputs which their bound should account for.
+pub(crate) struct Family<'a> {
+    pub members: Vec<Claim<'a>>,
+    /// The claim on all their points at once, if there are several members.
+    pub together: Option<Claim<'a>>,
+}
+
+pub(crate) struct Claim<'a> {
+    pub series: Series<'a>,
+    pub quantity: Quantity,
+    pub bound: Option<Quantity>,
+    /// For each point that takes part, its n and the quantity over the bound in each finished trial.
+    pub(super) ratios: Vec<(f64, Sample)>,
+    pub(super) means: Option<Means>,
+    pub verdict: Verdict,
+}
+
+impl<'a> Claim<'a> {
+    fn new(label: String, series: Series<'a>, quantity: &Quantity, claims: &Claims) -> Self {
+        let bound = claims.bound(series.cells[0].inputs(), quantity);
+        let point = |cell: &Cell| Some((cell.inputs().n as f64, ratios(cell, quantity, bound.as_ref())?));
+        let ratios: Vec<_> = series.cells.iter().filter_map(point).collect();
+        let means = Means::new(&ratios);
+        let sizes = || series.cells.iter().filter(|cell| point(cell).is_some()).map(|cell| cell.inputs().n);
+        let mut verdict = Verdict {
+            series: label,
+            quantity: quantity.formula.clone(),
+            bound: bound.as_ref().map(|bound| bound.formula.clone()),
+            n_min: sizes().min(),
+            n_max: sizes().max(),
+            caveats: omissions(&series, |cell| point(cell).is_some()),
+            ..Verdict::default()
+        };
+        if bound.is_some() {
+            verdict.verdict = Some(means.as_ref().map_or(Trend::Inconclusive, Means::trend));
+            (verdict.ratio_min, verdict.ratio_max) = span(ratios.iter().map(|(_, ratios)| ratios.mean().value)).unzip();
+            let drift = means.as_ref().map(Means::drift);
+            verdict.drift = drift.map(|drift| drift.value);
+            (verdict.drift_low, verdict.drift_high) = drift.and_then(|drift| drift.interval).unzip();
+        } else if let Some(growth) = means.as_ref().map(Means::growth) {
+            verdict.power = Some(growth.power.value + f64::from(u8::from(quantity.formula == TIME)));
+            verdict.log_power = Some(growth.log_power.value);
+        }
+        let mut claim = Self { series, quantity: quantity.clone(), bound, ratios, means, verdict };
+        claim.verdict.sentence = claim.sentence();
+        claim.verdict.caveats.extend(claim.settings_that_follow_n());
+        claim
+    }
+
+    /// The members have the caveats. This says instead how well the bound accounts for what tells them apart.
+    fn of_several_series(mut self) -> Self {
+        self.verdict.caveats.clear();
+        self.verdict.sentence = self.joint_sentence();
+        self
+    }
+
+    /// A setting such as `m=auto` may put in by hand the very growth that is to be shown.
+    fn settings_that_follow_n(&self) -> Option<String> {
+        let (first, last) = (self.series.cells.first()?, self.series.cells.last()?);
+        let change = |name: &str| {
+            let is_hidden =
+                first.key(name) != first.setting(name).as_deref() && first.key(name)?.chars().all(char::is_alphabetic);
+            is_hidden.then(|| Some(format!("{name} from {} to {}", first.setting(name)?, last.setting(name)?)))?
+        };
+        let changes: Vec<String> = self.series.varying().into_iter().filter_map(change).collect();
+        (!changes.is_empty()).then(|| {
+            format!(
+                "Automatic settings change with n ({}), so growth that they set is no evidence for a bound.",
+                list(&changes)
+            )
+        })
+    }
+}
+
+/// `None` if the point cannot take part: a trial was cut off, which would leave the mean too low, or it has no positive
+/// mean. Without a bound, these are the values themselves.
+fn ratios(cell: &Cell, quantity: &Quantity, bound: Option<&Quantity>) -> Option<Sample> {
+    let first = cell.with(Fate::Finished).next().filter(|_| cell.with(Fate::CutOff).next().is_none())?;
+    let measured = bound.filter(|bound| bound.is_measured(first));
+    let fixed = bound.map_or(Some(1.0), |bound| bound.of(first));
+    let ratio =
+        |row| Some(quantity.of(row)? / measured.map_or(fixed, |bound| bound.of(row)).filter(|&bound| bound > 0.0)?);
+    Sample::new(cell.with(Fate::Finished).filter_map(ratio)).filter(|ratios| ratios.mean().value > 0.0)
+}
+
+fn omissions(series: &Series, takes_part: impl Fn(&Cell) -> bool) -> Vec<String> {
+    let sizes = |test: &dyn Fn(&Cell) -> bool| {
+        let mut sizes: Vec<String> =
+            series.cells.iter().filter(|cell| test(cell)).map(|cell| size(cell.inputs().n)).collect();
+        sizes.dedup();
+        (!sizes.is_empty()).then(|| list(&sizes))
+    };
+    let has = |cell: &Cell, fate| cell.with(fate).next().is_some();
+    let failures = |cell: &Cell| cell.rows.iter().filter(|row| Fate::of(row).is_failure()).count();
+    let failed = counted(series.cells.iter().map(failures).sum(), "trial");
+    let caveats = [
+        sizes(&|cell| failures(cell) > 0).map(|at| format!("The means leave out {failed} that failed, at n = {at}.")),
+        sizes(&|cell| has(cell, Fate::CutOff))
+            .map(|at| format!("Trials were cut off at n = {at}. Those means are too low, and are left out.")),
+        sizes(&|cell| has(cell, Fate::Finished) && !has(cell, Fate::CutOff) && !takes_part(cell))
+            .map(|at| format!("At n = {at}, the mean or the bound has no value above 0, so that is left out.")),
+    ];
+    caveats.into_iter().flatten().collect()
+}

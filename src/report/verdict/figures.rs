@@ -1,0 +1,75 @@
+//! The figures that go with a verdict.
+
+use super::{Claim, Family};
+use crate::report::figure::{Curve, Figure, Mark, Panel, Scale, Style};
+use crate::report::plot::Plot;
+use crate::report::quantity::Quantity;
+use crate::report::series::{Cell, Fate, census};
+use crate::report::stats::{Sample, span};
+use crate::report::text::number;
+
+/// More series than this get no legend.
+const MAX_LABELLED: usize = 12;
+
+impl Claim<'_> {
+    /// The ratio against n, between the ratios for the two neighbouring shapes. Without a bound, the quantity itself.
+    pub fn figure(&self) -> Option<Figure> {
+        let (n, label) = (Quantity::column("n"), &self.verdict.series);
+        let smallest = self.ratios.first().filter(|_| self.verdict.n_min < self.verdict.n_max)?.0;
+        if self.bound.is_none() {
+            let plot = Plot { log: Some((true, true)), ys: vec![self.quantity.clone()], ..Plot::new(&n, "") };
+            return Some(plot.figure(std::slice::from_ref(&self.series)));
+        }
+        let mut curves =
+            Vec::from(Curve::means(format!("f = {}", self.shape()), Style::nth(0), self.ratios.iter().cloned()));
+        for (name, power, style, mark) in
+            [("f / ln n", 1, Style::nth(1), Mark::Dashed), ("f · ln n", -1, Style::nth(2), Mark::Dotted)]
+        {
+            let neighbour = |(n, ratios): &(f64, Sample)| (*n, ratios.mean().value * n.log(smallest).powi(power));
+            curves.push(Curve::plain(format!("{name} in its place"), style, mark, self.ratios.iter().map(neighbour)));
+        }
+        let panel = Panel::single(
+            label,
+            Scale::new(&n.label, true),
+            Scale::new(format!("{} / f", self.subject()), true),
+            curves,
+        );
+        let note = format!(
+            "Means of the finished trials, with 95% intervals. The two neighbours are scaled to start at the same point. {}",
+            census(&self.series.cells)
+        );
+        Some(Figure { title: format!("{label}: {} against n", self.ratio()), panels: vec![panel], columns: 1, note })
+    }
+}
+
+impl Family<'_> {
+    /// The quantity against the bound's value, where all members should fall onto one line.
+    pub fn figure(&self) -> Option<Figure> {
+        let whole = self.together.as_ref()?;
+        let (bound, quantity) = (whole.bound.as_ref()?, &whole.quantity);
+        let point = |cell: &Cell| {
+            let is_whole = cell.with(Fate::CutOff).next().is_none();
+            Some((bound.sample(cell).filter(|_| is_whole)?.mean().value, quantity.sample(cell)?))
+        };
+        let mut curves = Vec::new();
+        for (index, member) in self.members.iter().enumerate() {
+            let label = if self.members.len() <= MAX_LABELLED { member.series.label(false) } else { String::new() };
+            let [means, trials] = Curve::means(label, Style::nth(index), member.series.cells.iter().filter_map(point));
+            curves.extend([Curve { mark: Mark::Points, ..means }, trials]);
+        }
+        let ends = span(curves.iter().flat_map(|curve| &curve.points).map(|point| point.0).filter(|&x| x > 0.0))?;
+        let logs = whole.ratios.iter().map(|(_, ratios)| ratios.mean().value.ln());
+        let factor = (logs.sum::<f64>() / whole.ratios.len() as f64).exp();
+        let line = [ends.0, ends.1].map(|x| (x, factor * x));
+        curves.push(Curve::plain(format!("{} times the bound", number(factor, 3)), Style::GREY, Mark::Dashed, line));
+        let (label, x) = (&whole.verdict.series, Scale::new(format!("the bound, {}", bound.label), true));
+        let panel = Panel::single(label, x, Scale::new(&quantity.label, true), curves);
+        let note = format!("Means of the finished trials, with 95% intervals. {}", census(&whole.series.cells));
+        Some(Figure {
+            title: format!("{label}: {} against its bound", quantity.label),
+            panels: vec![panel],
+            columns: 1,
+            note,
+        })
+    }
+}
