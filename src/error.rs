@@ -11,20 +11,39 @@ use popbatch_state_compiler::syntax::Invalid;
 #[derive(Debug)]
 pub struct Error(pub(crate) Kind);
 
+/// What kind of [`Error`] it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The request cannot be carried out as given. No file has changed.
+    Input,
+    /// The machine failed after the work had started, as with a full disk.
+    System,
+    /// A protocol's rule failed.
+    Rule,
+}
+
 #[derive(Debug)]
 pub(crate) enum Kind {
-    /// The request cannot be carried out as given.
     Input(String),
-    /// The machine let us down after the work had started, as with a full disk.
     System(String),
-    /// A protocol's rule failed.
     Rule(RuleError),
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    pub(crate) fn input(message: impl Into<String>) -> Self {
+    /// Whether the request, the machine or a rule is at fault.
+    pub fn kind(&self) -> ErrorKind {
+        match self.0 {
+            Kind::Input(_) => ErrorKind::Input,
+            Kind::System(_) => ErrorKind::System,
+            Kind::Rule(_) => ErrorKind::Rule,
+        }
+    }
+
+    /// A refusal of a request, as a [`Model`](crate::Model) gives for parameters that do not go together.
+    pub fn input(message: impl Into<String>) -> Self {
         Self(Kind::Input(message.into()))
     }
 

@@ -1,19 +1,32 @@
 //! What the benchmarks need beyond the public interface. Nothing here is stable.
 
-use crate::Protocol;
-use crate::error::Result;
-use crate::protocols::{self, Request};
+use popbatch_state_compiler::Protocol;
 
 pub use crate::engine::Regime;
+use crate::error::Result;
+use crate::model::{Model, Request, Setup};
+use crate::protocols::file::FileModel;
+use crate::protocols::stable_majority::StableMajority;
 pub use crate::sampling::{Rng, binomial, hypergeometric};
 
-/// Counts of packed states.
-pub type Start = Vec<(u128, u64)>;
+/// Work on a protocol's rules and initial counts, whatever their types.
+pub trait Job {
+    /// Does the work, and returns its figure.
+    fn run<P: Protocol<State: Copy>>(self, protocol: P, initial: Vec<(P::State, u64)>) -> f64;
+}
 
-/// The rules and the initial counts of a built-in protocol or a protocol file.
-pub fn load(protocol: &str, n: u64, params: &[(&str, &str)]) -> Result<(impl Protocol<State = u128> + use<>, Start)> {
+/// Gives `job` StableMajority or, under any other name, a protocol file.
+pub fn load(protocol: &str, n: u64, params: &[(&str, &str)], job: impl Job) -> Result<f64> {
+    fn typed<M: Model<State: Copy>>(request: &Request, job: impl Job) -> Result<f64> {
+        let mut setup = Setup::new::<M>(request)?;
+        let model = M::new(&mut setup)?;
+        model.start(&setup).map(|initial| job.run(model, initial))
+    }
     let params = params.iter().map(|&(key, value)| (key.into(), value.into())).collect();
-    let instance =
-        protocols::instantiate(&Request { protocol: protocol.into(), n: Some(n), params, ..Request::default() })?;
-    Ok((instance.model, instance.initial))
+    let request = Request { protocol: protocol.into(), n: Some(n), params, ..Request::default() };
+    if protocol == StableMajority::NAME {
+        typed::<StableMajority>(&request, job)
+    } else {
+        typed::<FileModel>(&request, job)
+    }
 }

@@ -56,29 +56,65 @@
 //!
 //! A randomized rule returns [`Transition::Random`]. [`Simulation::run_observed`] shows a run to a closure as it goes,
 //! without changing it.
+//!
+//! # Every tool for your own protocol
+//!
+//! Implement [`Model`] as well, and the protocol works with [`Trial`], [`Sweep`] and `Report`, and gets the whole command
+//! line from `Command`. [`parts`] has the paper's junta, phase clock, loads and backup to build on.
+//!
+//! The features `report` and `cli` are on by default. Turn them off to build only the library.
 
-mod cli;
-mod engine;
+// Without the command, some of what it shares with the library has no user.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+// Each module uses only those above it in this list. `tests/layers.rs` holds them to that.
 mod error;
-mod exact;
-mod protocols;
-#[cfg(feature = "python")]
-mod python;
-mod report;
-mod results;
+
 mod sampling;
+
+mod engine;
+
 mod simulation;
-mod sweep;
+
+mod model;
+
+mod protocols;
+
+mod exact;
+
 mod trial;
 
-pub use engine::MAX_POPULATION;
-pub use error::Error;
-pub use popbatch_state_compiler::{Protocol, RuleError, Transition};
-pub use protocols::Outcome;
-pub use simulation::{Condition, Next, Simulation, Stop, Until};
-pub use trial::builder::{Trial, TrialResult};
+mod results;
+
+mod sweep;
+
+#[cfg(feature = "report")]
+mod report;
+
+mod library;
+
+#[cfg(feature = "cli")]
+mod cli;
+
+#[cfg(feature = "python")]
+mod python;
 
 #[doc(hidden)]
-pub use cli::main as cli_main;
-#[doc(hidden)]
 pub mod internals;
+
+#[cfg(feature = "cli")]
+pub use cli::Command;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::main as cli_main;
+pub use engine::MAX_POPULATION;
+pub use error::{Error, ErrorKind};
+#[cfg(feature = "report")]
+pub use library::Report;
+pub use library::{Check, States, Sweep, SweepResult, SweepRow, Trial, TrialResult};
+pub use model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Setup, Value};
+pub use popbatch_state_compiler::{Protocol, RuleError, Transition};
+pub use protocols::parts;
+#[cfg(feature = "report")]
+pub use report::{Trend, Verdict};
+pub use simulation::{Condition, Next, Simulation, Stop, Until};

@@ -1,5 +1,5 @@
 //! The `popbatch` command.
 
 fn main() -> std::process::ExitCode {
-    popbatch::cli_main(std::env::args_os()).into()
+    popbatch::Command::new().main()
 }

@@ -118,11 +118,15 @@ fn run_replays_every_row() {
             "run stable-majority -n {} --bias {} --seed {} --json {options}",
             row["n"], row["bias"], row["seed"]
         );
-        let json: serde_json::Value = serde_json::from_str(&lab.succeeds(&(line + &params))).unwrap();
+        let text = lab.succeeds(&(line + &params));
+        let json: serde_json::Value = serde_json::from_str(&text).unwrap();
         for field in ["outcome", "fell_back", "interactions", "states_used", "version"] {
             assert_eq!(json[field].to_string().trim_matches('"'), row[field], "{field}");
         }
-        assert_eq!(json["parallel_time"].as_f64(), row["parallel_time"].parse().ok());
+        assert_eq!(
+            text.split("\"parallel_time\":").nth(1).unwrap().split(',').next().unwrap().parse::<f64>(),
+            row["parallel_time"].parse()
+        );
         assert_eq!(json["measures"]["hours"].to_string(), row["measure_hours"]);
     }
 }

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use popbatch::internals::{self, Rng};
+use popbatch::internals::{self, Job, Rng};
 use popbatch::{Protocol, Transition};
 use rand::{Rng as _, SeedableRng};
 
@@ -69,7 +69,7 @@ pub fn table_rate(table: RandomTable, n: u64, seconds: f64) -> f64 {
     }
 }
 
-fn apply(protocol: &impl Protocol<State = u128>, u: u128, v: u128) -> (u128, u128) {
+fn apply<S: Copy>(protocol: &impl Protocol<State = S>, u: S, v: S) -> (S, S) {
     match protocol.transition(&u, &v) {
         Transition::Null => (u, v),
         Transition::To(u, v) => (u, v),
@@ -79,19 +79,29 @@ fn apply(protocol: &impl Protocol<State = u128>, u: u128, v: u128) -> (u128, u12
     }
 }
 
-/// For a protocol file of at most 256 states, whose codes are their positions in the file.
+/// For a protocol file of at most 256 states, all of which its start lists.
 pub fn file_rate(file: &str, n: u64) -> f64 {
-    let (protocol, counts) = internals::load(file, n.min(MAX_AGENTS), &[]).unwrap();
-    let byte = |state: u128| u8::try_from(state).unwrap();
-    let rule = |u, v| {
-        let (u, v) = apply(&protocol, u as u128, v as u128);
-        (byte(u), byte(v))
-    };
-    tabulated(counts.iter().map(|&(state, count)| (byte(state), count)), counts.len(), 0.4, rule)
+    struct Tabulated;
+    impl Job for Tabulated {
+        fn run<P: Protocol<State: Copy>>(self, protocol: P, initial: Vec<(P::State, u64)>) -> f64 {
+            let byte = |state| u8::try_from(initial.iter().position(|entry| entry.0 == state).unwrap()).unwrap();
+            let rule = |u: usize, v: usize| {
+                let (u, v) = apply(&protocol, initial[u].0, initial[v].0);
+                (byte(u), byte(v))
+            };
+            tabulated(initial.iter().map(|&(state, count)| (byte(state), count)), initial.len(), 0.4, rule)
+        }
+    }
+    internals::load(file, n.min(MAX_AGENTS), &[], Tabulated).unwrap()
 }
 
-/// For the first seconds of a built-in protocol, computing every interaction.
+/// For the first seconds of StableMajority, computing every interaction.
 pub fn built_in_rate(name: &str, n: u64, params: &[(&str, &str)]) -> f64 {
-    let (protocol, counts) = internals::load(name, n, params).unwrap();
-    rate(counts.into_iter(), 3.0, |u, v| apply(&protocol, u, v))
+    struct Computed;
+    impl Job for Computed {
+        fn run<P: Protocol<State: Copy>>(self, protocol: P, initial: Vec<(P::State, u64)>) -> f64 {
+            rate(initial.into_iter(), 3.0, |u, v| apply(&protocol, u, v))
+        }
+    }
+    internals::load(name, n, params, Computed).unwrap()
 }

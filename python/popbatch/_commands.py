@@ -13,11 +13,11 @@ from typing import Any
 import pandas as pd
 
 from . import _native
-from ._frames import counts_frame, fields_of
+from ._frames import counts_frame
 from ._numbers import Size, exact, seed_or_drawn, whole
 from ._request import AnyProtocol, bind, stopping, thread_count
 from ._states import PythonStates, States
-from ._values import State, private_copy
+from ._values import State, fields_of, private_copy
 
 _MAX_TRIALS = 10**7
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,19 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._values import State, natural_order
+from ._values import State, fields_of, natural_order
 
 # 4 GB.
 _MAX_CELLS = 500_000_000
-
-
-def fields_of(state: Any) -> dict[Any, Any] | None:
-    """The parts of a dataclass or named tuple by name, and of any other tuple by position."""
-    if dataclasses.is_dataclass(state) and not isinstance(state, type):
-        return {field.name: getattr(state, field.name) for field in dataclasses.fields(state)}
-    if isinstance(state, tuple):
-        return dict(zip(getattr(state, "_fields", range(len(state))), state, strict=True))
-    return None
 
 
 def field_columns(states: Sequence[State]) -> pd.MultiIndex | None:

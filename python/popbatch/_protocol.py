@@ -90,6 +90,12 @@ class Protocol:
             raise ValueError(f"the initial counts sum to {sum(counts.values())}, but n is {n}")
         return counts
 
+    def _sample_states(self, n: int | None, params: Mapping[str, Any]) -> list[State]:
+        """The states of the protocol's own start and of a dict of rules."""
+        table, _ = self._table(_taken_by(self._rule, 2, params))
+        start = self._init(n, **_taken_by(self._init, 1, params)) if callable(self._init) else self._init
+        return [*(start or ()), *map(table.states.decode, table.states.known())]
+
     def _table(self, params: Mapping[str, Any]) -> tuple[Table, list[_native.Condition]]:
         # The name tells large containers apart, and the repr 1 from 1.0 and one object from another.
         key = name_of(dict(params)) + repr(sorted(params.items()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,9 +13,6 @@ Rule = Mapping[Any, Any] | Callable[..., Any]
 """From initiator and responder to `None`, to a pair of new states, or to a dict from such pairs to probabilities."""
 
 Encoded = tuple[int, int] | list[tuple[float, int, int]]
-
-# Probabilities that were meant to sum to 1 may have been rounded on the way.
-_SUM_TOLERANCE = 1e-9
 
 
 class Table:
@@ -95,13 +91,9 @@ def _encode(states: PythonStates, pair: tuple[int, int], result: Any) -> Encoded
         raise TypeError(
             f"{subject()} gives {result!r}: expected None, a pair of states, or a dict from pairs to probabilities"
         )
-    for probability in result.values():
-        if not -_SUM_TOLERANCE <= probability <= 1 + _SUM_TOLERANCE:
-            raise ValueError(f"{subject()} has the probability {probability!r}, which is not between 0 and 1")
-    total = math.fsum(p for p in result.values() if p > 0)
-    if total > 1 + _SUM_TOLERANCE:
-        raise ValueError(f"the probabilities of {subject()} sum to {total}, which is above 1")
+    try:
+        _native.check_probabilities(list(result.values()))
+    except ValueError as error:
+        raise ValueError(f"the probabilities of {subject()} {error}") from None
     # Sorted, because the dict may have been built from a set, whose order differs between processes.
-    return sorted(
-        (float(p) / max(total, 1), states.encode(x), states.encode(y)) for (x, y), p in result.items() if p > 0
-    )
+    return sorted((float(p), states.encode(x), states.encode(y)) for (x, y), p in result.items() if p > 0)

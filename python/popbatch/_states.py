@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import threading
 import typing
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from hashlib import blake2b
 from typing import Any
 
 from . import _native
-from ._values import State, name_of, private_copy
+from ._values import State, fields_of, name_of, private_copy
 
 
 class States(typing.Protocol):
@@ -90,6 +91,10 @@ class _Keys:
         return key
 
 
+def _field_text(value: object) -> str:
+    return value.name if isinstance(value, enum.Enum) else name_of(value)
+
+
 def _signed(key: int) -> int:
     return key - (key >> 63 << 64)
 
@@ -104,7 +109,13 @@ class PythonStates:
         outputs = _Keys(lambda key, name, _: catalog.add_output(_signed(key), name))
 
         def add_state(key: int, name: str, state: State) -> None:
-            catalog.add_state(key, name, _signed(key if output is None else outputs.key(output(private_copy(state)))))
+            answer = _signed(key if output is None else outputs.key(output(private_copy(state))))
+            fields = [
+                (str(field), _field_text(value))
+                for field, value in (fields_of(state) or {}).items()
+                if value is not None
+            ]
+            catalog.add_state(key, name, answer, fields)
 
         self._states = _Keys(add_state)
         self._outputs = self._states if output is None else outputs

@@ -130,8 +130,6 @@ def sweep(
     """
     if executor is not None and threads is not None:
         raise ValueError("give `threads` or `executor`, not both")
-    if shard is not None and seed is None:
-        raise ValueError("shards need a seed, the same for all")
     threads, seed = thread_count(threads), None if seed is None else whole(seed, "the seed")
     stops = stopping(until, stop_on_fallback, measure, time_limit)
     job = _make_job(as_protocol(protocol), init, n, bias, params or {}, whole(trials, "trials"), stops)

@@ -95,6 +95,15 @@ def private_copy(value: T) -> T:
     return duplicate
 
 
+def fields_of(state: Any) -> dict[Any, Any] | None:
+    """The parts of a dataclass or named tuple by name, and of any other tuple by position."""
+    if dataclasses.is_dataclass(state) and not isinstance(state, type):
+        return {field.name: getattr(state, field.name) for field in dataclasses.fields(state)}
+    if isinstance(state, tuple):
+        return dict(zip(getattr(state, "_fields", range(len(state))), state, strict=True))
+    return None
+
+
 def natural_order(value: object) -> list[tuple[str, int]]:
     """A sort key that reads runs of digits as numbers, so that `a2` comes before `a10`."""
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", repr(value))]

@@ -12,6 +12,7 @@ EXAMPLES = ROOT / "examples"
 PRINTS = {
     "averaging.py": "all are within 1 of 250000",
     "averaging.rs": "all agents count 999",
+    "clocked_election.rs": "1  leader",
     "leader_election.py": "n = 8 takes 49.0 interactions",
     "leader_election.rs": "\n1 left at parallel time",
     "oscillator.py": "3 species are alive at time 30",
@@ -24,7 +25,8 @@ def test_a_program_prints_its_result(name, tmp_path):
     if name.endswith(".py"):
         printed = python(EXAMPLES / name, cwd=tmp_path)
     else:
-        printed = subprocess.check_output(["cargo", "run", "-q", "--example", name[:-3]], cwd=ROOT, text=True)
+        arguments = ["run", "election", "-n", "1e4"] if name == "clocked_election.rs" else []
+        printed = subprocess.check_output(["cargo", "run", "-q", "--example", name[:-3], "--", *arguments], cwd=ROOT, text=True)
     assert PRINTS[name] in printed
 
 

@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
+use popbatch_state_compiler::syntax::{Decimal, size};
+
 use crate::error::{Error, Result};
-use crate::protocols::Request;
-use crate::trial::measure::Quantities;
-use crate::trial::run::{Options, Target};
-use popbatch_state_compiler::syntax::{expression, size};
+use crate::model::Request;
+use crate::trial::{Options, Target};
 
 /// A protocol and its inputs.
 #[derive(clap::Args)]
 pub(super) struct ProtocolArgs {
-    /// A built-in name (see `popbatch list`) or the path of a protocol file
+    /// A built-in name (see `popbatch list`), the path of a protocol file, or FILE.py:NAME
     protocol: String,
     /// The number of agents, such as 1000000, 1e6, 10^6, 2^20 or 1_000_000
     #[arg(short, value_parser = size::parse, allow_hyphen_values = true)]
@@ -28,30 +28,23 @@ pub(super) struct ProtocolArgs {
 }
 
 impl ProtocolArgs {
-    pub fn request(self) -> Result<Request> {
-        let in_option = |option: &str, error| Error::input(format!("invalid value for {option}: {error}"));
-        let bias = self.bias.map(|bias| expression::evaluate(&bias, self.n));
-        let bias = bias.transpose().map_err(|error| in_option("--bias", error))?;
-        let mut params = self.params;
-        for (key, value) in &mut params {
-            *value = expression::resolve(value, self.n).map_err(|error| in_option(key, error))?;
-        }
-        Ok(Request { protocol: self.protocol, n: self.n, bias, init: self.init, params })
+    pub fn request(self) -> Request {
+        Request { protocol: self.protocol, n: self.n, bias: self.bias, init: self.init, params: self.params }
     }
 }
 
 /// When each trial stops, and what it reports.
 #[derive(clap::Args)]
 pub(super) struct StopArgs {
-    /// Stop at time=T, interactions=K, silent, end or count(FIELD=VALUE)>=K; if repeated, at the first [default: end]
+    /// Stop at time=T, interactions=K, silent, consensus, end or count(FIELD=VALUE)>=K; if repeated, at the first [default: end]
     #[arg(long, value_name = "WHEN")]
     until: Vec<Target>,
     /// Stop at the first error bit or an empty junta, instead of waiting for the slow backup
     #[arg(long)]
     stop_on_fallback: bool,
-    /// Also report these quantities: junta, levels, hours, rounds, convergence, or all
+    /// Also report these of the protocol's quantities, such as junta, hours, rounds or convergence, or all
     #[arg(long = "measure", value_name = "NAME,...")]
-    measures: Option<Quantities>,
+    measures: Option<String>,
 }
 
 impl StopArgs {
@@ -59,7 +52,7 @@ impl StopArgs {
         Options {
             until: self.until,
             stop_on_fallback: self.stop_on_fallback,
-            measures: self.measures.unwrap_or_default(),
+            measures: self.measures.unwrap_or_default().as_str().into(),
             ..Options::default()
         }
     }
@@ -93,6 +86,6 @@ pub(super) fn duration(text: &str) -> Result<Duration> {
     let with_unit = units.iter().find_map(|&(unit, seconds)| Some((text.strip_suffix(unit)?, seconds)));
     let (number, seconds) = with_unit.unwrap_or((text, 1.0));
     let duration =
-        number.trim().parse::<f64>().ok().and_then(|number| Duration::try_from_secs_f64(number * seconds).ok());
+        Decimal::parse(number.trim()).and_then(|number| Duration::try_from_secs_f64(number.to_f64() * seconds).ok());
     duration.ok_or_else(|| Error::input("write a duration such as 90, 90s, 15m, 1.5h or 2d"))
 }

@@ -8,12 +8,10 @@ use super::interrupt;
 use super::output::{self, grouped};
 use super::progress::{Progress, REFRESH};
 use crate::error::Result;
+use crate::exact::json::Named;
 use crate::exact::{self, DEFAULT_BUDGET, Fate, Incomplete, Interaction, Phase, Report, Schedule};
-use crate::protocols::{self, Instance, Outcome};
-use crate::trial::check::to_json;
-
-/// The population of a built-in protocol without `-n`. The one that suits a simulation is far too large.
-const DEFAULT_N: u64 = 3;
+use crate::model::{Instance, Outcome, to_json};
+use crate::protocols::{Catalogue, Purpose};
 
 /// The most fates that the summary lists.
 const MAX_LISTED: usize = 12;
@@ -30,12 +28,8 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
-    let mut request = args.protocol.request()?;
-    if request.init.is_empty() && !protocols::is_file(&request) {
-        request.n.get_or_insert(DEFAULT_N);
-    }
-    let instance = protocols::instantiate(&request)?;
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
+    let instance = catalogue.instantiate(&args.protocol.request(), Purpose::Check)?;
     let (interrupted, bar) = (interrupt::flag(), Progress::new());
     let mut shown = Instant::now();
     let report = exact::check(&instance, args.max_configurations, &mut |progress| {
@@ -52,7 +46,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     if let Some(limit) = report.incomplete {
         output::warn(format_args!("incomplete: {limit}"));
     }
-    output::print(to_json(&instance, &report))
+    output::print(to_json(&Named::new(&instance, &report)))
 }
 
 fn activity(progress: &exact::Progress, budget: u64) -> String {
@@ -92,7 +86,7 @@ impl Summary<'_> {
 
     fn verdict(&mut self) {
         let Self { instance, report, .. } = *self;
-        let answer = instance.model.correct_output(&instance.initial).map(|output| instance.model.output_name(output));
+        let answer = instance.correct_output();
         let lost = format!("{} of the configurations", grouped(report.lost));
         let verdict = match (report.exact, &report.goal) {
             (None, _) => "INCOMPLETE, no verdict".to_owned(),
@@ -121,12 +115,10 @@ impl Summary<'_> {
     }
 
     fn fate(&self, fate: &Fate) -> String {
-        let name = |output| self.instance.model.output_name(output);
         match fate {
-            Fate::Stable(outputs) if outputs.len() == 1 => format!("stable output {}", name(outputs[0].0)),
+            Fate::Stable(outputs) if outputs.len() == 1 => format!("stable output {}", outputs[0].0),
             Fate::Stable(outputs) => {
-                let counts: Vec<_> =
-                    outputs.iter().map(|&(output, count)| format!("{}={count}", name(output))).collect();
+                let counts: Vec<_> = outputs.iter().map(|(output, count)| format!("{output}={count}")).collect();
                 format!("stable outputs {}", counts.join(", "))
             }
             Fate::Unstable => "outputs that change for ever".into(),
@@ -197,7 +189,8 @@ impl Summary<'_> {
     fn schedule(&mut self, heading: String, schedule: &Schedule) {
         self.lines.push(format!("\n{heading}"));
         for (index, Interaction { before, after }) in schedule.interactions.iter().enumerate() {
-            let [a, b, x, y] = [before[0], before[1], after[0], after[1]].map(|s| self.instance.model.state_name(s));
+            let [a, b, x, y] =
+                [&before[0], &before[1], &after[0], &after[1]].map(|s| self.instance.model.state_name(s));
             self.lines.push(format!("{:>5}. {a} + {b} -> {x} + {y}", index + 1));
         }
         self.lines.push(format!("  gives {}", self.configuration(schedule)));
@@ -205,7 +198,7 @@ impl Summary<'_> {
 
     /// In the form that `--init` takes.
     fn configuration(&self, schedule: &Schedule) -> String {
-        let named = |&(state, count)| format!("{}={count}", self.instance.model.state_name(state));
+        let named = |(state, count): &(_, u64)| format!("{}={count}", self.instance.model.state_name(state));
         schedule.configuration.iter().map(named).collect::<Vec<_>>().join(",")
     }
 }

@@ -4,20 +4,21 @@ use std::collections::BTreeMap;
 
 use super::output;
 use crate::error::Result;
-use crate::protocols::CATALOGUE;
+use crate::protocols::Catalogue;
 
-pub(super) fn run() -> Result<()> {
+pub(super) fn run(catalogue: &Catalogue) -> Result<()> {
     let mut lines = Vec::new();
-    for entry in CATALOGUE {
+    for entry in catalogue.entries() {
         lines.push(format!("{:<21} {}", entry.name, entry.summary));
         let bias = if entry.has_bias { " --bias 1" } else { "" };
-        let params: String = entry.params.iter().map(|param| format!(" -p {}={}", param.name, param.default)).collect();
+        let params: String =
+            entry.parameters.iter().map(|param| format!(" -p {}={}", param.name, param.default)).collect();
         lines.push(format!("{:21} defaults: -n {}{bias}{params}", "", entry.default_n));
     }
     lines.push("\nParameters".into());
     let mut meanings: BTreeMap<&str, BTreeMap<&str, Vec<&str>>> = BTreeMap::new();
-    for entry in CATALOGUE {
-        for param in entry.params {
+    for entry in catalogue.entries() {
+        for param in entry.parameters {
             meanings.entry(param.name).or_default().entry(param.about).or_default().push(entry.name);
         }
     }

@@ -14,20 +14,24 @@ mod sweep;
 
 use std::ffi::OsString;
 
+use std::process::ExitCode;
+
 use clap::{Parser, Subcommand};
 
-use crate::error::{Kind, Result};
+use crate::error::{ErrorKind, Result};
+use crate::model::{Entry, Model};
+use crate::protocols::Catalogue;
 
 /// An exact simulator for population protocols.
 #[derive(Parser)]
-#[command(name = "popbatch", bin_name = "popbatch", version)]
+#[command(name = "popbatch", version)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Tool,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum Tool {
     /// Show the built-in protocols and their parameters
     List,
     /// Simulate a protocol
@@ -44,22 +48,56 @@ enum Command {
     Report(report::Args),
 }
 
-impl Command {
-    fn run(self) -> Result<()> {
+impl Tool {
+    fn run(self, catalogue: &Catalogue) -> Result<()> {
         match self {
-            Self::List => list::run(),
-            Self::Run(args) => run::run(args),
-            Self::States(args) => states::run(args),
-            Self::Check(args) => check::run(args),
-            Self::Sweep(args) => sweep::run(args),
+            Self::List => list::run(catalogue),
+            Self::Run(args) => run::run(args, catalogue),
+            Self::States(args) => states::run(args, catalogue),
+            Self::Check(args) => check::run(args, catalogue),
+            Self::Sweep(args) => sweep::run(args, catalogue),
             Self::Merge(args) => merge::run(args),
             Self::Report(args) => report::run(args),
         }
     }
 }
 
+/// The whole `popbatch` command, with protocols of your own beside the built-in ones.
+///
+/// ```no_run
+/// # fn example<MyProtocol: popbatch::Model>() -> std::process::ExitCode {
+/// popbatch::Command::new().with::<MyProtocol>().main()
+/// # }
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Command(Catalogue);
+
+impl Command {
+    /// The command with the built-in protocols alone.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a protocol, under its [`Model::NAME`].
+    pub fn with<M: Model>(mut self) -> Self {
+        self.0.own.push(Entry::of::<M>());
+        self
+    }
+
+    /// Runs the command on this process's arguments. Return the result from `main`.
+    #[must_use]
+    pub fn main(self) -> ExitCode {
+        run(&self.0, std::env::args_os()).into()
+    }
+}
+
 /// Runs the command line, whose first argument is the program's name, and returns the exit status.
 pub fn main(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    run(&Catalogue::default(), args)
+}
+
+pub(crate) fn run(catalogue: &Catalogue, args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
     let cli = match Cli::try_parse_from(args) {
         Ok(cli) => cli,
         Err(message) => {
@@ -68,12 +106,12 @@ pub fn main(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
             return if message.use_stderr() { 2 } else { 0 };
         }
     };
-    match cli.command.run() {
+    match cli.command.run(catalogue) {
         Ok(()) => 0,
         Err(_) if output::reader_has_left() => 0,
         Err(error) => {
             output::error(&error);
-            if matches!(error.0, Kind::Input(_)) { 2 } else { 1 }
+            if error.kind() == ErrorKind::Input { 2 } else { 1 }
         }
     }
 }

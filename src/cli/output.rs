@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use clap::builder::styling::{AnsiColor, Style};
 
 use crate::error::{Error, Result};
-use crate::protocols::{Instance, Param};
+use crate::model::Instance;
 
 static READER_HAS_LEFT: AtomicBool = AtomicBool::new(false);
 
@@ -54,10 +54,7 @@ pub(super) fn grouped(number: impl Into<u128>) -> String {
 pub(super) fn describe(instance: &Instance) -> String {
     let mut parts = vec![format!("n = {}", grouped(instance.n))];
     parts.extend(instance.bias.map(|bias| format!("bias = {}", grouped(bias))));
-    parts.extend(instance.params.iter().map(|(key, value)| match value {
-        Param::Number(number) => format!("{key} = {number}"),
-        Param::Word(word) => format!("{key} = {word}"),
-    }));
+    parts.extend(instance.params.iter().map(|(key, value)| format!("{key} = {value}")));
     format!("{}: {}", instance.protocol, parts.join(", "))
 }
 

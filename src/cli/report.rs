@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::{args, output};
 use crate::error::Result;
+use crate::model::to_json;
 use crate::report::{Choice, Data};
 
 const ONE_FIGURE: &str = "One figure in place of the page";
@@ -73,7 +74,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let report = data.report(&filters, choice.as_ref(), args.bound.as_deref())?;
     let path = data.save(&report, &args.out)?;
     if args.json {
-        return report.verdicts.iter().try_for_each(|verdict| output::print(serde_json::json!(verdict)));
+        return report.verdicts.iter().try_for_each(|verdict| output::print(to_json(verdict)));
     }
     report.findings.iter().try_for_each(output::print)?;
     output::print(format!("Wrote {}", path.display()))

@@ -1,15 +1,13 @@
 //! `popbatch states`
 
 use popbatch_state_compiler::DENSE_STATES;
-use serde_json::{Value, json};
 
 use super::args::{self, ProtocolArgs};
 use super::output::{self, grouped};
 use crate::error::Result;
-use crate::protocols::{self, Code, Instance};
-use crate::trial::record::{VERSION, params_to_json};
-use crate::trial::run::is_dense;
-use crate::trial::states::{FullTable, MAX_STATES, Reachable, Rule};
+use crate::exact::states::{DEFAULT_BUDGET, MAX_STATES, Reachable, Rule};
+use crate::model::{Instance, to_json};
+use crate::protocols::{Catalogue, Purpose};
 
 /// The readable form lists states and rules up to this many states. JSON does so up to `DENSE_STATES`.
 const LISTED_STATES: usize = 32;
@@ -19,49 +17,22 @@ pub(super) struct Args {
     #[command(flatten)]
     protocol: ProtocolArgs,
     /// Try at most this many pairs of states; a full count of q states takes q^2
-    #[arg(long, value_name = "PAIRS", default_value = "1e7", value_parser = args::positive)]
+    #[arg(long, value_name = "PAIRS", default_value_t = DEFAULT_BUDGET, value_parser = args::positive)]
     budget: u64,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
-    let request = args.protocol.request()?;
-    let instantiate = if protocols::is_file(&request) { protocols::file_model::survey } else { protocols::instantiate };
-    let instance = instantiate(&request)?;
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
+    let instance = catalogue.instantiate(&args.protocol.request(), Purpose::States)?;
     let found = Reachable::search(&instance, args.budget)?;
-    let table = found.table(&instance)?;
-    if args.json {
-        output::print(to_json(&instance, &found, table.as_ref()))
-    } else {
-        output::print(to_lines(&instance, &found, table.as_ref()).join("\n"))
-    }
+    output::print(if args.json { to_json(&found) } else { to_lines(&instance, &found).join("\n") })
 }
 
-fn to_json(instance: &Instance, found: &Reachable, table: Option<&FullTable>) -> Value {
-    let names = |states: &[Code]| states.iter().map(|&state| instance.model.state_name(state)).collect::<Value>();
-    let rule = |rule: &Rule| json!({"from": names(&rule.from), "to": names(&rule.to), "probability": rule.probability});
-    json!({
-        "protocol": instance.protocol,
-        "params": params_to_json(&instance.params),
-        "n": instance.n,
-        "bias": instance.bias,
-        "version": VERSION,
-        "states": found.states().len(),
-        "complete": found.complete,
-        "pairs_tried": found.pairs,
-        "fields": instance.model.fields(),
-        "table": if is_dense(instance) { "dense" } else { "live" },
-        "table_bytes": table.map(|table| table.bytes),
-        "state_names": table.map(|_| names(found.states())),
-        "rules": table.map(|table| table.rules.iter().map(rule).collect::<Value>()),
-    })
-}
-
-fn to_lines(instance: &Instance, found: &Reachable, table: Option<&FullTable>) -> Vec<String> {
-    let (model, count) = (&instance.model, found.states().len());
-    let (states, pairs) = (grouped(count as u64), grouped(found.pairs));
+fn to_lines(instance: &Instance, found: &Reachable) -> Vec<String> {
+    let count = found.states;
+    let (states, pairs) = (grouped(count as u64), grouped(found.pairs_tried));
     let reach = if found.complete {
         format!("{states} reachable, given enough agents")
     } else if count >= MAX_STATES {
@@ -69,32 +40,39 @@ fn to_lines(instance: &Instance, found: &Reachable, table: Option<&FullTable>) -
     } else {
         format!("at least {states} reachable; the search stopped at its --budget of {pairs} pairs")
     };
-    let kind = if is_dense(instance) {
+    let kind = if instance.is_dense() {
         "dense: every pair is tabulated before the run"
     } else {
         "live: a pair is tabulated when it first meets, and states that have died out are dropped"
     };
-    let fields = [&["state", "output"], model.fields()].concat().join(", ");
+    let fields = [&["state".into(), "output".into()], &found.fields[..]].concat().join(", ");
     let mut lines = vec![output::describe(instance), format!("  states  {reach}"), format!("  fields  {fields}")];
     lines.push(format!("  table   {kind}"));
-    let Some(table) = table else { return lines };
-    let (rules, bytes) = (grouped(table.rules.len() as u64), grouped(table.bytes as u64));
-    lines.push(format!("  size    {pairs} pairs in {bytes} bytes; rules that change a state: {rules}"));
+    let Reachable {
+        table_bytes: Some(bytes),
+        state_names: Some(names),
+        outputs: Some(outputs),
+        rules: Some(rules),
+        ..
+    } = found
+    else {
+        return lines;
+    };
+    let (changing, bytes) = (grouped(rules.len() as u64), grouped(*bytes as u64));
+    lines.push(format!("  size    {pairs} pairs in {bytes} bytes; rules that change a state: {changing}"));
     if count > LISTED_STATES {
         lines.push(format!("\n--json lists the states and rules of up to {DENSE_STATES} states."));
         return lines;
     }
     lines.push("\nStates and their outputs".into());
-    let names: Vec<_> = found.states().iter().map(|&state| model.state_name(state)).collect();
     let width = names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
-    for (name, state) in names.iter().zip(found.states()) {
-        lines.push(format!("  {name:width$}  {}", model.output_name(model.output(state))));
+    for (name, output) in names.iter().zip(outputs) {
+        lines.push(format!("  {name:width$}  {output}"));
     }
     lines.push("\nRules, initiator first".into());
-    for rule in &table.rules {
-        let [from, to] = [rule.from, rule.to].map(|pair| pair.map(|state| model.state_name(state)).join(" + "));
-        let chance = if rule.probability < 1.0 { format!(" : {}", rule.probability) } else { String::new() };
-        lines.push(format!("  {from} -> {to}{chance}"));
+    for Rule { from, to, probability } in rules {
+        let chance = if *probability < 1.0 { format!(" : {probability}") } else { String::new() };
+        lines.push(format!("  {} -> {}{chance}", from.join(" + "), to.join(" + ")));
     }
     lines
 }

@@ -2,18 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use popbatch_state_compiler::syntax::size;
 
 use super::args::{self, StopArgs};
 use super::progress::{Progress, REFRESH};
 use super::{interrupt, output};
 use crate::error::{Error, Result};
-use crate::protocols::{self, Outcome};
-use crate::results::{Row, Writer};
-use crate::sweep::{self, Event, Grid, Plan, Shard, Task};
-use crate::trial::record::VERSION;
-use crate::trial::run::Options;
-use popbatch_state_compiler::syntax::size;
+use crate::model::Outcome;
+use crate::protocols::{Catalogue, Purpose};
+use crate::results::Row;
+use crate::sweep::{Event, Grid, Plan, Session, Shard, Task};
+use crate::trial::{self, Options};
 
 /// How often progress is reported where there is no terminal, as in a batch job's log.
 const LOG_INTERVAL: Duration = Duration::from_secs(60);
@@ -26,7 +28,7 @@ Expressions:  's=n^0.25', 's=loglog(n)', 'junta_size=sqrt(n)', rounded down
 
 The same command again runs only the trials that the file lacks.")]
 pub(super) struct Args {
-    /// A built-in name (see `popbatch list`) or the path of a protocol file
+    /// A built-in name (see `popbatch list`), the path of a protocol file, or FILE.py:NAME
     protocol: String,
     /// The numbers of agents
     #[arg(short = 'n', value_name = "N,N,...", allow_hyphen_values = true)]
@@ -62,58 +64,39 @@ pub(super) struct Args {
     threads: Option<u64>,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
     let Args { protocol, sizes, biases, init, params, trials, out, .. } = args;
     let options = Options { time_limit: args.time_limit, interrupt: Some(interrupt::flag()), ..args.stop.options() };
     let grid = Grid { protocol, sizes, biases, init, params, trials, ..Grid::default() };
-    let plan = Plan::new(&grid, &options, &protocols::instantiate)?;
-    let tasks = plan.tasks(args.shard)?;
-    let total = tasks.len();
-    let pool = crate::trial::run::thread_pool(args.threads, total as u64)?;
-
-    let mut writer = Writer::open(&out)?;
-    let stored = writer.table();
-    let seed = args.seed.unwrap_or_else(|| sweep::default_seed(&stored.rows));
-    let pending = plan.pending(tasks, seed, &stored.rows).map_err(|error| error.within(out.display()))?;
-    stored.notes.iter().for_each(output::note);
+    let plan = Arc::new(Plan::new(&grid, &options, &|request| catalogue.instantiate(request, Purpose::Run))?);
+    trial::thread_pool(args.threads, 1)?;
+    let mut session = Session::open(Arc::clone(&plan), args.seed, args.shard, Some(&out))?;
+    let (seed, total, pending) = (session.seed, session.tasks.len(), session.pending.len());
+    session.notes.iter().for_each(output::note);
     if args.seed.is_none() {
         output::note(format_args!("the sweep's seed is {seed}"));
     }
-    if !pending.is_empty() {
-        warn_of_mixing(&stored.rows, seed);
+    if pending > 0 && !session.stored().is_empty() && session.stored().iter().all(|row| row.sweep_seed != Some(seed)) {
+        output::note(format_args!("the file's trials have another --seed than {seed}; the new ones are added to them"));
     }
-    writer.prepare()?;
 
-    let mut tally = Tally::new(&plan, &pending);
-    sweep::run_tasks(&plan, &pending, seed, &pool, |event| {
+    let mut tally = Tally::new(&plan, &session.pending);
+    session.run(args.threads, |event| {
         match event {
-            Event::Finished(task, row) => {
-                tally.count(task, &row);
-                writer.append(*row)?;
-            }
-            Event::Fallback(task, fallback) => tally.warn_of_fallback(task, fallback),
-            Event::Tick => writer.sync_if_due()?,
+            Event::Finished(task, row) => tally.count(*task, row),
+            Event::Fallback(task, warning) => tally.warn_of_fallback(*task, warning),
+            Event::Tick => {}
         }
         tally.show();
         Ok(())
     })?;
-    writer.sync()?;
+    session.close()?;
 
     let (ran, outcomes) = tally.finish();
-    let before = total - pending.len();
-    output::print(format_args!("{}: {ran} trials run{outcomes}, {before} already there", out.display()))?;
-    match pending.len() - ran {
+    output::print(format_args!("{}: {ran} trials run{outcomes}, {} already there", out.display(), total - pending))?;
+    match pending - ran {
         0 => Ok(()),
         left => Err(Error::system(format!("interrupted with {left} trials to go; the same command runs them"))),
-    }
-}
-
-fn warn_of_mixing(rows: &[Row], seed: u64) {
-    if !rows.is_empty() && rows.iter().all(|row| row.sweep_seed != Some(seed)) {
-        output::note(format_args!("the file's trials have another --seed than {seed}; the new ones are added to them"));
-    }
-    if let Some(row) = rows.iter().find(|row| row.version != VERSION) {
-        output::warn(format_args!("the file has trials from popbatch {}, and this is {VERSION}", row.version));
     }
 }
 

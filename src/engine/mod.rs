@@ -13,6 +13,7 @@ mod watch;
 use popbatch_state_compiler::{RuleError, Table};
 use rand::{RngExt, SeedableRng};
 
+use crate::error::Error;
 use crate::sampling::{Rng, real};
 use alarm::Alarm;
 use epoch::Epoch;
@@ -26,6 +27,16 @@ use watch::Watch;
 
 /// The largest population. Counts up to it are exact in an `f64`.
 pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
+
+/// The sum of `counts`, if a population can have that size.
+pub(crate) fn population(counts: impl IntoIterator<Item = u64>) -> Result<u64, Error> {
+    let n: u128 = counts.into_iter().map(u128::from).sum();
+    let allowed = u64::try_from(n).ok().filter(|n| (2..=MAX_POPULATION).contains(n));
+    let remedy = if n < 2 { "at least 2" } else { "at most 10^15" };
+    allowed.ok_or_else(|| {
+        Error::input(format!("the population must have from 2 to 10^15 agents, not {n}: make it {remedy}"))
+    })
+}
 
 /// The work, in the units of [`cost`], after which [`Engine::advance`] returns and after which the engine settles.
 const WORK_PER_ADVANCE: f64 = 1e6;

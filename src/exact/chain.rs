@@ -1,10 +1,10 @@
 //! The Markov chain on configurations, explored on demand.
 
-use popbatch_state_compiler::{Branch, Compiled, Id, Numbering, Step};
+use popbatch_state_compiler::{Branch, Compiled, Id, Source, Step};
 
 use super::store::{Node, Store};
+use crate::engine::population;
 use crate::error::{Error, Result};
-use crate::{MAX_POPULATION, Protocol};
 
 /// The initial configuration.
 pub(super) const START: Node = 0;
@@ -19,45 +19,41 @@ pub(super) struct Move {
 }
 
 /// The configurations found so far, numbered in order of discovery.
-pub(super) struct Chain<P: Protocol> {
-    table: Compiled<Numbering<P>>,
+pub(super) struct Chain<S: ?Sized> {
+    table: Box<Compiled<S>>,
     store: Store,
     ordered_pairs: f64,
     counts: Vec<(Id, u64)>,
     next: Vec<(Id, u64)>,
 }
 
-impl<P: Protocol> Chain<P> {
-    pub fn new(protocol: P, initial: &[(P::State, u64)]) -> Result<Self> {
-        let n: u128 = initial.iter().map(|&(_, count)| u128::from(count)).sum();
-        if !(2..=u128::from(MAX_POPULATION)).contains(&n) {
-            return Err(Error::input(format!("the population must have from 2 to 10^15 agents, not {n}")));
-        }
-        let mut numbering = Numbering::new(protocol);
+impl<S: Source + ?Sized> Chain<S> {
+    pub fn new(table: Box<Compiled<S>>, initial: &[(Id, u64)]) -> Result<Self> {
+        let n = u128::from(population(initial.iter().map(|&(_, count)| count))?);
         let mut counts = Vec::new();
-        for (state, count) in initial.iter().filter(|&&(_, count)| count > 0) {
-            add(&mut counts, numbering.intern(state.clone()), *count);
+        for &(id, count) in initial.iter().filter(|&&(_, count)| count > 0) {
+            add(&mut counts, id, count);
         }
         let mut store = Store::new();
         store.intern(&counts);
         let ordered_pairs = (n * (n - 1)) as f64;
-        Ok(Self { table: Compiled::new(numbering), store, ordered_pairs, counts, next: Vec::new() })
+        Ok(Self { table, store, ordered_pairs, counts, next: Vec::new() })
     }
 
     pub fn store(&self) -> &Store {
         &self.store
     }
 
-    /// The states that have come up, indexed by number.
-    pub fn states(&self) -> &[P::State] {
-        self.table.source().states()
+    /// The protocol, with numbers for the states that have come up.
+    pub fn source(&self) -> &S {
+        self.table.source()
     }
 
     /// The occupied states of a configuration with their counts.
-    pub fn configuration(&self, node: Node) -> Vec<(P::State, u64)> {
+    pub fn configuration<T>(&self, node: Node, state: impl Fn(&S, Id) -> T) -> Vec<(T, u64)> {
         let mut counts = Vec::new();
         self.store.read(node, &mut counts);
-        counts.into_iter().map(|(id, count)| (self.states()[id as usize].clone(), count)).collect()
+        counts.into_iter().map(|(id, count)| (state(self.source(), id), count)).collect()
     }
 
     /// Replaces `moves` by the moves from `node`, numbering their targets. With the probability that they leave over,

@@ -1,15 +1,12 @@
 //! The graph of all configurations that an instance can reach, found breadth first.
 
-use std::sync::Arc;
-
-use popbatch_state_compiler::Id;
+use popbatch_state_compiler::{Id, Interner};
 
 use super::chain::{Chain, Move};
 use super::report::{Incomplete, Phase, Progress};
 use super::store::Node;
-use crate::engine::Goal;
 use crate::error::{Error, Result};
-use crate::protocols::{Ending, Instance, Model, Outcome};
+use crate::model::{AnyModel, AnyState, End, Instance, Numbered, Outcome};
 
 /// The room for packed configurations, for each configuration of the budget. It is never less than [`MIN_BYTES`].
 const BYTES_EACH: usize = 40;
@@ -39,18 +36,18 @@ impl From<Error> for Halt {
     }
 }
 
-/// The endings beyond which a search does not go.
+/// The ends beyond which a search does not go.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Cut {
     Nowhere,
-    AtFallback,
-    AtEveryEnding,
+    WhereAbandoned,
+    AtEveryEnd,
 }
 
 /// What can be told from one configuration alone.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Marks {
-    /// The first of the protocol's endings that holds.
+    /// The first of the protocol's ends that holds.
     pub ending: Option<u8>,
     /// No interaction changes the counts.
     pub silent: bool,
@@ -64,14 +61,15 @@ pub(super) struct Marks {
 
 /// Nodes are numbered by distance from the start. Those from [`Graph::explored`] on are open: nothing is known of them.
 pub(super) struct Graph<'a> {
-    pub chain: Chain<Arc<dyn Model>>,
+    pub chain: Chain<dyn Numbered>,
     pub marks: Vec<Marks>,
-    pub endings: Vec<Ending>,
+    pub ends: Vec<End<AnyState>>,
     pub phase: Phase,
     pub cut: Cut,
-    model: &'a dyn Model,
-    /// By state.
-    outputs: Vec<i64>,
+    model: &'a dyn AnyModel,
+    /// By state, the number of its output.
+    outputs: Vec<Id>,
+    output_names: Interner<String>,
     /// By ending, then by state.
     labels: Vec<Vec<Option<i64>>>,
     edges: Vec<Node>,
@@ -83,22 +81,28 @@ pub(super) struct Graph<'a> {
 
 impl<'a> Graph<'a> {
     pub fn new(instance: &'a Instance, cut: Cut, watch: &'a mut dyn FnMut(&Progress) -> bool) -> Result<Self> {
-        let endings = instance.model.endings(&instance.initial);
+        let (ends, (table, initial)) = (instance.ends(), instance.model.table(&instance.initial));
         Ok(Self {
-            chain: Chain::new(Arc::clone(&instance.model), &instance.initial)?,
+            chain: Chain::new(table, &initial)?,
             marks: Vec::new(),
             phase: Phase::Exploring,
             cut,
             model: instance.model.as_ref(),
             outputs: Vec::new(),
-            labels: vec![Vec::new(); endings.len()],
-            endings,
+            output_names: Interner::default(),
+            labels: vec![Vec::new(); ends.len()],
+            ends,
             edges: Vec::new(),
             edge_starts: vec![0],
             scratch: Vec::new(),
             watch: Some(watch),
             work: 0,
         })
+    }
+
+    /// The occupied states of a configuration with their counts.
+    pub fn configuration(&self, node: Node) -> Vec<(AnyState, u64)> {
+        self.chain.configuration(node, |source, id| source.state(id))
     }
 
     pub fn found(&self) -> usize {
@@ -132,9 +136,9 @@ impl<'a> Graph<'a> {
                 cut = self.cut_at(&counts, true);
             }
             let mut marks = Marks { silent, cut, flips: moves.iter().any(|step| self.flips(step)), ..Marks::default() };
-            for index in (0..self.endings.len()).filter(|&index| self.holds(index, &counts, silent)) {
+            for index in (0..self.ends.len()).filter(|&index| self.holds(index, &counts, silent)) {
                 marks.ending.get_or_insert(index as u8);
-                marks.certified |= self.endings[index].stable;
+                marks.certified |= self.ends[index].stable;
             }
             if self.edge_starts.len() > self.explored() && self.edges.len() + targets.len() <= most_edges {
                 self.edges.extend(&targets);
@@ -161,31 +165,24 @@ impl<'a> Graph<'a> {
         if self.cut == Cut::Nowhere {
             return None;
         }
-        let first = (0..self.endings.len()).find(|&index| self.holds(index, counts, silent))?;
-        let outcome = self.endings[first].outcome.unwrap_or(Outcome::Silent);
-        (self.cut == Cut::AtEveryEnding || outcome == Outcome::Fallback).then_some(outcome)
+        let first = (0..self.ends.len()).find(|&index| self.holds(index, counts, silent))?;
+        let end = &self.ends[first];
+        (self.cut == Cut::AtEveryEnd || end.abandoned).then_some(end.outcome.unwrap_or(Outcome::Silent))
     }
 
     fn learn_states(&mut self) {
-        for state in &self.chain.states()[self.outputs.len()..] {
-            self.outputs.push(self.model.output(state));
-            for (labels, ending) in self.labels.iter_mut().zip(&self.endings) {
+        for id in self.outputs.len()..self.chain.source().numbered() {
+            let state = &self.chain.source().state(id as Id);
+            self.outputs.push(self.output_names.intern(self.model.output(state)));
+            for (labels, ending) in self.labels.iter_mut().zip(&self.ends) {
                 labels.push((ending.condition.label)(state));
             }
         }
     }
 
     fn holds(&self, ending: usize, counts: &[(Id, u64)], silent: bool) -> bool {
-        let label = |&(id, _): &(Id, u64)| self.labels[ending][id as usize];
-        let labelled = || counts.iter().filter(|entry| label(entry).is_some()).map(|&(_, count)| count).sum::<u64>();
-        match self.endings[ending].condition.goal {
-            Goal::Silent => silent,
-            Goal::AtMost(most) => labelled() <= most,
-            Goal::AtLeast(least) => labelled() >= least,
-            Goal::Agree => {
-                label(&counts[0]).is_some_and(|value| counts.iter().all(|entry| label(entry) == Some(value)))
-            }
-        }
+        let labelled = counts.iter().map(|&(id, count)| (self.labels[ending][id as usize], count));
+        self.ends[ending].condition.goal.holds(labelled, silent)
     }
 
     /// Whether one of the two agents changes its output. They do if they swap states that have different outputs.

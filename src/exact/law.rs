@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use popbatch_state_compiler::{Compiled, Numbering, Protocol};
+
 use super::chain::{Chain, Move, START};
 use super::store::Node;
-use crate::Protocol;
 use crate::error::Result;
 
 /// A configuration with less probability than this at some time is dropped, which keeps large populations in reach.
@@ -47,7 +48,13 @@ pub fn hitting_law<P: Protocol<State: Ord>>(
     horizon: u64,
     mut stops: impl FnMut(&[(P::State, u64)]) -> bool,
 ) -> Result<HittingLaw<P::State>> {
-    let mut matrix = Matrix { chain: Chain::new(protocol, initial)?, entries: Vec::new(), moves: Vec::new() };
+    let mut numbering = Numbering::new(protocol);
+    let initial: Vec<_> = initial.iter().map(|(state, count)| (numbering.intern(state.clone()), *count)).collect();
+    let mut matrix = Matrix {
+        chain: Chain::new(Box::new(Compiled::new(numbering)), &initial)?,
+        entries: Vec::new(),
+        moves: Vec::new(),
+    };
     let mut law = HittingLaw { stopped: BTreeMap::new(), running: BTreeMap::new(), pruned: 0.0 };
     let mut rows = vec![Row::Unknown];
     let mut next = vec![0.0];
@@ -95,14 +102,14 @@ enum Row {
 
 /// The rows of the transition matrix that have been needed.
 struct Matrix<P: Protocol> {
-    chain: Chain<P>,
+    chain: Chain<Numbering<P>>,
     entries: Vec<(Node, f64)>,
     moves: Vec<Move>,
 }
 
 impl<P: Protocol<State: Ord>> Matrix<P> {
     fn counts(&self, node: Node) -> Counts<P::State> {
-        let mut counts = self.chain.configuration(node);
+        let mut counts = self.chain.configuration(node, |source, id| source.states()[id as usize].clone());
         counts.sort();
         counts
     }
@@ -126,7 +133,7 @@ impl<P: Protocol<State: Ord>> Matrix<P> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Transition;
+    use popbatch_state_compiler::Transition;
 
     struct Rule(fn(u8, u8) -> Transition<u8>);
 

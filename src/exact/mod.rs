@@ -1,15 +1,17 @@
-//! All configurations at small n: verdicts and exact laws.
+//! What can be found without a run: the reachable states and, at small n, verdicts and exact laws.
 
 mod absorption;
 mod chain;
 mod components;
 mod elimination;
 mod graph;
+pub(crate) mod json;
 #[cfg(test)]
 mod law;
 mod paths;
 mod report;
 mod search;
+pub(crate) mod states;
 mod store;
 #[cfg(test)]
 mod tests;

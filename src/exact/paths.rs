@@ -63,7 +63,7 @@ pub(super) fn shortest(
         node = parent;
     }
     interactions.reverse();
-    Ok((Schedule { interactions, configuration: graph.chain.configuration(goal) }, goal))
+    Ok((Schedule { interactions, configuration: graph.configuration(goal) }, goal))
 }
 
 /// A shortest schedule whose last interaction changes an output. There must be one.
@@ -73,11 +73,11 @@ pub(super) fn shortest_to_flip(graph: &mut Graph, from: Node) -> Result<Schedule
     graph.moves(node, &mut moves)?;
     let flip = moves.iter().find(|step| graph.flips(step)).expect("the node is marked as having one");
     schedule.interactions.push(interaction(graph, flip));
-    schedule.configuration = graph.chain.configuration(flip.target);
+    schedule.configuration = graph.configuration(flip.target);
     Ok(schedule)
 }
 
 fn interaction(graph: &Graph, step: &Move) -> Interaction {
-    let states = |(a, b)| [a, b].map(|id: u32| graph.chain.states()[id as usize]);
+    let states = |(a, b)| [a, b].map(|id: u32| graph.chain.source().state(id));
     Interaction { before: states(step.from), after: states(step.to) }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::graph::{MAX_OCCUPIED, MAX_STATES};
-use crate::protocols::{Code, Outcome};
+use crate::model::{AnyState, Outcome};
 
 /// The findings of [`super::check`].
 #[derive(Clone, Debug, Default)]
@@ -54,8 +54,8 @@ impl fmt::Display for Incomplete {
 /// What becomes of a run in the long term.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Fate {
-    /// So many agents keep each of these outputs for ever. The outputs are in rising order.
-    Stable(Vec<(i64, u64)>),
+    /// So many agents keep each of these outputs for ever. The outputs are in the order of their names.
+    Stable(Vec<(String, u64)>),
     /// Outputs change for ever.
     Unstable,
     /// The run ends with this outcome, and was followed no further.
@@ -63,17 +63,17 @@ pub(crate) enum Fate {
 }
 
 /// The states of initiator and responder.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Interaction {
-    pub before: [Code; 2],
-    pub after: [Code; 2],
+    pub before: [AnyState; 2],
+    pub after: [AnyState; 2],
 }
 
 /// Interactions, and the configuration that they lead to.
 #[derive(Clone, Debug)]
 pub(crate) struct Schedule {
     pub interactions: Vec<Interaction>,
-    pub configuration: Vec<(Code, u64)>,
+    pub configuration: Vec<(AnyState, u64)>,
 }
 
 #[derive(Clone, Debug)]

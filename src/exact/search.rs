@@ -4,7 +4,7 @@ use super::graph::{Cut, Graph, Halt};
 use super::report::{Incomplete, Progress, Report};
 use super::verdict::analyze;
 use crate::error::{Error, Result};
-use crate::protocols::{Instance, Outcome, Param};
+use crate::model::{Instance, Outcome};
 
 /// The configurations that a check may find unless it is told otherwise. They fit in 4 GB.
 pub(crate) const DEFAULT_BUDGET: u64 = 25_000_000;
@@ -18,14 +18,14 @@ pub(crate) fn check(instance: &Instance, budget: u64, watch: &mut dyn FnMut(&Pro
     if !(1..=MAX_BUDGET).contains(&budget) {
         return Err(Error::input(format!("the budget must be from 1 to 10^9 configurations, not {budget}")));
     }
-    let endings = instance.model.endings(&instance.initial);
-    let is_judged_by_its_end = instance.model.correct_output(&instance.initial).is_none()
-        && endings.iter().any(|ending| ending.outcome == Some(Outcome::Correct));
+    let ends = instance.ends();
+    let is_judged_by_its_end =
+        instance.correct_output().is_none() && ends.iter().any(|ending| ending.outcome == Some(Outcome::Correct));
     if !is_judged_by_its_end {
-        let lacks_backup = instance.params.contains(&("backup".into(), Param::Word("off".into())));
-        return search(instance, if lacks_backup { Cut::AtFallback } else { Cut::Nowhere }, budget, watch);
+        let lacks_backup = ends.iter().any(|end| end.abandoned);
+        return search(instance, if lacks_backup { Cut::WhereAbandoned } else { Cut::Nowhere }, budget, watch);
     }
-    let to_end = search(instance, Cut::AtEveryEnding, budget, watch)?;
+    let to_end = search(instance, Cut::AtEveryEnd, budget, watch)?;
     if to_end.certificates.claimed == 0 {
         return Ok(to_end);
     }

@@ -14,7 +14,7 @@ use super::graph::{Cut, Graph, Halt};
 use super::paths::{shortest, shortest_to_flip};
 use super::report::{Certificates, Counterexample, EndLaw, Fate, Phase, Report};
 use super::store::Node;
-use crate::protocols::{Instance, Outcome};
+use crate::model::{Instance, Outcome};
 
 /// The largest chain whose probabilities and times are solved for.
 const MAX_SOLVED: usize = 1_000_000;
@@ -50,9 +50,9 @@ impl Analysis<'_, '_> {
             }
             self.graph.phase = Phase::Judging;
         }
-        report.goal = match self.instance.model.correct_output(&self.instance.initial) {
+        report.goal = match self.instance.correct_output() {
             Some(output) => Some(Fate::Stable(vec![(output, self.instance.n)])),
-            None if self.graph.cut == Cut::AtEveryEnding => Some(Fate::Ended(Outcome::Correct)),
+            None if self.graph.cut == Cut::AtEveryEnd => Some(Fate::Ended(Outcome::Correct)),
             None => report.fates.iter().map(|(fate, _)| fate).find(|fate| matches!(fate, Fate::Stable(_))).cloned(),
         };
         self.judge(report)?;
@@ -78,7 +78,7 @@ impl Analysis<'_, '_> {
             return Fate::Unstable;
         }
         let mut outputs = BTreeMap::new();
-        for (state, count) in self.graph.chain.configuration(node) {
+        for (state, count) in self.graph.configuration(node) {
             *outputs.entry(self.instance.model.output(&state)).or_default() += count;
         }
         Fate::Stable(outputs.into_iter().collect())
@@ -153,8 +153,8 @@ impl Analysis<'_, '_> {
     fn end_law(&self, law: &Absorption) -> EndLaw {
         let mut outcomes = BTreeMap::new();
         for &(node, probability) in &law.arrivals {
-            let ending = self.graph.marks[node as usize].ending.map(|index| &self.graph.endings[usize::from(index)]);
-            let judge = || self.instance.judge(&self.graph.chain.configuration(node));
+            let ending = self.graph.marks[node as usize].ending.map(|index| &self.graph.ends[usize::from(index)]);
+            let judge = || self.instance.judge(&self.graph.configuration(node));
             let outcome = ending.map_or(Outcome::Silent, |ending| ending.outcome.unwrap_or_else(judge));
             *outcomes.entry(Some(outcome)).or_default() += probability;
         }

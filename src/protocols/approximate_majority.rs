@@ -1,87 +1,69 @@
 //! Approximate majority with three states. It is fast, and often wrong unless the bias is well above √n.
 
-use super::catalogue::{Entry, ParamInfo};
-use super::definition::{End, Name, Named, OPINIONS, Rules, Setup, Words, compound};
-use super::{Ending, Instance, Outcome};
+use popbatch_state_compiler::{Protocol, TIME, Transition};
+
+use super::parts::backup::{OPINIONS, majority};
 use crate::error::Result;
+use crate::model::{End, Model, Outcome, Parameter, Setup};
+use crate::simulation::Condition;
 
-pub(super) const ENTRY: Entry = Entry {
-    name: "approximate-majority",
-    summary: "3 states; fast, but reliable only for a bias well above sqrt(n)",
-    default_n: 1_000_000,
-    has_bias: true,
-    params: &[ParamInfo {
-        name: "variant",
-        default: "two-way",
-        about: "two-way: both agents may change; one-way: only the responder does",
-    }],
-    bounds: &[(popbatch_state_compiler::TIME, "ln(n)")],
-    build,
-};
-
-fn build(mut setup: Setup) -> Result<Instance> {
-    let two_way = setup.switch("variant", "two-way", "one-way")?;
-    setup.finish_majority(ApproximateMajority { two_way }, |a, b| {
-        vec![(Opinion { sign: 1 }, a), (Opinion { sign: -1 }, b)]
-    })
-}
-
-compound! {
-    struct Opinion {
-        /// 0 is undecided.
-        sign: i32,
-    }
-}
-
-impl Opinion {
-    /// An opposite opinion makes an agent undecided, and an undecided agent takes any opinion.
-    fn after_hearing(self, other: Self) -> Self {
-        Self { sign: (self.sign + other.sign).signum() }
-    }
-}
-
-#[derive(Clone, Copy)]
-struct ApproximateMajority {
+pub(super) struct ApproximateMajority {
     two_way: bool,
 }
 
-impl Rules for ApproximateMajority {
-    type Agent = Opinion;
+/// A state is the sign of an opinion, or 0 for undecided.
+impl Protocol for ApproximateMajority {
+    type State = i64;
+    type Output = i64;
 
-    const OUTPUTS: &[(i64, &str)] = OPINIONS;
-    const STATE_BOUND: Option<usize> = Some(3);
-
-    fn interact(&self, u: &mut Opinion, v: &mut Opinion) {
-        *v = v.after_hearing(*u);
-        if self.two_way {
-            *u = *v;
-        }
+    fn transition(&self, &u: &i64, &v: &i64) -> Transition<i64> {
+        // An opposite opinion makes an agent undecided, and an undecided agent takes any opinion.
+        let heard = (u + v).signum();
+        Transition::To(if self.two_way { heard } else { u }, heard)
     }
 
-    fn output(&self, agent: Opinion) -> i64 {
-        agent.sign.into()
-    }
-
-    fn endings(&self, _: &[(Opinion, u64)]) -> Vec<Ending> {
-        vec![
-            End::agree(|agent: Opinion| (agent.sign != 0).then_some(agent.sign)).stable(),
-            End::all(|agent: Opinion| agent.sign == 0).outcome(Outcome::Undecided).stable(),
-        ]
-    }
-
-    fn ballot(&self, agent: Opinion) -> Option<i64> {
-        Some(agent.sign.into())
+    fn output(&self, &sign: &i64) -> i64 {
+        sign
     }
 }
 
-const NAMES: [&str; 3] = ["B", "U", "A"];
+impl Model for ApproximateMajority {
+    const NAME: &str = "approximate-majority";
+    const SUMMARY: &str = "3 states; fast, but reliable only for a bias well above sqrt(n)";
+    const PARAMETERS: &[Parameter] =
+        &[Parameter::new("variant", "two-way", "two-way: both agents may change; one-way: only the responder does")];
+    const HAS_BIAS: bool = true;
+    const BOUNDS: &[(&str, &str)] = &[(TIME, "ln(n)")];
+    const OUTPUTS: &[(i64, &str)] = OPINIONS;
 
-impl Named for Opinion {
-    fn write(self, name: &mut Name) {
-        name.word(NAMES[(self.sign + 1) as usize]);
+    fn new(setup: &mut Setup) -> Result<Self> {
+        Ok(Self { two_way: setup.switch("variant", "two-way", "one-way")? })
     }
 
-    fn read(words: &mut Words) -> Option<Self> {
-        Some(Self { sign: words.choice(&NAMES)? as i32 - 1 })
+    fn start(&self, setup: &Setup) -> Result<Vec<(i64, u64)>> {
+        setup.opinions().map(|(a, b)| vec![(1, a), (-1, b)])
+    }
+
+    fn ends(&self, _: &[(i64, u64)]) -> Vec<End<i64>> {
+        vec![
+            End::when(Condition::agree(|&sign| (sign != 0).then_some(sign))).stable(),
+            End::when(Condition::all(|&sign| sign == 0)).outcome(Outcome::Undecided).stable(),
+        ]
+    }
+
+    fn correct_output(&self, initial: &[(i64, u64)]) -> Option<i64> {
+        majority(self, initial)
+    }
+
+    fn vote(&self, agent: &i64) -> Option<i64> {
+        Some(*agent)
+    }
+
+    fn state_name(&self, &sign: &i64) -> String {
+        ["B", "U", "A"][(sign + 1) as usize].into()
+    }
+
+    fn states(&self) -> Option<Vec<i64>> {
+        Some(vec![-1, 0, 1])
     }
 }

@@ -1,77 +1,72 @@
-//! The built-in protocols by name.
+//! Finds the protocol that a request names.
 
 use std::path::Path;
 
-use super::definition::{Setup, suggestion};
-use super::{Bounds, Instance, Request};
+use super::{BUILT_IN, file};
 use crate::error::{Error, Result};
+use crate::model::{Entry, Instance, Request, suggestion};
 
-/// A built-in protocol.
-pub(crate) struct Entry {
-    pub name: &'static str,
-    pub summary: &'static str,
-    /// A size at which a run takes about a second or less.
-    pub default_n: u64,
-    pub has_bias: bool,
-    pub params: &'static [ParamInfo],
-    /// Quantities, each with the formula that bounds it.
-    pub bounds: &'static [(&'static str, &'static str)],
-    pub(super) build: fn(Setup) -> Result<Instance>,
+/// The population of a check without `-n`. The one that suits a simulation is far too large.
+const CHECK_N: u64 = 3;
+
+/// Loads a protocol that is written in another language, or gives `None` if the request does not name one.
+type Loader = fn(&Request) -> Option<Result<Instance>>;
+
+/// The protocols that can be named: the program's own, the built-in ones, and files, in this order of precedence.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Catalogue {
+    pub own: Vec<Entry>,
+    pub loader: Option<Loader>,
 }
 
-/// A parameter of a built-in protocol.
-pub(crate) struct ParamInfo {
-    pub name: &'static str,
-    pub default: &'static str,
-    pub about: &'static str,
+/// What an instance is wanted for, which decides what a request may leave open.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Run,
+    /// The population is small by default.
+    Check,
+    /// A file needs no start.
+    States,
 }
 
-/// Every built-in protocol.
-pub(crate) const CATALOGUE: &[Entry] = &[
-    super::simple_majority::ENTRY,
-    super::stable_majority::ENTRY,
-    super::convergent_majority::ENTRY,
-    super::uniform_majority::ENTRY,
-    super::backup_majority::ENTRY,
-    super::approximate_majority::ENTRY,
-    super::epidemic::ENTRY,
-    super::load_balancing::ENTRY,
-    super::junta::ENTRY,
-    super::junta_uniform::ENTRY,
-    super::phase_clock::ENTRY,
-    super::fratricide::ENTRY,
-];
-
-/// Whether the request names a protocol file.
-pub(crate) fn is_file(request: &Request) -> bool {
-    CATALOGUE.iter().all(|entry| entry.name != request.protocol) && Path::new(&request.protocol).exists()
+pub(crate) fn built_in(name: &str) -> Option<&'static Entry> {
+    BUILT_IN.iter().find(|entry| entry.name == name)
 }
 
-/// Validates a request for a built-in protocol or a protocol file. A built-in name wins over a file of that name.
-pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
-    let name = &request.protocol;
-    if let Some(entry) = CATALOGUE.iter().find(|entry| entry.name == name) {
-        return (entry.build)(Setup::new(entry, request)?);
+impl Catalogue {
+    pub fn of(own: Entry) -> Self {
+        Self { own: vec![own], loader: None }
     }
-    if is_file(request) {
-        return super::file_model::instantiate(request);
-    }
-    let hint = suggestion(name, CATALOGUE.iter().map(|entry| entry.name));
-    Err(Error::input(format!(
-        "unknown protocol `{name}`: it is neither built in (see `popbatch list`) nor a file{hint}"
-    )))
-}
 
-/// The bounds that the protocol of some stored trials declares today, if it is at hand.
-pub(crate) fn declared_bounds(protocol: &str, fingerprint: Option<u64>) -> Option<Bounds> {
-    match fingerprint {
-        None => CATALOGUE.iter().find(|entry| entry.name == protocol).map(Entry::owned_bounds),
-        Some(fingerprint) => super::file_model::bounds(protocol, fingerprint),
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.own.iter().chain(BUILT_IN)
     }
-}
 
-impl Entry {
-    pub(super) fn owned_bounds(&self) -> Bounds {
-        self.bounds.iter().map(|&(quantity, formula)| (quantity.into(), formula.into())).collect()
+    pub fn entry(&self, name: &str) -> Option<&Entry> {
+        self.entries().find(|entry| entry.name == name)
+    }
+
+    /// Validates a request.
+    pub fn instantiate(&self, request: &Request, purpose: Purpose) -> Result<Instance> {
+        let name = &request.protocol;
+        if let Some(entry) = self.entry(name) {
+            let small = (purpose == Purpose::Check && request.init.is_empty()).then_some(CHECK_N);
+            return (entry.instantiate)(&Request { n: request.n.or(small), ..request.clone() });
+        }
+        if let Some(loaded) = self.loader.and_then(|load| load(request)) {
+            return loaded;
+        }
+        if name.contains(".py:") || name.ends_with(".py") && !Path::new(name).exists() {
+            return Err(Error::input(format!(
+                "`{name}` is written in Python, which needs the command that pip installs"
+            )));
+        }
+        if Path::new(name).exists() {
+            return file::instantiate(request, purpose);
+        }
+        let hint = suggestion(name, self.entries().map(|entry| entry.name));
+        Err(Error::input(format!(
+            "unknown protocol `{name}`: it is neither built in (see `popbatch list`) nor a file{hint}"
+        )))
     }
 }

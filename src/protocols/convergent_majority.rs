@@ -1,199 +1,248 @@
 //! ConvergentMajority(s): SimpleMajority until an agent has met marked agents many times in a row, then the backup.
 
-use super::backup_majority::{BACKUP, Vote, backup, backup_output};
-use super::catalogue::{Entry, ParamInfo};
-use super::clock::{JUNTA_SIZE, JuntaClock, M};
-use super::definition::{End, Name, Named, OPINIONS, Rules, Setup, Words, compound};
-use super::junta::JUNTA_LEVEL;
-use super::simple_majority::{H, S, SimpleAgent, SimpleMajority, Tally, read_s};
-use super::stage::VARIANT;
-use super::{Ending, Instance, Outcome};
+use popbatch_state_compiler::{Protocol, Transition};
+
+use super::checked::VARIANT;
+use super::naming::{Name, Named, Words, named_by_fields};
+use super::parts::backup::{self, BACKUP, OPINIONS, backup, majority};
+use super::parts::rounds::Reading;
+use super::parts::{Junta, PhaseClock, Vote, levels};
+use super::simple_majority::{self, H, S, SimpleMajority, TIME_BOUND, TimedLoad};
 use crate::error::{Error, Result};
+use crate::model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Setup};
+use crate::simulation::Condition;
 
 /// A run whose loads have failed waits for a full streak only if that takes about this many interactions or fewer.
 const PATIENCE: f64 = 1e8;
 
-pub(super) const ENTRY: Entry = Entry {
-    name: "convergent-majority",
-    summary: "right in the end; converges in O(n log n log_s n) interactions with O(s + log log n) states",
-    default_n: 100_000,
-    has_bias: true,
-    params: &[
-        S,
-        M,
-        H,
-        JUNTA_LEVEL,
-        JUNTA_SIZE,
-        ParamInfo {
-            name: "streak",
-            default: "600",
-            about: "how many marked responders in a row switch an agent to the backup",
-        },
-        VARIANT,
-        BACKUP,
-    ],
-    bounds: &[(popbatch_state_compiler::TIME, super::simple_majority::HOURS), ("states_used", "s + loglog(n)")],
-    build,
-};
+/// How many marked responders an agent has met in a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Streak(u32);
 
-fn build(mut setup: Setup) -> Result<Instance> {
-    let s = read_s(&mut setup)?;
-    let simple = SimpleMajority::new(JuntaClock::read(&mut setup, s, None)?, s, false);
-    let full = setup.number("streak", 1..=1_000_000, &[])? as u32;
-    let repaired = setup.switch("variant", "repaired", "literal")?;
-    let has_backup = setup.switch("backup", "on", "off")?;
-    if !repaired && !has_backup {
-        return Err(Error::input("backup=off needs variant=repaired: a literal agent's switch does not spread"));
-    }
-    let agent = |fast: SimpleAgent| Agent {
-        vote: has_backup.then(|| Vote::new(fast.tally.load)),
-        fast,
-        streak: Streak { count: 0 },
-    };
-    let rules = ConvergentMajority { simple, full, repaired, has_backup };
-    setup.finish_majority(rules, |a, b| simple.start(a, b, agent))
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Agent {
+    vote: Option<Vote>,
+    simple: simple_majority::Agent,
+    streak: Streak,
 }
 
-compound! {
-    struct Streak {
-        count: u32,
-    }
-}
-
-compound! {
-    named struct Agent {
-        vote: Option<Vote>,
-        fast: SimpleAgent,
-        streak: Streak,
-    }
-}
+named_by_fields!(Agent { vote, simple, streak });
 
 #[derive(Clone, Copy)]
-struct ConvergentMajority {
+pub(super) struct ConvergentMajority {
     simple: SimpleMajority,
-    /// The count at which an agent switches to the backup.
-    full: u32,
+    /// The streak at which an agent switches to the backup.
+    full: Streak,
     repaired: bool,
     has_backup: bool,
 }
 
-impl ConvergentMajority {
-    fn has_switched(&self, agent: Agent) -> bool {
-        agent.streak.count == self.full
+impl Protocol for ConvergentMajority {
+    type State = Agent;
+    type Output = i64;
+
+    #[inline]
+    fn transition(&self, &(mut u): &Agent, &(mut v): &Agent) -> Transition<Agent> {
+        backup(&mut u.vote, &mut v.vote);
+        if self.repaired && v.streak == self.full {
+            u.streak = self.full;
+        }
+        if u.streak != self.full {
+            u.streak = Streak(if v.simple.junta.is_marked() { u.streak.0 + 1 } else { 0 });
+            self.simple.interact(&mut u.simple, &mut v.simple);
+        }
+
+        if self.fast(&u).is_none() {
+            // Whoever meets it switches too, so no rule reads its level, clock or load again.
+            u.simple.junta.finish();
+            u.simple.fast = TimedLoad::new(0);
+        }
+        Transition::To(u, v)
     }
 
-    /// The sign of the load, if that is what the agent outputs.
-    fn fast_output(&self, agent: Agent) -> Option<i32> {
-        let Tally { time, load } = agent.fast.tally;
-        let ticking = time.phase > 0 || (self.repaired && time.overflowed);
-        (ticking && !self.has_switched(agent)).then_some(load.signum())
-    }
-
-    /// Whether all agents will switch soon enough to simulate it, even if the junta comes out small.
-    fn can_wait(&self, n: u64) -> bool {
-        let expected = self.simple.clock.expected_junta;
-        let small_junta = (expected - 4.0 * expected.sqrt()).max(1.0);
-        self.repaired && self.has_backup && (n as f64 / small_junta).powf(self.full.into()) <= PATIENCE
+    fn output(&self, agent: &Agent) -> i64 {
+        let fast = agent.simple.fast;
+        let is_ticking = fast.time.phase() > 0 || (self.repaired && fast.time.has_overflowed());
+        if is_ticking && agent.streak != self.full { fast.sign() } else { agent.vote.map_or(0, Vote::sign) }
     }
 }
 
-impl Rules for ConvergentMajority {
-    type Agent = Agent;
+impl ConvergentMajority {
+    /// The clock and the load, unless the agent has dropped them.
+    fn fast(self, agent: &Agent) -> Option<TimedLoad> {
+        (!self.repaired || agent.streak != self.full).then_some(agent.simple.fast)
+    }
 
+    /// Whether all agents will switch soon enough to simulate it, even if the junta comes out small.
+    fn can_wait(self, n: u64) -> bool {
+        let expected = self.simple.clock.expected_junta;
+        let small_junta = (expected - 4.0 * expected.sqrt()).max(1.0);
+        self.repaired && self.has_backup && (n as f64 / small_junta).powf(self.full.0.into()) <= PATIENCE
+    }
+
+    /// Once converged, log10 of a bound on the probability that an output ever changes again.
+    ///
+    /// That takes a streak which starts before the backup is stable, and is completed. If at most the share f of an
+    /// agent's partners is marked, one with c to go completes it with probability at most f^c. Each interaction starts at
+    /// most one streak, and the backup takes at most n²(2 + ln n) / 2 of them on average, from any configuration.
+    fn log10_flip_bound(self, last: &Sample<Agent>, correct: Option<i64>) -> Option<f64> {
+        let has_converged =
+            |agent: &Agent| self.fast(agent).is_some_and(TimedLoad::has_started) && Some(self.output(agent)) == correct;
+        if !self.repaired || last.count(has_converged) < last.n {
+            return None;
+        }
+        let climber = |agent: &Agent| self.simple.clock.junta.climber(agent.simple.junta);
+        let n = last.n as f64;
+        let share = (last.count(|agent| climber(agent).marked || climber(agent).active) as f64 / (n - 1.0)).min(1.0);
+        let term = |chances: f64, streak: Streak| chances.log10() + f64::from(self.full.0 - streak.0) * share.log10();
+        let under_way = last.counts.iter().filter(|(agent, _)| agent.streak.0 > 0);
+        let mut terms: Vec<f64> = under_way.map(|&(agent, count)| term(count as f64, agent.streak)).collect();
+        terms.push(term(n * n * (2.0 + n.ln()) / 2.0, Streak(0)));
+        let largest = terms.iter().copied().fold(f64::MIN, f64::max);
+        Some((largest + terms.iter().map(|term| 10f64.powf(term - largest)).sum::<f64>().log10()).min(0.0))
+    }
+}
+
+impl Model for ConvergentMajority {
+    const NAME: &str = "convergent-majority";
+    const SUMMARY: &str = "right in the end; converges in O(n log n log_s n) interactions with O(s + log log n) states";
+    const DEFAULT_N: u64 = 100_000;
+    const PARAMETERS: &[Parameter] = &[
+        S,
+        PhaseClock::MINUTES,
+        H,
+        Junta::LEVEL,
+        PhaseClock::JUNTA_SIZE,
+        Parameter::new("streak", "600", "how many marked responders in a row switch an agent to the backup"),
+        VARIANT,
+        BACKUP,
+    ];
+    const HAS_BIAS: bool = true;
+    const BOUNDS: &[(&str, &str)] = &[TIME_BOUND, ("states_used", "s + loglog(n)")];
     const OUTPUTS: &[(i64, &str)] = OPINIONS;
-    const FIELDS: &[&str] = &["level", "active", "marked", "phase", "hour", "overflowed", "load", "streak"];
 
-    #[inline(always)]
-    fn interact(&self, u: &mut Agent, v: &mut Agent) {
-        backup(&mut u.vote, &mut v.vote);
-        if self.repaired && self.has_switched(*v) {
-            u.streak = v.streak;
+    fn new(setup: &mut Setup) -> Result<Self> {
+        let simple = SimpleMajority::new(setup)?;
+        let full = Streak(setup.number("streak", 1..=1_000_000, &[])? as u32);
+        let (repaired, has_backup) =
+            (setup.switch("variant", "repaired", "literal")?, setup.switch("backup", "on", "off")?);
+        if !repaired && !has_backup {
+            return Err(Error::input("backup=off needs variant=repaired: a literal agent's switch does not spread"));
         }
-        if !self.has_switched(*u) {
-            u.streak.count = if v.fast.standing.is_marked() { u.streak.count + 1 } else { 0 };
-            self.simple.interact(&mut u.fast, &mut v.fast);
-        }
-        if self.repaired && self.has_switched(*u) {
-            // Whoever meets it switches too, so its level, clock and load will not be read again.
-            u.fast.standing.finish();
-            u.fast.tally = Tally::new(0);
-        }
+        Ok(Self { simple, full, repaired, has_backup })
     }
 
-    fn output(&self, agent: Agent) -> i64 {
-        self.fast_output(agent).unwrap_or_else(|| backup_output(agent.vote)).into()
+    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>> {
+        let agent = |(simple, count): (simple_majority::Agent, u64)| {
+            (Agent { vote: self.has_backup.then(|| Vote::new(simple.fast.sign())), simple, streak: Streak(0) }, count)
+        };
+        Ok(self.simple.start(setup)?.into_iter().map(agent).collect())
     }
 
-    fn endings(&self, initial: &[(Agent, u64)]) -> Vec<Ending> {
-        let (rules, correct) = (*self, self.correct_output(initial));
-        let is_right = move |agent: Agent| Some(agent.fast.tally.load.signum().into()) == correct;
+    fn ends(&self, initial: &[(Agent, u64)]) -> Vec<End<Agent>> {
+        let (this, correct) = (*self, majority(self, initial));
+        let has_switched = move |agent: &Agent| agent.streak == this.full;
+        let is_right = move |agent: &Agent| Some(agent.simple.fast.sign()) == correct;
+        let gives_up = |condition| match self.has_backup {
+            true => End::when(condition).outcome(Outcome::Fallback),
+            false => End::when(condition).for_want_of_backup(),
+        };
         // An agent whose clock has not started could flip with the backup, without any streak.
-        let converged = End::all(move |agent: Agent| {
-            let started = agent.fast.tally.has_started() || rules.has_switched(agent);
-            started && is_right(agent) && Some(rules.output(agent)) == correct
+        let converged = Condition::all(move |agent: &Agent| {
+            (agent.simple.fast.has_started() || has_switched(agent))
+                && is_right(agent)
+                && Some(this.output(agent)) == correct
         });
-        let mut endings = vec![converged.unstable()];
+        let mut ends = vec![End::when(converged)];
         if self.has_backup {
             // All have switched or the clock can never start, and the backup is stable.
-            let settled = End::agree(move |agent: Agent| {
-                let switched = rules.has_switched(agent);
-                (switched || agent.fast.standing.is_idle()).then_some((switched, agent.vote?.positive))
+            let settled = Condition::agree(move |agent: &Agent| {
+                let switched = has_switched(agent);
+                (switched || agent.simple.junta.is_idle()).then_some(agent.vote?.sign() + i64::from(switched))
             });
-            endings.push(settled.by_backup().stable());
+            ends.push(End::when(settled).by_backup().stable());
         } else {
-            endings.push(End::any(move |agent| rules.has_switched(agent)).outcome(Outcome::Fallback).unstable());
-            endings.push(End::all(|agent: Agent| agent.fast.standing.is_idle()).outcome(Outcome::Fallback).unstable());
+            ends.push(gives_up(Condition::at_least(1, has_switched)));
+            ends.push(gives_up(Condition::all(|agent: &Agent| agent.simple.junta.is_idle())));
         }
         if !self.can_wait(initial.iter().map(|&(_, count)| count).sum()) {
             // The loads have settled on the wrong sign or on zero, and only a streak can put that right.
-            let failed = End::agree(move |agent: Agent| {
-                let has_load = !(rules.repaired && rules.has_switched(agent));
-                (has_load && !is_right(agent)).then_some(agent.fast.tally.load.signum())
-            });
-            endings.push(failed.outcome(Outcome::Fallback).unstable());
+            ends.push(gives_up(Condition::agree(move |agent| {
+                this.fast(agent).filter(|_| !is_right(agent)).map(TimedLoad::sign)
+            })));
             if self.simple.clock.can_jam() {
-                let jammed = End::agree(move |agent: Agent| {
-                    rules.simple.clock.jam_position(agent.fast.standing, agent.fast.tally.time)
-                });
-                endings.push(jammed.outcome(Outcome::Fallback).unstable());
+                let position =
+                    move |agent: &Agent| this.simple.clock.jam_position(agent.simple.junta, agent.simple.fast.time);
+                ends.push(gives_up(Condition::agree(position)));
             }
         }
-        endings
+        ends
     }
 
-    fn is_valid(&self, agent: Agent) -> bool {
-        self.simple.is_valid(agent.fast) && agent.streak.count <= self.full && agent.vote.is_some() == self.has_backup
+    fn correct_output(&self, initial: &[(Agent, u64)]) -> Option<i64> {
+        majority(self, initial)
     }
 
-    fn ballot(&self, agent: Agent) -> Option<i64> {
-        agent.vote.map(Vote::ballot).or_else(|| agent.fast.tally.ballot())
+    fn vote(&self, agent: &Agent) -> Option<i64> {
+        agent.vote.map(Vote::weight).or_else(|| agent.simple.fast.vote())
     }
 
-    fn field(&self, agent: Agent, field: &str) -> Option<i64> {
-        match field {
-            "streak" => Some(agent.streak.count.into()),
-            _ if self.repaired && self.has_switched(agent) => self.simple.clock.junta.field(agent.fast.standing, field),
-            _ => self.simple.field(agent.fast, field),
-        }
+    fn state_name(&self, agent: &Agent) -> String {
+        agent.name()
     }
 
-    fn has_error(&self, agent: Agent) -> bool {
-        self.has_switched(agent)
+    fn parse_state(&self, name: &str) -> Option<Agent> {
+        Agent::parse(name).filter(|agent| {
+            self.simple.is_valid(agent.simple)
+                && agent.streak.0 <= self.full.0
+                && agent.vote.is_some() == self.has_backup
+        })
     }
 
-    fn keeps_junta_alive(&self, agent: Agent) -> bool {
-        !agent.fast.standing.is_idle()
+    fn fields(&self) -> Vec<Field<Agent>> {
+        let (this, clock) = (*self, self.simple.clock);
+        let mut fields = levels::fields(move |agent: &Agent| clock.junta.climber(agent.simple.junta));
+        fields.extend(clock.dial_fields(move |agent| this.fast(agent).map(|fast| fast.time)));
+        fields.push(Field::new("load", move |agent| this.fast(agent).map(|fast| fast.load)).in_overview());
+        fields.push(Field::new("streak", |agent: &Agent| Some(agent.streak.0)));
+        fields
+    }
+
+    fn measures(&self, initial: &[(Agent, u64)]) -> Vec<Measure<Agent>> {
+        let (this, correct) = (*self, majority(self, initial));
+        let reading = move |agent: &Agent| this.fast(agent).map_or_else(Reading::default, TimedLoad::reading);
+        let mut measures = self.simple.clock.measures_with(|agent: &Agent| agent.simple.junta, reading);
+        let flip_bound =
+            move |last: &Sample<Agent>| vec![("log10_flip_bound", this.log10_flip_bound(last, correct).into())];
+        measures.push(Measure::at_end("flip_bound", flip_bound).always());
+        measures
+    }
+
+    fn fallbacks(&self, n: u64) -> Vec<Fallback<Agent>> {
+        let full = self.full;
+        vec![
+            backup::on_error(n, move |agent: &Agent| agent.streak == full),
+            backup::on_empty_junta(n, |agent: &Agent| agent.simple.junta.is_idle()),
+        ]
+    }
+
+    fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {
+        let this = *self;
+        Pace::staged(
+            Field::new("hour", move |agent| this.fast(agent).map(|fast| this.simple.clock.hour(fast.time))),
+            None,
+        )
     }
 }
 
 impl Named for Streak {
     fn write(self, name: &mut Name) {
-        if self.count > 0 {
-            name.word(format_args!("streak{}", self.count));
+        if self.0 > 0 {
+            name.word(format_args!("streak{}", self.0));
         }
     }
 
     fn read(words: &mut Words) -> Option<Self> {
-        Some(Self { count: words.number("streak").unwrap_or(0) })
+        Some(Self(words.number("streak").unwrap_or(0)))
     }
 }

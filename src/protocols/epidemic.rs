@@ -1,63 +1,54 @@
 //! The one-way epidemic: an infected initiator infects the responder.
 
-use super::catalogue::Entry;
-use super::definition::{End, Name, Named, Rules, Setup, Words, compound};
-use super::{Ending, Instance};
+use popbatch_state_compiler::{Protocol, TIME, Transition};
+
 use crate::error::Result;
+use crate::model::{End, Model, Setup};
+use crate::simulation::Condition;
 
-pub(super) const ENTRY: Entry = Entry {
-    name: "epidemic",
-    summary: "one infected agent infects all others, from initiator to responder",
-    default_n: 1_000_000,
-    has_bias: false,
-    params: &[],
-    bounds: &[(popbatch_state_compiler::TIME, "ln(n)")],
-    build,
-};
+pub(super) struct Epidemic;
 
-fn build(setup: Setup) -> Result<Instance> {
-    let start = vec![(Health { infected: true }, 1), (Health { infected: false }, setup.n - 1)];
-    setup.finish(Epidemic, start)
-}
+/// A state says whether the agent is infected.
+impl Protocol for Epidemic {
+    type State = bool;
+    type Output = i64;
 
-compound! {
-    struct Health {
-        infected: bool,
+    fn transition(&self, &u: &bool, &v: &bool) -> Transition<bool> {
+        Transition::To(u, u || v)
+    }
+
+    fn output(&self, &infected: &bool) -> i64 {
+        infected.into()
     }
 }
 
-#[derive(Clone, Copy)]
-struct Epidemic;
-
-impl Rules for Epidemic {
-    type Agent = Health;
-
+impl Model for Epidemic {
+    const NAME: &str = "epidemic";
+    const SUMMARY: &str = "one infected agent infects all others, from initiator to responder";
+    const BOUNDS: &[(&str, &str)] = &[(TIME, "ln(n)")];
     const OUTPUTS: &[(i64, &str)] = &[(0, "susceptible"), (1, "infected")];
-    const STATE_BOUND: Option<usize> = Some(2);
 
-    fn interact(&self, u: &mut Health, v: &mut Health) {
-        v.infected |= u.infected;
+    fn new(_: &mut Setup) -> Result<Self> {
+        Ok(Self)
     }
 
-    fn output(&self, agent: Health) -> i64 {
-        agent.infected.into()
+    fn start(&self, setup: &Setup) -> Result<Vec<(bool, u64)>> {
+        Ok(vec![(true, 1), (false, setup.n() - 1)])
     }
 
-    fn endings(&self, _: &[(Health, u64)]) -> Vec<Ending> {
-        vec![End::agree(|agent: Health| Some(agent.infected)).stable()]
+    fn ends(&self, _: &[(bool, u64)]) -> Vec<End<bool>> {
+        vec![End::when(Condition::agree(|&infected: &bool| Some(infected.into()))).stable()]
     }
 
-    fn correct_output(&self, initial: &[(Health, u64)]) -> Option<i64> {
-        Some(initial.iter().any(|(agent, _)| agent.infected).into())
-    }
-}
-
-impl Named for Health {
-    fn write(self, name: &mut Name) {
-        name.word(if self.infected { "I" } else { "S" });
+    fn correct_output(&self, initial: &[(bool, u64)]) -> Option<i64> {
+        Some(initial.iter().any(|&(infected, _)| infected).into())
     }
 
-    fn read(words: &mut Words) -> Option<Self> {
-        Some(Self { infected: words.choice(&["S", "I"])? == 1 })
+    fn state_name(&self, &infected: &bool) -> String {
+        if infected { "I" } else { "S" }.into()
+    }
+
+    fn states(&self) -> Option<Vec<bool>> {
+        Some(vec![false, true])
     }
 }

@@ -1,60 +1,56 @@
 //! Leader election by fratricide: of two leaders that meet, the responder steps down.
 
-use super::catalogue::Entry;
-use super::definition::{End, Name, Named, Rules, Setup, Words, compound};
-use super::{Ending, Instance, Outcome};
+use popbatch_state_compiler::{Protocol, TIME, Transition};
+
 use crate::error::Result;
+use crate::model::{End, Model, Outcome, Pace, Setup};
+use crate::simulation::Condition;
 
-pub(super) const ENTRY: Entry = Entry {
-    name: "fratricide",
-    summary: "leader election with 2 states, in about n^2 interactions",
-    default_n: 100_000,
-    has_bias: false,
-    params: &[],
-    bounds: &[(popbatch_state_compiler::TIME, "n")],
-    build,
-};
+pub(super) struct Fratricide;
 
-fn build(setup: Setup) -> Result<Instance> {
-    let start = vec![(Candidate { leader: true }, setup.n)];
-    setup.finish(Fratricide, start)
-}
+/// A state says whether the agent is a leader.
+impl Protocol for Fratricide {
+    type State = bool;
+    type Output = i64;
 
-compound! {
-    struct Candidate {
-        leader: bool,
+    fn transition(&self, &u: &bool, &v: &bool) -> Transition<bool> {
+        Transition::To(u, v && !u)
+    }
+
+    fn output(&self, &leader: &bool) -> i64 {
+        leader.into()
     }
 }
 
-#[derive(Clone, Copy)]
-struct Fratricide;
-
-impl Rules for Fratricide {
-    type Agent = Candidate;
-
+impl Model for Fratricide {
+    const NAME: &str = "fratricide";
+    const SUMMARY: &str = "leader election with 2 states, in about n^2 interactions";
+    const DEFAULT_N: u64 = 100_000;
+    const BOUNDS: &[(&str, &str)] = &[(TIME, "n")];
     const OUTPUTS: &[(i64, &str)] = &[(0, "follower"), (1, "leader")];
-    const STATE_BOUND: Option<usize> = Some(2);
 
-    fn interact(&self, u: &mut Candidate, v: &mut Candidate) {
-        v.leader &= !u.leader;
+    fn new(_: &mut Setup) -> Result<Self> {
+        Ok(Self)
     }
 
-    fn output(&self, agent: Candidate) -> i64 {
-        agent.leader.into()
+    fn start(&self, setup: &Setup) -> Result<Vec<(bool, u64)>> {
+        Ok(vec![(true, setup.n())])
     }
 
-    fn endings(&self, initial: &[(Candidate, u64)]) -> Vec<Ending> {
-        let outcome = if initial.iter().any(|(agent, _)| agent.leader) { Outcome::Correct } else { Outcome::Wrong };
-        vec![End::at_most(1, |agent: Candidate| agent.leader).outcome(outcome).stable()]
-    }
-}
-
-impl Named for Candidate {
-    fn write(self, name: &mut Name) {
-        name.word(if self.leader { "L" } else { "F" });
+    fn ends(&self, initial: &[(bool, u64)]) -> Vec<End<bool>> {
+        let outcome = if initial.iter().any(|&(leader, _)| leader) { Outcome::Correct } else { Outcome::Wrong };
+        vec![End::when(Condition::at_most(1, |&leader| leader)).outcome(outcome).stable()]
     }
 
-    fn read(words: &mut Words) -> Option<Self> {
-        Some(Self { leader: words.choice(&["F", "L"])? == 1 })
+    fn state_name(&self, &leader: &bool) -> String {
+        if leader { "L" } else { "F" }.into()
+    }
+
+    fn states(&self) -> Option<Vec<bool>> {
+        Some(vec![false, true])
+    }
+
+    fn pace(&self, _: &[(bool, u64)]) -> Pace<bool> {
+        Pace::sparse()
     }
 }

@@ -1,85 +1,69 @@
 //! Load balancing: two agents share their loads as evenly as integers allow.
 
-use super::catalogue::{Entry, ParamInfo};
-use super::definition::{End, Name, Named, Rules, Setup, Words, compound};
-use super::{Ending, Instance, Outcome};
+use popbatch_state_compiler::{Protocol, TIME, Transition};
+
+use super::parts::balance;
 use crate::error::Result;
+use crate::model::{End, Field, Model, Outcome, Parameter, Setup};
+use crate::simulation::Condition;
 
 const MAX_LOAD: u64 = 1_000_000_000_000_000;
 
-pub(super) const ENTRY: Entry = Entry {
-    name: "load-balancing",
-    summary: "agents average their integer loads until no two differ by more than 2",
-    default_n: 1_000_000,
-    has_bias: false,
-    params: &[ParamInfo {
-        name: "discrepancy",
-        default: "100",
-        about: "the load that half of the agents start with; the others have none",
-    }],
-    bounds: &[(popbatch_state_compiler::TIME, "ln(n * discrepancy)")],
-    build,
-};
-
-fn build(mut setup: Setup) -> Result<Instance> {
-    let load = setup.number("discrepancy", 1..=MAX_LOAD, &[])? as i64;
-    let start = vec![(Worker { load }, setup.n / 2), (Worker { load: 0 }, setup.n.div_ceil(2))];
-    setup.finish(LoadBalancing, start)
+pub(super) struct LoadBalancing {
+    discrepancy: i64,
 }
 
-/// The mean rounded up and the mean rounded down, also when it is negative.
-#[inline(always)]
-pub(super) fn balance(u: i64, v: i64) -> (i64, i64) {
-    let floor = (u + v).div_euclid(2);
-    (u + v - floor, floor)
-}
+impl Protocol for LoadBalancing {
+    type State = i64;
+    type Output = i64;
 
-compound! {
-    struct Worker {
-        load: i64,
+    fn transition(&self, &u: &i64, &v: &i64) -> Transition<i64> {
+        let (u, v) = balance(u, v);
+        Transition::To(u, v)
+    }
+
+    fn output(&self, &load: &i64) -> i64 {
+        load
     }
 }
 
-#[derive(Clone, Copy)]
-struct LoadBalancing;
+impl Model for LoadBalancing {
+    const NAME: &str = "load-balancing";
+    const SUMMARY: &str = "agents average their integer loads until no two differ by more than 2";
+    const PARAMETERS: &[Parameter] =
+        &[Parameter::new("discrepancy", "100", "the load that half of the agents start with; the others have none")];
+    const BOUNDS: &[(&str, &str)] = &[(TIME, "ln(n * discrepancy)")];
 
-impl Rules for LoadBalancing {
-    type Agent = Worker;
-
-    const FIELDS: &[&str] = &["load"];
-
-    fn interact(&self, u: &mut Worker, v: &mut Worker) {
-        (u.load, v.load) = balance(u.load, v.load);
+    fn new(setup: &mut Setup) -> Result<Self> {
+        Ok(Self { discrepancy: setup.number("discrepancy", 1..=MAX_LOAD, &[])? as i64 })
     }
 
-    fn output(&self, agent: Worker) -> i64 {
-        agent.load
+    fn start(&self, setup: &Setup) -> Result<Vec<(i64, u64)>> {
+        Ok(vec![(self.discrepancy, setup.n() / 2), (0, setup.n().div_ceil(2))])
     }
 
     /// The loads lie in a window of three values, which must hold their mean. Two or three windows do.
-    fn endings(&self, initial: &[(Worker, u64)]) -> Vec<Ending> {
+    fn ends(&self, initial: &[(i64, u64)]) -> Vec<End<i64>> {
         let n: i128 = initial.iter().map(|&(_, count)| i128::from(count)).sum();
-        let total: i128 = initial.iter().map(|&(agent, count)| i128::from(agent.load) * i128::from(count)).sum();
+        let total: i128 = initial.iter().map(|&(load, count)| i128::from(load) * i128::from(count)).sum();
         let (floor, ceiling) = (total.div_euclid(n) as i64, (total + n - 1).div_euclid(n) as i64);
-        let within = |low: i64| End::all(move |agent: Worker| (low..=low + 2).contains(&agent.load));
-        (ceiling - 2..=floor).map(|low| within(low).outcome(Outcome::Correct).unstable()).collect()
+        let within = |low: i64| Condition::all(move |load| (low..=low + 2).contains(load));
+        (ceiling - 2..=floor).map(|low| End::when(within(low)).outcome(Outcome::Correct)).collect()
     }
 
-    fn is_valid(&self, agent: Worker) -> bool {
-        agent.load.unsigned_abs() <= MAX_LOAD
+    fn state_name(&self, load: &i64) -> String {
+        load.to_string()
     }
 
-    fn field(&self, agent: Worker, field: &str) -> Option<i64> {
-        (field == "load").then_some(agent.load)
-    }
-}
-
-impl Named for Worker {
-    fn write(self, name: &mut Name) {
-        name.word(self.load);
+    fn parse_state(&self, name: &str) -> Option<i64> {
+        name.parse().ok().filter(|load: &i64| load.unsigned_abs() <= MAX_LOAD && load.to_string() == name)
     }
 
-    fn read(words: &mut Words) -> Option<Self> {
-        Some(Self { load: words.number("")? })
+    fn output_name(&self, load: &i64) -> String {
+        load.to_string()
+    }
+
+    fn fields(&self) -> Vec<Field<i64>> {
+        vec![Field::new("load", |&load: &i64| Some(load))]
     }
 }

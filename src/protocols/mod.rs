@@ -1,28 +1,43 @@
-//! The built-in protocols, and what the commands need to know of any protocol.
+//! The built-in protocols, their parts, and protocol files. No other folder knows any protocol.
+//!
+//! A new protocol is a file that implements [`Model`](crate::model::Model), and an entry in the list below.
 
 mod approximate_majority;
 mod backup_majority;
 mod catalogue;
-mod clock;
+mod checked;
 mod convergent_majority;
-mod definition;
 mod epidemic;
-pub(crate) mod file_model;
+pub(crate) mod file;
 mod fratricide;
 mod junta;
 mod junta_uniform;
 mod load_balancing;
-mod model;
+mod naming;
+pub mod parts;
 mod phase_clock;
 mod simple_majority;
-mod stable_majority;
-mod stage;
+pub(crate) mod stable_majority;
 #[cfg(test)]
 pub(crate) mod tests;
-mod tuning;
 mod uniform_majority;
 
-pub(crate) use catalogue::{CATALOGUE, declared_bounds, instantiate, is_file};
-pub(crate) use definition::suggestion;
-pub use model::Outcome;
-pub(crate) use model::{Bounds, Code, Ending, Instance, Model, Param, Request};
+pub(crate) use catalogue::{Catalogue, Purpose, built_in};
+
+use crate::model::Entry;
+
+/// Every built-in protocol.
+pub(crate) const BUILT_IN: &[Entry] = &[
+    Entry::of::<simple_majority::SimpleMajority>(),
+    Entry::of::<stable_majority::StableMajority>(),
+    Entry::of::<convergent_majority::ConvergentMajority>(),
+    Entry::of::<uniform_majority::UniformMajority>(),
+    Entry::of::<backup_majority::BackupMajority>(),
+    Entry::of::<approximate_majority::ApproximateMajority>(),
+    Entry::of::<epidemic::Epidemic>(),
+    Entry::of::<load_balancing::LoadBalancing>(),
+    Entry::of::<junta::FormJunta>(),
+    Entry::of::<junta_uniform::JuntaUniform>(),
+    Entry::of::<phase_clock::Clock>(),
+    Entry::of::<fratricide::Fratricide>(),
+];

@@ -1,94 +1,101 @@
 //! PhaseClock(h) on its own, run once around its dial.
 
-use super::catalogue::{Entry, ParamInfo};
-use super::clock::{JUNTA_SIZE, JuntaClock, M, Time};
-use super::definition::{End, Name, Named, Rules, Setup, Words, compound};
-use super::junta::{JUNTA_LEVEL, Standing};
-use super::{Ending, Instance, Outcome};
+use popbatch_state_compiler::{Protocol, TIME, Transition};
+
+use super::naming::{Name, Named, Words};
+use super::parts::{Junta, JuntaState, PhaseClock, Time};
 use crate::error::Result;
+use crate::model::{End, Field, Measure, Model, Outcome, Pace, Parameter, Setup};
+use crate::simulation::Condition;
 
-pub(super) const ENTRY: Entry = Entry {
-    name: "phase-clock",
-    summary: "a junta drives a clock that keeps all agents within an hour of each other",
-    default_n: 100_000,
-    has_bias: false,
-    params: &[
-        M,
-        ParamInfo {
-            name: "h",
-            default: "10",
-            about: "hours on the dial; the run ends when an agent has passed them all",
-        },
-        JUNTA_LEVEL,
-        JUNTA_SIZE,
-    ],
-    bounds: &[(popbatch_state_compiler::TIME, "h * ln(n)")],
-    build,
-};
-
-fn build(mut setup: Setup) -> Result<Instance> {
-    let clock = JuntaClock::read(&mut setup, 2, None)?;
-    let agent = |(standing, count)| (Agent { standing, time: Time::ZERO, skipped: false }, count);
-    let start = clock.start(0, setup.n, setup.n).into_iter().map(agent).collect();
-    setup.finish(PhaseClock(clock), start)
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Agent {
+    junta: JuntaState,
+    time: Time,
+    skipped: bool,
 }
 
-compound! {
-    struct Agent {
-        standing: Standing,
-        time: Time,
-        skipped: bool,
+pub(super) struct Clock(PhaseClock);
+
+impl Protocol for Clock {
+    type State = Agent;
+    type Output = i64;
+
+    fn transition(&self, &(mut u): &Agent, &(mut v): &Agent) -> Transition<Agent> {
+        u.skipped |= self.0.interact((&mut u.junta, &mut u.time), (&mut v.junta, v.time)).skipped_hour;
+        Transition::To(u, v)
+    }
+
+    fn output(&self, agent: &Agent) -> i64 {
+        self.0.hour(agent.time).into()
     }
 }
 
-#[derive(Clone, Copy)]
-struct PhaseClock(JuntaClock);
+impl Model for Clock {
+    const NAME: &str = "phase-clock";
+    const SUMMARY: &str = "a junta drives a clock that keeps all agents within an hour of each other";
+    const DEFAULT_N: u64 = 100_000;
+    const PARAMETERS: &[Parameter] = &[
+        PhaseClock::MINUTES,
+        Parameter::new("h", "10", "hours on the dial; the run ends when an agent has passed them all"),
+        Junta::LEVEL,
+        PhaseClock::JUNTA_SIZE,
+    ];
+    const BOUNDS: &[(&str, &str)] = &[(TIME, "h * ln(n)")];
 
-impl Rules for PhaseClock {
-    type Agent = Agent;
-
-    const FIELDS: &[&str] = &["level", "active", "marked", "phase", "hour", "overflowed", "skipped"];
-
-    fn interact(&self, u: &mut Agent, v: &mut Agent) {
-        u.skipped |= self.0.interact((&mut u.standing, &mut u.time), (&mut v.standing, v.time)) >= 2;
+    fn new(setup: &mut Setup) -> Result<Self> {
+        let hours = PhaseClock::read_hours(setup, &[])?;
+        PhaseClock::new(setup, hours).map(Self)
     }
 
-    fn output(&self, agent: Agent) -> i64 {
-        self.0.clock.hour(agent.time).into()
+    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>> {
+        let agent = |(junta, count)| (Agent { junta, time: Time::ZERO, skipped: false }, count);
+        Ok(self.0.start(setup.n()).into_iter().map(agent).collect())
     }
 
-    fn endings(&self, _: &[(Agent, u64)]) -> Vec<Ending> {
+    fn ends(&self, _: &[(Agent, u64)]) -> Vec<End<Agent>> {
         vec![
-            End::any(|agent: Agent| agent.skipped).outcome(Outcome::Wrong).unstable(),
-            End::any(|agent: Agent| agent.time.overflowed).outcome(Outcome::Correct).unstable(),
-            End::all(|agent: Agent| agent.standing.is_idle()).outcome(Outcome::Undecided).stable(),
+            End::when(Condition::at_least(1, |agent: &Agent| agent.skipped)).outcome(Outcome::Wrong),
+            End::when(Condition::at_least(1, |agent: &Agent| agent.time.has_overflowed())).outcome(Outcome::Correct),
+            End::when(Condition::all(|agent: &Agent| agent.junta.is_idle())).outcome(Outcome::Undecided).stable(),
         ]
     }
 
-    fn is_valid(&self, agent: Agent) -> bool {
-        self.0.is_valid(agent.standing, agent.time)
+    fn state_name(&self, agent: &Agent) -> String {
+        agent.name()
     }
 
-    fn field(&self, agent: Agent, field: &str) -> Option<i64> {
-        match field {
-            "skipped" => Some(agent.skipped.into()),
-            _ => self.0.clock.field(agent.time, field).or_else(|| self.0.junta.field(agent.standing, field)),
-        }
+    fn parse_state(&self, name: &str) -> Option<Agent> {
+        Agent::parse(name).filter(|agent| self.0.is_valid(agent.junta, agent.time))
     }
 
-    fn expected_hours(&self, _: &[(Agent, u64)]) -> Option<u64> {
-        Some(self.0.clock.hours().into())
+    fn fields(&self) -> Vec<Field<Agent>> {
+        let mut fields = self.0.fields(|agent: &Agent| (agent.junta, agent.time));
+        fields.push(Field::new("skipped", |agent: &Agent| Some(agent.skipped)));
+        fields
+    }
+
+    fn measures(&self, _: &[(Agent, u64)]) -> Vec<Measure<Agent>> {
+        self.0.measures(|agent: &Agent| (agent.junta, agent.time))
+    }
+
+    fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {
+        let clock = self.0;
+        Pace::staged(
+            Field::new("hour", move |agent: &Agent| Some(clock.hour(agent.time))),
+            Some(clock.dial.hours().into()),
+        )
     }
 }
 
 impl Named for Agent {
     fn write(self, name: &mut Name) {
-        self.standing.write(name);
+        self.junta.write(name);
         self.time.write(name);
         name.flag("skipped", self.skipped);
     }
 
     fn read(words: &mut Words) -> Option<Self> {
-        Some(Self { standing: Named::read(words)?, time: Named::read(words)?, skipped: words.flag("skipped") })
+        Some(Self { junta: Named::read(words)?, time: Named::read(words)?, skipped: words.flag("skipped") })
     }
 }

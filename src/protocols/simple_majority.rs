@@ -1,200 +1,230 @@
 //! SimpleMajority(s, h): loads cancel by balancing, and explode by the factor s at every new hour.
 
-use super::catalogue::{Entry, ParamInfo};
-use super::clock::{Clock, JUNTA_SIZE, JuntaClock, M, Time};
-use super::definition::{End, Name, Named, OPINIONS, Rules, Setup, Words, compound};
-use super::junta::{JUNTA_LEVEL, Standing};
-use super::load_balancing::balance;
-use super::{Ending, Instance, Outcome};
+use popbatch_state_compiler::{Protocol, TIME, Transition};
+
+use super::naming::{Name, Named, Words, named_by_fields};
+use super::parts::backup::{OPINIONS, majority};
+use super::parts::clock::Dial;
+use super::parts::rounds::Reading;
+use super::parts::{Junta, JuntaState, PhaseClock, Tick, Time, balance, explode};
 use crate::error::Result;
+use crate::model::{End, Field, Measure, Model, Outcome, Pace, Parameter, Setup};
+use crate::simulation::Condition;
 
 /// The theorems' bound on the parallel time, ln n · log_s(n/α), with the hours counted as a run spends them: rounded up,
 /// and with one more at the end. That is the same class of growth, with a smaller offset.
-pub(super) const HOURS: &str = "ln(n) * (log(2*n/bias, s) + 1.5)";
+pub(super) const TIME_BOUND: (&str, &str) = (TIME, "ln(n) * (log(2*n/bias, s) + 1.5)");
+
+pub(super) const S: Parameter =
+    Parameter::new("s", "2", "the factor by which loads explode each hour; larger takes fewer hours and more states");
+pub(super) const H: Parameter = Parameter::new("h", "3", "hours on the clock's dial");
 
 /// Loads reach 3s and are kept in an `i32`.
 const MAX_S: u64 = 100_000_000;
-
-pub(super) const ENTRY: Entry = Entry {
-    name: "simple-majority",
-    summary: "right with high probability, in O(n log n log_s n) interactions and O(hs + log log n) states",
-    default_n: 100_000,
-    has_bias: true,
-    params: &[S, M, H, JUNTA_LEVEL, JUNTA_SIZE],
-    bounds: &[(popbatch_state_compiler::TIME, super::simple_majority::HOURS), ("states_used", "h*s + loglog(n)")],
-    build,
-};
-
-pub(super) const S: ParamInfo = ParamInfo {
-    name: "s",
-    default: "2",
-    about: "the factor by which loads explode each hour; larger takes fewer hours and more states",
-};
-
-pub(super) const H: ParamInfo = ParamInfo { name: "h", default: "3", about: "hours on the clock's dial" };
-
-fn build(mut setup: Setup) -> Result<Instance> {
-    let s = read_s(&mut setup)?;
-    let simple = SimpleMajority::new(JuntaClock::read(&mut setup, s, None)?, s, false);
-    setup.finish_majority(simple, |a, b| simple.start(a, b, |agent| agent))
-}
 
 pub(super) fn read_s(setup: &mut Setup) -> Result<u64> {
     setup.number("s", 2..=MAX_S, &[])
 }
 
-compound! {
-    /// A load, with the time that says how often it has exploded.
-    struct Tally {
-        time: Time,
-        load: i32,
-    }
+/// A load, with the time that says how often it has exploded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct TimedLoad {
+    pub time: Time,
+    pub load: i32,
 }
 
-impl Tally {
-    pub fn new(sign: i32) -> Self {
-        Self { time: Time::ZERO, load: sign }
+impl TimedLoad {
+    pub const fn new(load: i32) -> Self {
+        Self { time: Time::ZERO, load }
     }
 
     pub fn has_started(self) -> bool {
         self.time != Time::ZERO
     }
 
+    pub fn sign(self) -> i64 {
+        self.load.signum().into()
+    }
+
     /// Once the clock runs, a load may have exploded any number of times.
-    pub fn ballot(self) -> Option<i64> {
+    pub fn vote(self) -> Option<i64> {
         (!self.has_started()).then_some(self.load.into())
     }
+
+    pub fn reading(self) -> Reading {
+        Reading::of(self.time, Some(self.load.into()))
+    }
 }
 
-/// What happens to the loads after the clock has ticked.
+/// The rule of SimpleMajority, which the other majority protocols call too.
 #[derive(Clone, Copy)]
-pub(super) struct Loads {
-    pub clock: Clock,
+pub(super) struct SimpleRule {
+    pub dial: Dial,
     pub s: i64,
     /// An agent whose explosion reaches the cap does not balance in that interaction. Balancing would hide the cut.
-    pub hold_at_cap: bool,
+    pub holds_at_cap: bool,
 }
 
-impl Loads {
+impl SimpleRule {
+    /// `phase_clock` advances the initiator's time, given the responder's.
     #[inline(always)]
-    pub fn is_capped(self, load: i32) -> bool {
-        i64::from(load).abs() >= 3 * self.s
-    }
-
-    #[inline(always)]
-    pub fn explode_and_balance(self, u: &mut Tally, v: &mut Tally, new_hour: bool) {
-        if new_hour {
-            u.load = (i64::from(u.load) * self.s).clamp(-3 * self.s, 3 * self.s) as i32;
-            if self.hold_at_cap && self.is_capped(u.load) {
-                return;
-            }
+    pub fn interact(
+        self,
+        u: &mut TimedLoad,
+        v: &mut TimedLoad,
+        phase_clock: impl FnOnce(&mut Time, Time) -> Tick,
+    ) -> Tick {
+        let tick = phase_clock(&mut u.time, v.time);
+        if tick.new_hour {
+            u.load = explode(u.load.into(), self.s) as i32;
         }
-        if self.clock.hour(u.time) == self.clock.hour(v.time) {
+        let holds = self.holds_at_cap && tick.new_hour && self.is_capped(*u);
+        if self.dial.hour(u.time) == self.dial.hour(v.time) && !holds {
             let (ceiling, floor) = balance(u.load.into(), v.load.into());
             (u.load, v.load) = (ceiling as i32, floor as i32);
         }
+        tick
     }
 
-    pub fn is_valid(self, tally: Tally) -> bool {
-        self.clock.is_valid(tally.time) && i64::from(tally.load).abs() <= 3 * self.s
+    #[inline(always)]
+    pub fn is_capped(self, agent: TimedLoad) -> bool {
+        i64::from(agent.load).abs() >= 3 * self.s
     }
 
-    pub fn field(self, tally: Tally, field: &str) -> Option<i64> {
-        if field == "load" { Some(tally.load.into()) } else { self.clock.field(tally.time, field) }
+    pub fn is_valid(self, agent: TimedLoad) -> bool {
+        self.dial.is_valid(agent.time) && i64::from(agent.load).abs() <= 3 * self.s
     }
 }
 
-compound! {
-    named struct SimpleAgent {
-        standing: Standing,
-        tally: Tally,
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Agent {
+    pub junta: JuntaState,
+    pub fast: TimedLoad,
 }
+
+named_by_fields!(Agent { junta, fast });
 
 #[derive(Clone, Copy)]
 pub(super) struct SimpleMajority {
-    pub clock: JuntaClock,
-    pub loads: Loads,
+    pub clock: PhaseClock,
+    pub rule: SimpleRule,
 }
 
 impl SimpleMajority {
-    pub fn new(clock: JuntaClock, s: u64, hold_at_cap: bool) -> Self {
-        Self { clock, loads: Loads { clock: clock.clock, s: s as i64, hold_at_cap } }
+    pub fn with(setup: &mut Setup, s: u64, hours: u64, holds_at_cap: bool) -> Result<Self> {
+        let clock = PhaseClock::for_loads(setup, hours, s)?;
+        Ok(Self { clock, rule: SimpleRule { dial: clock.dial, s: s as i64, holds_at_cap } })
     }
 
-    /// The initial configuration for `a` against `b` agents, each passed through `wrap`.
-    pub fn start<A>(self, a: u64, b: u64, wrap: impl Fn(SimpleAgent) -> A) -> Vec<(A, u64)> {
-        let side = |sign, before, count| {
-            let agent = move |(standing, count)| (SimpleAgent { standing, tally: Tally::new(sign) }, count);
-            self.clock.start(before, count, a + b).into_iter().map(agent)
-        };
-        side(1, 0, a).chain(side(-1, a, b)).map(|(agent, count)| (wrap(agent), count)).collect()
-    }
-
-    /// One interaction. Says whether `u` skipped an hour.
     #[inline(always)]
-    pub fn step(self, u: (&mut Standing, &mut Tally), v: (&mut Standing, &mut Tally)) -> bool {
-        let hours = self.clock.interact((u.0, &mut u.1.time), (v.0, v.1.time));
-        self.loads.explode_and_balance(u.1, v.1, hours >= 1);
-        hours >= 2
+    pub fn interact(self, u: &mut Agent, v: &mut Agent) {
+        self.rule.interact(&mut u.fast, &mut v.fast, |own, other| {
+            self.clock.interact((&mut u.junta, own), (&mut v.junta, other))
+        });
+    }
+
+    pub fn is_valid(self, agent: Agent) -> bool {
+        self.clock.is_valid(agent.junta, agent.fast.time) && self.rule.is_valid(agent.fast)
     }
 
     /// The clock has jammed, with its one marked agent in an hour of its own, and `sign` can no longer win: the other
     /// agents have too little load to go round, or they all have that sign and it has not.
-    fn jammed(self, sign: i32) -> [Ending; 2] {
+    fn jammed(self, sign: i32) -> [End<Agent>; 2] {
         let too_little = |marked, load| marked || load == 0 || load == 1;
         let cut_off = |marked, load| marked == (load <= 0);
         [too_little, cut_off].map(|hopeless: fn(bool, i32) -> bool| {
-            let position = move |SimpleAgent { standing, tally }| {
-                let position = self.clock.jam_position(standing, tally.time);
-                position.filter(|_| hopeless(standing.is_marked(), sign * tally.load))
+            let position = move |&Agent { junta, fast }: &Agent| {
+                self.clock.jam_position(junta, fast.time).filter(|_| hopeless(junta.is_marked(), sign * fast.load))
             };
-            End::agree(position).outcome(Outcome::Undecided).unstable()
+            End::when(Condition::agree(position)).outcome(Outcome::Undecided)
         })
     }
 }
 
-impl Rules for SimpleMajority {
-    type Agent = SimpleAgent;
+impl Protocol for SimpleMajority {
+    type State = Agent;
+    type Output = i64;
 
-    const OUTPUTS: &[(i64, &str)] = OPINIONS;
-    const FIELDS: &[&str] = &["level", "active", "marked", "phase", "hour", "overflowed", "load"];
-
-    #[inline(always)]
-    fn interact(&self, u: &mut SimpleAgent, v: &mut SimpleAgent) {
-        self.step((&mut u.standing, &mut u.tally), (&mut v.standing, &mut v.tally));
+    #[inline]
+    fn transition(&self, &(mut u): &Agent, &(mut v): &Agent) -> Transition<Agent> {
+        self.interact(&mut u, &mut v);
+        Transition::To(u, v)
     }
 
-    fn output(&self, agent: SimpleAgent) -> i64 {
-        agent.tally.load.signum().into()
-    }
-
-    fn endings(&self, _: &[(SimpleAgent, u64)]) -> Vec<Ending> {
-        let mut endings = vec![
-            End::agree(|agent: SimpleAgent| (agent.tally.load != 0).then_some(agent.tally.load > 0)).stable(),
-            End::all(|agent: SimpleAgent| agent.tally.load == 0).outcome(Outcome::Undecided).stable(),
-            End::all(|agent: SimpleAgent| agent.standing.is_idle()).outcome(Outcome::Undecided).unstable(),
-        ];
-        if self.clock.preset == Some(1) && self.clock.can_jam() {
-            endings.extend([1, -1].into_iter().flat_map(|sign| self.jammed(sign)));
-        }
-        endings
-    }
-
-    fn is_valid(&self, agent: SimpleAgent) -> bool {
-        self.clock.is_valid(agent.standing, agent.tally.time) && self.loads.is_valid(agent.tally)
-    }
-
-    fn ballot(&self, agent: SimpleAgent) -> Option<i64> {
-        agent.tally.ballot()
-    }
-
-    fn field(&self, agent: SimpleAgent, field: &str) -> Option<i64> {
-        self.loads.field(agent.tally, field).or_else(|| self.clock.junta.field(agent.standing, field))
+    fn output(&self, agent: &Agent) -> i64 {
+        agent.fast.sign()
     }
 }
 
-impl Named for Tally {
+impl Model for SimpleMajority {
+    const NAME: &str = "simple-majority";
+    const SUMMARY: &str =
+        "right with high probability, in O(n log n log_s n) interactions and O(hs + log log n) states";
+    const DEFAULT_N: u64 = 100_000;
+    const PARAMETERS: &[Parameter] = &[S, PhaseClock::MINUTES, H, Junta::LEVEL, PhaseClock::JUNTA_SIZE];
+    const HAS_BIAS: bool = true;
+    const BOUNDS: &[(&str, &str)] = &[TIME_BOUND, ("states_used", "h*s + loglog(n)")];
+    const OUTPUTS: &[(i64, &str)] = OPINIONS;
+
+    fn new(setup: &mut Setup) -> Result<Self> {
+        let (s, hours) = (read_s(setup)?, PhaseClock::read_hours(setup, &[])?);
+        Self::with(setup, s, hours, false)
+    }
+
+    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>> {
+        let (a, b) = setup.opinions()?;
+        let side = |sign, before, count| {
+            let agent = move |(junta, count)| (Agent { junta, fast: TimedLoad::new(sign) }, count);
+            self.clock.start_of_part(before, count, a + b).into_iter().map(agent)
+        };
+        Ok(side(1, 0, a).chain(side(-1, a, b)).collect())
+    }
+
+    fn ends(&self, _: &[(Agent, u64)]) -> Vec<End<Agent>> {
+        let mut ends = vec![
+            End::when(Condition::agree(|agent: &Agent| Some(agent.fast.sign()).filter(|&sign| sign != 0))).stable(),
+            End::when(Condition::all(|agent: &Agent| agent.fast.load == 0)).outcome(Outcome::Undecided).stable(),
+            End::when(Condition::all(|agent: &Agent| agent.junta.is_idle())).outcome(Outcome::Undecided),
+        ];
+        if self.clock.preset == Some(1) && self.clock.can_jam() {
+            ends.extend([1, -1].into_iter().flat_map(|sign| self.jammed(sign)));
+        }
+        ends
+    }
+
+    fn correct_output(&self, initial: &[(Agent, u64)]) -> Option<i64> {
+        majority(self, initial)
+    }
+
+    fn vote(&self, agent: &Agent) -> Option<i64> {
+        agent.fast.vote()
+    }
+
+    fn state_name(&self, agent: &Agent) -> String {
+        agent.name()
+    }
+
+    fn parse_state(&self, name: &str) -> Option<Agent> {
+        Agent::parse(name).filter(|&agent| self.is_valid(agent))
+    }
+
+    fn fields(&self) -> Vec<Field<Agent>> {
+        let mut fields = self.clock.fields(|agent: &Agent| (agent.junta, agent.fast.time));
+        fields.push(Field::new("load", |agent: &Agent| Some(agent.fast.load)).in_overview());
+        fields
+    }
+
+    fn measures(&self, _: &[(Agent, u64)]) -> Vec<Measure<Agent>> {
+        self.clock.measures_with(|agent: &Agent| agent.junta, |agent| agent.fast.reading())
+    }
+
+    fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {
+        let clock = self.clock;
+        Pace::staged(Field::new("hour", move |agent: &Agent| Some(clock.hour(agent.fast.time))), None)
+    }
+}
+
+impl Named for TimedLoad {
     fn write(self, name: &mut Name) {
         self.time.write(name);
         name.word(format_args!("load{}", self.load));

@@ -1,115 +1,146 @@
 //! StableMajority(s): SimpleMajority that stops and checks itself, with the backup for when the check fails.
 
-use super::backup_majority::{BACKUP, Vote, backup};
-use super::catalogue::{Entry, ParamInfo};
-use super::clock::{JUNTA_SIZE, JuntaClock, M};
-use super::definition::{OPINIONS, Rules, Setup, compound};
-use super::junta::{JUNTA_LEVEL, Standing};
-use super::simple_majority::{S, SimpleAgent, SimpleMajority, read_s};
-use super::stage::{self, Stage, VARIANT, View};
-use super::{Ending, Instance, tuning};
+use popbatch_state_compiler::{Protocol, Transition};
+
+use super::checked::{self, Checked, VARIANT, View};
+use super::naming::{Named, named_by_fields};
+use super::parts::backup::{self, BACKUP, OPINIONS, backup, majority};
+use super::parts::{Junta, JuntaState, PhaseClock, Vote, levels, rounds, tuning};
+use super::simple_majority::{self, S, SimpleMajority, TIME_BOUND, read_s};
 use crate::error::Result;
+use crate::model::{End, Fallback, Field, Measure, Model, Pace, Parameter, Setup};
 
-pub(super) const ENTRY: Entry = Entry {
-    name: "stable-majority",
-    summary: "always right; stabilizes in O(n log n log_s n) interactions with O(s log_s n) states",
-    default_n: 100_000,
-    has_bias: true,
-    params: &[
-        S,
-        M,
-        ParamInfo { name: "h", default: "auto", about: "the hour that ends the fast part; auto is ceil(log_s 4n) + 2" },
-        JUNTA_LEVEL,
-        JUNTA_SIZE,
-        VARIANT,
-        BACKUP,
-    ],
-    bounds: &[(popbatch_state_compiler::TIME, super::simple_majority::HOURS), ("states_used", "s * log(n, s)")],
-    build,
-};
-
-fn build(mut setup: Setup) -> Result<Instance> {
-    let s = read_s(&mut setup)?;
-    let hours = tuning::explosions(s, 1, 4 * setup.n) + 2;
-    let clock = JuntaClock::read(&mut setup, s, Some(hours))?;
-    let simple = SimpleMajority::new(clock, s, setup.switch("variant", "repaired", "literal")?);
-    let has_backup = setup.switch("backup", "on", "off")?;
-    let agent = |SimpleAgent { standing, tally }| Agent {
-        vote: has_backup.then(|| Vote::new(tally.load)),
-        standing,
-        stage: Stage::Running(tally),
-    };
-    setup.finish_majority(StableMajority { simple, has_backup }, |a, b| simple.start(a, b, agent))
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Agent {
+    vote: Option<Vote>,
+    junta: JuntaState,
+    checked: Checked,
 }
 
-compound! {
-    named struct Agent {
-        vote: Option<Vote>,
-        standing: Standing,
-        stage: Stage,
+named_by_fields!(Agent { vote, junta, checked });
+
+impl Agent {
+    fn view(&self) -> View {
+        View { vote: self.vote, checked: self.checked, level: Some(0), idle: self.junta.is_idle() }
     }
 }
 
-#[derive(Clone, Copy)]
-struct StableMajority {
+pub(crate) struct StableMajority {
     simple: SimpleMajority,
     has_backup: bool,
 }
 
-impl Rules for StableMajority {
-    type Agent = Agent;
+impl Protocol for StableMajority {
+    type State = Agent;
+    type Output = i64;
 
-    const OUTPUTS: &[(i64, &str)] = OPINIONS;
-    const FIELDS: &[&str] = &["level", "active", "marked", "phase", "hour", "load", "finished", "error"];
-
-    #[inline(always)]
-    fn interact(&self, u: &mut Agent, v: &mut Agent) {
+    #[inline]
+    fn transition(&self, &(mut u): &Agent, &(mut v): &Agent) -> Transition<Agent> {
         backup(&mut u.vote, &mut v.vote);
-        Stage::interact(self.simple.loads, &mut u.stage, &mut v.stage, |u_tally, v_tally| {
-            self.simple.step((&mut u.standing, u_tally), (&mut v.standing, v_tally))
+        Checked::interact(self.simple.rule, &mut u.checked, &mut v.checked, |own, other| {
+            self.simple.clock.interact((&mut u.junta, own), (&mut v.junta, other))
         });
-        if u.stage.tally().is_none() {
-            // Its level will not be read again.
-            u.standing.finish();
+
+        if u.checked.running().is_none() {
+            // No rule reads its level again.
+            u.junta.finish();
         }
+        Transition::To(u, v)
     }
 
-    fn output(&self, agent: Agent) -> i64 {
-        agent.stage.output(agent.vote).into()
+    fn output(&self, agent: &Agent) -> i64 {
+        agent.checked.output(agent.vote)
     }
+}
 
-    fn endings(&self, initial: &[(Agent, u64)]) -> Vec<Ending> {
-        stage::endings(self, initial, |Agent { vote, standing, stage }| View {
-            vote,
-            stage,
-            level: Some(0),
-            idle: standing.is_idle(),
+impl Model for StableMajority {
+    const NAME: &str = "stable-majority";
+    const SUMMARY: &str = "always right; stabilizes in O(n log n log_s n) interactions with O(s log_s n) states";
+    const DEFAULT_N: u64 = 100_000;
+    const PARAMETERS: &[Parameter] = &[
+        S,
+        PhaseClock::MINUTES,
+        Parameter::new("h", "auto", "the hour that ends the fast part; auto is ceil(log_s 4n) + 2"),
+        Junta::LEVEL,
+        PhaseClock::JUNTA_SIZE,
+        VARIANT,
+        BACKUP,
+    ];
+    const HAS_BIAS: bool = true;
+    const BOUNDS: &[(&str, &str)] = &[TIME_BOUND, ("states_used", "s * log(n, s)")];
+    const OUTPUTS: &[(i64, &str)] = OPINIONS;
+
+    fn new(setup: &mut Setup) -> Result<Self> {
+        let s = read_s(setup)?;
+        let hours = PhaseClock::read_hours(setup, &[("auto", tuning::explosions(s, 1, 4 * setup.n()) + 2)])?;
+        let repaired = setup.switch("variant", "repaired", "literal")?;
+        Ok(Self {
+            simple: SimpleMajority::with(setup, s, hours, repaired)?,
+            has_backup: setup.switch("backup", "on", "off")?,
         })
     }
 
-    fn is_valid(&self, Agent { vote, standing, stage }: Agent) -> bool {
-        let consistent =
-            stage.tally().map_or(standing.is_finished(), |own| self.simple.clock.is_valid(standing, own.time));
-        consistent && stage.is_valid(self.simple.loads) && vote.is_some() == self.has_backup
+    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>> {
+        let agent = |(simple_majority::Agent { junta, fast }, count)| {
+            (
+                Agent {
+                    vote: self.has_backup.then(|| Vote::new(fast.sign())),
+                    junta,
+                    checked: Checked::new(fast.load),
+                },
+                count,
+            )
+        };
+        Ok(self.simple.start(setup)?.into_iter().map(agent).collect())
     }
 
-    fn ballot(&self, agent: Agent) -> Option<i64> {
-        agent.vote.map(Vote::ballot).or_else(|| agent.stage.tally()?.ballot())
+    fn ends(&self, initial: &[(Agent, u64)]) -> Vec<End<Agent>> {
+        checked::ends(self, initial, Agent::view)
     }
 
-    fn field(&self, agent: Agent, field: &str) -> Option<i64> {
-        agent.stage.field(self.simple.loads, field).or_else(|| self.simple.clock.junta.field(agent.standing, field))
+    fn correct_output(&self, initial: &[(Agent, u64)]) -> Option<i64> {
+        majority(self, initial)
     }
 
-    fn has_error(&self, agent: Agent) -> bool {
-        agent.stage == Stage::Error
+    fn vote(&self, agent: &Agent) -> Option<i64> {
+        agent.vote.map(Vote::weight).or_else(|| agent.checked.running()?.vote())
     }
 
-    fn keeps_junta_alive(&self, agent: Agent) -> bool {
-        !agent.standing.is_idle()
+    fn state_name(&self, agent: &Agent) -> String {
+        agent.name()
     }
 
-    fn expected_hours(&self, initial: &[(Agent, u64)]) -> Option<u64> {
-        stage::expected_hours(self, self.simple.loads, initial)
+    fn parse_state(&self, name: &str) -> Option<Agent> {
+        Agent::parse(name).filter(|&Agent { vote, junta, checked }| {
+            let is_consistent =
+                checked.running().map_or(junta.is_finished(), |fast| self.simple.clock.is_valid(junta, fast.time));
+            is_consistent && checked.is_valid(self.simple.rule) && vote.is_some() == self.has_backup
+        })
+    }
+
+    fn fields(&self) -> Vec<Field<Agent>> {
+        let clock = self.simple.clock;
+        let mut fields = levels::fields(move |agent: &Agent| clock.junta.climber(agent.junta));
+        fields.extend(checked::fields(clock.dial, Agent::view));
+        fields
+    }
+
+    fn measures(&self, _: &[(Agent, u64)]) -> Vec<Measure<Agent>> {
+        let PhaseClock { junta, dial, preset, .. } = self.simple.clock;
+        let mut measures = levels::measures(move |agent: &Agent| junta.climber(agent.junta), preset.is_none());
+        let reading = move |agent: &Agent| agent.checked.reading(dial);
+        measures.extend([rounds::hours(dial, reading), rounds::rounds(dial, reading)]);
+        measures
+    }
+
+    fn fallbacks(&self, n: u64) -> Vec<Fallback<Agent>> {
+        vec![
+            backup::on_error(n, |agent: &Agent| agent.checked.error),
+            backup::on_empty_junta(n, |agent: &Agent| agent.junta.is_idle()),
+        ]
+    }
+
+    fn pace(&self, initial: &[(Agent, u64)]) -> Pace<Agent> {
+        checked::pace(self, self.simple.rule, initial, Agent::view)
     }
 }

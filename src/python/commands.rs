@@ -3,6 +3,8 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use popbatch_state_compiler::outcomes::{Origin, complete};
+use popbatch_state_compiler::syntax::{expression, size};
 use pyo3::exceptions::{PyRuntimeWarning, PyValueError};
 use pyo3::prelude::*;
 use rayon::prelude::*;
@@ -10,13 +12,14 @@ use rayon::prelude::*;
 use super::instance::PyInstance;
 use super::interrupt::interruptible;
 use super::raised;
-use crate::error::Result;
-use crate::protocols::CATALOGUE;
-use crate::trial::run::{Fallback, Observer, Options, Sim, run_trial, thread_pool};
-use crate::trial::seed;
+use crate::cli;
+use crate::error::{Error, Result};
+use crate::exact;
+use crate::exact::json::Named;
+use crate::model::{Instance, Request, to_json};
+use crate::protocols::{BUILT_IN, Catalogue};
 use crate::trial::trace::{Settings, Trace};
-use crate::{Next, exact};
-use popbatch_state_compiler::syntax::size;
+use crate::trial::{Files, Observer, Options, run_trial, seed, thread_pool};
 
 /// `until`, `stop_on_fallback`, `measure` and `time_limit`.
 #[derive(FromPyObject)]
@@ -26,13 +29,9 @@ impl Stopping {
     pub fn options(self) -> PyResult<Options> {
         let Self(until, stop_on_fallback, measure, time_limit) = self;
         let time_limit = time_limit.map(Duration::try_from_secs_f64).transpose();
-        Ok(Options {
-            until: until.iter().map(|when| when.parse()).collect::<Result<_>>()?,
-            stop_on_fallback,
-            measures: measure.as_deref().map(str::parse).transpose()?.unwrap_or_default(),
-            time_limit: time_limit.map_err(|_| PyValueError::new_err("time_limit must be a number of seconds"))?,
-            interrupt: None,
-        })
+        let time_limit = time_limit.map_err(|_| PyValueError::new_err("time_limit must be a number of seconds"))?;
+        let measures = measure.unwrap_or_default().as_str().into();
+        Ok(Options { stop_on_fallback, measures, time_limit, ..Options::default() }.until(&until)?)
     }
 }
 
@@ -44,25 +43,12 @@ pub(super) fn warn(message: impl ToString) -> Result<()> {
     Python::attach(warn).map_err(raised)
 }
 
-/// Adds the warning of a fallback to another observer.
-struct Warning<O> {
-    inner: O,
-    due: Option<Fallback>,
-}
+/// Passes the warning of a fallback on to Python.
+struct Warnings;
 
-impl<O: Observer> Observer for Warning<O> {
-    fn observe(&mut self, simulation: &Sim) -> Result<Next> {
-        self.due.take().map_or(Ok(()), warn)?;
-        self.inner.observe(simulation)
-    }
-
-    fn warn(&mut self, fallback: Fallback) {
-        self.due = Some(fallback);
-    }
-
-    fn finish(&mut self, simulation: &Sim) -> Result<()> {
-        self.due.take().map_or(Ok(()), warn)?;
-        self.inner.finish(simulation)
+impl Observer for Warnings {
+    fn warn(&mut self, warning: String) -> Result<()> {
+        warn(warning)
     }
 }
 
@@ -80,10 +66,10 @@ pub(super) fn run(
     interruptible(py, |flag| {
         let options = Options { interrupt: Some(flag.clone()), ..options };
         let one = |trial| {
-            let mut observer = Warning { inner: (), due: None };
-            let record = run_trial(instance, seed::of_trial(seed, trial), &options, &mut observer);
+            let record =
+                run_trial(instance, seed::of_trial(seed, trial), &options, &mut Files::default(), &mut Warnings);
             // A failure ends the other trials too.
-            Ok(record.inspect_err(|_| flag.store(true, Ordering::Relaxed))?.to_json().to_string())
+            Ok(to_json(&record.inspect_err(|_| flag.store(true, Ordering::Relaxed))?))
         };
         let wanted = (0..trials).into_par_iter().filter(|_| !options.is_interrupted());
         thread_pool(threads, trials)?.install(|| wanted.map(one).collect())
@@ -102,10 +88,10 @@ pub(super) fn trace(
 ) -> PyResult<Vec<u8>> {
     let (instance, options) = (&instance.instance, stopping.options()?);
     interruptible(py, |flag| {
-        let inner = Trace::new(instance, seed, &Settings { by, every }, options.validate(instance)?)?;
-        let mut observer = Warning { inner, due: None };
-        run_trial(instance, seed, &Options { interrupt: Some(flag), ..options }, &mut observer)?;
-        Ok(observer.inner.into_bytes())
+        let mut files =
+            Files::of_trace(Trace::new(instance, seed, &Settings { by, every }, options.validate(instance)?)?);
+        run_trial(instance, seed, &Options { interrupt: Some(flag), ..options }, &mut files, &mut Warnings)?;
+        Ok(files.trace.map(Trace::into_bytes).unwrap_or_default())
     })
 }
 
@@ -116,7 +102,7 @@ pub(super) fn check(py: Python<'_>, instance: &PyInstance, budget: Option<u64>) 
     interruptible(py, |flag| {
         let report =
             exact::check(instance, budget.unwrap_or(exact::DEFAULT_BUDGET), &mut |_| !flag.load(Ordering::Relaxed))?;
-        Ok(crate::trial::check::to_json(instance, &report).to_string())
+        Ok(to_json(&Named::new(instance, &report)))
     })
 }
 
@@ -125,8 +111,9 @@ type Listing = (&'static str, &'static str, Vec<(&'static str, &'static str)>);
 
 #[pyfunction]
 pub(super) fn catalogue() -> Vec<Listing> {
-    let params = CATALOGUE.iter().map(|entry| entry.params.iter().map(|param| (param.name, param.default)).collect());
-    CATALOGUE.iter().zip(params).map(|(entry, params)| (entry.name, entry.summary, params)).collect()
+    let params =
+        BUILT_IN.iter().map(|entry| entry.parameters.iter().map(|param| (param.name, param.default)).collect());
+    BUILT_IN.iter().zip(params).map(|(entry, params)| (entry.name, entry.summary, params)).collect()
 }
 
 #[pyfunction]
@@ -144,11 +131,33 @@ pub(super) fn draw_seed() -> u64 {
 /// Runs the command line with these arguments, the first of which is the program's name.
 #[pyfunction]
 pub(super) fn main(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
-    py.detach(|| crate::cli_main(arguments))
+    py.detach(|| cli::run(&Catalogue { own: Vec::new(), loader: Some(load) }, arguments))
+}
+
+/// Loads `FILE.py:NAME`.
+fn load(request: &Request) -> Option<Result<Instance>> {
+    let is_python = request.protocol.ends_with(".py") || request.protocol.contains(".py:");
+    let load = || {
+        let n = request.population()?;
+        let arguments = (&request.protocol, n, request.bias(n)?, &request.init, request.params(n)?);
+        Python::attach(|py| {
+            let loaded =
+                py.import("popbatch._loading").and_then(|module| module.call_method1("instantiate", arguments));
+            let instance = loaded.and_then(|loaded| Ok(loaded.cast::<PyInstance>()?.get().instance.clone()));
+            instance.map_err(|error| Error::input(error.value(py).to_string()))
+        })
+    };
+    is_python.then(load)
+}
+
+/// Refuses probabilities that cannot be those of one pair. The message goes on from "the probabilities of ...".
+#[pyfunction]
+pub(super) fn check_probabilities(probabilities: Vec<f64>) -> PyResult<()> {
+    complete(probabilities, Origin::Computed).map(drop).map_err(super::invalid)
 }
 
 /// Refuses a formula that is not well formed.
 #[pyfunction]
 pub(super) fn validate_formula(text: &str) -> PyResult<()> {
-    popbatch_state_compiler::syntax::expression::validate(text, &|name| !name.is_empty()).map_err(super::invalid)
+    expression::validate(text, &|name| !name.is_empty()).map_err(super::invalid)
 }

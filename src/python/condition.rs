@@ -6,13 +6,13 @@ use hashbrown::HashMap;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::Condition;
-use crate::protocols::Code;
+use super::rules::Key;
+use crate::simulation::Condition;
 
 /// A Python function of states, with its answers so far.
 struct Labels {
     function: Py<PyAny>,
-    known: Mutex<HashMap<Code, Option<i64>>>,
+    known: Mutex<HashMap<Key, Option<i64>>>,
     /// The engine's labels cannot fail, so an exception waits here for the observer.
     failure: Mutex<Option<PyErr>>,
 }
@@ -23,7 +23,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Labels {
-    fn get(&self, state: Code) -> PyResult<Option<i64>> {
+    fn get(&self, state: Key) -> PyResult<Option<i64>> {
         if let Some(&label) = lock(&self.known).get(&state) {
             return Ok(label);
         }
@@ -32,7 +32,7 @@ impl Labels {
         Ok(label)
     }
 
-    fn get_or_keep_failure(&self, state: Code) -> Option<i64> {
+    fn get_or_keep_failure(&self, state: Key) -> Option<i64> {
         self.get(state).unwrap_or_else(|error| {
             lock(&self.failure).get_or_insert(error);
             None
@@ -44,7 +44,7 @@ impl Labels {
 #[pyclass(frozen, from_py_object, name = "Condition")]
 #[derive(Clone)]
 pub(super) struct PyCondition {
-    pub condition: Condition<Code>,
+    pub condition: Condition<Key>,
     labels: Arc<Labels>,
 }
 
@@ -52,10 +52,10 @@ pub(super) struct PyCondition {
 impl PyCondition {
     /// The labels of `states` are found at once, so that a run among those never needs the interpreter.
     #[new]
-    fn new(kind: &str, count: u64, label: Py<PyAny>, states: Vec<Code>) -> PyResult<Self> {
+    fn new(kind: &str, count: u64, label: Py<PyAny>, states: Vec<Key>) -> PyResult<Self> {
         let labels = Arc::new(Labels { function: label, known: Mutex::default(), failure: Mutex::default() });
         let shared = Arc::clone(&labels);
-        let value = move |state: &Code| shared.get_or_keep_failure(*state);
+        let value = move |state: &Key| shared.get_or_keep_failure(*state);
         let condition = match kind {
             "silent" => Condition::silent(),
             "at_most" => Condition::at_most(count, move |state| value(state).is_some()),
@@ -71,7 +71,7 @@ impl PyCondition {
 
 impl PyCondition {
     /// Asks about `state` ahead of the engine, at a point where an exception can be passed on.
-    pub fn prepare(&self, state: Code) -> PyResult<()> {
+    pub fn prepare(&self, state: Key) -> PyResult<()> {
         self.labels.get(state).map(drop)
     }
 

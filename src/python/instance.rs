@@ -1,88 +1,41 @@
 //! A protocol with its inputs fixed: built in, from a file, or written in Python.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
+use popbatch_state_compiler::Interner;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::condition::PyCondition;
-use super::rules::{Key, Rule, Rules};
-use crate::protocols::{self, Code, Ending, Instance, Model, Param, Request};
-use crate::{Condition, MAX_POPULATION, Protocol, Transition};
-use popbatch_state_compiler::syntax::expression;
+use super::model::{PythonModel, State};
+use super::rules::{Key, Rules};
+use crate::model::{AnyState, Instance, Param, Request};
+use crate::protocols::{Catalogue, Purpose};
 
-/// Rules written in Python, as the commands see them.
-struct PythonModel {
-    rules: Py<Rules>,
-    ends: Vec<PyCondition>,
-    correct: Option<i64>,
+/// The integers by which Python knows the states of one protocol.
+#[derive(Clone)]
+pub(super) enum Codes {
+    /// The states of rules in Python are their keys already.
+    Keys,
+    /// Any others are numbered as they come up.
+    Numbers(Arc<Mutex<Interner<AnyState>>>),
 }
 
-impl PythonModel {
-    /// The rule for a pair, after asking the conditions about its results, so that their exceptions end the run too.
-    fn rule(&self, a: Code, b: Code) -> PyResult<Rule> {
-        let rule = self.rules.get().applying(a as Key, b as Key)?;
-        for end in &self.ends {
-            rule.results()
-                .into_iter()
-                .try_for_each(|(a, b)| end.prepare(a.into()).and_then(|()| end.prepare(b.into())))?;
+impl Codes {
+    pub fn code(&self, state: &AnyState) -> Key {
+        match self {
+            Self::Keys => *state.get::<State>() as Key,
+            Self::Numbers(known) => known.lock().unwrap_or_else(PoisonError::into_inner).intern(state.clone()).into(),
         }
-        Ok(rule)
     }
-}
 
-impl Protocol for PythonModel {
-    type State = Code;
-    type Output = i64;
-
-    fn transition(&self, &initiator: &Code, &responder: &Code) -> Transition<Code> {
-        match self.rule(initiator, responder) {
-            Ok(Rule::To(a, b)) => Transition::To(a.into(), b.into()),
-            Ok(Rule::Random(branches)) => {
-                Transition::Random(branches.into_iter().map(|(p, a, b)| (p, a.into(), b.into())).collect())
+    pub fn state(&self, code: Key) -> AnyState {
+        match self {
+            Self::Keys => AnyState::new(State::from(code)),
+            Self::Numbers(known) => {
+                known.lock().unwrap_or_else(PoisonError::into_inner).values()[code as usize].clone()
             }
-            Err(raised) => Transition::Fail(Box::new(raised)),
         }
-    }
-
-    fn output(&self, &state: &Code) -> i64 {
-        self.rules.get().catalog.output(state as Key)
-    }
-}
-
-impl Model for PythonModel {
-    fn state_name(&self, state: Code) -> String {
-        self.rules.get().catalog.name(state as Key)
-    }
-
-    fn parse_state(&self, name: &str) -> Option<Code> {
-        self.rules.get().catalog.find(name).map(Code::from)
-    }
-
-    fn output_name(&self, output: i64) -> String {
-        self.rules.get().catalog.output_name(output)
-    }
-
-    fn parse_output(&self, name: &str) -> Option<i64> {
-        self.rules.get().catalog.find_output(name)
-    }
-
-    fn endings(&self, _initial: &[(Code, u64)]) -> Vec<Ending> {
-        let ending = |condition, stable| Ending { condition, outcome: None, fell_back: false, stable };
-        let own = self.ends.iter().map(|end| ending(end.condition.clone(), false));
-        std::iter::once(ending(Condition::silent(), self.rules.get().is_stable_when_silent)).chain(own).collect()
-    }
-
-    fn correct_output(&self, _initial: &[(Code, u64)]) -> Option<i64> {
-        self.correct
-    }
-
-    fn is_answer(&self, output: i64) -> bool {
-        self.output_name(output) != "None"
-    }
-
-    fn state_bound(&self) -> Option<usize> {
-        self.rules.get().state_bound()
     }
 }
 
@@ -94,8 +47,10 @@ enum PyParam {
 }
 
 #[pyclass(frozen, name = "Instance")]
+#[derive(Clone)]
 pub(super) struct PyInstance {
     pub instance: Instance,
+    pub codes: Codes,
     /// Those of its ends that call Python.
     ends: Vec<PyCondition>,
 }
@@ -107,36 +62,25 @@ impl PyInstance {
     fn named(
         protocol: String,
         n: Option<u64>,
-        bias: Option<&str>,
+        bias: Option<String>,
         init: Vec<(String, u64)>,
-        mut params: Vec<(String, String)>,
+        params: Vec<(String, String)>,
     ) -> PyResult<Self> {
-        let bias = bias.map(|bias| expression::evaluate(bias, n)).transpose().map_err(super::invalid)?;
-        for (_, value) in &mut params {
-            *value = expression::resolve(value, n).map_err(super::invalid)?;
-        }
-        Ok(Self { instance: protocols::instantiate(&Request { protocol, n, bias, init, params })?, ends: Vec::new() })
+        let instance = Catalogue::default().instantiate(&Request { protocol, n, bias, init, params }, Purpose::Run)?;
+        Ok(Self { instance, codes: Codes::Numbers(Arc::default()), ends: Vec::new() })
     }
 
     #[staticmethod]
     #[pyo3(signature = (rules, initial, ends=Vec::new(), correct=None))]
     fn of_rules(
         rules: Py<Rules>,
-        initial: Vec<(Code, u64)>,
+        initial: Vec<(Key, u64)>,
         ends: Vec<PyCondition>,
         correct: Option<i64>,
     ) -> PyResult<Self> {
-        let instance = Instance {
-            protocol: String::new(),
-            params: Vec::new(),
-            n: 0,
-            bias: None,
-            fingerprint: None,
-            bounds: Vec::new(),
-            model: Arc::new(PythonModel { rules, ends: ends.clone(), correct }),
-            initial: Vec::new(),
-        };
-        Self { instance, ends }.starting_from(initial)
+        let states: Vec<_> = initial.iter().map(|&(key, count)| (key.into(), count)).collect();
+        let model = PythonModel { rules, ends: ends.clone(), correct, initial: states.clone() };
+        Self { instance: Instance::new("", model, states)?, codes: Codes::Keys, ends }.starting_from(initial)
     }
 
     /// The same, with what results say about it.
@@ -155,23 +99,22 @@ impl PyInstance {
         let params = params.into_iter().map(param).collect();
         Self {
             instance: Instance { protocol, params, bias, fingerprint, bounds, ..self.instance.clone() },
-            ends: self.ends.clone(),
+            ..self.clone()
         }
     }
 
     /// The same rules with another start.
-    fn starting_from(&self, mut initial: Vec<(Code, u64)>) -> PyResult<Self> {
-        initial.retain(|&(_, count)| count > 0);
+    fn starting_from(&self, mut initial: Vec<(Key, u64)>) -> PyResult<Self> {
         // The order of a dict must not change a seed's run.
-        initial.sort_unstable();
-        let total: u128 = initial.iter().map(|&(_, count)| u128::from(count)).sum();
-        let Ok(n @ 2..=MAX_POPULATION) = u64::try_from(total) else {
-            return Err(PyValueError::new_err(format!("the population must have from 2 to 10^15 agents, not {total}")));
-        };
-        for end in &self.ends {
-            initial.iter().try_for_each(|&(state, _)| end.prepare(state))?;
+        match self.codes {
+            Codes::Keys => initial.sort_unstable(),
+            Codes::Numbers(_) => initial.sort_by_cached_key(|&(code, _)| self.state_name(code)),
         }
-        Ok(Self { instance: Instance { n, initial, ..self.instance.clone() }, ends: self.ends.clone() })
+        for end in &self.ends {
+            initial.iter().filter(|&&(_, count)| count > 0).try_for_each(|&(state, _)| end.prepare(state))?;
+        }
+        let initial = initial.into_iter().map(|(code, count)| (self.codes.state(code), count)).collect();
+        Ok(Self { instance: self.instance.clone().starting_from(initial)?, ..self.clone() })
     }
 
     #[getter]
@@ -198,12 +141,12 @@ impl PyInstance {
         self.instance.fingerprint
     }
 
-    fn state_name(&self, state: Code) -> String {
-        self.instance.model.state_name(state)
+    fn state_name(&self, state: Key) -> String {
+        self.instance.model.state_name(&self.codes.state(state))
     }
 
-    fn parse_state(&self, name: &str) -> PyResult<Code> {
+    fn parse_state(&self, name: &str) -> PyResult<Key> {
         let unknown = || PyValueError::new_err(format!("`{name}` is not a state of {}", self.instance.protocol));
-        self.instance.model.parse_state(name).ok_or_else(unknown)
+        self.instance.find_state(name).map(|state| self.codes.code(&state)).ok_or_else(unknown)
     }
 }

@@ -1,5 +1,6 @@
 //! Lets Ctrl-C reach work that runs detached from the interpreter.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -8,9 +9,9 @@ use std::time::{Duration, Instant};
 use pyo3::prelude::*;
 
 use super::raised;
-use crate::Next;
 use crate::error::Result;
-use crate::trial::run::{Observer, Sim};
+use crate::model::AnySimulation;
+use crate::trial::Observer;
 
 /// Attaching can wait 5 ms for a busy thread, so it must be rare.
 const SIGNAL_PERIOD: Duration = Duration::from_millis(100);
@@ -43,8 +44,8 @@ impl Signals {
 }
 
 impl Observer for Signals {
-    fn observe(&mut self, _simulation: &Sim) -> Result<Next> {
-        self.poll().map(|()| Next::At(u128::MAX)).map_err(raised)
+    fn observe(&mut self, _simulation: &dyn AnySimulation) -> Result<ControlFlow<()>> {
+        self.poll().map(ControlFlow::Continue).map_err(raised)
     }
 }
 

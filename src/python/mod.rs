@@ -1,12 +1,13 @@
 //! The extension module `popbatch._native`, which is private to the Python package.
 //!
-//! States cross the boundary as [`Code`](crate::protocols::Code)s. Everything that can ask a rule runs detached from the
+//! States cross the boundary as integers. Everything that can ask a rule runs detached from the
 //! interpreter, and attaches again only to call a user's function or to look for signals.
 
 mod commands;
 mod condition;
 mod instance;
 mod interrupt;
+mod model;
 mod report;
 mod rules;
 mod simulation;
@@ -43,7 +44,9 @@ fn raised(error: PyErr) -> Error {
 #[pymodule(name = "_native")]
 mod native {
     #[pymodule_export]
-    use super::commands::{catalogue, check, draw_seed, main, parse_size, run, trace, validate_formula};
+    use super::commands::{
+        catalogue, check, check_probabilities, draw_seed, main, parse_size, run, trace, validate_formula,
+    };
     #[pymodule_export]
     use super::condition::PyCondition;
     #[pymodule_export]

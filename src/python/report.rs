@@ -6,7 +6,9 @@ use pyo3::prelude::*;
 
 use super::commands::warn;
 use super::interrupt::interruptible;
-use crate::report::{Choice, Data, Filter};
+use crate::library::Report;
+use crate::model::to_json;
+use crate::report::{Data, Filter};
 use crate::results;
 
 #[derive(FromPyObject)]
@@ -16,7 +18,7 @@ pub(super) enum Source {
     Frame(String),
 }
 
-/// The verdicts as the lines of `report --json`, and the path of the main file if there is a folder to write to.
+/// The verdicts as the lines of `report --json` or, if there is a folder to write to, the path of the main file.
 #[pyfunction]
 pub(super) fn report(
     py: Python<'_>,
@@ -32,15 +34,13 @@ pub(super) fn report(
             Source::Frame(text) => Data::of_table(results::read_frame(text.as_bytes())?)?,
         };
         data.notes.iter().try_for_each(warn)?;
-        let (verdicts, path) = match out {
-            None => (data.verdicts(&filters, y.as_deref(), bound)?, None),
-            Some(folder) => {
-                let choice = y.map(|y| Choice { x: "n".into(), ys: vec![y], ..Choice::default() });
-                let report = data.report(&filters, choice.as_ref(), bound)?;
-                let path = data.save(&report, &folder)?;
-                (report.verdicts, Some(path))
-            }
-        };
-        Ok((verdicts.iter().map(|verdict| serde_json::json!(verdict).to_string()).collect(), path))
+        let mut report =
+            filters.into_iter().fold(Report::on(data), |report, (input, values)| report.only(input, values));
+        report = y.into_iter().fold(report, Report::quantity);
+        report = bound.into_iter().fold(report, Report::bound);
+        match out {
+            None => Ok((report.verdicts()?.iter().map(to_json).collect(), None)),
+            Some(folder) => Ok((Vec::new(), Some(report.write(folder)?))),
+        }
     })
 }

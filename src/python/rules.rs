@@ -3,8 +3,11 @@
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use hashbrown::HashMap;
+use popbatch_state_compiler::outcomes::{Symmetry, symmetry};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
+
+use crate::model::FieldValue;
 
 /// The most answers of a function that are remembered: about 6 GB.
 const MAX_PAIRS: usize = 100_000_000;
@@ -20,23 +23,12 @@ pub(super) enum Rule {
 }
 
 impl Rule {
-    /// The pairs that can come out.
-    pub fn results(&self) -> Vec<(Key, Key)> {
+    /// The pairs that can come out, with their probabilities.
+    pub fn outcomes(&self) -> Vec<((Key, Key), f64)> {
         match self {
-            Self::To(a, b) => vec![(*a, *b)],
-            Self::Random(branches) => branches.iter().map(|&(_, a, b)| (a, b)).collect(),
+            Self::To(a, b) => vec![((*a, *b), 1.0)],
+            Self::Random(branches) => branches.iter().map(|&(probability, a, b)| ((a, b), probability)).collect(),
         }
-    }
-
-    fn unordered_results(&self) -> Vec<(Key, Key)> {
-        let mut results: Vec<_> = self.results().into_iter().map(|(a, b)| (a.min(b), a.max(b))).collect();
-        results.sort_unstable();
-        results.dedup();
-        results
-    }
-
-    fn changes_counts(&self, a: Key, b: Key) -> bool {
-        self.results().into_iter().any(|to| to != (a, b) && to != (b, a))
     }
 
     fn mirrored(self) -> Self {
@@ -47,13 +39,23 @@ impl Rule {
     }
 }
 
+struct Described {
+    name: Box<str>,
+    output: i64,
+    /// Each with its place among the names of the fields.
+    fields: Vec<(usize, FieldValue)>,
+}
+
 #[derive(Default)]
 struct Names {
-    states: HashMap<Key, (Box<str>, i64)>,
+    states: HashMap<Key, Described>,
+    keys: HashMap<Box<str>, Key>,
+    /// The fields that any state has, in the order in which they came up.
+    fields: Vec<String>,
     outputs: HashMap<i64, Box<str>>,
 }
 
-/// The name and the output of each state that has come up. Python adds a state before it hands over its key.
+/// The name, the output and the fields of each state that has come up. Python adds a state before it hands over its key.
 #[pyclass(frozen, from_py_object)]
 #[derive(Clone, Default)]
 pub(super) struct Catalog(Arc<RwLock<Names>>);
@@ -65,8 +67,16 @@ impl Catalog {
         Self::default()
     }
 
-    fn add_state(&self, key: Key, name: &str, output: i64) {
-        self.0.write().unwrap_or_else(PoisonError::into_inner).states.insert(key, (name.into(), output));
+    fn add_state(&self, key: Key, name: &str, output: i64, fields: Vec<(String, String)>) {
+        let names = &mut *self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let placed = |(field, value): (String, String)| {
+            let place = names.fields.iter().position(|known| *known == field).unwrap_or(names.fields.len());
+            names.fields.extend((place == names.fields.len()).then_some(field));
+            (place, value.into())
+        };
+        let fields = fields.into_iter().map(placed).collect();
+        names.states.insert(key, Described { name: name.into(), output, fields });
+        names.keys.insert(name.into(), key);
     }
 
     fn add_output(&self, output: i64, name: &str) {
@@ -80,21 +90,26 @@ impl Catalog {
     }
 
     pub fn name(&self, state: Key) -> String {
-        self.read(|names| names.states[&state].0.to_string())
+        self.read(|names| names.states[&state].name.to_string())
     }
 
     pub fn find(&self, name: &str) -> Option<Key> {
-        self.read(|names| names.states.iter().find(|(_, entry)| &*entry.0 == name).map(|(&key, _)| key))
+        self.read(|names| names.keys.get(name).copied())
     }
 
     pub fn output(&self, state: Key) -> i64 {
-        self.read(|names| names.states[&state].1)
+        self.read(|names| names.states[&state].output)
     }
 
-    pub fn find_output(&self, name: &str) -> Option<i64> {
-        let added =
-            self.read(|names| names.outputs.iter().find(|&(_, known)| &**known == name).map(|(&output, _)| output));
-        added.or_else(|| self.find(name).map(Key::cast_signed).filter(|_| self.read(|names| names.outputs.is_empty())))
+    pub fn field_names(&self) -> Vec<String> {
+        self.read(|names| names.fields.clone())
+    }
+
+    pub fn field(&self, state: Key, field: &str) -> Option<FieldValue> {
+        self.read(|names| {
+            let place = names.fields.iter().position(|known| known == field)?;
+            names.states[&state].fields.iter().find(|(known, _)| *known == place).map(|(_, value)| value.clone())
+        })
     }
 
     /// Outputs that were not added are the states themselves.
@@ -131,7 +146,7 @@ impl Rules {
         on_asymmetry: Option<Py<PyAny>>,
     ) -> Self {
         let swaps_outputs = |&((a, b), ref rule): &(_, Rule)| {
-            catalog.output(a) != catalog.output(b) && rule.results().contains(&(b, a))
+            catalog.output(a) != catalog.output(b) && rule.outcomes().iter().any(|&(to, _)| to == (b, a))
         };
         let is_stable_when_silent = function.is_none() && !table.iter().any(swaps_outputs);
         let known = Mutex::new(table.into_iter().collect());
@@ -156,7 +171,7 @@ impl Rules {
             }
             done += 1;
             let pairs = states.values()[..done].iter().flat_map(|&other| [(newest, other), (other, newest)]).collect();
-            for (a, b) in self.of_pairs(py, pairs)?.iter().flat_map(Rule::results) {
+            for ((a, b), _) in self.of_pairs(py, pairs)?.iter().flat_map(Rule::outcomes) {
                 states.intern(a);
                 states.intern(b);
             }
@@ -170,20 +185,16 @@ impl Rules {
     /// The rule that applies when `a` initiates and `b` responds.
     pub fn applying(&self, a: Key, b: Key) -> PyResult<Rule> {
         let rule = self.as_written(a, b)?;
-        if !self.symmetric {
+        let changes_counts = || rule.outcomes().iter().any(|&(to, _)| to != (a, b) && to != (b, a));
+        if !self.symmetric || self.on_asymmetry.is_none() && changes_counts() {
             return Ok(rule);
         }
-        if !rule.changes_counts(a, b) {
-            let mirror = self.as_written(b, a)?;
-            return Ok(if mirror.changes_counts(a, b) { mirror.mirrored() } else { rule });
+        let mirror = self.as_written(b, a)?;
+        match (symmetry((a, b), &rule.outcomes(), &mirror.outcomes()), &self.on_asymmetry) {
+            (Symmetry::OnlyMirror, _) => Ok(mirror.mirrored()),
+            (Symmetry::OtherResults, Some(complain)) => Python::attach(|py| complain.call1(py, (a, b))).map(|_| rule),
+            _ => Ok(rule),
         }
-        if let Some(complain) = &self.on_asymmetry {
-            let mirror = self.as_written(b, a)?;
-            if mirror.changes_counts(a, b) && mirror.unordered_results() != rule.unordered_results() {
-                Python::attach(|py| complain.call1(py, (a, b)).map(drop))?;
-            }
-        }
-        Ok(rule)
     }
 
     fn as_written(&self, a: Key, b: Key) -> PyResult<Rule> {
@@ -201,8 +212,8 @@ impl Rules {
         Ok(rule)
     }
 
-    /// How many states there are, if all are known in advance.
-    pub fn state_bound(&self) -> Option<usize> {
-        self.function.is_none().then(|| self.catalog.read(|names| names.states.len()))
+    /// All states, if they are known in advance.
+    pub fn listed_states(&self) -> Option<Vec<Key>> {
+        self.function.is_none().then(|| self.catalog.read(|names| names.states.keys().copied().collect()))
     }
 }

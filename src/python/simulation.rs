@@ -1,46 +1,51 @@
 //! A simulation that Python advances.
 
-use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use super::condition::PyCondition;
-use super::instance::PyInstance;
+use super::instance::{Codes, PyInstance};
 use super::interrupt::Signals;
+use super::rules::Key;
 use crate::engine::Seed;
-use crate::protocols::Code;
-use crate::simulation::Snapshot;
-use crate::trial::run::Sim;
-use crate::{Condition, Next, Stop, Until};
+use crate::model::{AnySimulation, AnyState};
+use crate::simulation::{Condition, Next, Snapshot, Stop, Until};
 
 /// The most counts that one run records: 1.6 GB.
 const MAX_RECORDED: usize = 50_000_000;
 
-type Counts = Vec<(Code, u64)>;
+type Counts = Vec<(Key, u64)>;
 
 /// A [`Snapshot`]: counts, states used, interactions and the generator's state.
-type Saved = (Counts, Vec<Code>, u128, Seed);
+type Saved = (Counts, Vec<Key>, u128, Seed);
 
 /// A numerator and a denominator: samples are due after each multiple of that many interactions, rounded up.
 #[derive(FromPyObject)]
 struct Grid(u128, u128);
 
 struct Inner {
-    simulation: Sim,
+    simulation: Box<dyn AnySimulation>,
+    codes: Codes,
     /// The protocol's own ends.
-    ends: Vec<Condition<Code>>,
+    ends: Vec<Condition<AnyState>>,
     samples: Vec<(u128, Counts)>,
+}
+
+impl Inner {
+    fn counts(&self) -> Counts {
+        self.simulation.counts().iter().map(|(state, count)| (self.codes.code(state), *count)).collect()
+    }
 }
 
 #[pyclass(frozen, name = "Simulation")]
 pub(super) struct PySimulation(Mutex<Inner>);
 
 impl PySimulation {
-    fn start(instance: &PyInstance, simulation: Sim) -> Self {
-        let endings = instance.instance.model.endings(&instance.instance.initial);
-        let ends = endings.into_iter().map(|ending| ending.condition).collect();
-        Self(Mutex::new(Inner { simulation, ends, samples: Vec::new() }))
+    fn start(instance: &PyInstance, simulation: Box<dyn AnySimulation>) -> Self {
+        let ends = instance.instance.ends().into_iter().map(|end| end.condition).collect();
+        Self(Mutex::new(Inner { simulation, codes: instance.codes.clone(), ends, samples: Vec::new() }))
     }
 
     fn inner(&self) -> PyResult<MutexGuard<'_, Inner>> {
@@ -57,19 +62,20 @@ impl PySimulation {
 impl PySimulation {
     #[new]
     fn new(py: Python<'_>, instance: &PyInstance, seed: u64) -> PyResult<Self> {
-        let (model, initial) = (Arc::clone(&instance.instance.model), instance.instance.initial.clone());
-        py.detach(|| Ok(Self::start(instance, Sim::new(model, initial, seed)?)))
+        py.detach(|| Ok(Self::start(instance, instance.instance.simulation(seed)?)))
     }
 
     #[staticmethod]
     fn restore(py: Python<'_>, instance: &PyInstance, saved: Saved) -> PyResult<Self> {
         let (counts, states_used, interactions, seed) = saved;
-        let snapshot = Snapshot { counts, states_used, interactions, seed };
-        py.detach(|| Ok(Self::start(instance, Sim::restore(Arc::clone(&instance.instance.model), snapshot)?)))
+        let snapshot = Snapshot { counts, states_used, interactions, seed }.map(|code| instance.codes.state(code));
+        py.detach(|| Ok(Self::start(instance, instance.instance.model.restore(snapshot)?)))
     }
 
     fn save(&self) -> PyResult<Saved> {
-        let Snapshot { counts, states_used, interactions, seed } = self.inner()?.simulation.snapshot();
+        let inner = &mut *self.inner()?;
+        let Snapshot { counts, states_used, interactions, seed } =
+            inner.simulation.snapshot().map(|state| inner.codes.code(&state));
         Ok((counts, states_used, interactions, seed))
     }
 
@@ -88,13 +94,17 @@ impl PySimulation {
         let signals = Signals::new(py)?;
         py.detach(|| {
             let inner = &mut *self.inner()?;
-            let mut all: Vec<_> = conditions.iter().map(|given| given.condition.clone()).collect();
+            let by_code = |given: &PyCondition| {
+                let codes = inner.codes.clone();
+                given.condition.clone().relabelled(move |label, state: &AnyState| label(&codes.code(state)))
+            };
+            let mut all: Vec<_> = conditions.iter().map(by_code).collect();
             all.extend(inner.ends.iter().filter(|_| to_end).cloned());
             let asked = all.len();
             let mut run = Run { until: Until { conditions: all, limit }, conditions: &conditions, signals };
             let stop = match grid {
                 Some(grid) => run.record(inner, &grid)?,
-                None => run.advance(&mut inner.simulation)?,
+                None => run.advance(&mut *inner.simulation)?,
             };
             Ok(match stop {
                 Stop::Condition(index) if index < conditions.len() => "condition",
@@ -111,7 +121,7 @@ impl PySimulation {
     }
 
     fn counts(&self) -> PyResult<Counts> {
-        Ok(self.inner()?.simulation.counts())
+        Ok(self.inner()?.counts())
     }
 
     fn interactions(&self) -> PyResult<u128> {
@@ -119,22 +129,22 @@ impl PySimulation {
     }
 
     fn states_used(&self) -> PyResult<usize> {
-        Ok(self.inner()?.simulation.states_used().len())
+        Ok(self.inner()?.simulation.states_used())
     }
 }
 
 struct Run<'a> {
-    until: Until<Code>,
+    until: Until<AnyState>,
     conditions: &'a [PyCondition],
     signals: Signals,
 }
 
 impl Run<'_> {
-    fn advance(&mut self, simulation: &mut Sim) -> PyResult<Stop> {
+    fn advance(&mut self, simulation: &mut dyn AnySimulation) -> PyResult<Stop> {
         let mut poll =
             || self.conditions.iter().try_for_each(PyCondition::take_failure).and_then(|()| self.signals.poll());
         let mut polled = Ok(());
-        let stop = simulation.run_observed(&self.until, |_| {
+        let stop = simulation.run(&self.until, &mut |_| {
             polled = poll();
             if polled.is_ok() { Next::At(u128::MAX) } else { Next::Stop }
         })?;
@@ -153,8 +163,8 @@ impl Run<'_> {
             point += (remainder + numerator) / denominator;
             remainder = (remainder + numerator) % denominator;
             self.until.limit = Some(limit.map_or(point, |limit| limit.min(point)));
-            let stop = self.advance(&mut inner.simulation)?;
-            let counts = inner.simulation.counts();
+            let stop = self.advance(&mut *inner.simulation)?;
+            let counts = inner.counts();
             recorded += counts.len() + 2;
             inner.samples.push((inner.simulation.interactions(), counts));
             if stop != Stop::Limit || self.until.limit == limit {

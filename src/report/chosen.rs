@@ -1,6 +1,6 @@
 //! One figure of the user's choice, with its numbers.
 
-use super::page::{Page, Report};
+use super::page::{Document, Page};
 use super::plot::{Plot, profile};
 use super::quantity::Quantity;
 use super::series::{Cell, Fate, Series, census, group, show_key};
@@ -31,7 +31,7 @@ pub(crate) struct Choice {
     pub name: Option<String>,
 }
 
-pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claims) -> Result<Report> {
+pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claims) -> Result<Document> {
     let parse = |texts: &[String]| texts.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<Vec<_>>>();
     let (x, ys) = (Quantity::parse(&choice.x, rows)?, parse(&choice.ys)?);
     let plot = Plot { x, ys, references: parse(&choice.references)?, log: choice.log };
@@ -80,7 +80,7 @@ pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claim
     if !by_step {
         files.push((format!("{stem}.points.csv"), tables::numbers(&all, &plot).to_csv()?));
     }
-    let mut report = Report { files, findings: vec![figure.note], verdicts: Vec::new() };
+    let mut report = Document { files, findings: vec![figure.note], verdicts: Vec::new() };
     if claims.given.is_some() && (by_step || plot.ys.iter().any(Quantity::is_rate)) {
         return Err(Error::input("--bound needs a --y with one number for each trial, not a rate or a list"));
     }

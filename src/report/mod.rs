@@ -20,15 +20,17 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::protocols::{self, Bounds};
-use crate::results::{self, Row};
+use crate::model::{Bounds, Entry};
+use crate::protocols;
+use crate::results::{self, Inputs, Row};
 pub(crate) use chosen::Choice;
-use page::{Page, Report};
+use page::{Document, Page};
 use popbatch_state_compiler::syntax::expression;
 use quantity::Quantity;
 use series::Cell;
 use trace::Trace;
 use verdict::Claims;
+pub use verdict::{Trend, Verdict};
 
 /// Beyond this many sets of inputs, a page is too long to read and too slow to open.
 const MAX_CELLS: usize = 20_000;
@@ -64,7 +66,11 @@ fn bounds(rows: &[Row]) -> HashMap<(String, Option<u64>), Bounds> {
     let key = |row: &Row| (row.inputs.protocol.clone(), row.inputs.fingerprint);
     let of_protocol = |rows: &[Row]| {
         let stored = || rows.iter().map(|row| &row.bounds).rfind(|bounds| !bounds.is_empty()).cloned();
-        let declared = protocols::declared_bounds(&rows[0].inputs.protocol, rows[0].inputs.fingerprint);
+        let Inputs { protocol, fingerprint, .. } = &rows[0].inputs;
+        let declared = match *fingerprint {
+            None => protocols::built_in(protocol).map(Entry::owned_bounds),
+            Some(fingerprint) => protocols::file::bounds(protocol, fingerprint),
+        };
         (key(&rows[0]), declared.filter(|bounds| !bounds.is_empty()).or_else(stored).unwrap_or_default())
     };
     rows.chunk_by(|a, b| key(a) == key(b)).map(of_protocol).collect()
@@ -84,7 +90,6 @@ impl Data {
     }
 
     /// Trials that are in no file.
-    #[cfg(feature = "python")]
     pub fn of_table(table: results::Table) -> Result<Self> {
         Self::new(table, Vec::new(), Vec::new())
     }
@@ -96,16 +101,12 @@ impl Data {
         if table.rows.is_empty() && traces.is_empty() {
             return Err(Error::input("the files hold no trial, so there is nothing to report"));
         }
-        let versions: BTreeSet<String> = table.rows.iter().map(|row| row.version.clone()).collect();
-        if versions.len() > 1 {
-            notes.push(format!("the trials come from versions {}", text::list(&Vec::from_iter(versions))));
-        }
         let (names, bounds) = (vec!["a sweep".into()], bounds(&table.rows));
         Ok(Self { names, paths: Vec::new(), rows: table.rows, traces, bounds, notes })
     }
 
     /// The page with all its figures, or else the one chosen figure. `bound` overrides the declared one.
-    pub fn report(&self, filters: &[Filter], choice: Option<&Choice>, bound: Option<&str>) -> Result<Report> {
+    pub fn report(&self, filters: &[Filter], choice: Option<&Choice>, bound: Option<&str>) -> Result<Document> {
         if !self.traces.is_empty()
             && (choice.is_some() || self.rows.is_empty() && (bound.is_some() || !filters.is_empty()))
         {
@@ -132,8 +133,7 @@ impl Data {
     }
 
     /// The verdict on each series, with no figure. The quantity is `y`, by default the parallel time.
-    #[cfg(feature = "python")]
-    pub fn verdicts(&self, filters: &[Filter], y: Option<&str>, bound: Option<&str>) -> Result<Vec<verdict::Verdict>> {
+    pub fn verdicts(&self, filters: &[Filter], y: Option<&str>, bound: Option<&str>) -> Result<Vec<Verdict>> {
         let quantity = Quantity::parse(y.unwrap_or(popbatch_state_compiler::TIME), &self.rows)?;
         let families = self.claims(bound)?.families(&self.cells(filters)?, &quantity, None);
         Ok(families.into_iter().flat_map(|family| family.members).map(|claim| claim.verdict).collect())
@@ -165,7 +165,7 @@ impl Data {
     }
 
     /// Writes the report's files into `folder`, and returns the main one's path. No input is overwritten.
-    pub fn save(&self, report: &Report, folder: &Path) -> Result<PathBuf> {
+    pub fn save(&self, report: &Document, folder: &Path) -> Result<PathBuf> {
         std::fs::create_dir_all(folder)
             .map_err(|error| Error::input(format!("cannot make the folder {}: {error}", folder.display())))?;
         let inputs: Vec<PathBuf> = self.paths.iter().filter_map(|path| path.canonicalize().ok()).collect();

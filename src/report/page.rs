@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use super::text::{RAISED, escape, printable, slug, translate};
 use super::verdict::{Claim, Verdict};
 use crate::error::{Error, Result};
-use crate::trial::record::VERSION;
+use crate::model::VERSION;
 
 const STYLE: &str = include_str!("page.css");
 /// Forbids scripts and every request, which the page needs none of.
@@ -15,7 +15,7 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 /// What a report consists of.
 #[derive(Default)]
-pub(crate) struct Report {
+pub(crate) struct Document {
     /// Names and contents, the main file first.
     pub files: Vec<(String, String)>,
     /// What a terminal shows, a line each.
@@ -51,7 +51,7 @@ impl Table {
 
 #[derive(Default)]
 pub(super) struct Page {
-    pub report: Report,
+    pub report: Document,
     body: String,
     /// How many figures have asked for each name, and the names of the files so far.
     requests: HashMap<String, usize>,
@@ -129,7 +129,7 @@ impl Page {
         Ok(())
     }
 
-    pub fn finish(mut self, title: &str) -> Report {
+    pub fn finish(mut self, title: &str) -> Document {
         let (title, body) = (escape(title), self.body);
         let html = format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\

@@ -63,7 +63,7 @@ impl Quantity {
         }
         let mut names: BTreeSet<&str> = COLUMNS.into_iter().chain(RATES).collect();
         for row in rows {
-            names.extend(row.inputs.settings().map(|(name, _)| name).filter(|name| lookup(row, name).is_some()));
+            names.extend(row.inputs.settings().map(|(name, _)| name).filter(|name| row.number(name).is_some()));
             names.extend(row.measures.iter().map(|(name, _)| name.as_str()));
         }
         let cause = rows.iter().find_map(|row| quantity.evaluate(row).err()).unwrap_or_default();
@@ -96,8 +96,8 @@ impl Quantity {
     }
 
     fn evaluate(&self, row: &Row) -> Result<f64, String> {
-        let plain = lookup(row, &self.formula);
-        plain.map_or_else(|| expression::real(&self.formula, &|name| lookup(row, name)), Ok)
+        let plain = row.number(&self.formula);
+        plain.map_or_else(|| expression::real(&self.formula, &|name| row.number(name)), Ok)
     }
 
     /// The values in a cell's finished trials.
@@ -114,17 +114,4 @@ impl Quantity {
             _ => self.sample(cell).map(|sample| sample.mean()),
         }
     }
-}
-
-fn lookup(row: &Row, name: &str) -> Option<f64> {
-    match name {
-        "n" => Some(row.inputs.n as f64),
-        "bias" => row.inputs.bias.map(|bias| bias as f64),
-        "parallel_time" => Some(row.parallel_time()),
-        "interactions" => Some(row.interactions as f64),
-        "states_used" => Some(row.states_used as f64),
-        "seconds" => Some(row.seconds),
-        _ => row.measure(name).or_else(|| row.param(name)?.to_string().parse().ok()),
-    }
-    .filter(|value| value.is_finite())
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::membership::Membership;
 use super::text::size;
-use crate::protocols::Outcome;
+use crate::model::Outcome;
 use crate::results::{Inputs, Row};
 
 /// Inputs by name, each as the sweep was given it: `s=n^0.25` where the row has `s=10`.

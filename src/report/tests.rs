@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::*;
-use crate::protocols::{Outcome, Param};
+use crate::model::{Outcome, Param};
 use crate::results::Inputs;
 
 const TRACE: &str = "trace_format,protocol,n,seed,interactions,parallel_time,load,count\n\

@@ -9,7 +9,7 @@ use super::check::Check;
 use super::number::{Mark, Number, truth};
 use super::row::lookup;
 use super::{FORMAT, Inputs, Row};
-use crate::protocols::{Outcome, Param};
+use crate::model::{Outcome, Param, Value, to_json};
 
 /// The columns before the parameters.
 pub(super) const LEADING: [&str; 3] = ["protocol", "n", "bias"];
@@ -70,16 +70,12 @@ pub(crate) fn stored_param(name: &str, value: &Param) -> Option<(String, Param)>
         && name.starts_with(char::is_alphabetic)
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
     let text = canonical(name, &value.to_string(), Mark::Point);
-    (is_free && reads_back(&text)).then(|| (name.to_owned(), param(text)))
+    (is_free && reads_back(&text)).then(|| (name.to_owned(), text.into()))
 }
 
 /// Whether a reader gets this text back from a cell.
 pub(crate) fn reads_back(text: &str) -> bool {
     !["", "NA"].contains(&text) && text.trim() == text && !text.starts_with('\'') && !text.contains(char::is_control)
-}
-
-fn param(text: String) -> Param {
-    text.parse().map_or(Param::Word(text), Param::Number)
 }
 
 /// The cell as a number, if it is one. A cell that `mark` cannot explain is read with the other mark.
@@ -100,23 +96,22 @@ pub(super) fn canonical(column: &str, text: &str, mark: Mark) -> String {
 }
 
 /// A measured value as a row keeps it. A missing one is not kept.
-pub(crate) fn measure_cell(name: &str, value: &serde_json::Value) -> Option<(String, String)> {
-    let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    (!value.is_null()).then(|| (name.to_owned(), canonical(MEASURE_PREFIX, &text, Mark::Point)))
+pub(crate) fn measure_cell(name: &str, value: &Value) -> Option<(String, String)> {
+    let text = to_json(value);
+    (text != "null").then(|| (name.to_owned(), canonical(MEASURE_PREFIX, &text, Mark::Point)))
 }
 
 /// The cells that `check` covers: all but the wall time and those that follow from others.
 pub(super) fn essential(row: &Row) -> Cells {
     let inputs = &row.inputs;
     let optional = |value: Option<u64>| value.map(|value| value.to_string()).unwrap_or_default();
-    let outcome = serde_json::json!(row.outcome).as_str().unwrap_or_default().to_owned();
     let fixed = [
         ("protocol", inputs.protocol.clone()),
         ("n", inputs.n.to_string()),
         ("bias", optional(inputs.bias)),
         ("trial", row.trial.to_string()),
         ("seed", row.seed.to_string()),
-        ("outcome", outcome),
+        ("outcome", row.outcome.to_string()),
         ("fell_back", row.fell_back.to_string()),
         ("stable", row.stable.to_string()),
         ("stopped_by", row.stopped_by.clone()),
@@ -164,7 +159,7 @@ pub(super) fn encode(row: &Row) -> Cells {
 pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
     let text = |column: &str| lookup(cells, column).map_or("", String::as_str);
     let words = |column: &str| text(column).split_whitespace().map(str::to_owned);
-    let named_param = |name: String| value(cells, &name, "text").map(|text| (name, param(text)));
+    let named_param = |name: String| value::<String>(cells, &name, "text").map(|text| (name, text.into()));
     let fingerprint = text("fingerprint").strip_prefix('x').and_then(|hash| u64::from_str_radix(hash, 16).ok());
     if fingerprint.is_none() && !text("fingerprint").is_empty() {
         return Err(format!("`fingerprint` is `{}`, which is not a fingerprint", text("fingerprint")));

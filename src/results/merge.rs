@@ -1,5 +1,6 @@
 //! Joins result files.
 
+use std::collections::BTreeSet;
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::{Path, PathBuf};
 
@@ -66,7 +67,7 @@ fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<T
     }
     let mut rows: Vec<Row> = trials.into_values().map(|(row, _)| row).collect();
     rows.sort_by(|a, b| (&a.inputs, a.sweep_seed, a.trial).cmp(&(&b.inputs, b.sweep_seed, b.trial)));
-    notes.extend(changed_rules(&rows));
+    notes.extend(changed_rules(&rows).chain(mixed_versions(rows.iter().map(|row| row.version.as_str()))));
     Ok(Table { rows, notes })
 }
 
@@ -143,4 +144,15 @@ fn changed_rules(rows: &[Row]) -> impl Iterator<Item = String> {
         .map(|rows| {
             format!("`{}` stands for different rules in different rows; see `fingerprint`", rows[0].inputs.protocol)
         })
+}
+
+/// A warning if trials come from several releases. Their law is the same, but a seed repeats only on its own.
+pub(crate) fn mixed_versions<'a>(versions: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    let versions: BTreeSet<&str> = versions.into_iter().collect();
+    (versions.len() > 1).then(|| {
+        format!(
+            "the trials come from versions {} of popbatch, and a seed repeats only on its own",
+            Vec::from_iter(versions).join(", ")
+        )
+    })
 }

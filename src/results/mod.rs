@@ -15,7 +15,7 @@ pub(crate) use cells::{measure_cell, reads_back, stored_param};
 pub(crate) use check::hash;
 #[cfg(feature = "python")]
 pub(crate) use merge::read_frame;
-pub(crate) use merge::{merge, read_all};
+pub(crate) use merge::{merge, mixed_versions, read_all};
 pub(crate) use number::{Mark, Number};
 pub(crate) use read::Table;
 #[cfg(any(test, feature = "python"))]

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use popbatch_state_compiler::syntax::Decimal;
+
 /// The character before the fraction. The other of the two may group thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mark {
@@ -9,12 +11,11 @@ pub(crate) enum Mark {
     Comma,
 }
 
-/// A decimal number with the digits that were written: `digits` · 10^`exponent`.
+/// A number with the digits that were written.
 #[derive(Clone, Debug)]
 pub(crate) struct Number {
     negative: bool,
-    digits: String,
-    exponent: i32,
+    size: Decimal,
 }
 
 impl Number {
@@ -22,47 +23,46 @@ impl Number {
     pub fn parse(text: &str, mark: Mark) -> Option<Self> {
         let (decimal, group) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
         let unsigned = text.strip_prefix(['-', '+', '−']).unwrap_or(text);
-        let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
-        let exponent = exponent.parse().ok().filter(|exponent| (-400..=400).contains(exponent))?;
-        let (units, places) = mantissa.split_once(decimal).unwrap_or((mantissa, ""));
-        let groups: Vec<_> = units.split([group, ' ', '\'', '’', '\u{a0}', '\u{202f}']).collect();
-        let (first, others) = groups.split_first()?;
+        let (units, rest) = unsigned.split_at(unsigned.find([decimal, 'e', 'E']).unwrap_or(unsigned.len()));
+        let is_gap = |c| [group, ' ', '\'', '’', '\u{a0}', '\u{202f}'].contains(&c);
+        let mut groups = units.split(is_gap);
+        let first = groups.next()?;
         let well_grouped =
-            (1..=3).contains(&first.len()) && !first.starts_with('0') && others.iter().all(|g| g.len() == 3);
-        let digits = groups.concat() + places;
-        let valid = (1..=400).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit());
-        let exponent = i32::saturating_sub(exponent, places.len() as i32);
-        (valid && (others.is_empty() || well_grouped)).then(|| Self {
-            negative: text.starts_with(['-', '−']),
-            digits,
-            exponent,
-        })
+            (1..=3).contains(&first.len()) && !first.starts_with('0') && groups.all(|group| group.len() == 3);
+        if text.contains('_') || rest.contains(group) || !(first.len() == units.len() || well_grouped) {
+            return None;
+        }
+        let size = match first.len() == units.len() && mark == Mark::Point {
+            true => Decimal::parse(unsigned),
+            false => Decimal::parse(&(units.replace(is_gap, "") + &rest.replacen(decimal, ".", 1))),
+        };
+        let size = size.filter(|size| (-800..=400).contains(&size.exponent))?;
+        Some(Self { negative: text.starts_with(['-', '−']), size })
     }
 
     /// Whether digits before the decimal mark were left out, as in `1.83E+13`.
     pub fn is_abridged(&self) -> bool {
-        self.exponent > 0
+        self.size.exponent > 0
     }
 
     /// Whether this is `exact` cut to the digits shown, or to the 15 that a spreadsheet keeps.
     pub fn is_rounding_of(&self, exact: &Self) -> bool {
-        let kept = if exact.digits.trim_matches('0').len() > 15 { 1e-14 * exact.to_f64().abs() } else { 0.0 };
-        (self.to_f64() - exact.to_f64()).abs() < 10_f64.powi(self.exponent).max(kept)
+        let kept = if exact.size.significant().0.len() > 15 { 1e-14 * exact.to_f64().abs() } else { 0.0 };
+        (self.to_f64() - exact.to_f64()).abs() < 10_f64.powi(self.size.exponent).max(kept)
     }
 
     pub fn to_f64(&self) -> f64 {
-        self.to_string().parse().unwrap_or(f64::NAN)
+        if self.negative { -self.size.to_f64() } else { self.size.to_f64() }
     }
 }
 
 /// The one spelling that all equal numbers share.
 impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digits = self.digits.trim_matches('0');
+        let (digits, exponent) = self.size.significant();
         if digits.is_empty() {
             return f.write_str("0");
         }
-        let exponent = self.exponent + (self.digits.len() - self.digits.trim_end_matches('0').len()) as i32;
         let sign = if self.negative { "-" } else { "" };
         let shift = exponent.unsigned_abs() as usize;
         match exponent {

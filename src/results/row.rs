@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::protocols::{Outcome, Param};
+use crate::model::{Outcome, Param};
 
 /// All that decides a trial's result, apart from its seed.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -85,6 +85,20 @@ impl Row {
     /// Whether `--measure` asked for this quantity.
     pub fn has_measured(&self, quantity: &str) -> bool {
         self.measured.iter().any(|name| name == quantity || name == "all")
+    }
+
+    /// Any number in the row, by the name that a formula gives it.
+    pub fn number(&self, name: &str) -> Option<f64> {
+        match name {
+            "n" => Some(self.inputs.n as f64),
+            "bias" => self.inputs.bias.map(|bias| bias as f64),
+            "parallel_time" => Some(self.parallel_time()),
+            "interactions" => Some(self.interactions as f64),
+            "states_used" => Some(self.states_used as f64),
+            "seconds" => Some(self.seconds),
+            _ => self.measure(name).or_else(|| self.param(name)?.to_string().parse().ok()),
+        }
+        .filter(|value| value.is_finite())
     }
 
     /// A measured number.

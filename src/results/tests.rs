@@ -2,7 +2,7 @@ use std::fs;
 use std::path::Path;
 
 use super::*;
-use crate::protocols::Param;
+use crate::model::Param;
 
 /// Rows with everything that a spreadsheet likes to change.
 fn rows() -> Vec<Row> {

@@ -115,8 +115,12 @@ impl Writer {
         if self.unsynced_since.is_some_and(|time| time.elapsed() >= SYNC_INTERVAL) { self.sync() } else { Ok(()) }
     }
 
-    /// Waits until every row is on the disk.
-    pub fn sync(&mut self) -> Result<()> {
+    /// Waits for the disk, releases the file, and returns its rows.
+    pub fn close(mut self) -> Result<Vec<Row>> {
+        self.sync().map(|()| std::mem::take(&mut self.table.rows))
+    }
+
+    fn sync(&mut self) -> Result<()> {
         self.unsynced_since = None;
         self.file.sync_data().map_err(|error| self.failure(&error))
     }

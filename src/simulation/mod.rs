@@ -4,11 +4,10 @@
 mod tests;
 mod until;
 
-use popbatch_state_compiler::{Compiled, DENSE_STATES, Numbering};
+use popbatch_state_compiler::{Compiled, DENSE_STATES, Numbering, Protocol};
 
-use crate::Protocol;
 pub use crate::engine::Stop;
-use crate::engine::{Engine, MAX_POPULATION, Regime, Seed};
+use crate::engine::{Engine, Regime, Seed, population};
 use crate::error::{Error, Result};
 pub use until::{Condition, Until};
 
@@ -31,6 +30,19 @@ pub(crate) struct Snapshot<S> {
     pub seed: Seed,
 }
 
+impl<S> Snapshot<S> {
+    pub fn at_start(counts: Vec<(S, u64)>, seed: u64) -> Self {
+        Self { counts, states_used: Vec::new(), interactions: 0, seed: Engine::expand_seed(seed) }
+    }
+
+    /// The same with the states in another form.
+    pub fn map<T>(self, convert: impl Fn(S) -> T) -> Snapshot<T> {
+        let counts = self.counts.into_iter().map(|(state, count)| (convert(state), count)).collect();
+        let states_used = self.states_used.into_iter().map(convert).collect();
+        Snapshot { counts, states_used, interactions: self.interactions, seed: self.seed }
+    }
+}
+
 /// A population that runs a protocol under the uniform random scheduler.
 pub struct Simulation<P: Protocol> {
     table: Compiled<Numbering<P>>,
@@ -41,19 +53,14 @@ impl<P: Protocol> Simulation<P> {
     /// Starts from `counts`, which gives the number of agents in each state. A repeated state adds up.
     ///
     /// # Errors
-    /// If there are fewer than 2 agents or more than [`MAX_POPULATION`].
+    /// If there are fewer than 2 agents or more than [`MAX_POPULATION`](crate::MAX_POPULATION).
     pub fn new(protocol: P, counts: impl IntoIterator<Item = (P::State, u64)>, seed: u64) -> Result<Self> {
-        let counts = counts.into_iter().collect();
-        let seed = Engine::expand_seed(seed);
-        Self::restore(protocol, Snapshot { counts, states_used: Vec::new(), interactions: 0, seed })
+        Self::restore(protocol, Snapshot::at_start(counts.into_iter().collect(), seed))
     }
 
     /// Goes on from `snapshot` exactly as the simulation that it came from does.
     pub(crate) fn restore(protocol: P, snapshot: Snapshot<P::State>) -> Result<Self> {
-        let n: u128 = snapshot.counts.iter().map(|&(_, count)| u128::from(count)).sum();
-        if !(2..=u128::from(MAX_POPULATION)).contains(&n) {
-            return Err(Error::input(format!("the population must have from 2 to 10^15 agents, not {n}")));
-        }
+        population(snapshot.counts.iter().map(|&(_, count)| count))?;
         let mut numbering = Numbering::new(protocol);
         numbering.extend_used(snapshot.states_used);
         let occupied = snapshot.counts.into_iter().filter(|&(_, count)| count > 0);

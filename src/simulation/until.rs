@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use popbatch_state_compiler::Label;
+use popbatch_state_compiler::syntax::{Amount, Comparison};
 
 use crate::engine::Goal;
 
@@ -45,6 +46,40 @@ impl<S> Condition<S> {
     pub fn agree(value: impl Fn(&S) -> Option<i64> + Send + Sync + 'static) -> Self {
         Self { goal: Goal::Agree, label: Arc::new(value) }
     }
+
+    /// The number of agents that pass `test` compares so with `amount`, in a population of `n`.
+    pub(crate) fn comparing(
+        comparison: Comparison,
+        amount: Amount,
+        n: u64,
+        test: impl Fn(&S) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        match comparison {
+            Comparison::AtMost => Self::at_most(amount.floor(n), test),
+            Comparison::AtLeast => Self::at_least(amount.ceil(n), test),
+            Comparison::Above => Self::at_least(amount.floor(n).saturating_add(1), test),
+            Comparison::Below => match amount.ceil(n).checked_sub(1) {
+                Some(most) => Self::at_most(most, test),
+                None => Self::at_least(1, |_| false),
+            },
+        }
+    }
+
+    /// The same condition on states of another type, which `relabel` shows to this one's label.
+    pub(crate) fn relabelled<T>(
+        self,
+        relabel: impl Fn(&Label<S>, &T) -> Option<i64> + Send + Sync + 'static,
+    ) -> Condition<T>
+    where
+        S: 'static,
+    {
+        Condition { goal: self.goal, label: Arc::new(move |state| relabel(&self.label, state)) }
+    }
+
+    /// Whether the condition holds for `counts`, which are `silent` or not.
+    pub(crate) fn holds(&self, counts: &[(S, u64)], silent: bool) -> bool {
+        self.goal.holds(counts.iter().map(|(state, count)| ((self.label)(state), *count)), silent)
+    }
 }
 
 /// Conditions and a limit; a run stops at whichever comes first.
@@ -82,5 +117,20 @@ impl<S> Until<S> {
     pub fn or_interactions(mut self, total: u128) -> Self {
         self.limit = Some(self.limit.map_or(total, |limit| limit.min(total)));
         self
+    }
+}
+
+impl Goal {
+    /// Whether the goal is met, given the label and the count of each occupied state.
+    pub(crate) fn holds(self, mut labelled: impl Iterator<Item = (Option<i64>, u64)>, silent: bool) -> bool {
+        let count = |(label, count): (Option<i64>, u64)| label.map(|_| count);
+        match self {
+            Self::Silent => silent,
+            Self::AtMost(most) => labelled.filter_map(count).sum::<u64>() <= most,
+            Self::AtLeast(least) => labelled.filter_map(count).sum::<u64>() >= least,
+            Self::Agree => {
+                labelled.next().is_some_and(|(first, _)| first.is_some() && labelled.all(|(label, _)| label == first))
+            }
+        }
     }
 }

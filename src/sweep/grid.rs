@@ -4,10 +4,11 @@ use std::collections::btree_map::{BTreeMap, Entry};
 
 use super::values::{self, Value};
 use crate::error::{Error, Result};
-use crate::protocols::{CATALOGUE, Instance, Param, Request};
+use crate::model::{Instance, Param, Request};
+use crate::protocols::built_in;
 use crate::results::{Inputs, reads_back, stored_param};
-use crate::trial::run::Options;
-use popbatch_state_compiler::syntax::expression::{evaluate, is_word};
+use crate::trial::Options;
+use popbatch_state_compiler::syntax::expression::{depends_on_n, is_word};
 
 /// The most combinations of values in a sweep.
 const MAX_POINTS: usize = 100_000;
@@ -110,7 +111,7 @@ impl Grid {
         let instance = instantiate(&Request {
             protocol: self.protocol.clone(),
             n,
-            bias: chosen(choice, "bias").map(|bias| evaluate(&bias.resolved, None)).transpose()?,
+            bias: chosen(choice, "bias").map(|bias| bias.resolved.clone()),
             init: self.init.clone(),
             params: params.map(|(name, value)| ((*name).to_owned(), value.resolved.clone())).collect(),
         })?;
@@ -131,11 +132,13 @@ impl Grid {
             let origin = match chosen(choice, name) {
                 Some(Value { expression: Some(expression), .. }) => return Some((name.into(), expression.clone())),
                 Some(value) => &value.resolved,
-                None => default_of(&inputs, name)?,
+                None => default_of(&instance, name)?,
             };
-            (is_word(origin) && origin != used).then(|| (name.to_owned(), origin.to_owned()))
+            ((is_word(origin) || depends_on_n(origin)) && origin != used)
+                .then(|| (name.to_owned(), origin.split_whitespace().collect()))
         });
-        let bounds = instance.bounds.iter().filter(|_| instance.fingerprint.is_some());
+        let bounds =
+            instance.bounds.iter().filter(|_| instance.fingerprint.is_some() || built_in(&instance.protocol).is_none());
         let bounds =
             bounds.map(|(quantity, formula)| (quantity.clone(), formula.split_whitespace().collect())).collect();
         Ok(Point { expressions: expressions.collect(), bounds, instance, inputs, limit })
@@ -146,9 +149,8 @@ fn chosen<'a>(choice: &'a Choice, name: &str) -> Option<&'a Value> {
     choice.iter().find(|(axis, _)| *axis == name).map(|(_, value)| value)
 }
 
-fn default_of(inputs: &Inputs, name: &str) -> Option<&'static str> {
-    let entry = CATALOGUE.iter().find(|entry| inputs.fingerprint.is_none() && entry.name == inputs.protocol)?;
-    entry.params.iter().find(|param| param.name == name).map(|param| param.default)
+fn default_of(instance: &Instance, name: &str) -> Option<&'static str> {
+    instance.declared.iter().find(|parameter| parameter.name == name).map(|parameter| parameter.default)
 }
 
 fn until_text(options: &Options) -> String {

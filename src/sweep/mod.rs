@@ -4,10 +4,12 @@
 mod grid;
 mod parallel;
 mod plan;
+mod session;
 mod shard;
 mod values;
 
 pub(crate) use grid::Grid;
-pub(crate) use parallel::{Event, run_tasks};
-pub(crate) use plan::{Plan, Task, default_seed};
+pub(crate) use parallel::Event;
+pub(crate) use plan::{Plan, Task};
+pub(crate) use session::Session;
 pub(crate) use shard::Shard;

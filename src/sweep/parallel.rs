@@ -1,5 +1,6 @@
 //! Runs the trials of a sweep on the local cores.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 use std::time::Duration;
@@ -8,10 +9,10 @@ use rayon::ThreadPool;
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use super::{Plan, Task};
-use crate::Next;
 use crate::error::Result;
+use crate::model::AnySimulation;
 use crate::results::Row;
-use crate::trial::run::{Fallback, Observer, Sim};
+use crate::trial::Observer;
 
 const TICK: Duration = Duration::from_millis(100);
 
@@ -19,7 +20,7 @@ const TICK: Duration = Duration::from_millis(100);
 pub(crate) enum Event {
     Finished(Task, Box<Row>),
     /// A running trial has fallen back, and may now take very long.
-    Fallback(Task, Fallback),
+    Fallback(Task, String),
     /// Nothing has happened for a tenth of a second.
     Tick,
 }
@@ -27,7 +28,7 @@ pub(crate) enum Event {
 /// Runs `tasks`, starting them in order, and tells `listen` of each event on the calling thread.
 ///
 /// An interrupt ends the running trials and is not an error. An error from a trial or from `listen` ends them too.
-pub(crate) fn run_tasks(
+pub(super) fn run_tasks(
     plan: &Plan,
     tasks: &[Task],
     sweep_seed: u64,
@@ -70,12 +71,13 @@ struct Watcher<'a> {
 }
 
 impl Observer for Watcher<'_> {
-    fn observe(&mut self, _simulation: &Sim) -> Result<Next> {
-        Ok(if self.failed.load(Ordering::Relaxed) { Next::Stop } else { Next::At(u128::MAX) })
+    fn observe(&mut self, _simulation: &dyn AnySimulation) -> Result<ControlFlow<()>> {
+        Ok(if self.failed.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
     }
 
-    fn warn(&mut self, fallback: Fallback) {
+    fn warn(&mut self, warning: String) -> Result<()> {
         // Nobody listens once the sweep has failed.
-        self.events.send(Ok(Event::Fallback(self.task, fallback))).ok();
+        self.events.send(Ok(Event::Fallback(self.task, warning))).ok();
+        Ok(())
     }
 }

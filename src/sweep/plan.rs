@@ -6,11 +6,9 @@ use std::path::Path;
 use super::grid::{Grid, Point};
 use super::shard::{self, Shard};
 use crate::error::{Error, Result};
-use crate::protocols::{Instance, Request};
+use crate::model::{Instance, Request, VERSION};
 use crate::results::{Inputs, Row, hash, measure_cell};
-use crate::trial::record::{StoppedBy, VERSION};
-use crate::trial::run::{Observer, Options, run_trial};
-use crate::trial::seed;
+use crate::trial::{Files, Observer, Options, StoppedBy, run_trial, seed};
 
 /// The most trials in a sweep, over all its shards.
 const MAX_TRIALS: u64 = 10_000_000;
@@ -66,12 +64,12 @@ impl Plan {
     /// Those of `tasks` that `rows` lack, or hold only as cut off by a shorter time limit than the present one.
     ///
     /// Fails if new rows would not fit in with `rows`.
-    pub fn pending(&self, tasks: Vec<Task>, sweep_seed: u64, rows: &[Row]) -> Result<Vec<Task>> {
+    pub fn pending(&self, tasks: &[Task], sweep_seed: u64, rows: &[Row]) -> Result<Vec<Task>> {
         self.refuse_changed_rules(rows)?;
         let stored: HashMap<_, _> = rows.iter().map(|row| (row.identity(), row)).collect();
-        let (measured, time_limit) = (self.measured(), self.time_limit().unwrap_or(f64::INFINITY));
+        let (measured, time_limit) = (&self.options.measures.0, self.time_limit().unwrap_or(f64::INFINITY));
         let mut pending = Vec::new();
-        for task in tasks {
+        for &task in tasks {
             let Some(row) = stored.get(&(self.inputs(task).identity(), self.seed(task, sweep_seed))) else {
                 pending.push(task);
                 continue;
@@ -92,14 +90,15 @@ impl Plan {
     /// Runs one trial. An interrupted trial has no row.
     pub fn run(&self, task: Task, sweep_seed: u64, observer: &mut dyn Observer) -> Result<Option<Row>> {
         let point = &self.points[task.point];
-        let record = run_trial(&point.instance, self.seed(task, sweep_seed), &self.options, observer)?;
+        let record =
+            run_trial(&point.instance, self.seed(task, sweep_seed), &self.options, &mut Files::default(), observer)?;
         let mut measures: Vec<_> =
-            record.measures.iter().filter_map(|(name, value)| measure_cell(name, value)).collect();
+            record.measures.0.iter().filter_map(|(name, value)| measure_cell(name, value)).collect();
         measures.sort();
         Ok((record.stopped_by != StoppedBy::Interrupt).then(|| Row {
             inputs: point.inputs.clone(),
             expressions: point.expressions.clone(),
-            measured: self.measured(),
+            measured: self.options.measures.0.clone(),
             trial: task.trial,
             seed: record.seed,
             sweep_seed: Some(sweep_seed),
@@ -140,12 +139,6 @@ impl Plan {
         seed::derive(seed::derive(sweep_seed, hash(&[&text])), task.trial)
     }
 
-    fn measured(&self) -> Vec<String> {
-        let mut names: Vec<_> = self.options.measures.to_string().split_terminator(',').map(String::from).collect();
-        names.sort();
-        names
-    }
-
     fn time_limit(&self) -> Option<f64> {
         self.options.time_limit.map(|limit| limit.as_secs_f64())
     }
@@ -165,9 +158,4 @@ impl Plan {
         }
         Ok(())
     }
-}
-
-/// The seed with which to go on when none is given: that of the last row, or else a fresh one.
-pub(crate) fn default_seed(rows: &[Row]) -> u64 {
-    rows.iter().rev().find_map(|row| row.sweep_seed).unwrap_or_else(seed::draw)
 }

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use super::grid::Point;
 use crate::error::{Error, Result};
+use crate::model::Speed;
 
 const MAX_SHARDS: u32 = 1_000_000;
 
@@ -31,7 +32,7 @@ impl FromStr for Shard {
 impl Shard {
     /// This shard's share of `items`, which are sorted by rising cost.
     ///
-    /// From the dearest down, each goes to the shard with the least so far. Two shards then differ by at most the cost
+    /// Starting with the costliest, each goes to the shard with the least so far. Two shards then differ by at most the cost
     /// of one item, and the trials of a point are spread even if its cost is misjudged.
     pub(super) fn select<T>(self, items: impl DoubleEndedIterator<Item = T>, cost: impl Fn(&T) -> u128) -> Vec<T> {
         let mut loads: BinaryHeap<_> = (0..self.count).map(|index| Reverse((0, index))).collect();
@@ -55,11 +56,9 @@ pub(super) fn expected_cost(point: &Point) -> u128 {
     let log_n = u128::from(n.ilog2());
     // Single steps cost the same per interaction, and batches cost about n^(1/4) per unit of parallel time.
     let per_time = (5 * n).min(50_000 * n.isqrt().isqrt());
-    let hours = instance.model.expected_hours(&instance.initial).map_or(1, |hours| u128::from(hours).max(1));
-    let to_end = match instance.protocol.as_str() {
-        // These spend their time on about n changes, far apart, which no batch helps with.
-        "fratricide" | "backup-majority" => 50 * n,
-        _ => 2 * log_n * hours * per_time,
+    let to_end = match instance.model.pace(&instance.initial).speed {
+        Speed::Sparse => 50 * n,
+        Speed::Stages(stages) => 2 * log_n * u128::from(stages.unwrap_or(1).max(1)) * per_time,
     };
     let set_up = 10_000;
     set_up + point.limit.map_or(to_end, |limit| to_end.min((limit / n + 1).saturating_mul(per_time)))

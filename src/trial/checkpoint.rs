@@ -7,17 +7,18 @@ use std::time::{Duration, Instant};
 
 use popbatch_state_compiler::file::decode;
 use serde::{Deserialize, Serialize};
+use serde_json::value::to_raw_value;
 use serde_json::{Value, json};
 
-use super::measure::Measures;
-use super::record::{VERSION, params_to_json};
+use super::measures::{Measures, Quantities, SavedMeasures};
 use super::run::Options;
+use super::trace::Position;
 use crate::engine::Seed;
 use crate::error::{Error, Result};
-use crate::protocols::{Code, Instance, Model};
+use crate::model::{AnySimulation, AnyState, Instance, Memories, VERSION};
 use crate::simulation::Snapshot;
 
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 
 /// The key that tells a checkpoint from a file that must not be overwritten.
 const MARK: &str = "popbatch_checkpoint";
@@ -27,7 +28,7 @@ const WORK_PER_SAVE: u32 = 20;
 
 /// The file's content.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Saved {
+pub(super) struct Saved<M = SavedMeasures> {
     popbatch_checkpoint: u64,
     pub version: String,
     pub seed: u64,
@@ -37,8 +38,8 @@ pub(crate) struct Saved {
     generator: Seed,
     counts: Vec<(String, u64)>,
     states_used: Vec<String>,
-    pub(super) measures: Measures,
-    pub trace: Option<Value>,
+    measures: M,
+    pub trace: Option<Position>,
 }
 
 impl Saved {
@@ -63,28 +64,93 @@ impl Saved {
         let header: Header = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
         match header.popbatch_checkpoint {
             FORMAT => serde_json::from_str(&text).map(Some).map_err(|error| damaged(error.to_string())),
-            other => Err(refuse(format!("it has format {other}, and popbatch {VERSION} reads format {FORMAT}"))),
+            1 => serde_json::from_str(&text)
+                .and_then(from_format_1)
+                .map(Some)
+                .map_err(|error| damaged(error.to_string())),
+            other => Err(refuse(format!("it has format {other}, and popbatch {VERSION} reads formats up to {FORMAT}"))),
         }
     }
 
-    pub(super) fn snapshot(&self, instance: &Instance) -> Result<Snapshot<Code>> {
+    /// The simulation and its measures as they were.
+    fn restore(self, instance: &Instance, options: &Options) -> Result<Resumed> {
         let damaged = |cause: String| Error::input(format!("the checkpoint is damaged: {cause}"));
-        let state =
-            |name: &str| instance.model.parse_state(name).ok_or_else(|| damaged(format!("unknown state `{name}`")));
+        let known = instance.find_used_states(&self.states_used);
+        let state = |name: &str| {
+            let state = known.get(name).cloned().or_else(|| instance.model.parse_state(name));
+            state.ok_or_else(|| damaged(format!("unknown state `{name}`")))
+        };
         let agents: u128 = self.counts.iter().map(|&(_, count)| u128::from(count)).sum();
         if agents != u128::from(instance.n) {
             return Err(damaged(format!("it holds {agents} agents, not {}", instance.n)));
         }
-        if self.interactions > u128::MAX / 4 || Duration::try_from_secs_f64(self.seconds).is_err() {
+        if self.interactions > u128::MAX / 4
+            || Duration::try_from_secs_f64(self.seconds).is_err()
+            || self.measures.sampled > self.interactions
+        {
             return Err(damaged("its times are out of range".into()));
         }
-        Ok(Snapshot {
+        let snapshot = Snapshot {
             counts: self.counts.iter().map(|(name, count)| Ok((state(name)?, *count))).collect::<Result<_>>()?,
             states_used: self.states_used.iter().map(|name| state(name)).collect::<Result<_>>()?,
             interactions: self.interactions,
             seed: self.generator,
-        })
+        };
+        let mut measures = Measures::new(&options.measures, instance)?;
+        measures.restore(&self.measures).map_err(|error| damaged(error.to_string()))?;
+        Ok(Resumed { simulation: instance.model.restore(snapshot)?, measures, seconds: self.seconds })
     }
+}
+
+/// Format 1 kept the times of the samples among the memories, and one memory for both `hours` and `rounds`. It did not
+/// say whether a measure was still watching, and one sample more changes no value.
+fn from_format_1(old: Saved<Memories>) -> serde_json::Result<Saved> {
+    let Saved {
+        popbatch_checkpoint,
+        version,
+        seed,
+        mut inputs,
+        interactions,
+        seconds,
+        generator,
+        counts,
+        states_used,
+        measures,
+        trace,
+    } = old;
+    let time = |key: &str| serde_json::from_str(measures.get(key).map_or("null", |time| time.get()));
+    let all = measures
+        .iter()
+        .map(|(name, memory)| (name.as_str(), memory))
+        .chain(measures.get("rounds").map(|memory| ("hours", memory)));
+    let memories = all
+        .map(|(name, memory)| Ok((name.to_owned(), to_raw_value(&(true, memory))?)))
+        .collect::<serde_json::Result<_>>()?;
+    let measures = SavedMeasures { sampled: time("sampled")?, due: time("due")?, memories };
+    if let Some(Value::String(list)) = inputs.get_mut("measure") {
+        *list = Quantities::from(list.as_str()).to_string();
+    }
+    Ok(Saved {
+        popbatch_checkpoint,
+        version,
+        seed,
+        inputs,
+        interactions,
+        seconds,
+        generator,
+        counts,
+        states_used,
+        measures,
+        trace,
+    })
+}
+
+/// A trial in the middle of its run.
+pub(super) struct Resumed {
+    pub simulation: Box<dyn AnySimulation>,
+    pub measures: Measures,
+    /// The wall time so far.
+    pub seconds: f64,
 }
 
 /// The whole file, if it is a JSON object with the mark, in any encoding that `decode` reads.
@@ -97,14 +163,14 @@ fn read_if_marked(path: &Path) -> io::Result<Option<Vec<u8>>> {
 }
 
 /// The file to which one trial is saved.
-pub(crate) struct Checkpoint {
+pub(super) struct Checkpoint {
     path: PathBuf,
     temporary: PathBuf,
     seed: u64,
-    inputs: Value,
+    inputs: Vec<(&'static str, Value)>,
     not_before: Instant,
     /// Where the trial starts, if not at the beginning.
-    pub(super) resumed: Option<Saved>,
+    pub resumed: Option<Resumed>,
 }
 
 impl Checkpoint {
@@ -119,12 +185,10 @@ impl Checkpoint {
     ) -> Result<Self> {
         let refuse = |cause: String| Error::input(format!("cannot use the checkpoint {}: {cause}", path.display()));
         let inputs = inputs(instance, options, trace);
-        if let Some(saved) = &resumed {
-            if let Some(cause) = difference(saved, seed, &inputs) {
-                return Err(refuse(format!("{cause}. Repeat the first command, or remove the file to start again")));
-            }
-            saved.snapshot(instance)?;
+        if let Some(cause) = resumed.as_ref().and_then(|saved| difference(saved, seed, &inputs)) {
+            return Err(refuse(format!("{cause}. Repeat the first command, or remove the file to start again")));
         }
+        let resumed = resumed.map(|saved| saved.restore(instance, options)).transpose()?;
         if path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
             return Err(refuse("it names no file".into()));
         }
@@ -136,36 +200,31 @@ impl Checkpoint {
         Ok(Self { path, temporary, seed, inputs, not_before: Instant::now(), resumed })
     }
 
-    /// The position of the trace at the point from which the trial resumes.
-    pub fn trace(&self) -> Option<&Value> {
-        self.resumed.as_ref()?.trace.as_ref()
-    }
-
-    pub(super) fn is_due(&self) -> bool {
+    pub fn is_due(&self) -> bool {
         Instant::now() >= self.not_before
     }
 
     /// Replaces the file in one step, so that it always holds a whole checkpoint.
-    pub(super) fn save(
+    pub fn save(
         &mut self,
-        model: &dyn Model,
-        snapshot: &Snapshot<Code>,
+        instance: &Instance,
+        snapshot: &Snapshot<AnyState>,
         seconds: f64,
         measures: &Measures,
-        trace: impl FnOnce() -> Result<Option<Value>>,
+        trace: impl FnOnce() -> Result<Option<Position>>,
     ) -> Result<()> {
         let started = Instant::now();
         let saved = Saved {
             popbatch_checkpoint: FORMAT,
             version: VERSION.into(),
             seed: self.seed,
-            inputs: self.inputs.clone(),
+            inputs: self.inputs.iter().cloned().collect(),
             interactions: snapshot.interactions,
             seconds,
             generator: snapshot.seed,
-            counts: snapshot.counts.iter().map(|&(state, count)| (model.state_name(state), count)).collect(),
-            states_used: snapshot.states_used.iter().map(|&state| model.state_name(state)).collect(),
-            measures: measures.clone(),
+            counts: instance.named(&snapshot.counts).0,
+            states_used: snapshot.states_used.iter().map(|state| instance.model.state_name(state)).collect(),
+            measures: measures.save().map_err(|error| Error::system(format!("cannot save the measures: {error}")))?,
             trace: trace()?,
         };
         self.replace(&saved).map_err(|error| {
@@ -190,27 +249,25 @@ impl Checkpoint {
 }
 
 /// All that fixes a trial and its by-products, but for the seed. A file is known by its rules, so it may be moved.
-fn inputs(instance: &Instance, options: &Options, trace: Option<String>) -> Value {
-    let initial = instance.initial.iter().filter(|(_, count)| *count > 0);
-    let initial: Value = initial.map(|&(state, count)| (instance.model.state_name(state), count)).collect();
-    json!({
-        "protocol": instance.fingerprint.map_or(instance.protocol.as_str(), |_| "file"),
-        "rules": instance.fingerprint.map(|hash| format!("{hash:016x}")),
-        "n": instance.n,
-        "bias": instance.bias,
-        "params": params_to_json(&instance.params),
-        "init": initial,
-        "until": options.targets().iter().map(ToString::to_string).collect::<Vec<_>>(),
-        "stop-on-fallback": options.stop_on_fallback,
-        "measure": options.measures.to_string(),
-        "trace": trace,
-    })
+fn inputs(instance: &Instance, options: &Options, trace: Option<String>) -> Vec<(&'static str, Value)> {
+    vec![
+        ("protocol", instance.fingerprint.map_or(instance.protocol.as_str(), |_| "file").into()),
+        ("rules", instance.fingerprint.map(|hash| format!("{hash:016x}")).into()),
+        ("n", instance.n.into()),
+        ("bias", instance.bias.into()),
+        ("params", json!(instance.header().params)),
+        ("init", json!(instance.named(&instance.initial))),
+        ("until", options.targets().iter().map(ToString::to_string).collect()),
+        ("stop-on-fallback", options.stop_on_fallback.into()),
+        ("measure", options.measures.to_string().into()),
+        ("trace", trace.into()),
+    ]
 }
 
-fn difference(saved: &Saved, seed: u64, inputs: &Value) -> Option<String> {
+fn difference(saved: &Saved, seed: u64, inputs: &[(&str, Value)]) -> Option<String> {
     let show = |value: &Value| if value.is_null() || value == "" { "none".into() } else { value.to_string() };
-    match inputs.as_object()?.iter().find(|&(key, value)| saved.inputs[key] != *value) {
-        Some((key, _)) if key == "rules" => Some("the protocol file has changed since it was written".into()),
+    match inputs.iter().find(|(key, value)| saved.inputs[key] != *value) {
+        Some(("rules", _)) => Some("the protocol file has changed since it was written".into()),
         Some((key, value)) => {
             Some(format!("it was written with {key} = {}, not {}", show(&saved.inputs[key]), show(value)))
         }

@@ -1,65 +1,38 @@
 //! Notices that a fast protocol has given up in favour of its backup.
 
-use std::fmt;
+use std::time::{Duration, Instant};
 
-use super::run::Sim;
+use crate::model::{AnySimulation, AnyState, Fallback, Instance};
 
-/// Looking for an empty junta takes a pass over the counts, so it is done at one call in so many.
-const JUNTA_PERIOD: u32 = 16;
+/// A look takes a pass over the counts. The run gets at least this long between two, and this many times their cost.
+const MIN_PAUSE: Duration = Duration::from_millis(10);
+const WORK_PER_LOOK: u32 = 200;
 
-/// Notice that the backup protocol has to decide. `Display` gives the warning for the user.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Fallback {
-    empty_junta: bool,
-    parallel_time: f64,
-    n: u64,
+/// Watches for the signs of a fallback. It only ever warns, so it may go by the clock.
+pub(super) struct FallbackWatch {
+    signs: Vec<Fallback<AnyState>>,
+    /// `None` once the user has been warned.
+    due: Option<Instant>,
 }
 
-impl Fallback {
-    /// Looks at the current configuration.
-    pub(super) fn find(simulation: &Sim) -> Option<Self> {
-        let (model, counts) = (simulation.protocol(), simulation.counts());
-        let empty_junta = !counts.iter().any(|&(state, _)| model.keeps_junta_alive(state));
-        let failed = empty_junta || counts.iter().any(|&(state, _)| model.has_error(state));
-        failed.then(|| Self { empty_junta, parallel_time: simulation.parallel_time(), n: simulation.population() })
-    }
-}
-
-impl fmt::Display for Fallback {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let cause = if self.empty_junta { "the junta is empty" } else { "an agent has set its error bit" };
-        let n = self.n as f64;
-        write!(
-            f,
-            "fallback by parallel time {:.1}: {cause}, so the backup protocol has to decide. The backup is slow at \
-             large n: with a small bias it needs parallel time of the order of n ln n = {:.0e}",
-            self.parallel_time,
-            n * n.ln()
-        )
-    }
-}
-
-/// Reports the first fallback of a trial. Most calls only look at the states that are new since the last one.
-#[derive(Default)]
-pub(super) struct Lookout {
-    states_seen: usize,
-    calls: u32,
-    reported: bool,
-}
-
-impl Lookout {
-    pub fn glance(&mut self, simulation: &Sim) -> Option<Fallback> {
-        let used = simulation.states_used();
-        let new = &used[std::mem::replace(&mut self.states_seen, used.len())..];
-        self.calls = (self.calls + 1) % JUNTA_PERIOD;
-        let suspect = self.calls == 0 || new.iter().any(|&state| simulation.protocol().has_error(state));
-        if suspect { self.look(simulation) } else { None }
+impl FallbackWatch {
+    pub fn new(instance: &Instance) -> Self {
+        Self { signs: instance.model.fallbacks(instance.n), due: Some(Instant::now()) }
     }
 
-    pub fn look(&mut self, simulation: &Sim) -> Option<Fallback> {
-        if self.reported {
-            return None;
-        }
-        Fallback::find(simulation).inspect(|_| self.reported = true)
+    /// The warning, if the protocol has fallen back.
+    pub fn find(&self, simulation: &dyn AnySimulation) -> Option<String> {
+        let counts = self.signs.first().map(|_| simulation.counts())?;
+        let sign = self.signs.iter().find(|sign| sign.condition.holds(&counts, false))?;
+        Some(format!("fallback by parallel time {:.1}: {}", simulation.parallel_time(), sign.warning))
+    }
+
+    /// The warning, at most once in a trial. Unless this is the last chance, it may put off looking.
+    pub fn poll(&mut self, simulation: &dyn AnySimulation, is_last: bool) -> Option<String> {
+        let started = Instant::now();
+        self.due.filter(|&due| is_last || due <= started)?;
+        let warning = self.find(simulation);
+        self.due = warning.is_none().then(|| Instant::now() + MIN_PAUSE.max(started.elapsed() * WORK_PER_LOOK));
+        warning
     }
 }

@@ -1,15 +1,20 @@
-//! One run: its stops, trace, checkpoint and record.
+//! One run: its stops, measures, trace, checkpoint and record.
 
-pub(crate) mod builder;
-pub(crate) mod check;
-pub(crate) mod checkpoint;
+mod checkpoint;
 mod fallback;
-pub(crate) mod field;
-pub(crate) mod measure;
-pub(crate) mod record;
-pub(crate) mod run;
+mod files;
+mod grouping;
+mod measures;
+mod record;
+mod run;
 pub(crate) mod seed;
-pub(crate) mod states;
 mod stops;
 mod target;
 pub(crate) mod trace;
+
+pub(crate) use files::{Files, Paths};
+#[cfg(test)]
+pub(crate) use measures::Measures;
+pub(crate) use record::{Record, StoppedBy};
+pub(crate) use run::{Observer, Options, run_trial, thread_pool};
+pub(crate) use target::Target;

@@ -1,32 +1,29 @@
 //! Runs one instance with one seed.
 
 use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use popbatch_state_compiler::DENSE_STATES;
-
-use super::checkpoint::Checkpoint;
-pub(crate) use super::fallback::Fallback;
-use super::fallback::Lookout;
-use super::field::Field;
-use super::measure::{Measures, Quantities};
+use super::checkpoint::Resumed;
+use super::fallback::FallbackWatch;
+use super::files::Files;
+use super::grouping;
+use super::measures::{Measures, Quantities};
 use super::record::{Record, StoppedBy};
 use super::stops::Stops;
-pub(crate) use super::target::Target;
+use super::target::Target;
+use super::trace::Trace;
 use crate::error::{Error, Result};
-use crate::protocols::{Ending, Instance, Model, Outcome};
-use crate::{Next, Simulation, Stop};
+use crate::model::{AnySimulation, AnyState, End, Instance, Outcome, Pairs};
+use crate::simulation::{Next, Stop};
 
 /// How long a trial that is cut short goes on in the hope of a point at which it can be saved.
 const CHECKPOINT_WAIT: Duration = Duration::from_secs(5);
 
 /// More threads than this are a slip of the finger.
 const MAX_THREADS: u64 = 4096;
-
-/// A simulation of an [`Instance`].
-pub(crate) type Sim = Simulation<Arc<dyn Model>>;
 
 /// When a trial stops, and what it reports.
 #[derive(Clone, Debug, Default)]
@@ -44,8 +41,13 @@ pub(crate) struct Options {
 impl Options {
     /// Refuses what [`run_trial`] would refuse, without running. Returns the limit on interactions, if there is one.
     pub fn validate(&self, instance: &Instance) -> Result<Option<u128>> {
-        Measures::new(self.measures, instance)?;
+        Measures::new(&self.measures, instance)?;
         Ok(Stops::new(instance, self)?.limit())
+    }
+
+    /// The same with these targets, written as for `--until`.
+    pub fn until(self, targets: &[String]) -> Result<Self> {
+        Ok(Self { until: targets.iter().map(|target| target.parse()).collect::<Result<_>>()?, ..self })
     }
 
     /// [`Options::until`], or its default.
@@ -58,65 +60,57 @@ impl Options {
     }
 }
 
-/// Watches a trial. Nothing that it does changes the run, short of ending it. `()` watches nothing.
+/// Watches a trial. Nothing that it does changes the run, short of ending it by an error. `()` watches nothing.
 pub(crate) trait Observer {
-    /// Called at the start, about every millisecond, and when it last asked to be. [`Next::Stop`] interrupts.
-    fn observe(&mut self, _simulation: &Sim) -> Result<Next> {
-        Ok(Next::At(u128::MAX))
+    /// Called at the start and about every millisecond. Breaking interrupts the trial.
+    fn observe(&mut self, _simulation: &dyn AnySimulation) -> Result<ControlFlow<()>> {
+        Ok(ControlFlow::Continue(()))
     }
 
-    /// Called at most once a trial, as soon as the fast protocol is seen to have failed.
-    fn warn(&mut self, _fallback: Fallback) {}
-
-    /// Called on the final configuration.
-    fn finish(&mut self, _simulation: &Sim) -> Result<()> {
+    /// Called at most once a trial, as soon as the fast protocol is seen to have fallen back.
+    fn warn(&mut self, _warning: String) -> Result<()> {
         Ok(())
-    }
-
-    /// Called at each checkpoint, for the position of the trace.
-    fn save(&mut self) -> Result<Option<serde_json::Value>> {
-        Ok(None)
     }
 }
 
 impl Observer for () {}
 
-/// Runs `instance` until `options` stop it.
+/// Runs `instance` until `options` stop it. It starts from the checkpoint in `files` if that holds a saved trial.
 pub(crate) fn run_trial(
     instance: &Instance,
     seed: u64,
     options: &Options,
+    files: &mut Files,
     observer: &mut dyn Observer,
-) -> Result<Record> {
-    run_with_checkpoint(instance, seed, options, observer, None)
-}
-
-/// Like [`run_trial`], but starts from `checkpoint` if that holds a saved trial, and keeps it up to date.
-pub(crate) fn run_with_checkpoint(
-    instance: &Instance,
-    seed: u64,
-    options: &Options,
-    observer: &mut dyn Observer,
-    mut checkpoint: Option<Checkpoint>,
 ) -> Result<Record> {
     let started = Instant::now();
     let stops = Stops::new(instance, options)?;
-    let model = Arc::clone(&instance.model);
-    let (mut simulation, measures, earlier_seconds) = match checkpoint.as_mut().and_then(|file| file.resumed.take()) {
-        Some(saved) => (Simulation::restore(model, saved.snapshot(instance)?)?, saved.measures, saved.seconds),
-        None => {
-            let measures = Measures::new(options.measures, instance)?;
-            (Simulation::new(model, instance.initial.iter().copied(), seed)?, measures, 0.0)
-        }
-    };
-    if is_dense(instance) {
+    let Resumed { mut simulation, measures, seconds } =
+        match files.checkpoint.as_mut().and_then(|file| file.resumed.take()) {
+            Some(resumed) => resumed,
+            None => Resumed {
+                simulation: instance.simulation(seed)?,
+                measures: Measures::new(&options.measures, instance)?,
+                seconds: 0.0,
+            },
+        };
+    if instance.is_dense() {
         simulation.precompute()?;
     }
-    let lookout = Lookout::default();
-    let mut trial =
-        Trial { instance, options, observer, checkpoint, measures, lookout, started, earlier_seconds, cut: None };
+    let fallbacks = FallbackWatch::new(instance);
+    let mut trial = Running {
+        instance,
+        options,
+        observer,
+        files,
+        measures,
+        fallbacks,
+        started,
+        earlier_seconds: seconds,
+        cut: None,
+    };
     let mut failure = None;
-    let stop = simulation.run_observed(&stops.until(), |simulation| {
+    let stop = simulation.run(&stops.until(), &mut |simulation| {
         trial.observe(simulation).unwrap_or_else(|error| {
             failure = Some(error);
             Next::Stop
@@ -125,11 +119,11 @@ pub(crate) fn run_with_checkpoint(
     failure.map_or(Ok(()), Err)?;
     // A trial resumed here stops again at once. After any other stop it would leave the course of the first.
     if matches!(stop, Stop::Condition(_) | Stop::Limit) {
-        trial.save(&simulation)?;
+        trial.save(&*simulation)?;
     }
     let cut = trial.cut.take().map_or(StoppedBy::Interrupt, |(by, _)| by);
-    let (stopped_by, ending) = stops.explain(stop).unwrap_or((cut, None));
-    trial.finish(&simulation, seed, stopped_by, ending)
+    let (stopped_by, end) = stops.explain(stop).unwrap_or((cut, None));
+    trial.finish(&*simulation, seed, stopped_by, end)
 }
 
 /// A pool of `threads` threads (by default one per core), but no more than there are `tasks`.
@@ -143,20 +137,14 @@ pub(crate) fn thread_pool(threads: Option<u64>, tasks: u64) -> Result<rayon::Thr
     pool.map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))
 }
 
-/// Whether the table is filled in advance: only for a model that knows it is small, and if the run outweighs the work.
-pub(crate) fn is_dense(instance: &Instance) -> bool {
-    let pays = |states: usize| states <= 8 || (states * states) as u64 <= instance.n / 16;
-    instance.model.state_bound().is_some_and(|states| states <= DENSE_STATES && pays(states))
-}
-
 /// All that goes with a running simulation.
-struct Trial<'a> {
+struct Running<'a> {
     instance: &'a Instance,
     options: &'a Options,
     observer: &'a mut dyn Observer,
-    checkpoint: Option<Checkpoint>,
+    files: &'a mut Files,
     measures: Measures,
-    lookout: Lookout,
+    fallbacks: FallbackWatch,
     started: Instant,
     /// The wall time before the trial was resumed.
     earlier_seconds: f64,
@@ -164,8 +152,8 @@ struct Trial<'a> {
     cut: Option<(StoppedBy, Instant)>,
 }
 
-impl Trial<'_> {
-    fn observe(&mut self, simulation: &Sim) -> Result<Next> {
+impl Running<'_> {
+    fn observe(&mut self, simulation: &dyn AnySimulation) -> Result<Next> {
         if self.cut.is_none() {
             if self.options.is_interrupted() {
                 self.cut = Some((StoppedBy::Interrupt, Instant::now()));
@@ -174,29 +162,29 @@ impl Trial<'_> {
             }
         }
         // Saving comes first, because a resumed trial makes this call again.
-        let wanted = self.cut.is_some() || self.checkpoint.as_ref().is_some_and(Checkpoint::is_due);
+        let wanted = self.cut.is_some() || self.files.checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.is_due());
         let saved = wanted && self.save(simulation)?;
         if let Some((_, since)) = self.cut
-            && (saved || self.checkpoint.is_none() || since.elapsed() >= CHECKPOINT_WAIT)
+            && (saved || self.files.checkpoint.is_none() || since.elapsed() >= CHECKPOINT_WAIT)
         {
             return Ok(Next::Stop);
         }
-        if let Some(fallback) = self.lookout.glance(simulation) {
-            self.observer.warn(fallback);
+        if let Some(warning) = self.fallbacks.poll(simulation, false) {
+            self.observer.warn(warning)?;
         }
-        let measures_due = self.measures.observe(self.instance, simulation);
-        Ok(match self.observer.observe(simulation)? {
-            Next::At(due) => Next::At(due.min(measures_due)),
-            Next::Stop => Next::Stop,
-        })
+        let trace_due = self.files.trace.as_mut().map_or(Ok(u128::MAX), |trace| trace.observe(simulation))?;
+        let due = trace_due.min(self.measures.observe(simulation));
+        Ok(if self.observer.observe(simulation)?.is_break() { Next::Stop } else { Next::At(due) })
     }
 
     /// Writes the checkpoint if there is one and the simulation allows it now, and says whether it did.
-    fn save(&mut self, simulation: &Sim) -> Result<bool> {
+    fn save(&mut self, simulation: &dyn AnySimulation) -> Result<bool> {
         let seconds = self.seconds();
-        let Some(checkpoint) = &mut self.checkpoint else { return Ok(false) };
+        let Some(checkpoint) = &mut self.files.checkpoint else { return Ok(false) };
         let Some(snapshot) = simulation.checkpoint() else { return Ok(false) };
-        checkpoint.save(&*self.instance.model, &snapshot, seconds, &self.measures, || self.observer.save())?;
+        checkpoint.save(self.instance, &snapshot, seconds, &self.measures, || {
+            self.files.trace.as_ref().map(Trace::save).transpose()
+        })?;
         Ok(true)
     }
 
@@ -204,45 +192,48 @@ impl Trial<'_> {
         self.earlier_seconds + self.started.elapsed().as_secs_f64()
     }
 
-    fn finish(mut self, simulation: &Sim, seed: u64, stopped_by: StoppedBy, ending: Option<&Ending>) -> Result<Record> {
+    fn finish(
+        mut self,
+        simulation: &dyn AnySimulation,
+        seed: u64,
+        stopped_by: StoppedBy,
+        end: Option<&End<AnyState>>,
+    ) -> Result<Record> {
         let (instance, counts, seconds) = (self.instance, simulation.counts(), self.seconds());
         let is_silent = matches!(stopped_by, StoppedBy::Stuck | StoppedBy::Target(Target::Silent));
-        let outcome = match ending {
-            Some(ending) => ending.outcome.unwrap_or_else(|| instance.judge(&counts)),
+        let outcome = match end {
+            Some(end) => end.outcome.unwrap_or_else(|| instance.judge(&counts)),
             None if is_silent => Outcome::Silent,
             None => Outcome::Limit,
         };
-        let fell_back = match ending {
-            Some(ending) if stopped_by == StoppedBy::Target(Target::End) => ending.fell_back,
-            _ => Fallback::find(simulation).is_some(),
+        let fell_back = match end {
+            Some(end) if stopped_by == StoppedBy::Target(Target::End) => end.fell_back,
+            _ => self.fallbacks.find(simulation).is_some(),
         };
         if fell_back
             && outcome != Outcome::Fallback
-            && let Some(fallback) = self.lookout.look(simulation)
+            && let Some(warning) = self.fallbacks.poll(simulation, true)
         {
-            self.observer.warn(fallback);
+            self.observer.warn(warning)?;
         }
-        self.observer.finish(simulation)?;
-        let outputs = Field::output(instance).tally(&counts);
+        self.files.trace.as_mut().map_or(Ok(()), |trace| trace.finish(simulation))?;
+        let outputs = grouping::tally(&grouping::field(instance, "output")?, &counts);
         // Silence alone is no proof, because agents with different outputs may still swap their states.
-        let stable = ending.is_some_and(|ending| ending.stable) || (is_silent && outputs.len() == 1);
-        let measures = self.measures.finish(instance, simulation, stable);
+        let stable = end.is_some_and(|end| end.stable) || (is_silent && outputs.len() == 1);
         Ok(Record {
-            protocol: instance.protocol.clone(),
-            params: instance.params.clone(),
-            n: instance.n,
-            bias: instance.bias,
+            header: instance.header(),
             seed,
             outcome,
             fell_back,
             stopped_by,
             stable,
             interactions: simulation.interactions(),
-            counts: counts.iter().map(|&(state, count)| (instance.model.state_name(state), count)).collect(),
-            outputs,
-            states_used: simulation.states_used().len() as u64,
+            parallel_time: simulation.parallel_time(),
+            outputs: Pairs(outputs.into_iter().map(|group| (group.value, group.count)).collect()),
+            counts: instance.named(&counts),
+            states_used: simulation.states_used() as u64,
             seconds,
-            measures: measures.into_iter().map(|(name, value)| (name.into(), value)).collect(),
+            measures: Pairs(self.measures.finish(simulation, stable)),
         })
     }
 }

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::field::Field;
-use crate::Condition;
+use super::grouping;
 use crate::error::{Error, Result};
-use crate::protocols::{Code, Instance};
-use popbatch_state_compiler::syntax::size::{self, Decimal};
+use crate::model::{AnyState, Instance};
+use crate::simulation::Condition;
+use popbatch_state_compiler::syntax::size::{self, Exact};
+use popbatch_state_compiler::syntax::{Amount, Comparison, count};
 
 /// The largest limit on interactions. It leaves room in 128 bits for sums.
 const MAX_INTERACTIONS: u128 = 10u128.pow(36);
@@ -18,18 +19,19 @@ pub(crate) enum Target {
     /// The protocol's own end.
     End,
     Silent,
-    Time(Decimal),
+    Consensus,
+    Time(Exact),
     Interactions(u128),
     Count(Threshold),
 }
 
-/// A bound on the number of agents whose `field` has `value`.
+/// A bound on the number of agents whose `field` has one of `values`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Threshold {
     field: String,
-    value: String,
-    at_least: bool,
-    count: u64,
+    values: Vec<String>,
+    comparison: Comparison,
+    amount: Amount,
 }
 
 impl Target {
@@ -38,7 +40,7 @@ impl Target {
         let limit = match self {
             Self::Time(time) => time.times(n),
             Self::Interactions(count) => Some(*count),
-            Self::End | Self::Silent | Self::Count(_) => return Ok(None),
+            Self::End | Self::Silent | Self::Consensus | Self::Count(_) => return Ok(None),
         };
         match limit {
             Some(..=MAX_INTERACTIONS) => Ok(limit),
@@ -50,29 +52,12 @@ impl Target {
 }
 
 impl Threshold {
-    pub fn condition(&self, instance: &Instance) -> Result<Condition<Code>> {
-        if self.at_least && self.count > instance.n {
+    pub fn condition(&self, instance: &Instance) -> Result<Condition<AnyState>> {
+        if self.comparison == Comparison::AtLeast && self.amount.ceil(instance.n) > instance.n {
             return Err(Error::input(format!("`{self}` can never hold, because there are {} agents", instance.n)));
         }
-        let test = Field::new(instance, &self.field)?.test(&self.value)?;
-        Ok(if self.at_least { Condition::at_least(self.count, test) } else { Condition::at_most(self.count, test) })
-    }
-
-    /// Reads what follows `count(`.
-    fn parse(text: &str) -> Option<Result<Self>> {
-        let (selector, bound) = text.rsplit_once(')')?;
-        let (field, value) = selector.split_once('=').unwrap_or(("state", selector));
-        let bound = bound.trim();
-        let (at_least, count) = match bound.strip_prefix(">=") {
-            Some(count) => (true, count),
-            None => (false, bound.strip_prefix("<=")?),
-        };
-        Some(size::parse(count).map_err(Error::from).map(|count| Self {
-            field: field.trim().into(),
-            value: value.trim().into(),
-            at_least,
-            count,
-        }))
+        let test = grouping::test(instance, &self.field, &self.values)?;
+        Ok(Condition::comparing(self.comparison, self.amount, instance.n, test))
     }
 }
 
@@ -81,16 +66,20 @@ impl FromStr for Target {
 
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim();
-        if let Some(threshold) = text.strip_prefix("count(").and_then(Threshold::parse) {
-            return threshold.map(Self::Count);
+        if text.starts_with("count") {
+            let (counted, comparison, amount) =
+                count::parse(text).map_err(|(_, why)| Error::input(format!("cannot run until `{text}`: {why}")))?;
+            let values = counted.values.into_iter().map(Into::into).collect();
+            return Ok(Self::Count(Threshold { field: counted.field.into(), values, comparison, amount }));
         }
         match text.split_once('=').map(|(key, value)| (key.trim(), value)) {
             None if text == "end" => Ok(Self::End),
             None if text == "silent" => Ok(Self::Silent),
+            None if text == "consensus" => Ok(Self::Consensus),
             Some(("time", time)) => Ok(Self::Time(time.parse()?)),
             Some(("interactions", count)) => Ok(Self::Interactions(size::parse_wide(count)?)),
             _ => Err(Error::input(format!(
-                "cannot run until `{text}`: write time=T, interactions=K, silent, end, count(STATE)>=K or \
+                "cannot run until `{text}`: write time=T, interactions=K, silent, consensus, end, count(STATE)>=K or \
                  count(FIELD=VALUE)>=K (or <=K)"
             ))),
         }
@@ -102,6 +91,7 @@ impl fmt::Display for Target {
         match self {
             Self::End => f.write_str("end"),
             Self::Silent => f.write_str("silent"),
+            Self::Consensus => f.write_str("consensus"),
             Self::Time(time) => write!(f, "time={time}"),
             Self::Interactions(count) => write!(f, "interactions={count}"),
             Self::Count(threshold) => threshold.fmt(f),
@@ -111,6 +101,6 @@ impl fmt::Display for Target {
 
 impl fmt::Display for Threshold {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "count({}={}){}{}", self.field, self.value, if self.at_least { ">=" } else { "<=" }, self.count)
+        write!(f, "count({}={}){}{}", self.field, self.values.join(","), self.comparison, self.amount)
     }
 }

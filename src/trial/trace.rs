@@ -4,14 +4,11 @@ use std::fs::{File, TryLockError};
 use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
-
-use super::field::Field;
-use super::run::{Observer, Sim, Target};
-use crate::Next;
+use super::grouping::{self, shown};
+use super::target::Target;
 use crate::error::{Error, Result};
-use crate::protocols::Instance;
+use crate::model::{AnySimulation, AnyState, Field, Instance};
+use serde::{Deserialize, Serialize};
 
 /// The version of the format, in every row's first column.
 pub(crate) const FORMAT: u32 = 1;
@@ -36,9 +33,15 @@ pub(crate) struct Settings {
     pub every: Option<String>,
 }
 
+impl Default for Settings {
+    fn default() -> Self {
+        Self { by: "state".into(), every: None }
+    }
+}
+
 /// How far a trace has got. Checkpoints store it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Position {
+pub(super) struct Position {
     bytes: u64,
     /// Of those bytes.
     hash: u64,
@@ -56,58 +59,46 @@ impl Position {
     }
 }
 
-/// Where a trace goes.
-pub(crate) trait Sink: Write {
-    /// Makes what was written survive a crash of the machine.
-    fn persist(&mut self) -> io::Result<()> {
-        self.flush()
-    }
-}
-
-impl Sink for Vec<u8> {}
-
-impl Sink for File {
-    fn persist(&mut self) -> io::Result<()> {
-        self.sync_data()
-    }
-}
-
-/// An observer that writes each sample whole, as soon as it is taken.
-pub(crate) struct Trace<W> {
-    field: Field,
+/// Writes each sample whole, as soon as it is taken.
+pub(crate) struct Trace {
+    field: Field<AnyState>,
     /// In a trace by state, what the further columns say of each state.
-    overview: Vec<Field>,
+    overview: Vec<Field<AnyState>>,
     every: Option<u128>,
     limit: Option<u128>,
     /// The columns that are the same in every row.
     constant: [String; 4],
     position: Position,
-    sink: W,
+    /// Without one, the text is kept in `memory`.
+    file: Option<File>,
+    memory: Vec<u8>,
 }
 
-impl Trace<Vec<u8>> {
+impl Trace {
     /// A trace in memory, of a trial that stops after `limit` interactions at the latest.
     pub fn new(instance: &Instance, seed: u64, settings: &Settings, limit: Option<u128>) -> Result<Self> {
-        let fields = if settings.by == "state" { instance.model.overview() } else { Vec::new() };
-        let overview = fields.first().map(|_| "output").into_iter().chain(fields);
+        let mut overview = instance.model.fields();
+        overview.retain(|field| field.in_overview && settings.by == "state");
+        if !overview.is_empty() {
+            overview.insert(0, grouping::field(instance, "output")?);
+        }
         Ok(Self {
-            field: Field::new(instance, &settings.by)?,
-            overview: overview.map(|name| Field::new(instance, name)).collect::<Result<_>>()?,
+            field: grouping::field(instance, &settings.by)?,
+            overview,
             every: settings.every.as_deref().map(|text| interval(text, instance.n)).transpose()?,
             limit,
             constant: [FORMAT.to_string(), inert(instance.protocol.clone()), instance.n.to_string(), seed.to_string()],
             position: Position::default(),
-            sink: Vec::new(),
+            file: None,
+            memory: Vec::new(),
         })
     }
 
     /// Sends the trace to `path` instead. This empties the file, or cuts it back to a position that was `saved`.
-    pub fn into_file(self, path: &Path, saved: Option<&Value>) -> Result<Trace<File>> {
+    pub(super) fn into_file(self, path: &Path, saved: Option<&Position>) -> Result<Self> {
         let refuse = |cause: String| Error::input(format!("cannot write the trace {}: {cause}", path.display()));
         let fail = |error: io::Error| refuse(error.to_string());
-        let position = saved.map(Position::deserialize).transpose();
-        let position =
-            position.map_err(|error| refuse(format!("the checkpoint is damaged: {error}")))?.unwrap_or_default();
+        let position = saved.cloned().unwrap_or_default();
         let resuming = position.bytes > 0;
         let mut file = File::options().read(resuming).write(true).create(!resuming).open(path).map_err(fail)?;
         if file.metadata().map_err(fail)?.is_file() {
@@ -119,53 +110,46 @@ impl Trace<Vec<u8>> {
             }
             file.set_len(position.bytes).and_then(|()| file.seek(io::SeekFrom::End(0))).map_err(fail)?;
         }
-        Ok(Trace {
-            field: self.field,
-            overview: self.overview,
-            every: self.every,
-            limit: self.limit,
-            constant: self.constant,
-            position,
-            sink: file,
-        })
+        Ok(Self { position, file: Some(file), ..self })
     }
 
     /// The CSV text.
     #[cfg(feature = "python")]
     pub fn into_bytes(self) -> Vec<u8> {
-        self.sink
+        self.memory
     }
-}
 
-impl<W: Sink> Trace<W> {
     /// What a checkpoint must agree with for this trace to go on.
     pub fn describe(&self) -> String {
         let every = self.every.map_or_else(String::new, |gap| format!(" every {gap} interactions"));
-        format!("by {}{every}", self.field.name())
+        format!("by {}{every}", self.field.name)
     }
 
-    fn sample(&mut self, simulation: &Sim) -> io::Result<()> {
+    fn sample(&mut self, simulation: &dyn AnySimulation) -> io::Result<()> {
         let now = simulation.interactions();
-        let mut counts = simulation.counts();
-        counts.sort_unstable();
-        let tally = self.field.tally(&counts);
+        let counts = simulation.counts();
+        let tally = grouping::tally(&self.field, &counts);
         self.position.due = self.next_after(now, simulation.population(), tally.len());
         let mut text = csv::Writer::from_writer(Vec::new());
         if self.position.last.replace(now).is_none() {
             self.position.has_overview = true;
-            let by = self.field.name();
+            let by = &self.field.name;
             let header = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", by, "count"];
-            text.write_record(header.into_iter().chain(self.overview.iter().map(Field::name)))?;
+            text.write_record(header.into_iter().chain(self.overview.iter().map(|field| field.name.as_str())))?;
         }
         let time = [now.to_string(), simulation.parallel_time().to_string()];
         let overview = if self.position.has_overview { &self.overview[..] } else { &[] };
-        for ((value, count), &(state, _)) in tally.into_iter().zip(&counts) {
-            let cells = [value, count.to_string()].into_iter().chain(overview.iter().map(|field| field.value(state)));
+        for grouping::Group { value, count, state } in tally {
+            let cells =
+                [value, count.to_string()].into_iter().chain(overview.iter().map(|field| shown((field.read)(state))));
             text.write_record(self.constant.iter().chain(&time).cloned().chain(cells.map(inert)))?;
         }
         text.flush()?;
         self.position.pass(text.get_ref());
-        self.sink.write_all(text.get_ref())
+        match &mut self.file {
+            Some(file) => file.write_all(text.get_ref()),
+            None => self.memory.write_all(text.get_ref()),
+        }
     }
 
     fn next_after(&self, now: u128, n: u64, rows: usize) -> u128 {
@@ -179,26 +163,26 @@ impl<W: Sink> Trace<W> {
             (None, _) => now.saturating_add(open_ended * stretch),
         }
     }
-}
 
-impl<W: Sink> Observer for Trace<W> {
-    fn observe(&mut self, simulation: &Sim) -> Result<Next> {
+    /// Takes a sample if one is due, and returns the interaction at which the next one is.
+    pub(super) fn observe(&mut self, simulation: &dyn AnySimulation) -> Result<u128> {
         if simulation.interactions() >= self.position.due {
             self.sample(simulation).map_err(write_failed)?;
         }
-        Ok(Next::At(self.position.due))
+        Ok(self.position.due)
     }
 
-    fn finish(&mut self, simulation: &Sim) -> Result<()> {
+    pub(super) fn finish(&mut self, simulation: &dyn AnySimulation) -> Result<()> {
         if self.position.last != Some(simulation.interactions()) {
             self.sample(simulation).map_err(write_failed)?;
         }
         Ok(())
     }
 
-    fn save(&mut self) -> Result<Option<Value>> {
-        self.sink.persist().map_err(write_failed)?;
-        Ok(Some(serde_json::json!(self.position)))
+    /// Makes what was written survive a crash of the machine, and says how much that is.
+    pub(super) fn save(&self) -> Result<Position> {
+        self.file.as_ref().map_or(Ok(()), File::sync_data).map_err(write_failed)?;
+        Ok(self.position.clone())
     }
 }
 

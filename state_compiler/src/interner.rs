@@ -23,7 +23,7 @@ impl<S: Eq + Hash> Interner<S> {
     /// The number of `value`, which is added if it is new.
     #[inline(always)]
     pub fn intern(&mut self, value: S) -> Id {
-        let hash = fingerprint(&value);
+        let hash = quick_hash(&value);
         match self.index.find(hash, |&id| self.values[id as usize] == value) {
             Some(&id) => id,
             None => self.add(hash, value),
@@ -35,13 +35,63 @@ impl<S: Eq + Hash> Interner<S> {
         let values = &mut self.values;
         let id = values.len() as Id;
         values.push(value);
-        self.index.insert_unique(hash, id, |&id| fingerprint(&values[id as usize]));
+        self.index.insert_unique(hash, id, |&id| quick_hash(&values[id as usize]));
         id
     }
 
     /// The values, indexed by their numbers.
     pub fn values(&self) -> &[S] {
         &self.values
+    }
+}
+
+/// A hash for the table, in which the small fields of a state do not wait for each other.
+#[inline(always)]
+fn quick_hash<S: Hash>(value: &S) -> u64 {
+    let mut hasher = Quick { sum: Fingerprint(0x243F_6A88_85A3_08D3), factor: 0xD6E8_FEB8_6659_FD93 };
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// Adds up the narrow fields, each times a factor of its own, and mixes once. Over the fields of a struct, the compiler
+/// folds the factors into constants.
+struct Quick {
+    sum: Fingerprint,
+    factor: u64,
+}
+
+macro_rules! write_as_term {
+    ($($method:ident: $integer:ty),*) => {$(
+        #[inline(always)]
+        fn $method(&mut self, value: $integer) {
+            self.sum.0 = self.sum.0.wrapping_add((value as u64).wrapping_mul(self.factor));
+            self.factor = self.factor.wrapping_mul(0xD134_2543_DE82_EF95);
+        }
+    )*};
+}
+
+impl Hasher for Quick {
+    write_as_term!(write_u8: u8, write_u16: u16, write_u32: u32, write_i32: i32, write_isize: isize);
+
+    #[inline(always)]
+    fn write_u64(&mut self, word: u64) {
+        self.sum.write_u64(word);
+    }
+
+    #[inline(always)]
+    fn write_u128(&mut self, value: u128) {
+        self.sum.write_u128(value);
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.sum.write(bytes);
+    }
+
+    #[inline(always)]
+    fn finish(&self) -> u64 {
+        let mut mixed = Fingerprint(self.sum.0);
+        mixed.write_u64(0);
+        mixed.0
     }
 }
 

@@ -5,6 +5,7 @@
 pub mod file;
 mod interner;
 mod numbering;
+pub mod outcomes;
 mod protocol;
 pub mod syntax;
 mod table;

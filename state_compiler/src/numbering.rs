@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use crate::interner::fingerprint;
+use crate::outcomes::{Completion, Origin, complete};
 use crate::{Branch, Id, Interner, Protocol, RuleError, Transition};
 
 /// The most distinct states that agents may hold over one simulation.
 pub const MAX_STATES_USED: usize = 50_000_000;
-
-/// How far from 1 rounding may take a sum of probabilities that is meant to be 1.
-const SUM_TOLERANCE: f64 = 1e-14;
 
 /// A property of states that a stop condition asks about.
 pub type Label<S> = Arc<dyn Fn(&S) -> Option<i64> + Send + Sync>;
@@ -104,22 +102,14 @@ impl<P: Protocol> Source for Numbering<P> {
             Transition::Fail(error) => return Err(error),
         };
         branches.clear();
-        let mut sum = 0.0;
-        for (probability, u, v) in outcomes {
-            if probability.is_nan() || probability < 0.0 {
-                return Err(format!("a rule has the probability {probability}, which is not between 0 and 1").into());
-            }
-            if probability > 0.0 {
-                sum += probability;
-                branches.push(Branch { probability, to: (self.intern(u), self.intern(v)) });
-            }
+        let completion = complete(outcomes.iter().map(|outcome| outcome.0), Origin::Computed);
+        let Completion { divisor, rest } =
+            completion.map_err(|why| format!("the probabilities of one pair of states {why}"))?;
+        for (probability, u, v) in outcomes.into_iter().filter(|outcome| outcome.0 > 0.0) {
+            branches.push(Branch { probability: probability / divisor, to: (self.intern(u), self.intern(v)) });
         }
-        let tolerance = SUM_TOLERANCE * branches.len() as f64;
-        if sum > 1.0 + tolerance {
-            return Err(format!("the probabilities of one pair of states sum to {sum}, which is above 1").into());
-        }
-        if sum < 1.0 - tolerance {
-            branches.push(Branch { probability: 1.0 - sum, to: (a, b) });
+        if rest > 0.0 {
+            branches.push(Branch { probability: rest, to: (a, b) });
         }
         // Rarest first: a sampler that subtracts as it goes then never rounds a small probability away.
         branches.sort_by(|x, y| x.probability.total_cmp(&y.probability));

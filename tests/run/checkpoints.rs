@@ -70,7 +70,7 @@ fn a_checkpoint_serves_only_its_own_trial() {
         ("t.csv", &trace, trace.replacen("R,100", "R,101", 1), "changed since"),
         ("c", &saved, saved[..saved.len() / 2].into(), "damaged"),
         ("c", &saved, emptied.to_string(), "agents"),
-        ("c", &saved, saved.replace("\"popbatch_checkpoint\":1", "\"popbatch_checkpoint\":2"), "format 2"),
+        ("c", &saved, saved.replace("\"popbatch_checkpoint\":2", "\"popbatch_checkpoint\":3"), "format 3"),
     ] {
         folder.write(name, &changed);
         folder.refuses(command, cause);

@@ -20,8 +20,8 @@ fn a_limit_is_met_exactly_even_past_the_end() {
         let result = folder.json(&format!("run epidemic -n 100 --until {until}"));
         assert_eq!((&result["interactions"], &result["outcome"]), (&json!(interactions), &json!("limit")), "{until}");
     }
-    let wide = folder.json("run epidemic -n 100 --until interactions=1000000000000000000000000000001");
-    assert_eq!(wide["interactions"].to_string(), "1000000000000000000000000000001");
+    let wide = folder.streams("run epidemic -n 100 --until interactions=1000000000000000000000000000001 --json").0;
+    assert!(wide.contains("\"interactions\":1000000000000000000000000000001,"), "{wide}");
 }
 
 #[test]

@@ -1,19 +1,20 @@
 //! `popbatch run`
 
-mod files;
 mod runner;
 mod status;
 mod summary;
 
+use std::path::PathBuf;
 use std::time::Duration;
 
-use super::args::{self, ProtocolArgs, StopArgs};
-use super::interrupt;
-use crate::error::Result;
-use crate::protocols;
-use crate::trial::{run, seed};
-use files::FileArgs;
 use popbatch_state_compiler::syntax::size;
+
+use super::args::{self, ProtocolArgs, StopArgs};
+use super::{interrupt, output};
+use crate::error::{Error, Result};
+use crate::protocols::{Catalogue, Purpose};
+use crate::trial::trace::Settings;
+use crate::trial::{Options, Paths, thread_pool};
 use runner::Runner;
 
 #[derive(clap::Args)]
@@ -37,20 +38,39 @@ pub(super) struct Args {
     /// Print one JSON object per trial, a line each
     #[arg(long)]
     json: bool,
-    #[command(flatten)]
-    files: FileArgs,
+    /// Record the counts over time
+    #[arg(long, value_name = "FILE.csv")]
+    trace: Option<PathBuf>,
+    /// What the trace counts: state, output, or a field such as load or hour (see `popbatch states`)
+    #[arg(long, value_name = "FIELD", default_value = "state", requires = "trace")]
+    trace_by: String,
+    /// The parallel time between samples, or interactions=K [default: grows with the run]
+    #[arg(long, value_name = "T", requires = "trace", allow_hyphen_values = true)]
+    trace_every: Option<String>,
+    /// Save the run here as it goes; the same command then resumes it
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
-    let instance = protocols::instantiate(&args.protocol.request()?)?;
-    let mut options = args.stop.options();
-    options.time_limit = args.time_limit;
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
+    let instance = catalogue.instantiate(&args.protocol.request(), Purpose::Run)?;
+    let mut options = Options { time_limit: args.time_limit, ..args.stop.options() };
     let limit = options.validate(&instance)?;
-    let pool = run::thread_pool(args.threads, args.trials)?;
-    let saved = args.files.read_checkpoint(&instance, args.trials)?;
-    let seed = args.seed.or(saved.as_ref().map(|saved| saved.seed)).unwrap_or_else(seed::draw);
+    let pool = thread_pool(args.threads, args.trials)?;
+    if args.trials > 1 && args.trace.is_some() {
+        return Err(Error::input("--trace records one trial: drop --trials, and give that trial's seed to --seed"));
+    }
+    if args.trials > 1 && args.checkpoint.is_some() {
+        return Err(Error::input("--checkpoint saves one trial: for many, use `popbatch sweep`, which resumes too"));
+    }
+    let settings = Settings { by: args.trace_by, every: args.trace_every };
+    let (files, seed) =
+        Paths { trace: args.trace, settings, checkpoint: args.checkpoint }.open(&instance, args.seed, &options)?;
     options.interrupt = Some(interrupt::flag());
-    let files = args.files.open(saved, &instance, seed, &options, limit)?;
+    if let Some(time) = files.resumed_at() {
+        output::note(format_args!("resuming from the checkpoint at parallel time {}", output::real(time)));
+    }
+    files.warning.iter().for_each(output::warn);
     let runner = Runner::start(&instance, options, limit, seed, args.trials, args.json)?;
     if args.trials == 1 {
         runner.run_trial(0, files)?;

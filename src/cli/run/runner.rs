@@ -1,27 +1,20 @@
 //! Runs trials side by side, and prints them in order as they end.
 
 use std::collections::BTreeMap;
-use std::fs::File;
+use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use serde_json::Value;
-
-use super::files::Files;
 use super::status::Status;
 use super::summary::{self, Tally};
-use crate::Next;
 use crate::cli::interrupt;
 use crate::cli::output::{self, grouped};
 use crate::cli::progress::{Progress, REFRESH};
 use crate::error::Result;
-use crate::protocols::Instance;
-use crate::trial::record::Record;
-use crate::trial::run::{Fallback, Observer, Options, Sim, run_with_checkpoint};
-use crate::trial::seed;
-use crate::trial::trace::Trace;
+use crate::model::{AnySimulation, Instance, to_json};
+use crate::trial::{Files, Observer, Options, Record, run_trial, seed};
 
 /// How far the trials may get ahead of a slow one, whose end they wait for in memory.
 const MAX_WAITING: u64 = 10_000;
@@ -98,13 +91,13 @@ impl<'a> Runner<'a> {
         }
     }
 
-    pub fn run_trial(&self, index: u64, files: Files) -> Result<()> {
+    pub fn run_trial(&self, index: u64, mut files: Files) -> Result<()> {
         let time_limit = self.options.time_limit.map(|limit| limit.saturating_sub(self.started.elapsed()));
         let options = Options { time_limit, ..self.options.clone() };
         let seed = seed::of_trial(self.seed, index);
         let status = Status::new(self.instance, &options, self.limit);
-        let mut watcher = Watcher { runner: self, index, seed, status, trace: files.trace };
-        let record = run_with_checkpoint(self.instance, seed, &options, &mut watcher, files.checkpoint)?;
+        let mut watcher = Watcher { runner: self, index, seed, status };
+        let record = run_trial(self.instance, seed, &options, &mut files, &mut watcher)?;
         self.ended.fetch_add(1, Relaxed);
 
         let mut results = self.results.lock().unwrap_or_else(PoisonError::into_inner);
@@ -113,7 +106,7 @@ impl<'a> Runner<'a> {
             let index = self.printed.fetch_add(1, Relaxed);
             results.tally.add(&record);
             match (self.json, self.trials) {
-                (true, _) => self.progress.print(record.to_json())?,
+                (true, _) => self.progress.print(to_json(&record))?,
                 (false, 1) => self.progress.print(summary::details(&record))?,
                 (false, _) => self.progress.print(summary::row(index, &record))?,
             }
@@ -165,21 +158,21 @@ struct Watcher<'a> {
     runner: &'a Runner<'a>,
     index: u64,
     seed: u64,
-    status: Status,
-    trace: Option<Trace<File>>,
+    status: Status<'a>,
 }
 
 impl Observer for Watcher<'_> {
-    fn observe(&mut self, simulation: &Sim) -> Result<Next> {
+    fn observe(&mut self, simulation: &dyn AnySimulation) -> Result<ControlFlow<()>> {
         if self.runner.printed.load(Relaxed) == self.index
+            && !self.runner.progress.is_hidden()
             && let Some((done, message)) = self.status.update(simulation)
         {
             self.runner.show(done, &message);
         }
-        self.trace.as_mut().map_or(Ok(Next::At(u128::MAX)), |trace| trace.observe(simulation))
+        Ok(ControlFlow::Continue(()))
     }
 
-    fn warn(&mut self, fallback: Fallback) {
+    fn warn(&mut self, fallback: String) -> Result<()> {
         self.status.fall_back();
         let progress = &self.runner.progress;
         match self.runner.warnings.fetch_add(1, Relaxed) {
@@ -190,13 +183,6 @@ impl Observer for Watcher<'_> {
             MAX_WARNINGS => progress.warn("more trials have fallen back; the results mark each one"),
             _ => {}
         }
-    }
-
-    fn finish(&mut self, simulation: &Sim) -> Result<()> {
-        self.trace.as_mut().map_or(Ok(()), |trace| trace.finish(simulation))
-    }
-
-    fn save(&mut self) -> Result<Option<Value>> {
-        self.trace.as_mut().map_or(Ok(None), Trace::save)
+        Ok(())
     }
 }

@@ -3,12 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use serde_json::Value;
-
 use crate::cli::output::{self, grouped, real};
-use crate::protocols::{Instance, Outcome};
-use crate::trial::record::{Record, StoppedBy};
-use crate::trial::run::Target;
+use crate::model::{Instance, Outcome, Value};
+use crate::trial::{Record, StoppedBy, Target};
 
 /// The most states, outputs or entries of a list that are shown.
 const SHOWN: usize = 6;
@@ -36,16 +33,16 @@ pub(super) fn details(record: &Record) -> String {
     let remarks: String = remarks(record).iter().map(|remark| format!(", {remark}")).collect();
     let mut lines = vec![line("outcome", format!("{}{remarks}", record.outcome))];
     let certificate = if record.stable { format!(" ({CERTIFICATE})") } else { String::new() };
-    lines.push(line("parallel time", real(record.parallel_time()) + &certificate));
+    lines.push(line("parallel time", real(record.parallel_time) + &certificate));
     lines.push(line("interactions", grouped(record.interactions)));
-    if record.outputs.iter().any(|output| !record.counts.contains(output)) {
-        lines.extend(largest("outputs", &record.outputs));
+    if record.outputs.0.iter().any(|output| !record.counts.0.contains(output)) {
+        lines.extend(largest("outputs", &record.outputs.0));
     }
-    lines.extend(largest("counts", &record.counts));
+    lines.extend(largest("counts", &record.counts.0));
     lines.push(line("states used", grouped(record.states_used)));
     lines.push(line("wall time", format!("{:.2} s", record.seconds)));
-    let width = record.measures.keys().map(String::len).max().unwrap_or(0);
-    for (index, (name, value)) in record.measures.iter().enumerate() {
+    let width = record.measures.0.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    for (index, (name, value)) in record.measures.0.iter().enumerate() {
         lines.push(line(if index == 0 { "measures" } else { "" }, format!("{name:width$}  {}", measure(value))));
     }
     lines.join("\n")
@@ -54,9 +51,9 @@ pub(super) fn details(record: &Record) -> String {
 /// One of several trials.
 pub(super) fn row(index: u64, record: &Record) -> String {
     let Record { seed, states_used, seconds, .. } = record;
-    let (outcome, time) = (record.outcome.to_string(), real(record.parallel_time()));
+    let (outcome, time) = (record.outcome.to_string(), real(record.parallel_time));
     let mut notes = remarks(record);
-    let scalars = record.measures.iter().filter(|(_, value)| !value.is_array());
+    let scalars = record.measures.0.iter().filter(|(_, value)| !matches!(value, Value::List(_)));
     notes.extend(scalars.map(|(name, value)| format!("{name} = {}", measure(value))));
     let row = format!(
         "{index:>6}  {seed:>15}  {outcome:<9}  {time:>13}  {states_used:>11}  {seconds:>8.2}  {}",
@@ -91,13 +88,14 @@ fn largest(label: &str, counts: &[(String, u64)]) -> Vec<String> {
 
 fn measure(value: &Value) -> String {
     match value {
-        Value::Null => "none".into(),
-        Value::Number(number) if number.is_f64() => number.as_f64().map_or_else(|| number.to_string(), real),
-        Value::Array(values) => {
+        Value::None => "none".into(),
+        Value::Real(number) => real(*number),
+        Value::Integer(number) => number.to_string(),
+        Value::Flag(flag) => flag.to_string(),
+        Value::List(values) => {
             let more = (values.len() > 2 * SHOWN).then(|| format!("... ({} in all)", values.len()));
             values.iter().take(2 * SHOWN).map(measure).chain(more).collect::<Vec<_>>().join(" ")
         }
-        other => other.to_string(),
     }
 }
 
@@ -127,10 +125,10 @@ impl Tally {
         self.uncertified |= !record.stable;
         let times =
             self.groups.entry((record.outcome, record.fell_back && record.outcome != Outcome::Fallback)).or_default();
-        let deviation = record.parallel_time() - times.mean;
+        let deviation = record.parallel_time - times.mean;
         times.count += 1;
         times.mean += deviation / times.count as f64;
-        times.squares += deviation * (record.parallel_time() - times.mean);
+        times.squares += deviation * (record.parallel_time - times.mean);
     }
 
     pub fn cut_short(&self) -> u64 {

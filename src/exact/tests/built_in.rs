@@ -1,18 +1,22 @@
 //! The built-in protocols over every schedule.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::*;
-use crate::protocols::{CATALOGUE, Ending, Model, instantiate};
-use crate::{Condition, Protocol, Transition};
+use crate::error::Result;
+use crate::model::{End, Entry, Model, Setup};
+use crate::protocols::BUILT_IN;
+use crate::protocols::stable_majority::{Agent, StableMajority};
+use crate::protocols::tests::instantiate;
+use crate::simulation::Condition;
+use popbatch_state_compiler::{Protocol, Transition};
 
 /// The shortest clock, which goes wrong most easily. Each protocol takes those that it knows.
 const SMALLEST: [(&str, &str); 4] = [("m", "1"), ("junta_level", "1"), ("streak", "2"), ("discrepancy", "9")];
 
 fn built_in(name: &str, n: u64, more: &[(&str, &str)]) -> Instance {
-    let entry = CATALOGUE.iter().find(|entry| entry.name == name).unwrap();
-    let is_known = |(key, _): &&(&str, &str)| entry.params.iter().any(|param| param.name == *key);
+    let entry = BUILT_IN.iter().find(|entry| entry.name == name).unwrap();
+    let is_known = |(key, _): &&(&str, &str)| entry.parameters.iter().any(|param| param.name == *key);
     let params: BTreeMap<_, _> = SMALLEST.iter().chain(more).filter(is_known).copied().collect();
     let params = params.into_iter().map(|(key, value)| (key.into(), value.into())).collect();
     instantiate(&Request { protocol: name.into(), n: Some(n), params, ..Request::default() }).unwrap()
@@ -45,7 +49,7 @@ fn without_the_backup_a_search_stops_only_where_a_run_would_fall_back() {
     let report = checked(&built_in("stable-majority", 3, &[("backup", "off")]), DEFAULT_BUDGET);
     let fates: Vec<_> = report.fates.into_iter().map(|(fate, _)| fate).collect();
     assert!(
-        fates.contains(&Fate::Stable(vec![(1, 3)])) && fates.contains(&Fate::Ended(Outcome::Fallback)),
+        fates.contains(&Fate::Stable(vec![("A".into(), 3)])) && fates.contains(&Fate::Ended(Outcome::Fallback)),
         "{fates:?}"
     );
     assert_eq!((report.exact, report.certificates.confirmed), (Some(true), report.certificates.claimed));
@@ -53,7 +57,7 @@ fn without_the_backup_a_search_stops_only_where_a_run_would_fall_back() {
 
 #[test]
 fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
-    for entry in CATALOGUE {
+    for entry in BUILT_IN {
         let name = entry.name;
         let (mut claimed, mut can_claim) = (0, false);
         // Only from level 2 on can the junta be empty.
@@ -69,53 +73,58 @@ fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
             assert_eq!(exact, expected, "{name}");
             assert_eq!(certificates.confirmed, certificates.claimed, "{name}: {:?}", certificates.refutation);
             claimed += certificates.claimed;
-            can_claim |= instance.model.endings(&instance.initial).iter().any(|ending| ending.stable);
+            can_claim |= instance.ends().iter().any(|ending| ending.stable);
         }
         assert_eq!(claimed > 0, can_claim, "{name}");
     }
 }
 
 /// A protocol that takes any agreement of the outputs for stability.
-struct Hasty(Arc<dyn Model>);
+struct Hasty(std::sync::Arc<StableMajority>);
 
 impl Protocol for Hasty {
-    type State = Code;
+    type State = Agent;
     type Output = i64;
 
-    fn transition(&self, initiator: &Code, responder: &Code) -> Transition<Code> {
+    fn transition(&self, initiator: &Agent, responder: &Agent) -> Transition<Agent> {
         self.0.transition(initiator, responder)
     }
 
-    fn output(&self, state: &Code) -> i64 {
+    fn output(&self, state: &Agent) -> i64 {
         self.0.output(state)
     }
 }
 
 impl Model for Hasty {
-    fn state_name(&self, state: Code) -> String {
-        self.0.state_name(state)
+    const NAME: &str = "hasty";
+    const PARAMETERS: &[crate::model::Parameter] = StableMajority::PARAMETERS;
+
+    fn new(setup: &mut Setup) -> Result<Self> {
+        Ok(Self(StableMajority::new(setup)?.into()))
     }
 
-    fn parse_state(&self, name: &str) -> Option<Code> {
-        self.0.parse_state(name)
+    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>> {
+        self.0.start(setup)
     }
 
-    fn endings(&self, _: &[(Code, u64)]) -> Vec<Ending> {
-        let model = Arc::clone(&self.0);
-        let condition = Condition::agree(move |state| Some(model.output(state)));
-        vec![Ending { condition, outcome: None, fell_back: false, stable: true }]
+    fn ends(&self, _: &[(Agent, u64)]) -> Vec<End<Agent>> {
+        let model = self.0.clone();
+        vec![End::when(Condition::agree(move |state| Some(model.output(state)))).stable()]
     }
 }
 
 #[test]
 fn a_false_claim_of_stability_is_refuted() {
-    let honest = built_in("stable-majority", 3, &[]);
-    let hasty = Instance { model: Arc::new(Hasty(Arc::clone(&honest.model))), ..honest };
+    let params = ["m", "junta_level"].map(|name| (name.into(), "1".into())).into();
+    let hasty = (Entry::of::<Hasty>().instantiate)(&Request { n: Some(3), params, ..Request::default() }).unwrap();
     let certificates = checked(&hasty, DEFAULT_BUDGET).certificates;
     assert!(certificates.confirmed < certificates.claimed);
     let [claim, flip] = certificates.refutation.unwrap();
     replay(&hasty, &hasty.initial, &claim);
     replay(&hasty, &claim.configuration, &flip);
     let last = flip.interactions.last().unwrap();
-    assert_ne!(last.before.map(|state| hasty.model.output(&state)), last.after.map(|state| hasty.model.output(&state)));
+    assert_ne!(
+        last.before.each_ref().map(|state| hasty.model.output(state)),
+        last.after.each_ref().map(|state| hasty.model.output(state))
+    );
 }

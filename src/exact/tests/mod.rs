@@ -4,12 +4,13 @@ mod built_in;
 mod oracle;
 
 use super::*;
-use crate::protocols::{Code, Instance, Outcome, Request, file_model};
+use crate::model::{AnyState, Instance, Outcome, Request};
+use crate::protocols::file;
 
 const APPROXIMATE: &str = "symmetric\nA + B -> U + U\nA + U -> A + A\nB + U -> B + B\nanswer majority A, B";
 
 fn file(text: &str, n: u64) -> Instance {
-    file_model::from_bytes(text.as_bytes(), &Request { n: Some(n), ..Request::default() }).unwrap()
+    file::from_text(text, &Request { n: Some(n), ..Request::default() }).unwrap()
 }
 
 fn checked(instance: &Instance, budget: u64) -> Report {
@@ -21,19 +22,25 @@ fn assert_close(found: f64, expected: f64) {
 }
 
 /// Plays a schedule on agents, making sure that each interaction is possible and that it ends where it says.
-fn replay(instance: &Instance, from: &[(Code, u64)], schedule: &Schedule) {
-    let agents_of = |counts: &[(Code, u64)]| {
-        let mut agents: Vec<Code> = counts.iter().flat_map(|&(state, count)| vec![state; count as usize]).collect();
+fn replay(instance: &Instance, from: &[(AnyState, u64)], schedule: &Schedule) {
+    let agents_of = |counts: &[(AnyState, u64)]| {
+        let mut agents: Vec<String> =
+            instance.named(counts).0.into_iter().flat_map(|(state, count)| vec![state; count as usize]).collect();
         agents.sort_unstable();
         agents
     };
     let mut agents = agents_of(from);
     for Interaction { before, after } in &schedule.interactions {
         for state in before {
-            agents.remove(agents.iter().position(|agent| agent == state).expect("an agent has the state"));
+            agents.remove(
+                agents
+                    .iter()
+                    .position(|agent| *agent == instance.model.state_name(state))
+                    .expect("an agent has the state"),
+            );
         }
-        assert!(oracle::outcomes(instance, *before).contains(after));
-        agents.extend(after);
+        assert!(instance.outcomes(&before[0], &before[1]).contains(after));
+        agents.extend(after.iter().map(|state| instance.model.state_name(state)));
     }
     agents.sort_unstable();
     assert_eq!(agents, agents_of(&schedule.configuration));
@@ -43,7 +50,7 @@ fn replay(instance: &Instance, from: &[(Code, u64)], schedule: &Schedule) {
 fn expected_times_match_closed_forms() {
     let fratricide = checked(&file("L + L -> L + F\ninit L = n", 1000), DEFAULT_BUDGET);
     assert_eq!((fratricide.exact, fratricide.configurations), (Some(true), 1000));
-    assert_eq!(fratricide.goal, Some(Fate::Stable(vec![(0, 999), (1, 1)])));
+    assert_eq!(fratricide.goal, Some(Fate::Stable(vec![("F".into(), 999), ("L".into(), 1)])));
     assert_close(fratricide.end.unwrap().interactions.unwrap(), 999.0 * 999.0);
 
     let epidemic = checked(&file("I + S -> I + I\ninit I = 1, S = rest\nanswer I\nstop count(I) >= 2", 50), 50);
@@ -66,7 +73,8 @@ fn a_tiny_probability_keeps_its_digits() {
 fn solving_agrees_with_powering_the_chain() {
     let instance = file(APPROXIMATE, 15);
     let end = checked(&instance, DEFAULT_BUDGET).end.unwrap();
-    let law = hitting_law(&instance.model, &instance.initial, 100_000, |counts| counts.len() == 1).unwrap();
+    let initial: Vec<_> = instance.initial.iter().map(|(state, count)| (*state.get(), *count)).collect();
+    let law = hitting_law(file::rules(APPROXIMATE), &initial, 100_000, |counts| counts.len() == 1).unwrap();
     let mean = law.stopped.iter().map(|((time, _), probability)| *time as f64 * probability).sum();
     assert_close(end.interactions.unwrap(), mean);
     let wrong = law.stopped.iter().filter(|((_, counts), _)| counts[0].0 == 1).map(|(_, probability)| probability);

@@ -6,25 +6,16 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::{Protocol, Transition};
 
-type Agents = Vec<Code>;
-
-pub(super) fn outcomes(instance: &Instance, [a, b]: [Code; 2]) -> Vec<[Code; 2]> {
-    match instance.model.transition(&a, &b) {
-        Transition::To(x, y) => vec![[x, y]],
-        Transition::Random(branches) => branches.into_iter().map(|(_, x, y)| [x, y]).collect(),
-        _ => Vec::new(),
-    }
-}
+type Agents = Vec<u32>;
 
 fn distances(instance: &Instance, from: &Agents) -> BTreeMap<Agents, usize> {
     let (mut distances, mut queue) = (BTreeMap::from([(from.clone(), 0)]), VecDeque::from([(from.clone(), 0)]));
     while let Some((agents, distance)) = queue.pop_front() {
         for (u, v) in (0..agents.len()).flat_map(|u| (0..from.len()).map(move |v| (u, v))).filter(|(u, v)| u != v) {
-            for [x, y] in outcomes(instance, [agents[u], agents[v]]) {
+            for [x, y] in instance.outcomes(&AnyState::new(agents[u]), &AnyState::new(agents[v])) {
                 let mut next = agents.clone();
-                (next[u], next[v]) = (x, y);
+                (next[u], next[v]) = (*x.get(), *y.get());
                 if !distances.contains_key(&next) {
                     distances.insert(next.clone(), distance + 1);
                     queue.push_back((next, distance + 1));
@@ -65,10 +56,10 @@ fn random_protocols_are_judged_by_the_definition() {
     for _ in 0..600 {
         let (text, n) = (random_file(&mut rng), rng.random_range(2..=3));
         let instance = file(&text, n);
-        let yes = instance.model.parse_output("yes");
-        let start = distances(&instance, &(0..n).map(|agent| Code::from(agent > 0)).collect());
+        let start = distances(&instance, &(0..n).map(|agent| u32::from(agent > 0)).collect());
         let reach: BTreeMap<_, _> = start.keys().map(|agents| (agents, distances(&instance, agents))).collect();
-        let all_right = |agents: &Agents| agents.iter().all(|state| Some(instance.model.output(state)) == yes);
+        let all_right =
+            |agents: &Agents| agents.iter().all(|&state| instance.model.output(&AnyState::new(state)) == "yes");
         let won: BTreeSet<_> = start.keys().filter(|agents| reach[agents].keys().all(all_right)).collect();
         let lost: Vec<_> = start.keys().filter(|from| !reach[from].keys().any(|to| won.contains(to))).collect();
 

@@ -1,7 +1,7 @@
 //! Every protocol reaches an end, on its failure paths too, and the exact ones are right there.
 
 use super::{Outcome, Population, Run, instance};
-use crate::protocols::CATALOGUE;
+use crate::protocols::BUILT_IN;
 
 fn runs(text: &str, trials: u64) -> Vec<Run> {
     let instance = instance(text);
@@ -23,7 +23,7 @@ fn count(text: &str, trials: u64, outcome: Outcome) -> usize {
 
 #[test]
 fn every_protocol_succeeds_with_its_defaults() {
-    for entry in CATALOGUE {
+    for entry in BUILT_IN {
         let bias = if entry.name == "approximate-majority" { "bias=200" } else { "" };
         assert_eq!(fallbacks(&format!("{} n=500 {bias}", entry.name), 3), 0, "{}", entry.name);
     }
@@ -31,10 +31,11 @@ fn every_protocol_succeeds_with_its_defaults() {
 
 #[test]
 fn either_opinion_can_win() {
-    for entry in CATALOGUE.iter().filter(|entry| entry.has_bias) {
+    for entry in BUILT_IN.iter().filter(|entry| entry.has_bias) {
         let run = &runs(&format!("{} A:60 B:240", entry.name), 1)[0];
         assert_eq!(run.outcome, Outcome::Correct);
-        assert_eq!(run.simulation.protocol().output(&run.simulation.counts()[0].0), -1, "{}", entry.name);
+        let model = instance(&format!("{} n=300", entry.name)).model;
+        assert_eq!(model.output(&run.simulation.counts()[0].0), "B", "{}", entry.name);
     }
 }
 
@@ -60,11 +61,12 @@ fn a_junta_of_one_is_enough() {
 #[test]
 fn a_skipped_hour_sets_the_error_bit_which_stays() {
     let text = "stable-majority A/unmarked/phase1/load1:1 B/marked/phase9/load-1:1 A/marked/phase9/load1:1 m=4";
-    let model = instance(text).model;
+    let stable = instance(text);
+    let model = &stable.model;
     let [late, early] =
         ["A/unmarked/phase1/load1", "A/marked/phase9/load1"].map(|name| model.parse_state(name).unwrap());
-    let crate::Transition::To(after, _) = model.transition(&late, &early) else { panic!("nothing happened") };
-    assert_eq!(model.state_name(after), "A/unmarked/error");
+    let [after, _] = stable.outcomes(&late, &early).remove(0);
+    assert_eq!(model.state_name(&after), "A/unmarked/error");
     assert_eq!(fallbacks(text, 50), 50);
     assert_eq!(count("phase-clock n=200 m=1 junta_level=1", 20, Outcome::Wrong), 20);
 }

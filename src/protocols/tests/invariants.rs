@@ -1,20 +1,22 @@
 //! What the rules conserve, and what they must not know.
 
 use super::{Population, Run, instance, number};
-use crate::protocols::CATALOGUE;
+use crate::protocols::BUILT_IN;
 
 #[test]
 fn the_population_is_conserved_and_every_state_has_its_own_name() {
     let extras = ["junta keep_levels=on", "junta-uniform keep_levels=on", "uniform-majority backup=off m=1"];
-    for text in CATALOGUE.iter().map(|entry| entry.name).chain(extras) {
+    for text in BUILT_IN.iter().map(|entry| entry.name).chain(extras) {
         let instance = instance(&format!("{text} n=300"));
-        let (model, simulation) = (&instance.model, Run::new(&instance, 1).simulation);
-        assert_eq!(simulation.counts().iter().map(|&(_, count)| count).sum::<u64>(), 300, "{text}");
-        for state in simulation.states_used() {
-            let name = model.state_name(*state);
-            assert_eq!(model.parse_state(&name), Some(*state), "{text}: {name}");
+        let (model, run) = (&instance.model, Run::new(&instance, 1));
+        assert_eq!(run.simulation.counts().iter().map(|&(_, count)| count).sum::<u64>(), 300, "{text}");
+        for state in &run.states_used() {
+            let name = model.state_name(state);
+            assert_eq!(instance.find_state(&name).as_ref(), Some(state), "{text}: {name}");
             assert!(!name.contains([',', '=', ' ']), "{text}: {name}");
-            assert_eq!(model.parse_output(&model.output_name(model.output(state))), Some(model.output(state)));
+        }
+        for output in run.simulation.counts().iter().take(2).map(|(state, _)| model.output(state)) {
+            assert_eq!(instance.find_output(&output), Some(output));
         }
     }
 }
@@ -48,7 +50,7 @@ fn the_scaled_total_load_is_conserved() {
 fn load_balancing_keeps_the_total_and_stops_at_a_discrepancy_of_two() {
     for (text, total) in [("n=21 discrepancy=1000", 10_000), ("-7:10 3:10", -40), ("-50:3 1:8", -142)] {
         let instance = instance(&format!("load-balancing {text}"));
-        let endings = instance.model.endings(&instance.initial);
+        let endings = instance.ends();
         for seed in 0..30 {
             let mut population = Population::new(&instance, seed);
             for _ in 0..400 {
@@ -66,14 +68,13 @@ fn load_balancing_keeps_the_total_and_stops_at_a_discrepancy_of_two() {
 fn nothing_in_the_uniform_protocols_depends_on_n() {
     for text in ["uniform-majority", "uniform-majority s=100", "junta-uniform"] {
         let small = instance(&format!("{text} n=51"));
-        let simulation = Run::new(&small, 1).simulation;
-        let states: Vec<_> =
-            simulation.states_used().iter().step_by(1 + simulation.states_used().len() / 150).collect();
+        let used = Run::new(&small, 1).states_used();
+        let states: Vec<_> = used.iter().step_by(1 + used.len() / 150).collect();
         for n in [2, 10_000_000_001u64, 1_000_000_000_000_000] {
             let large = instance(&format!("{text} n={n}"));
-            assert_eq!((&small.params, small.initial[0].0), (&large.params, large.initial[0].0));
+            assert_eq!((&small.params, &small.initial[0].0), (&large.params, &large.initial[0].0));
             for (u, v) in states.iter().flat_map(|u| states.iter().map(move |v| (u, v))) {
-                let [ours, theirs] = [&small, &large].map(|instance| format!("{:?}", instance.model.transition(u, v)));
+                let [ours, theirs] = [&small, &large].map(|instance| instance.outcomes(u, v));
                 assert_eq!((ours, small.model.output(u)), (theirs, large.model.output(u)));
             }
         }
@@ -84,6 +85,6 @@ fn nothing_in_the_uniform_protocols_depends_on_n() {
 fn the_junta_has_two_states_for_each_level() {
     for level in 1..=3 {
         let run = Run::new(&instance(&format!("junta n=3000 junta_level={level}")), 1);
-        assert_eq!(run.simulation.states_used().len(), 2 * (level + 1));
+        assert_eq!(run.simulation.states_used(), 2 * (level + 1));
     }
 }

@@ -49,7 +49,7 @@ fn outputs_and_endings_match_the_reference_after_every_interaction() {
         for seed in 0..600 {
             let text = random_request(kind, name, &mut rng);
             let instance = instance(&text);
-            let endings = instance.model.endings(&instance.initial);
+            let endings = instance.ends();
             let mut population = Population::new(&instance, seed);
             let (reference, mut nodes) = reference(kind, &instance);
             let (mut running, mut certified) = (true, None);
@@ -67,10 +67,13 @@ fn outputs_and_endings_match_the_reference_after_every_interaction() {
                 let (u, v) = population.step();
                 let [a, b] = nodes.get_disjoint_mut([u, v]).unwrap();
                 reference.interact(a, b);
-                let (model, state) = (&instance.model, population.agents[u]);
-                assert_eq!(model.field(state, "marked"), Some(a.marked.into()), "{text}: {step}");
-                assert_eq!(model.field(state, "error").unwrap_or(0), i64::from(a.error), "{text}: {step}");
-                assert!(step % 16 != 0 || model.parse_state(&model.state_name(state)) == Some(state), "{text}: {step}");
+                let (model, state) = (&instance.model, &population.agents[u]);
+                assert_eq!(population.fields.get(state, "marked"), Some(a.marked.into()), "{text}: {step}");
+                assert_eq!(population.fields.get(state, "error").unwrap_or(0), i64::from(a.error), "{text}: {step}");
+                assert!(
+                    step % 16 != 0 || model.parse_state(&model.state_name(state)).as_ref() == Some(state),
+                    "{text}: {step}"
+                );
             }
         }
         assert!(ended[0] >= 20 && (kind == Kind::Simple || ended[1] >= 20), "{name} ended {ended:?} times");

@@ -3,20 +3,52 @@
 mod failures;
 mod invariants;
 mod lockstep;
+mod measures;
 mod reference;
 mod reference_times;
 mod requests;
 
-use std::sync::Arc;
-
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::{Code, Ending, Instance, Model, Outcome, Param, Request, instantiate};
-use crate::engine::Goal;
-use crate::{Simulation, Stop, Transition, Until};
+use super::{Catalogue, Purpose};
+use crate::error::Result;
+use crate::model::{AnyModel, AnySimulation, AnyState, End, Field, FieldValue, Instance, Outcome, Param, Request};
+use crate::simulation::{Next, Stop, Until};
 
-pub(crate) type Sim = Simulation<Arc<dyn Model>>;
+type Ends = Vec<End<AnyState>>;
+
+pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
+    Catalogue::default().instantiate(request, Purpose::Run)
+}
+
+/// A protocol's fields, to be read by name.
+struct Fields(Vec<Field<AnyState>>);
+
+impl Fields {
+    fn of(instance: &Instance) -> Self {
+        Self(instance.model.fields())
+    }
+
+    fn get(&self, state: &AnyState, name: &str) -> Option<i64> {
+        match (self.0.iter().find(|field| field.name == name)?.read)(state)? {
+            FieldValue::Number(number) => Some(number),
+            FieldValue::Word(word) => panic!("{name} is {word}"),
+        }
+    }
+}
+
+/// The number behind an output's name.
+fn output(model: &dyn AnyModel, state: &AnyState) -> i64 {
+    let name = model.output(state);
+    model
+        .named_outputs()
+        .into_iter()
+        .find(|&(_, known)| known == name)
+        .map_or(name, |(number, _)| number)
+        .parse()
+        .unwrap()
+}
 
 /// Reads `protocol n=9 bias=3 s=2 A:5`, where `A:5` is an initial count.
 fn request(text: &str) -> Request {
@@ -25,7 +57,7 @@ fn request(text: &str) -> Request {
     for word in words {
         match (word.split_once('='), word.split_once(':')) {
             (Some(("n", n)), _) => request.n = Some(n.parse().unwrap()),
-            (Some(("bias", bias)), _) => request.bias = Some(bias.parse().unwrap()),
+            (Some(("bias", bias)), _) => request.bias = Some(bias.into()),
             (Some((key, value)), _) => request.params.push((key.into(), value.into())),
             (None, count) => request.init.extend(count.map(|(name, count)| (name.into(), count.parse().unwrap()))),
         }
@@ -45,50 +77,60 @@ fn number(instance: &Instance, name: &str) -> Option<i64> {
 }
 
 /// A fresh simulation, and the protocol's endings with a limit that turns a missing ending into a failed test.
-pub(crate) fn prepare(instance: &Instance, seed: u64) -> (Sim, Vec<Ending>, Until<Code>) {
-    let endings = instance.model.endings(&instance.initial);
+fn prepare(instance: &Instance, seed: u64) -> (Box<dyn AnySimulation>, Ends, Until<AnyState>) {
+    let endings = instance.ends();
     let limit = Until::interactions(u128::from(instance.n).pow(2) * 10_000 + 10_000_000);
     let until = endings.iter().fold(limit, |until, ending| until.or(ending.condition.clone()));
-    (Simulation::new(Arc::clone(&instance.model), instance.initial.clone(), seed).unwrap(), endings, until)
+    (instance.simulation(seed).unwrap(), endings, until)
 }
 
 struct Run {
     outcome: Outcome,
     fell_back: bool,
-    simulation: Sim,
+    simulation: Box<dyn AnySimulation>,
+    fields: Fields,
 }
 
 impl Run {
     fn new(instance: &Instance, seed: u64) -> Self {
         let (mut simulation, endings, until) = prepare(instance, seed);
-        let Stop::Condition(index) = simulation.run(&until).unwrap() else {
-            return Self { outcome: Outcome::Limit, fell_back: false, simulation };
+        let Stop::Condition(index) = simulation.run(&until, &mut |_| Next::At(u128::MAX)).unwrap() else {
+            return Self { outcome: Outcome::Limit, fell_back: false, simulation, fields: Fields::of(instance) };
         };
-        let correct = instance.model.correct_output(&instance.initial);
+        let correct = instance.correct_output();
         let right = simulation.counts().iter().all(|(state, _)| Some(instance.model.output(state)) == correct);
         let outcome = endings[index].outcome.unwrap_or(if right { Outcome::Correct } else { Outcome::Wrong });
-        Self { outcome, fell_back: endings[index].fell_back, simulation }
+        Self { outcome, fell_back: endings[index].fell_back, simulation, fields: Fields::of(instance) }
+    }
+
+    fn states_used(&self) -> Vec<AnyState> {
+        self.simulation.checkpoint().unwrap().states_used
     }
 
     /// The sum of a field over the agents.
     fn total(&self, field: &str) -> i64 {
-        let value =
-            |&(state, count): &(Code, u64)| self.simulation.protocol().field(state, field).unwrap() * count as i64;
+        let value = |(state, count): &(AnyState, u64)| self.fields.get(state, field).unwrap() * *count as i64;
         self.simulation.counts().iter().map(value).sum()
     }
 }
 
 /// A model's agents in an array, with no engine between the test and the rules.
 struct Population {
-    model: Arc<dyn Model>,
-    agents: Vec<Code>,
+    instance: Instance,
+    fields: Fields,
+    agents: Vec<AnyState>,
     rng: Xoshiro256PlusPlus,
 }
 
 impl Population {
     fn new(instance: &Instance, seed: u64) -> Self {
-        let agents = instance.initial.iter().flat_map(|&(state, count)| vec![state; count as usize]).collect();
-        Self { model: Arc::clone(&instance.model), agents, rng: Xoshiro256PlusPlus::seed_from_u64(seed) }
+        let agents = instance.initial.iter().flat_map(|(state, count)| vec![state.clone(); *count as usize]).collect();
+        Self {
+            instance: instance.clone(),
+            fields: Fields::of(instance),
+            agents,
+            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+        }
     }
 
     /// Lets a random pair interact, and returns it.
@@ -96,30 +138,21 @@ impl Population {
         let n = self.agents.len();
         let u = self.rng.random_range(0..n);
         let v = (u + self.rng.random_range(1..n)) % n;
-        if let Transition::To(a, b) = self.model.transition(&self.agents[u], &self.agents[v]) {
-            (self.agents[u], self.agents[v]) = (a, b);
-        }
+        [self.agents[u], self.agents[v]] = self.instance.outcomes(&self.agents[u], &self.agents[v]).remove(0);
         (u, v)
     }
 
     fn outputs(&self) -> Vec<i64> {
-        self.agents.iter().map(|agent| self.model.output(agent)).collect()
+        self.agents.iter().map(|agent| output(&*self.instance.model, agent)).collect()
     }
 
     fn values(&self, field: &str) -> impl Iterator<Item = Option<i64>> {
-        self.agents.iter().map(move |&agent| self.model.field(agent, field))
+        self.agents.iter().map(move |agent| self.fields.get(agent, field))
     }
 
-    fn ending<'a>(&self, endings: &'a [Ending]) -> Option<&'a Ending> {
-        endings.iter().find(|ending| {
-            let label = &ending.condition.label;
-            let labelled = || self.agents.iter().filter(|agent| label(agent).is_some()).count() as u64;
-            match ending.condition.goal {
-                Goal::AtMost(count) => labelled() <= count,
-                Goal::AtLeast(count) => labelled() >= count,
-                Goal::Agree => self.agents.iter().all(|a| label(a).is_some() && label(a) == label(&self.agents[0])),
-                Goal::Silent => unreachable!("no built-in protocol ends by a test of silence"),
-            }
+    fn ending<'a>(&self, endings: &'a [End<AnyState>]) -> Option<&'a End<AnyState>> {
+        endings.iter().find(|end| {
+            end.condition.goal.holds(self.agents.iter().map(|agent| ((end.condition.label)(agent), 1)), false)
         })
     }
 }

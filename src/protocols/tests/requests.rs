@@ -1,7 +1,7 @@
 //! Defaults, limits and refusals.
 
-use super::{Request, instance, instantiate, number, request};
-use crate::protocols::CATALOGUE;
+use super::{Fields, Request, instance, instantiate, number, request};
+use crate::protocols::BUILT_IN;
 
 #[test]
 fn a_refusal_names_its_cause() {
@@ -57,12 +57,13 @@ fn the_bias_takes_the_parity_of_n() {
 #[test]
 fn resolved_parameters_give_the_same_instance() {
     let extras = ["stable-majority junta_size=2 s=9", "convergent-majority junta_level=paper"];
-    for text in CATALOGUE.iter().map(|entry| entry.name).chain(extras) {
+    for text in BUILT_IN.iter().map(|entry| entry.name).chain(extras) {
         for n in [2, 3, 100, 65_536, 10_000_000_000u64, 1_000_000_000_000_000] {
             let request = request(&format!("{text} n={n}"));
             let first = instantiate(&request).unwrap();
             let params = first.params.iter().map(|(name, value)| (name.clone(), value.to_string())).collect();
-            let second = instantiate(&Request { params, bias: first.bias, ..request }).unwrap();
+            let second =
+                instantiate(&Request { params, bias: first.bias.map(|bias| bias.to_string()), ..request }).unwrap();
             assert_eq!(first.initial.iter().map(|&(_, count)| count).sum::<u64>(), n);
             assert_eq!((first.params, first.initial, first.bias), (second.params, second.initial, second.bias));
         }
@@ -83,7 +84,7 @@ fn the_paper_s_constants() {
 fn a_preset_junta_has_its_size() {
     for (n, size) in [(2, 1), (2, 2), (9, 9), (101, 10), (1_000_000_000_000_000u64, 31_622_776)] {
         let instance = instance(&format!("stable-majority n={n} junta_size={size}"));
-        let marked = instance.initial.iter().filter(|&&(state, _)| instance.model.field(state, "marked") == Some(1));
+        let marked = instance.initial.iter().filter(|(state, _)| Fields::of(&instance).get(state, "marked") == Some(1));
         assert_eq!(marked.map(|&(_, count)| count).sum::<u64>(), size);
     }
 }
@@ -100,7 +101,7 @@ fn stored_state_names_still_parse() {
         ("convergent-majority", "A/unmarked/phase1/load0/streak3"),
         ("uniform-majority", "b/inputA/defeated4/phase90/load-2 A/inputA/marked4/finishedB"),
     ] {
-        let model = instance(text).model;
-        assert!(names.split(' ').all(|name| model.parse_state(name).is_some()), "{text}");
+        let instance = instance(text);
+        assert!(names.split(' ').all(|name| instance.find_state(name).is_some()), "{text}");
     }
 }

@@ -7,7 +7,8 @@ use popbatch_state_compiler::syntax::expression::mentions;
 
 use super::drift::Means;
 use super::{Trend, Verdict};
-use crate::protocols::Bounds;
+use crate::model::Bounds;
+use crate::protocols;
 use crate::report::quantity::Quantity;
 use crate::report::series::{Cell, Fate, Series, group, group_by};
 use crate::report::stats::{Sample, span};
@@ -114,7 +115,9 @@ impl<'a> Claim<'a> {
         }
         let mut claim = Self { series, quantity: quantity.clone(), bound, ratios, means, verdict };
         claim.verdict.sentence = claim.sentence();
-        claim.verdict.caveats.extend(claim.settings_that_follow_n());
+        if claim.is_time() {
+            claim.verdict.caveats.extend(caveats_of_defaults(&claim.series));
+        }
         claim
     }
 
@@ -124,23 +127,17 @@ impl<'a> Claim<'a> {
         self.verdict.sentence = self.joint_sentence();
         self
     }
+}
 
-    /// A setting such as `m=auto` may put in by hand the very growth that is to be shown.
-    fn settings_that_follow_n(&self) -> Option<String> {
-        let (first, last) = (self.series.cells.first()?, self.series.cells.last()?);
-        let change = |name: &str| {
-            let is_hidden =
-                first.key(name) != first.setting(name).as_deref() && first.key(name)?.chars().all(char::is_alphabetic);
-            is_hidden.then(|| Some(format!("{name} from {} to {}", first.setting(name)?, last.setting(name)?)))?
-        };
-        let changes: Vec<String> = self.series.varying().into_iter().filter_map(change).collect();
-        (!changes.is_empty()).then(|| {
-            format!(
-                "Automatic settings change with n ({}), so growth that they set is no evidence for a bound.",
-                list(&changes)
-            )
-        })
-    }
+/// What the protocol says of those of its parameters that have their defaults in this series.
+fn caveats_of_defaults(series: &Series) -> Vec<String> {
+    let first = &series.cells[0];
+    let entry = protocols::built_in(&first.inputs().protocol).filter(|_| first.inputs().fingerprint.is_none());
+    let at_default = entry
+        .iter()
+        .flat_map(|entry| entry.parameters)
+        .filter(|parameter| first.key(parameter.name) == Some(parameter.default));
+    at_default.filter_map(|parameter| parameter.caveat.map(Into::into)).collect()
 }
 
 /// `None` if the point cannot take part: a trial was cut off, which would leave the mean too low, or it has no positive

@@ -9,7 +9,7 @@ use crate::report::stats::{Estimate, span};
 use crate::report::text::{estimate, number, power_of_ten, size};
 
 impl Claim<'_> {
-    fn is_time(&self) -> bool {
+    pub(super) fn is_time(&self) -> bool {
         self.quantity.formula == TIME
     }
 

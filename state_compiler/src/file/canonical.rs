@@ -46,7 +46,7 @@ impl fmt::Display for ProtocolFile {
         self.stops.iter().try_for_each(|stop| match stop {
             StopRule::Consensus => writeln!(f, "stop consensus"),
             StopRule::Count(states, comparison, amount) => {
-                writeln!(f, "stop count({}) {} {amount}", names(states), comparison.symbol())
+                writeln!(f, "stop count({}) {comparison} {amount}", names(states))
             }
         })
     }

@@ -2,6 +2,7 @@
 
 use super::FileError;
 use super::text::NOT_TEXT;
+use crate::syntax::is_blank;
 
 /// The most characters in a name or a number.
 const MAX_WORD: usize = 100;
@@ -36,7 +37,15 @@ pub(super) struct Token<'a> {
     is_word: bool,
 }
 
-impl Token<'_> {
+impl<'a> Token<'a> {
+    /// The token for `part`, which is a slice of this one's text.
+    pub fn part(&self, part: &'a str) -> Self {
+        let before = (part.as_ptr() as usize)
+            .checked_sub(self.text.as_ptr() as usize)
+            .and_then(|length| self.text.get(..length));
+        Self { text: part, column: self.column + before.map_or(0, |before| before.chars().count()), ..*self }
+    }
+
     pub fn error(&self, cause: impl Into<String>) -> FileError {
         FileError::at(self.line, self.column, cause)
     }
@@ -155,11 +164,6 @@ impl<'a> Line<'a> {
         }
         Ok(items)
     }
-}
-
-/// White space, and the invisible marks that pasting or joining files leaves behind.
-fn is_blank(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}')
 }
 
 /// Whether the character at `at` is the sign in a number such as `1e+06`.

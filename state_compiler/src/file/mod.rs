@@ -3,7 +3,6 @@
 mod canonical;
 mod error;
 mod line;
-mod number;
 mod resolve;
 mod rules;
 mod start;
@@ -15,10 +14,10 @@ mod text;
 use std::collections::BTreeMap;
 
 pub use error::FileError;
-pub use number::Amount;
 pub use start::Start;
 pub use text::decode;
 
+use crate::syntax::{Amount, Comparison};
 use crate::{Branch, Id};
 
 /// The newest version of the format.
@@ -26,6 +25,9 @@ const VERSION: u32 = 1;
 
 /// The largest protocol file.
 pub const MAX_BYTES: usize = 16 << 20;
+
+/// The largest initial count that a file may give.
+const MAX_COUNT: u64 = 1_000_000_000_000_000;
 
 /// The most states that a file may name.
 const MAX_STATES: usize = 65_536;
@@ -67,32 +69,6 @@ pub enum StopRule {
     Consensus,
     /// The number of agents in these states, which are sorted, compares so with the amount.
     Count(Vec<Id>, Comparison, Amount),
-}
-
-/// How a count is compared with an amount.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Comparison {
-    /// `<`
-    Below,
-    /// `<=`
-    AtMost,
-    /// `>=`
-    AtLeast,
-    /// `>`
-    Above,
-}
-
-impl Comparison {
-    const ALL: [Self; 4] = [Self::Below, Self::AtMost, Self::AtLeast, Self::Above];
-
-    fn symbol(self) -> &'static str {
-        match self {
-            Self::Below => "<",
-            Self::AtMost => "<=",
-            Self::AtLeast => ">=",
-            Self::Above => ">",
-        }
-    }
 }
 
 impl ProtocolFile {

@@ -32,7 +32,7 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
 
     let answer = match &statements.answer {
         None => None,
-        Some(Selection::Output(output)) => Some(Answer::Output(output_names.number(*output)?)),
+        Some(Selection::Outputs(only)) => Some(Answer::Output(output_names.number(only[0])?)),
         Some(Selection::States(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
     };
 
@@ -43,9 +43,10 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
     for (selection, comparison, amount) in &statements.thresholds {
         let counted: BTreeSet<Id> = match selection {
             Selection::States(names) => names.iter().map(|&name| state_names.number(name)).collect::<Result<_, _>>()?,
-            Selection::Output(name) => {
-                let output = output_names.number(*name)?;
-                (0..states.len() as Id).filter(|&state| output_of[state as usize] == output).collect()
+            Selection::Outputs(names) => {
+                let outputs =
+                    names.iter().map(|&name| output_names.number(name)).collect::<Result<BTreeSet<_>, _>>()?;
+                (0..states.len() as Id).filter(|&state| outputs.contains(&output_of[state as usize])).collect()
             }
         };
         stops.insert(StopRule::Count(counted.into_iter().collect(), *comparison, *amount));

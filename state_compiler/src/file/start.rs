@@ -1,9 +1,9 @@
 //! Initial counts that may depend on the population.
 
+use super::FileError;
 use super::line::Token;
-use super::number::Fraction;
-use super::{Amount, FileError};
 use crate::Id;
+use crate::syntax::{Amount, Fraction};
 
 /// A file's `init` statements. They are all counts, or all shares that sum to 1, or they have a `rest`.
 #[derive(Clone, Debug, PartialEq, Eq)]

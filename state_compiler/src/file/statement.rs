@@ -1,10 +1,9 @@
 //! The grammar: from lines to statements that still use names.
 
 use super::line::{Line, Token};
-use super::number::probability;
-use super::{Amount, Comparison, FileError, VERSION};
+use super::{FileError, MAX_COUNT, VERSION};
 use crate::TIME;
-use crate::syntax::expression;
+use crate::syntax::{Amount, Comparison, count, expression, probability};
 
 const A_STATE: &str = "the name of a state";
 const AN_OUTPUT: &str = "the name of an output";
@@ -36,7 +35,7 @@ pub(super) struct Rule<'a> {
 /// What an answer or a threshold is about.
 pub(super) enum Selection<'a> {
     States(Vec<Token<'a>>),
-    Output(Token<'a>),
+    Outputs(Vec<Token<'a>>),
 }
 
 pub(super) fn read_all(text: &str) -> Result<Statements<'_>, FileError> {
@@ -115,11 +114,14 @@ impl<'a> Statements<'a> {
     }
 
     fn read_stop(&mut self, line: &mut Line<'a>) -> Result<(), FileError> {
-        let kind = line.take()?;
+        let (mut whole, kind) = (line.clone(), line.take()?);
         match kind.text.to_ascii_lowercase().as_str() {
             "silent" => {}
             "consensus" => self.stops_at_consensus = true,
-            "count" => self.thresholds.push((counted(line)?, comparison(line)?, amount(line)?)),
+            "count" => {
+                self.thresholds.push(threshold(whole.remainder())?);
+                *line = whole;
+            }
             _ => return Err(kind.instead_of("`silent`, `consensus` or a threshold such as `count(A) <= 1`")),
         }
         Ok(())
@@ -150,13 +152,18 @@ fn initial_amount<'a>(line: &mut Line<'a>) -> Result<(Token<'a>, Option<Amount>)
 
 fn amount(line: &mut Line) -> Result<Amount, FileError> {
     let (token, text) = line.number("a count or a share of n")?;
-    Amount::parse(&text).map_err(|cause| token.error(cause))
+    match Amount::parse(&text) {
+        Ok(Amount::Count(count)) if count > MAX_COUNT => {
+            Err(token.error(format!("`{text}` is neither a count up to 10^15 nor a share of n")))
+        }
+        amount => amount.map_err(|cause| token.error(cause)),
+    }
 }
 
 fn answer<'a>(line: &mut Line<'a>) -> Result<Selection<'a>, FileError> {
     let first = line.name("the name of an output, or `majority` and the input states")?;
     if !first.text.eq_ignore_ascii_case("majority") || line.peek()?.text.is_empty() {
-        return Ok(Selection::Output(first));
+        return Ok(Selection::Outputs(vec![first]));
     }
     let inputs = line.list(|line| line.name(A_STATE))?;
     if inputs.len() < 2 {
@@ -165,25 +172,13 @@ fn answer<'a>(line: &mut Line<'a>) -> Result<Selection<'a>, FileError> {
     Ok(Selection::States(inputs))
 }
 
-fn counted<'a>(line: &mut Line<'a>) -> Result<Selection<'a>, FileError> {
-    line.expect("(", "`(` after `count`")?;
-    let mut ahead = line.clone();
-    let field = ahead.take()?;
-    let has_field = ahead.accept("=")?;
-    if has_field {
-        *line = ahead;
-    }
-    let selection = match field.text {
-        "output" if has_field => Selection::Output(line.name(AN_OUTPUT)?),
-        other if has_field && other != "state" => return Err(field.instead_of("`state` or `output` before `=`")),
-        _ => Selection::States(line.list(|line| line.name(A_STATE))?),
+fn threshold(text: Token<'_>) -> Result<(Selection<'_>, Comparison, Amount), FileError> {
+    let (counted, comparison, amount) =
+        count::parse(text.text).map_err(|(place, cause)| text.part(place).error(cause))?;
+    let selection = match (counted.field, &counted.values[..]) {
+        ("state", names) => Selection::States(names.iter().map(|name| text.part(name)).collect()),
+        ("output", names) => Selection::Outputs(names.iter().map(|name| text.part(name)).collect()),
+        (other, _) => return Err(text.part(other).instead_of("`state` or `output` before `=`")),
     };
-    line.expect(")", "`)`")?;
-    Ok(selection)
-}
-
-fn comparison(line: &mut Line) -> Result<Comparison, FileError> {
-    let token = line.take()?;
-    let found = Comparison::ALL.into_iter().find(|comparison| comparison.symbol() == token.text);
-    found.ok_or_else(|| token.instead_of("one of `<=`, `>=`, `<` and `>`"))
+    Ok((selection, comparison, amount))
 }

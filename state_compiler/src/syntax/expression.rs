@@ -6,7 +6,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use super::{Invalid, Result};
+use super::{Decimal, Invalid, Result};
 
 /// Also bounds the parser's recursion.
 const MAX_LENGTH: usize = 200;
@@ -40,9 +40,18 @@ pub fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
     value.to_integer().to_u64().ok_or_else(|| refuse("it is too large".into()))
 }
 
-/// A parameter's value as a protocol takes it: digits for a number or an expression, and a word such as `auto` as it is.
+/// A parameter's value as a protocol takes it: digits for a whole number or an expression, and a word such as `auto` or
+/// a number such as `0.5` or `-3` as it is.
 pub fn resolve(text: &str, n: Option<u64>) -> Result<String> {
-    if is_word(text) { Ok(text.trim().to_owned()) } else { evaluate(text, n).map(|value| value.to_string()) }
+    let text = text.trim();
+    let is_fraction = |number: Decimal| number.significant().1 < 0 && number.to_f64() > 0.0;
+    if is_word(text)
+        || Decimal::parse(text).is_some_and(is_fraction)
+        || text.strip_prefix('-').and_then(Decimal::parse).is_some()
+    {
+        return Ok(text.to_owned());
+    }
+    evaluate(text, n).map(|value| value.to_string())
 }
 
 /// Whether `text` is a name such as `auto`, which is for the protocol to interpret.
@@ -173,17 +182,11 @@ impl<'a> Parser<'a> {
     }
 
     fn number(&mut self) -> Step {
-        let written = self.take(|c| c.is_ascii_digit() || c == '_' || c == '.');
-        let plain = written.replace('_', "");
-        let (units, places) = plain.split_once('.').unwrap_or((&plain, ""));
-        let digits: BigInt = format!("{units}{places}").parse().map_err(|_| format!("`{written}` is not a number"))?;
-        let mut exponent = -whole(places.len());
-        if self.eat("e") || self.eat("E") {
-            let sign = if self.eat("+") || !self.eat("-") { 1 } else { -1 };
-            let digits: i32 = self.take(|c| c.is_ascii_digit()).parse().map_err(|_| "the exponent is not valid")?;
-            exponent += whole(sign * digits);
-        }
-        Ok(whole(digits) * self.power(&whole(10), &exponent)?)
+        let (decimal, rest) =
+            Decimal::take(self.rest).ok_or_else(|| format!("expected a number before `{}`", self.rest))?;
+        self.rest = rest;
+        let digits: BigInt = decimal.digits.parse().map_err(|_| "its digits are not valid")?;
+        Ok(whole(digits) * self.power(&whole(10), &whole(decimal.exponent))?)
     }
 
     fn call(&mut self, name: &str) -> Step {
@@ -320,9 +323,10 @@ mod tests {
     #[test]
     fn words_pass_and_mistakes_are_named() {
         assert_eq!(resolve("auto", None).unwrap(), "auto");
+        assert_eq!(["0.5", "-3", "2.0"].map(|text| resolve(text, None).unwrap()), ["0.5", "-3", "2"]);
         assert_eq!(resolve("n-1", Some(8)).unwrap(), "7");
         for (text, cause) in [
-            ("2.5", "whole number"),
+            ("5/2", "whole number"),
             ("1-n", "negative"),
             ("n^9", "too large"),
             ("9^9^9^9", "too large"),

@@ -1,9 +1,17 @@
 //! How numbers, formulas and conditions are written, in files and on the command line alike.
 
+mod amount;
+pub mod count;
+mod decimal;
 pub mod expression;
 pub mod size;
 
 use std::fmt;
+
+pub use amount::Amount;
+pub(crate) use amount::{Fraction, probability};
+pub use count::Comparison;
+pub use decimal::Decimal;
 
 /// Why some text was refused.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,3 +26,8 @@ impl fmt::Display for Invalid {
 }
 
 impl std::error::Error for Invalid {}
+
+/// White space, and the invisible marks that pasting or joining files leaves behind.
+pub(crate) fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}')
+}

@@ -1,0 +1,95 @@
+//! What can be found out about a protocol without running it.
+
+use super::Trial;
+use crate::error::Result;
+use crate::exact::json::Named;
+use crate::exact::{self, states};
+use crate::model::{Outcome, to_json};
+use crate::protocols::Purpose;
+
+impl Trial {
+    /// Searches every schedule from this trial's start, as `popbatch check` does. Without [`Trial::n`], there are 3 agents.
+    ///
+    /// The search gives up on finding more than `max_configurations`, by default 25 million, which fit in 4 GB.
+    ///
+    /// # Errors
+    /// If an option is invalid or a rule fails.
+    pub fn check(&self, max_configurations: Option<u64>) -> Result<Check> {
+        let instance = self.instance(Purpose::Check)?;
+        let report = exact::check(&instance, max_configurations.unwrap_or(exact::DEFAULT_BUDGET), &mut |_| true)?;
+        Ok(Check(Named::new(&instance, &report)))
+    }
+
+    /// Finds the states that this trial's start leads to, as `popbatch states` does.
+    ///
+    /// The search tries at most `max_pairs` pairs of states, by default ten million.
+    ///
+    /// # Errors
+    /// If an option is invalid or a rule fails.
+    pub fn states(&self, max_pairs: Option<u64>) -> Result<States> {
+        states::Reachable::search(&self.instance(Purpose::States)?, max_pairs.unwrap_or(states::DEFAULT_BUDGET))
+            .map(States)
+    }
+}
+
+/// What [`Trial::check`] has found.
+#[derive(Clone, Debug)]
+pub struct Check(Named);
+
+impl Check {
+    /// Whether the right answer is reached with probability 1, or `None` if the search gave up before it could tell.
+    /// For a protocol that declares no right answer, it only means that all runs come to one and the same result.
+    pub fn exact(&self) -> Option<bool> {
+        self.0.exact
+    }
+
+    /// The configurations that were found.
+    pub fn configurations(&self) -> u64 {
+        self.0.configurations
+    }
+
+    /// A shortest schedule that loses the right answer. Each interaction has the names of the initiator's and the
+    /// responder's states, before and after.
+    pub fn counterexample(&self) -> Option<Vec<([String; 2], [String; 2])>> {
+        Some(
+            self.0.loss.as_ref()?.counterexample.iter().map(|step| (step.before.clone(), step.after.clone())).collect(),
+        )
+    }
+
+    /// The exact probability that a run has this outcome, if the chain was small enough to solve.
+    pub fn probability(&self, outcome: Outcome) -> Option<f64> {
+        let found = self.0.outcomes.as_ref()?.0.iter().find(|(name, _)| *name == outcome.to_string());
+        Some(found.map_or(0.0, |&(_, probability)| probability))
+    }
+
+    /// The exact mean length of a run, if the chain was small enough to solve and every run ends.
+    pub fn expected_interactions(&self) -> Option<f64> {
+        self.0.expected_interactions
+    }
+
+    /// The object that `popbatch check --json` prints.
+    pub fn to_json(&self) -> String {
+        to_json(&self.0)
+    }
+}
+
+/// What [`Trial::states`] has found.
+#[derive(Clone, Debug)]
+pub struct States(states::Reachable);
+
+impl States {
+    /// The number of states, which is a lower bound unless [`States::is_complete`].
+    pub fn count(&self) -> usize {
+        self.0.states
+    }
+
+    /// Whether there are no others.
+    pub fn is_complete(&self) -> bool {
+        self.0.complete
+    }
+
+    /// The object that `popbatch states --json` prints, which also has the names and rules of up to 256 states.
+    pub fn to_json(&self) -> String {
+        to_json(&self.0)
+    }
+}

@@ -1,0 +1,197 @@
+//! Many runs of a protocol, over a grid of inputs.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::error::Result;
+use crate::model::{Entry, Model, Outcome};
+use crate::protocols::{Catalogue, Purpose};
+use crate::results::{Row, Table};
+use crate::sweep::{Grid, Plan, Session};
+use crate::trial::Options;
+
+/// Trials over a grid of inputs, with the options of `popbatch sweep`. It gives the same rows as that command.
+///
+/// Each axis is a list as the command takes it, such as `"2,4"`, `"1e4..1e10"` or `"n^0.25"`.
+///
+/// ```
+/// let result = popbatch::Sweep::new("epidemic").sizes("1e2..1e4").trials(5).seed(1).run()?;
+/// assert_eq!(result.rows().filter(|row| row.n() == 1000).count(), 5);
+/// # Ok::<(), popbatch::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Sweep {
+    catalogue: Catalogue,
+    grid: Grid,
+    seed: Option<u64>,
+    until: Vec<String>,
+    options: Options,
+    out: Option<PathBuf>,
+    shard: Option<String>,
+    threads: Option<u64>,
+}
+
+impl Sweep {
+    /// `protocol` is a name that `popbatch list` shows, or the path of a protocol file.
+    pub fn new(protocol: impl Into<String>) -> Self {
+        let grid = Grid { protocol: protocol.into(), trials: 1, ..Grid::default() };
+        let (catalogue, options) = Default::default();
+        Self { catalogue, grid, seed: None, until: Vec::new(), options, out: None, shard: None, threads: None }
+    }
+
+    /// A sweep of your own protocol.
+    pub fn of<M: Model>() -> Self {
+        Self { catalogue: Catalogue::of(Entry::of::<M>()), ..Self::new(M::NAME) }
+    }
+
+    /// The numbers of agents.
+    pub fn sizes(mut self, list: impl ToString) -> Self {
+        self.grid.sizes.push(list.to_string());
+        self
+    }
+
+    /// The majority's leads.
+    pub fn biases(mut self, list: impl ToString) -> Self {
+        self.grid.biases.push(list.to_string());
+        self
+    }
+
+    /// The values of a parameter.
+    pub fn param(mut self, key: impl Into<String>, list: impl ToString) -> Self {
+        self.grid.params.push((key.into(), list.to_string()));
+        self
+    }
+
+    /// As [`Trial::init`](super::Trial::init).
+    pub fn init(mut self, state: impl Into<String>, count: u64) -> Self {
+        self.grid.init.push((state.into(), count));
+        self
+    }
+
+    /// The number of trials at each point, by default 1.
+    pub fn trials(mut self, trials: u64) -> Self {
+        self.grid.trials = trials;
+        self
+    }
+
+    /// The seed from which the trials' seeds follow. By default it is that of the result file, or a new one.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = Some(seed);
+        self
+    }
+
+    /// As [`Trial::until`](super::Trial::until).
+    pub fn until(mut self, when: impl Into<String>) -> Self {
+        self.until.push(when.into());
+        self
+    }
+
+    /// As [`Trial::stop_on_fallback`](super::Trial::stop_on_fallback).
+    pub fn stop_on_fallback(mut self, stop: bool) -> Self {
+        self.options.stop_on_fallback = stop;
+        self
+    }
+
+    /// Cuts each trial off after this wall time.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.options.time_limit = Some(limit);
+        self
+    }
+
+    /// As [`Trial::measure`](super::Trial::measure).
+    pub fn measure(mut self, quantities: impl Into<String>) -> Self {
+        self.options.measures = quantities.into().as_str().into();
+        self
+    }
+
+    /// Appends each row to this result file as its trial ends. Trials that it already holds are not run again.
+    pub fn out(mut self, path: impl Into<PathBuf>) -> Self {
+        self.out = Some(path.into());
+        self
+    }
+
+    /// Runs only part `index` of `count`, counted from 0. All parts need the same seed.
+    pub fn shard(mut self, index: u32, count: u32) -> Self {
+        self.shard = Some(format!("{index}/{count}"));
+        self
+    }
+
+    /// How many trials run at once, by default one for each core. The rows do not depend on it.
+    pub fn threads(mut self, threads: u64) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// Runs the trials, and prints nothing.
+    ///
+    /// # Errors
+    /// If any point of the grid is invalid, the result file cannot be used, or a rule fails.
+    pub fn run(&self) -> Result<SweepResult> {
+        let options = self.options.clone().until(&self.until)?;
+        let plan = Plan::new(&self.grid, &options, &|request| self.catalogue.instantiate(request, Purpose::Run))?;
+        let shard = self.shard.as_deref().map(str::parse).transpose()?;
+        let mut session = Session::open(Arc::new(plan), self.seed, shard, self.out.as_deref())?;
+        session.run(self.threads, |_| Ok(()))?;
+        session.close()?;
+        Ok(SweepResult(Table { rows: session.own_rows(), notes: session.notes }))
+    }
+}
+
+/// The trials of a [`Sweep`].
+#[derive(Clone, Debug)]
+pub struct SweepResult(pub(super) Table);
+
+impl SweepResult {
+    /// One for each trial, in the order of the grid.
+    pub fn rows(&self) -> impl Iterator<Item = SweepRow<'_>> {
+        self.0.rows.iter().map(SweepRow)
+    }
+
+    /// What the command would have told the user about the result file.
+    pub fn notes(&self) -> &[String] {
+        &self.0.notes
+    }
+}
+
+/// One trial of a [`Sweep`].
+#[derive(Clone, Copy, Debug)]
+pub struct SweepRow<'a>(&'a Row);
+
+impl SweepRow<'_> {
+    /// The number of agents.
+    pub fn n(&self) -> u64 {
+        self.0.inputs.n
+    }
+
+    /// The seed with which a [`Trial`](super::Trial) repeats this one.
+    pub fn seed(&self) -> u64 {
+        self.0.seed
+    }
+
+    /// How the trial ended.
+    pub fn outcome(&self) -> Outcome {
+        self.0.outcome
+    }
+
+    /// Whether the backup protocol had to decide.
+    pub fn fell_back(&self) -> bool {
+        self.0.fell_back
+    }
+
+    /// All interactions, including those that changed nothing.
+    pub fn interactions(&self) -> u128 {
+        self.0.interactions
+    }
+
+    /// Interactions divided by the number of agents.
+    pub fn parallel_time(&self) -> f64 {
+        self.0.parallel_time()
+    }
+
+    /// Any number in the row by its name: `"bias"`, `"states_used"`, `"seconds"`, a parameter or a measured value.
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.0.number(name)
+    }
+}

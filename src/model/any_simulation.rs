@@ -1,0 +1,159 @@
+//! The running side of the adapter: a simulation and its measurements, with their types hidden.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde_json::value::RawValue;
+
+use super::measure::Readings;
+use super::{AnyState, Measure, Model, Sample};
+use crate::error::Result;
+use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until};
+
+/// The methods of [`Simulation`], on hidden types.
+pub(crate) trait AnySimulation: Any + Send {
+    fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop>;
+    fn precompute(&mut self) -> Result<bool>;
+    fn population(&self) -> u64;
+    fn interactions(&self) -> u128;
+    fn counts(&self) -> Vec<(AnyState, u64)>;
+    fn states_used(&self) -> usize;
+    fn checkpoint(&self) -> Option<Snapshot<AnyState>>;
+    #[cfg(feature = "python")]
+    fn snapshot(&mut self) -> Snapshot<AnyState>;
+
+    fn parallel_time(&self) -> f64 {
+        self.interactions() as f64 / self.population() as f64
+    }
+}
+
+impl<M: Model> AnySimulation for Simulation<Arc<M>> {
+    fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop> {
+        let typed = |condition: &Condition<AnyState>| {
+            condition.clone().relabelled(|label, state: &M::State| label(&AnyState::new(state.clone())))
+        };
+        let until = Until { conditions: until.conditions.iter().map(typed).collect(), limit: until.limit };
+        self.run_observed(&until, |simulation| observer(simulation))
+    }
+
+    fn precompute(&mut self) -> Result<bool> {
+        self.precompute()
+    }
+
+    fn population(&self) -> u64 {
+        self.population()
+    }
+
+    fn interactions(&self) -> u128 {
+        self.interactions()
+    }
+
+    fn counts(&self) -> Vec<(AnyState, u64)> {
+        self.counts().into_iter().map(|(state, count)| (AnyState::new(state), count)).collect()
+    }
+
+    fn states_used(&self) -> usize {
+        self.states_used().len()
+    }
+
+    fn checkpoint(&self) -> Option<Snapshot<AnyState>> {
+        self.checkpoint().map(|snapshot| snapshot.map(AnyState::new))
+    }
+
+    #[cfg(feature = "python")]
+    fn snapshot(&mut self) -> Snapshot<AnyState> {
+        self.snapshot().map(AnyState::new)
+    }
+}
+
+/// What each measure remembers, by its name.
+pub(crate) type Memories = BTreeMap<String, Box<RawValue>>;
+
+/// The [`Measure`]s of one run.
+pub(crate) trait Measurements {
+    /// The names that can be asked for.
+    fn names(&self) -> Vec<&'static str>;
+    /// Drops the measures that are neither `wanted` nor always on.
+    fn select(&mut self, wanted: &dyn Fn(&str) -> bool);
+    /// Whether some measure still wants samples.
+    fn is_watching(&self) -> bool;
+    /// Takes a sample, `gap` interactions after the one before.
+    fn see(&mut self, simulation: &dyn AnySimulation, gap: u128);
+    /// Takes the last sample, and gives all values.
+    fn report(&mut self, simulation: &dyn AnySimulation, gap: u128, is_stable: bool) -> Readings;
+    fn save(&self) -> serde_json::Result<Memories>;
+    fn restore(&mut self, saved: &Memories) -> serde_json::Result<()>;
+}
+
+pub(super) struct Selected<M: Model>(pub Vec<Measure<M::State>>);
+
+impl<M: Model> Selected<M> {
+    fn sample<T>(
+        &mut self,
+        simulation: &dyn AnySimulation,
+        gap: u128,
+        is_stable: bool,
+        then: impl FnOnce(&Self, &Sample<M::State>) -> T,
+    ) -> T {
+        let simulation: &Simulation<Arc<M>> =
+            (simulation as &dyn Any).downcast_ref().expect("measures watch their own protocol");
+        let (n, interactions) = (simulation.population(), simulation.interactions());
+        let sample = Sample {
+            counts: &simulation.counts(),
+            states_used: simulation.states_used(),
+            n,
+            interactions,
+            gap,
+            is_stable,
+        };
+        for measure in self.0.iter_mut().filter(|measure| measure.is_watching) {
+            measure.is_watching = measure.watcher.see(&sample).is_continue();
+        }
+        then(self, &sample)
+    }
+}
+
+impl<M: Model> Measurements for Selected<M> {
+    fn names(&self) -> Vec<&'static str> {
+        self.0.iter().filter(|measure| !measure.is_always_on).map(|measure| measure.name).collect()
+    }
+
+    fn select(&mut self, wanted: &dyn Fn(&str) -> bool) {
+        self.0.retain(|measure| measure.is_always_on || wanted(measure.name));
+    }
+
+    fn is_watching(&self) -> bool {
+        self.0.iter().any(|measure| measure.is_watching)
+    }
+
+    fn see(&mut self, simulation: &dyn AnySimulation, gap: u128) {
+        self.sample(simulation, gap, false, |_, _| ());
+    }
+
+    fn report(&mut self, simulation: &dyn AnySimulation, gap: u128, is_stable: bool) -> Readings {
+        if self.0.is_empty() {
+            return Vec::new();
+        }
+        self.sample(simulation, gap, is_stable, |all, last| {
+            all.0.iter().flat_map(|measure| measure.watcher.report(last)).collect()
+        })
+    }
+
+    fn save(&self) -> serde_json::Result<Memories> {
+        let save = |measure: &Measure<M::State>| {
+            Ok((measure.name.into(), serde_json::value::to_raw_value(&(measure.is_watching, measure.watcher.save()?))?))
+        };
+        self.0.iter().map(save).collect()
+    }
+
+    fn restore(&mut self, saved: &Memories) -> serde_json::Result<()> {
+        for measure in self.0.iter_mut().filter(|measure| measure.is_watching) {
+            let (is_watching, memory): (bool, &RawValue) =
+                serde_json::from_str(saved.get(measure.name).map_or("null", |saved| saved.get()))?;
+            measure.is_watching = is_watching;
+            measure.watcher.restore(memory)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,17 @@
+//! Hints for a misspelt name.
+
+/// "; did you mean ...?" if a candidate is close to `name`, and otherwise nothing.
+pub(crate) fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    let name = name.chars().take(100).collect::<String>().to_lowercase();
+    let likeness = |candidate: &str| {
+        let bonus = match candidate.find(&name).filter(|_| name.len() >= 3) {
+            Some(0) => 1.0,
+            Some(_) => 0.5,
+            None => 0.0,
+        };
+        strsim::normalized_damerau_levenshtein(&name, candidate) + bonus
+    };
+    let scored = candidates.into_iter().map(|candidate| (likeness(candidate), candidate));
+    let best = scored.filter(|&(score, _)| score >= 0.5).min_by(|a, b| b.0.total_cmp(&a.0));
+    best.map_or_else(String::new, |(_, candidate)| format!("; did you mean `{candidate}`?"))
+}

@@ -1,0 +1,142 @@
+//! Probabilities, counts and shares of the population.
+
+use std::fmt;
+
+use super::Decimal;
+use super::size::Exact;
+
+/// A number of agents.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Amount {
+    /// This many.
+    Count(u64),
+    /// The population times a fraction from 0 to 1 in lowest terms.
+    Share(u64, u64),
+}
+
+impl Amount {
+    /// The amount in a population of `n`, rounded down.
+    pub fn floor(self, n: u64) -> u64 {
+        let (numerator, denominator) = self.exactly(n);
+        (numerator / denominator) as u64
+    }
+
+    /// The amount in a population of `n`, rounded up.
+    pub fn ceil(self, n: u64) -> u64 {
+        let (numerator, denominator) = self.exactly(n);
+        numerator.div_ceil(denominator) as u64
+    }
+
+    pub(crate) fn exactly(self, n: u64) -> (u128, u128) {
+        match self {
+            Self::Count(count) => (count.into(), 1),
+            Self::Share(numerator, denominator) => (u128::from(n) * u128::from(numerator), denominator.into()),
+        }
+    }
+
+    /// Reads a count (`1000`, `1e6`, `2^20`) or a share (`25%`, `0.25n`, `2*n/3`).
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let unreadable =
+            || format!("`{text}` is neither a count, as in 1000 or 1e6, nor a share of n, as in 25% or n/3");
+        let words: Vec<&str> = text.split(super::is_blank).filter(|word| !word.is_empty()).collect();
+        if words.windows(2).any(|pair| !pair[0].ends_with(['*', '/']) && !pair[1].starts_with(['*', '/', '%', 'n'])) {
+            return Err(unreadable());
+        }
+        let Some(Fraction(numerator, denominator)) = share(&words.concat()) else {
+            return match Fraction::parse(&words.concat()).ok_or_else(unreadable)? {
+                Fraction(count, 1) => Ok(Self::Count(count)),
+                _ => Err(format!("the count {text} is not a whole number; for that share of n, write {text}*n")),
+            };
+        };
+        if numerator > denominator {
+            return Err(format!("the share {text} is more than the whole population"));
+        }
+        Ok(Self::Share(numerator, denominator))
+    }
+}
+
+impl fmt::Display for Amount {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Count(count) => write!(f, "{count}"),
+            Self::Share(numerator, denominator) => write!(f, "{numerator}n/{denominator}"),
+        }
+    }
+}
+
+fn share(text: &str) -> Option<Fraction> {
+    if let Some(percent) = text.strip_suffix('%') {
+        return Fraction::parse(percent)?.over(Fraction(100, 1));
+    }
+    let (before, after) = text.split_once('n')?;
+    let factor = match before {
+        "" => Fraction(1, 1),
+        _ => Fraction::parse(before.strip_suffix('*').unwrap_or(before))?,
+    };
+    if after.is_empty() { Some(factor) } else { factor.over(Fraction::decimal(after.strip_prefix('/')?)?) }
+}
+
+/// A numerator and a denominator in lowest terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fraction(pub u64, pub u64);
+
+impl Fraction {
+    fn new(numerator: u128, denominator: u128) -> Option<Self> {
+        if denominator == 0 {
+            return None;
+        }
+        let (mut divisor, mut rest) = (denominator, numerator);
+        while rest != 0 {
+            (divisor, rest) = (rest, divisor % rest);
+        }
+        Some(Self((numerator / divisor).try_into().ok()?, (denominator / divisor).try_into().ok()?))
+    }
+
+    /// The sum, unless its terms are too large.
+    pub fn plus(self, other: Self) -> Option<Self> {
+        Self::new(product(self.0, other.1).checked_add(product(other.0, self.1))?, product(self.1, other.1))
+    }
+
+    fn over(self, other: Self) -> Option<Self> {
+        Self::new(product(self.0, other.1), product(self.1, other.0))
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let (above, below) = text.split_once('/').unwrap_or((text, "1"));
+        Self::decimal(above)?.over(Self::decimal(below)?)
+    }
+
+    fn decimal(text: &str) -> Option<Self> {
+        let Exact { digits, places } = text.parse().ok()?;
+        Self::new(digits, 10_u128.checked_pow(places)?)
+    }
+}
+
+fn product(a: u64, b: u64) -> u128 {
+    u128::from(a) * u128::from(b)
+}
+
+/// The smallest probability other than 0. Times the chance of a meeting, it is still a normal `f64`.
+const MIN_PROBABILITY: f64 = 1e-100;
+
+/// Reads `0.25`, `1e-9`, `1/3` or `25%`.
+pub(crate) fn probability(text: &str) -> Result<f64, String> {
+    let (above, below) = match text.strip_suffix('%') {
+        Some(percent) => (percent, "100"),
+        None => text.split_once('/').unwrap_or((text, "1")),
+    };
+    let read = |part: &str| {
+        let magnitude = Decimal::parse(part.strip_prefix('-').unwrap_or(part))?.to_f64();
+        magnitude.is_finite().then_some(if part.starts_with('-') { -magnitude } else { magnitude })
+    };
+    let Some((numerator, denominator)) = read(above).zip(read(below)).filter(|&(_, below)| below > 0.0) else {
+        return Err(format!("`{text}` is not a probability such as 0.25, 1e-9 or 1/3"));
+    };
+    let is_zero = !above.chars().take_while(|c| !matches!(c, 'e' | 'E')).any(|c| matches!(c, '1'..='9'));
+    match numerator / denominator {
+        _ if is_zero => Ok(0.0),
+        value @ MIN_PROBABILITY..=1.0 => Ok(value),
+        0.0..MIN_PROBABILITY => Err(format!("the probability {text} is below the limit of {MIN_PROBABILITY:e}")),
+        _ => Err(format!("the probability {text} is not between 0 and 1")),
+    }
+}

@@ -1,0 +1,148 @@
+//! Every tool on a protocol from outside the crate.
+
+#[allow(dead_code)]
+#[path = "../examples/clocked_election.rs"]
+mod example;
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use example::Election;
+use popbatch::{
+    Error, ErrorKind, Measure, Model, Outcome, Parameter, Protocol, Report, Setup, Sweep, Transition, Trend, Trial,
+};
+
+/// A rumour that is passed on with the probability `p`. Its rule fails at 0.13, for the test of errors.
+struct Rumour(f64);
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum Mind {
+    Ignorant,
+    Knows { since: String },
+}
+
+impl Protocol for Rumour {
+    type State = Mind;
+    type Output = bool;
+
+    fn transition(&self, u: &Mind, _: &Mind) -> Transition<Mind> {
+        match u {
+            _ if self.0 == 0.13 => Transition::Fail("unlucky".into()),
+            Mind::Ignorant => Transition::Null,
+            Mind::Knows { .. } => {
+                Transition::Random(vec![(self.0, u.clone(), Mind::Knows { since: "a while, now".into() })])
+            }
+        }
+    }
+
+    fn output(&self, mind: &Mind) -> bool {
+        *mind != Mind::Ignorant
+    }
+}
+
+impl Model for Rumour {
+    const NAME: &str = "rumour";
+    const PARAMETERS: &[Parameter] = &[Parameter::new("p", "0.5", "the chance of telling")];
+    const BOUNDS: &[(&str, &str)] = &[("parallel_time", "ln(n) / p")];
+
+    fn new(setup: &mut Setup) -> Result<Self, Error> {
+        setup.real("p", 0.0..=1.0).map(Self)
+    }
+
+    fn start(&self, setup: &Setup) -> Result<Vec<(Mind, u64)>, Error> {
+        Ok(vec![(Mind::Knows { since: "ever".into() }, 1), (Mind::Ignorant, setup.n() - 1)])
+    }
+
+    fn correct_output(&self, _: &[(Mind, u64)]) -> Option<bool> {
+        Some(true)
+    }
+
+    fn measures(&self, _: &[(Mind, u64)]) -> Vec<Measure<Mind>> {
+        let see = |half: &mut f64, sample: &popbatch::Sample<Mind>| {
+            *half = sample.parallel(sample.interactions);
+            if 2 * sample.count(|mind| *mind == Mind::Ignorant) > sample.n {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        };
+        vec![Measure::over_time("half", 0.0, see, |&half, _| vec![("half_time", half.into())])]
+    }
+}
+
+fn without_seconds(json: &str) -> serde_json::Value {
+    let mut result: serde_json::Value = serde_json::from_str(json).unwrap();
+    result["seconds"].take();
+    result
+}
+
+#[test]
+fn the_clocked_election_is_exact_and_never_loses_its_leader() {
+    let check = Trial::of::<Election>().n(3).param("m", 1).check(None).unwrap();
+    assert_eq!((check.exact(), check.probability(Outcome::Correct)), (Some(true), Some(1.0)));
+    let certificates = &without_seconds(&check.to_json())["certificates"];
+    assert!(certificates["claimed"].as_u64() > Some(0) && certificates["claimed"] == certificates["confirmed"]);
+    let result = Trial::of::<Election>().n(10_000).seed(1).run().unwrap();
+    assert_eq!(without_seconds(&result.to_json())["outputs"]["leader"], 1);
+    assert!(include_str!("../examples/clocked_election.rs").lines().count() < 100);
+}
+
+#[test]
+fn a_protocol_that_cannot_parse_its_states_resumes_from_a_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    let trial = Trial::of::<Election>().n(300_000).seed(1);
+    let whole = trial.clone().trace(folder.path().join("whole.csv"), "hour").run().unwrap();
+    let saved = trial.trace(folder.path().join("parts.csv"), "hour").checkpoint(folder.path().join("run.json"));
+    saved.clone().time_limit(Duration::from_millis(20)).run().unwrap();
+    // The second run ends the trial, and the third finds it ended, with every state in the file.
+    for _ in 0..2 {
+        assert_eq!(without_seconds(&saved.run().unwrap().to_json()), without_seconds(&whole.to_json()));
+    }
+    let [whole, parts] = ["whole.csv", "parts.csv"].map(|name| std::fs::read(folder.path().join(name)).unwrap());
+    assert_eq!(whole, parts);
+}
+
+#[test]
+fn the_defaults_name_states_and_find_them_again() {
+    let told = "Knows{since:a_while/now}";
+    let result = Trial::of::<Rumour>().n(1000).until(format!("count({told})>=10%")).seed(1).run().unwrap();
+    assert!(result.counts().contains(&(told.into(), 100)), "{:?}", result.counts());
+    let result = Trial::of::<Rumour>().init(told, 5).init("Ignorant", 5).measure("all").run().unwrap();
+    assert_eq!((result.outcome(), result.measure("half_time")), (Outcome::Correct, Some(0.0)));
+    assert!(result.measure("convergence_time").is_some());
+    let states = Trial::of::<Rumour>().states(None).unwrap();
+    assert_eq!((states.count(), states.is_complete()), (3, true));
+}
+
+#[test]
+fn a_sweep_resumes_and_its_file_carries_the_bound() {
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().join("runs.csv");
+    let sweep =
+        Sweep::of::<Rumour>().sizes("1e2..1e7").param("p", "0.25,1").trials(10).seed(1).until("count(Ignorant)<1");
+    sweep.clone().out(&out).shard(0, 2).run().unwrap();
+    let [resumed, fresh] = [sweep.clone().out(&out), sweep.threads(1)].map(|sweep| sweep.run().unwrap());
+    assert!(
+        resumed
+            .rows()
+            .map(|row| (row.seed(), row.interactions()))
+            .eq(fresh.rows().map(|row| (row.seed(), row.interactions())))
+    );
+    assert_eq!(resumed.rows().filter(|row| row.number("p") == Some(0.25)).count(), 60);
+    let verdicts = Report::read([&out]).unwrap().verdicts().unwrap();
+    assert!(
+        verdicts.len() == 2 && verdicts.iter().all(|verdict| verdict.verdict == Some(Trend::Tracks)),
+        "{verdicts:?}"
+    );
+    assert!(Report::of(&fresh).unwrap().only("p", [1]).write(folder.path()).unwrap().ends_with("index.html"));
+}
+
+#[test]
+fn a_caller_can_tell_errors_apart() {
+    let kind = |trial: Trial| trial.n(100).run().unwrap_err().kind();
+    assert_eq!(kind(Trial::of::<Rumour>().param("p", 2)), ErrorKind::Input);
+    assert_eq!(kind(Trial::of::<Rumour>().until("count(Sceptic)>=1")), ErrorKind::Input);
+    assert_eq!(kind(Trial::of::<Rumour>().param("p", 0.13)), ErrorKind::Rule);
+    #[cfg(target_os = "linux")]
+    assert_eq!(kind(Trial::of::<Rumour>().trace("/dev/full", "state")), ErrorKind::System);
+}
