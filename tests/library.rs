@@ -9,7 +9,8 @@ use std::time::Duration;
 
 use example::Election;
 use popbatch::{
-    Error, ErrorKind, Measure, Model, Outcome, Parameter, Protocol, Report, Setup, Sweep, Transition, Trend, Trial,
+    Condition, End, Error, ErrorKind, Measure, Model, Outcome, Parameter, Protocol, Report, Setup, Sweep, Transition,
+    Trend, Trial,
 };
 
 /// A rumour that is passed on with the probability `p`. Its rule fails at 0.13, for the test of errors.
@@ -145,4 +146,62 @@ fn a_caller_can_tell_errors_apart() {
     assert_eq!(kind(Trial::of::<Rumour>().param("p", 0.13)), ErrorKind::Rule);
     #[cfg(target_os = "linux")]
     assert_eq!(kind(Trial::of::<Rumour>().trace("/dev/full", "state")), ErrorKind::System);
+}
+
+/// Leaders duel, from any number of them.
+struct Duel;
+
+impl Protocol for Duel {
+    type State = bool;
+    type Output = bool;
+
+    fn transition(&self, &u: &bool, &v: &bool) -> Transition<bool> {
+        Transition::To(u, v && !u)
+    }
+
+    fn output(&self, &leads: &bool) -> bool {
+        leads
+    }
+}
+
+impl Model for Duel {
+    const NAME: &str = "duel";
+
+    fn new(_: &mut Setup) -> Result<Self, Error> {
+        Ok(Self)
+    }
+
+    fn start(&self, setup: &Setup) -> Result<Vec<(bool, u64)>, Error> {
+        Ok(vec![(true, setup.n())])
+    }
+
+    fn random_start(&self, n: u64, seed: u64) -> Option<Vec<(bool, u64)>> {
+        Some(vec![(true, seed % n), (false, n - seed % n)])
+    }
+
+    fn inputs(&self) -> Vec<bool> {
+        vec![true, false]
+    }
+
+    fn ends(&self, _: &[(bool, u64)]) -> Vec<End<bool>> {
+        let leaders = |count| End::when(Condition::at_most(count, |&leads: &bool| leads));
+        vec![leaders(0).outcome(Outcome::Wrong), leaders(1).outcome(Outcome::Correct)]
+    }
+}
+
+#[test]
+fn each_trial_has_the_random_start_of_its_seed() {
+    let start = |seed| Trial::of::<Duel>().n(1_000_000).seed(seed).until("time=0").run().unwrap().counts().to_vec();
+    assert!(start(1) == start(1) && start(1) != start(2));
+    for row in Sweep::of::<Duel>().sizes(1000).trials(5).seed(1).run().unwrap().rows() {
+        assert_eq!(Trial::of::<Duel>().n(1000).seed(row.seed()).run().unwrap().interactions(), row.interactions());
+    }
+    assert_eq!(Trial::of::<Duel>().init("true", 7).until("time=0").run().unwrap().counts(), [("true".into(), 7)]);
+}
+
+#[test]
+fn all_inputs_include_the_one_without_a_leader() {
+    let found = Trial::of::<Duel>().check_all_inputs(2..=5, None).unwrap();
+    assert_eq!((found.exact(), found.inputs()), (Some(false), 3));
+    assert_eq!(found.failing_input().unwrap(), [("false".into(), 2)]);
 }

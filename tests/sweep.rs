@@ -181,7 +181,7 @@ fn a_second_writer_is_refused_and_an_interrupted_trial_has_no_row() {
     let mut first = lab.starts(grid, "a.csv");
     lab.refuses(&format!("{grid} --out a.csv"), "another writer");
     lab.refuses("merge a.csv --out a.csv", "another writer");
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", first.0.id())]).status().unwrap().success());
+    assert!(Command::new("sh").args(["-c", &format!("kill -TERM {}", first.0.id())]).status().unwrap().success());
     assert_eq!(first.0.wait().unwrap().code(), Some(1));
     assert!(lab.rows("a.csv").iter().all(|row| row["n"] == "10"));
 }

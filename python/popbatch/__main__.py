@@ -8,7 +8,8 @@ from . import _native
 
 def main() -> int:
     # Python's handler could not run while the command does, which installs its own where it has work to save.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     return _native.main(["popbatch", *sys.argv[1:]])
 
 

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,8 +14,9 @@ import pandas as pd
 
 from . import _native
 from ._frames import counts_frame
+from ._loading import bind_named
 from ._numbers import Size, exact, seed_or_drawn, whole
-from ._request import AnyProtocol, bind, stopping, thread_count
+from ._request import AnyProtocol, as_protocol, as_text, bind, stopping, thread_count
 from ._states import PythonStates, States
 from ._values import State, fields_of, private_copy
 
@@ -58,6 +59,8 @@ def run(
         row = json.loads(line)
         row["counts"] = _by_value(row["counts"], bound.states.named)
         row["outputs"] = _by_value(row["outputs"], bound.states.output_named)
+        if "init" in row:
+            row["init"] = _by_value(row["init"], bound.states.named)
         measures = {f"measure_{name}": value for name, value in row.pop("measures", {}).items()}
         rows.append({**row, **measures})
     return pd.DataFrame(rows).rename_axis("trial")
@@ -121,7 +124,10 @@ class Verdict:
     """What `check` has found."""
 
     exact: bool | None
-    """Whether the right stable answer is reached with probability 1; `None` if the search could not tell."""
+    """Whether the right stable answer is reached with probability 1; `None` if the search could not tell.
+
+    Where no right answer is declared, it only says whether all runs come to one and the same stable result.
+    """
     configurations: int
     incomplete: str | None
     """The limit that ended the search early, if one did."""
@@ -133,6 +139,10 @@ class Verdict:
     """A shortest schedule that loses the answer, an interaction a row."""
     details: dict[str, Any] = field(repr=False)
     """All that `popbatch check --json` prints."""
+    inputs: int = 1
+    """How many inputs were searched."""
+    init: dict[State, int] | None = None
+    """With `all_inputs`, the smallest input that failed or got no verdict."""
 
     def __bool__(self) -> bool:
         return self.exact is True
@@ -142,20 +152,52 @@ def check(
     protocol: AnyProtocol,
     init: Mapping[Any, Size] | None = None,
     *,
-    n: Size | None = None,
+    n: Size | Iterable[Size] | None = None,
     bias: Size | None = None,
     params: Mapping[str, Any] | None = None,
     max_configurations: Size | None = None,
+    all_inputs: bool = False,
 ) -> Verdict:
-    """Explores every configuration that a small population can reach, under every schedule."""
-    bound = bind(protocol, init, n, bias, params)
+    """Explores every configuration that a small population can reach, under every schedule.
+
+    With `all_inputs`, it does so for every input of the size `n`, or of each size in a list, a `range` or text such as
+    `"2..8"`, up to the first that fails.
+    """
     budget = None if max_configurations is None else whole(max_configurations, "max_configurations")
-    found = json.loads(_native.check(bound.instance, budget))
-    schedule = None
+    sizes: list[Any] | None = (
+        None if n is None else [n] if isinstance(n, str) or not isinstance(n, Iterable) else list(n)
+    )
+    if all_inputs:
+        if init is not None or bias is not None:
+            raise ValueError("`all_inputs` tries every start, so it takes neither `init` nor `bias`")
+        text, named = _check_all_inputs(protocol, sizes, dict(params or {}), budget)
+    elif sizes is None or len(sizes) == 1:
+        bound = bind(protocol, init, sizes[0] if sizes else None, bias, params)
+        text, named = _native.check(bound.instance, budget), bound.states.named
+    else:
+        raise ValueError("several sizes need `all_inputs=True`")
+    found, schedule = json.loads(text), None
     if "counterexample" in found:
-        steps = [
-            [bound.states.named(name) for name in step["before"] + step["after"]] for step in found["counterexample"]
-        ]
+        steps = [[named(name) for name in step["before"] + step["after"]] for step in found["counterexample"]]
         schedule = pd.DataFrame(steps, columns=["initiator", "responder", "new_initiator", "new_responder"])
     solved = found.get("outcomes"), found.get("expected_interactions")
-    return Verdict(found["exact"], found["configurations"], found["incomplete"], *solved, schedule, found)
+    inputs = found.get("inputs", 1), _by_value(found["init"], named) if "init" in found else None
+    return Verdict(found["exact"], found["configurations"], found["incomplete"], *solved, schedule, found, *inputs)
+
+
+def _check_all_inputs(
+    protocol: AnyProtocol, sizes: list[Any] | None, params: dict[str, Any], budget: int | None
+) -> tuple[str, Callable[[str], State]]:
+    """The result as JSON, and the state for each of the names in it."""
+    listed = None if sizes is None else ",".join(as_text(size, "n") for size in sizes)
+    if isinstance(rules := as_protocol(protocol), str):
+        texts = [(name, as_text(value, name)) for name, value in params.items()]
+        return _native.check_all_inputs(rules, listed, texts, None, budget), str
+    latest: list[States] = []
+
+    def build(n: int | None, bias: int | None, init: list[tuple[str, int]], any_input: bool) -> _native.Instance:
+        bound = bind_named(rules, n, bias, init, params, any_input)
+        latest[:] = [bound.states]
+        return bound.instance
+
+    return _native.check_all_inputs(rules._name, listed, [], build, budget), latest[0].named

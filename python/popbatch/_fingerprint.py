@@ -9,6 +9,7 @@ import types
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ._bytecode import instructions
 from ._conditions import Condition
 from ._protocol import Protocol
 from ._states import hash_text
@@ -70,15 +71,8 @@ def _name_if_constant(value: Any) -> str | None:
     return name_of(value) if _is_constant(value) else None
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _instructions(constant)
-
-
 def _references(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
-    steps = list(_instructions(function.__code__))
+    steps = list(instructions(function.__code__))
     assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
     loaded = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
     scope = {name: function.__globals__[name] for name in loaded & function.__globals__.keys()}

@@ -13,20 +13,24 @@ from typing import Any
 from . import _native
 from ._fingerprint import fingerprint
 from ._protocol import Protocol
-from ._request import bind, label_of
+from ._request import Bound, bind, label_of
 from ._values import State, name_of
 
 
 def instantiate(
-    source: str, n: int | None, bias: int | None, init: list[tuple[str, int]], params: list[tuple[str, str]]
+    source: str,
+    n: int | None,
+    bias: int | None,
+    init: list[tuple[str, int]],
+    params: list[tuple[str, str]],
+    any_input: bool,
 ) -> _native.Instance:
     """The protocol with these inputs. Whatever goes wrong is raised with a message for the user."""
     path, _, name = source.rpartition(":") if not source.endswith(".py") else (source, "", "")
     try:
         protocol, rules = _load(path, name)
         values = {key: _value(text) for key, text in params}
-        counts = _counts(protocol, n, values, init) if init else None
-        instance = bind(protocol, counts, n, bias, values, rules).instance
+        instance = bind_named(protocol, n, bias, init, values, any_input).instance
     except (Exception, SystemExit) as error:
         frames = [
             frame for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename) == Path(path).resolve()
@@ -35,6 +39,21 @@ def instantiate(
         raise ValueError(f"{path}: {place}{error}") from None
     labels = [(key, label_of(value)) for key, value in sorted(values.items())]
     return instance.labelled(source, bias, labels, rules, list(protocol._bounds.items()))
+
+
+def bind_named(
+    protocol: Protocol,
+    n: int | None,
+    bias: int | None,
+    init: list[tuple[str, int]],
+    params: dict[str, Any],
+    any_input: bool,
+) -> Bound:
+    """Like `bind`, by the names of the states. With `any_input`, the protocol needs no start of its own."""
+    counts = _counts(protocol, n, params, init) if init else None
+    if any_input:
+        counts, bias = protocol._first_input(n, params)
+    return bind(protocol, counts, n, bias, params)
 
 
 @functools.cache

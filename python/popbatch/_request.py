@@ -29,6 +29,13 @@ class Bound:
     request: tuple[Any, ...]
     """The arguments with which `bind` makes it again."""
 
+    def of_trial(self, seed: int) -> Bound:
+        """The same with the start of the trial that has this seed, if each has its own."""
+        protocol, counts, n, bias, params = self.request
+        if isinstance(protocol, str) or counts is not None or not protocol._has_random_start(params):
+            return self
+        return bind(protocol, protocol._own_start(n, bias, params, _native.start_seed(seed)), n, None, params)
+
     def starting_from(self, counts: Mapping[State, int]) -> _native.Instance:
         return self.instance.starting_from([(self.states.encode(state), count) for state, count in counts.items()])
 

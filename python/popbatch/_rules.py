@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from . import _native
+from ._chance import ChanceWatch
 from ._states import PythonStates
 from ._values import State, private_copy
 
@@ -13,6 +15,11 @@ Rule = Mapping[Any, Any] | Callable[..., Any]
 """From initiator and responder to `None`, to a pair of new states, or to a dict from such pairs to probabilities."""
 
 Encoded = tuple[int, int] | list[tuple[float, int, int]]
+
+_RANDOM_RULE = (
+    "the rule draws random numbers, but it is asked only once about each pair of states, so all agents in those states "
+    "get the same toss. Return the probabilities instead, as in {(a, a): 0.5, (b, b): 0.5}"
+)
 
 
 class Table:
@@ -69,11 +76,14 @@ class Table:
 
 
 def _evaluator(states: PythonStates, rule: Callable[..., Any], params: Mapping[str, Any]) -> Callable[..., Encoded]:
-    decode = states.decode
+    decode, watched = states.decode, ChanceWatch(rule, *params.values())
 
     def evaluate(a: int, b: int) -> Encoded:
         agents = private_copy(decode(a)), private_copy(decode(b))
-        result = rule(*agents, **params)
+        had_drawn = watched.has_drawn
+        result = watched(*agents, **params)
+        if watched.has_drawn and not had_drawn:
+            warnings.warn(_RANDOM_RULE, RuntimeWarning, stacklevel=2)
         # A rule that returns nothing may have changed its arguments.
         return _encode(states, (a, b), agents if result is None else result)
 

@@ -36,11 +36,11 @@ class Simulation:
         params: Mapping[str, Any] | None = None,
         seed: int | None = None,
     ) -> None:
-        self._bound = bind(protocol, init, n, bias, params)
+        self._seed = seed_or_drawn(seed)
+        self._bound = bind(protocol, init, n, bias, params).of_trial(self._seed)
         self._instance = self._bound.instance
         # The counts of the last `set_counts`, from which the protocol's own end is judged.
         self._restart: dict[State, int] | None = None
-        self._seed = seed_or_drawn(seed)
         self._engine = _native.Simulation(self._instance, self._seed)
         # The time and the interactions at the last change of the population's size.
         self._origin = (0.0, 0)

@@ -18,6 +18,7 @@ from tqdm.auto import tqdm
 
 from . import _native
 from ._fingerprint import fingerprint
+from ._forks import unshared
 from ._numbers import Size, whole
 from ._protocol import Protocol
 from ._request import (
@@ -59,7 +60,7 @@ class _Grid:
     protocol: str
     sizes: list[str]
     biases: list[str]
-    init: list[tuple[str, int]]
+    init: list[tuple[str, str]]
     params: list[tuple[str, str]]
     literals: list[tuple[str, list[str]]]
     trials: int
@@ -136,7 +137,10 @@ def sweep(
     plan = job.plan()
     rows = _native.Sweep(plan, seed, shard, out)
     try:
-        with tqdm(total=len(rows.pending()), unit="trial", delay=1, leave=False, disable=not progress) as bar:
+        with (
+            unshared(out),
+            tqdm(total=len(rows.pending()), unit="trial", delay=1, leave=False, disable=not progress) as bar,
+        ):
             if executor is None:
                 rows.run(threads, lambda ended: bar.update(ended - bar.n))
             else:
@@ -175,7 +179,7 @@ def _make_job(
         protocol=protocol if isinstance(protocol, str) else protocol._name,
         sizes=texts(n, "n"),
         biases=texts(bias, "the bias"),
-        init=named_counts(protocol, counts),
+        init=[(name, str(count)) for name, count in named_counts(protocol, counts)],
         params=lists,
         literals=[(name, list(axis)) for name, axis in values.items()],
         trials=trials,
@@ -227,8 +231,25 @@ def read_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def _frame(csv: bytes) -> pd.DataFrame:
-    text = dict.fromkeys([*_TEXT_COLUMNS, "interactions"], str)
-    frame = pd.read_csv(io.BytesIO(csv), dtype=text, keep_default_na=False, na_values=[""])
+    def read(**options: Any) -> pd.DataFrame:
+        frame: pd.DataFrame = pd.read_csv(io.BytesIO(csv), keep_default_na=False, na_values=[""], **options)
+        return frame
+
+    frame = read(dtype=dict.fromkeys([*_TEXT_COLUMNS, "interactions"], str), float_precision="round_trip")
     # A count beyond 64 bits stays an exact Python integer.
     frame["interactions"] = pd.Series([int(count) for count in frame["interactions"]])
+    for column, values in list(frame.items()):
+        if values.dtype == float and column != "parallel_time" and values.abs().max() >= 2**53:
+            # So does one beyond 53 bits in a column with gaps, which pandas reads as floats.
+            cells = read(usecols=[column], dtype=str).iloc[:, 0]
+            if all(cell.isdigit() for cell in cells.dropna()):
+                frame[column] = pd.Series(
+                    [int(cell) if isinstance(cell, str) else None for cell in cells], dtype=object
+                )
+        elif values.dtype.kind == "O" and b"'" in csv:
+            # The file guards text that a spreadsheet would take for a formula.
+            guarded = {
+                cell for cell in values.unique() if isinstance(cell, str) and cell.startswith(("'=", "'+", "'-", "'@"))
+            }
+            frame[column] = values.replace({cell: cell[1:] for cell in guarded}) if guarded else values
     return frame.drop(columns=_BOOKKEEPING)

@@ -26,7 +26,9 @@ def test_a_program_prints_its_result(name, tmp_path):
         printed = python(EXAMPLES / name, cwd=tmp_path)
     else:
         arguments = ["run", "election", "-n", "1e4"] if name == "clocked_election.rs" else []
-        printed = subprocess.check_output(["cargo", "run", "-q", "--example", name[:-3], "--", *arguments], cwd=ROOT, text=True)
+        printed = subprocess.check_output(
+            ["cargo", "run", "-q", "--example", name[:-3], "--", *arguments], cwd=ROOT, text=True
+        )
     assert PRINTS[name] in printed
 
 
@@ -34,6 +36,8 @@ def test_a_program_prints_its_result(name, tmp_path):
 def test_a_file_works_in_every_function(path):
     ends = {
         "averaging.pp": [{"1": 400, "2": 600}],
+        "flock-of-birds.pp": [{"3": 1000}],
+        "remainder.pp": [{"L0": 1, "Y": 999}],
         "leader-election.pp": [{"L": 1, "F": 999}],
         "oscillator.pp": [{name: 1000} for name in ("rock", "paper", "scissors")],
     }

@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use popbatch_state_compiler::syntax::{Decimal, size};
 
+use super::output;
 use crate::error::{Error, Result};
-use crate::model::Request;
+use crate::model::{Instance, Request, initial_counts};
+use crate::protocols::{Catalogue, Purpose};
 use crate::trial::{Options, Target};
 
 /// A protocol and its inputs.
@@ -14,22 +16,40 @@ pub(super) struct ProtocolArgs {
     /// A built-in name (see `popbatch list`), the path of a protocol file, or FILE.py:NAME
     protocol: String,
     /// The number of agents, such as 1000000, 1e6, 10^6, 2^20 or 1_000_000
-    #[arg(short, value_parser = size::parse, allow_hyphen_values = true)]
-    n: Option<u64>,
+    #[arg(short, alias = "n", allow_hyphen_values = true)]
+    pub n: Option<String>,
     /// The majority's lead in agents, raised by one if its parity differs from n's [default: 1]
     #[arg(long, value_name = "A", allow_hyphen_values = true)]
     bias: Option<String>,
-    /// Initial counts, in place of the protocol's own start
+    /// Initial counts in place of the protocol's own start, such as A=600,B=400 or A=60%,B=rest
     #[arg(long, value_name = "STATE=COUNT,...", value_delimiter = ',', value_parser = state_count, allow_hyphen_values = true)]
-    init: Vec<(String, u64)>,
+    init: Vec<(String, String)>,
     /// A parameter of the protocol; may be repeated
     #[arg(short, long = "param", value_name = "KEY=VALUE", value_parser = key_value)]
     params: Vec<(String, String)>,
 }
 
 impl ProtocolArgs {
-    pub fn request(self) -> Request {
-        Request { protocol: self.protocol, n: self.n, bias: self.bias, init: self.init, params: self.params }
+    pub fn request(self) -> Result<Request> {
+        let n = self.n.as_deref().map(size::parse).transpose().map_err(|why| {
+            let is_many = self.n.as_ref().is_some_and(|n| n.contains(".."));
+            let hint = if is_many { "; only `sweep` and `check --all-inputs` take a range" } else { "" };
+            Error::input(format!("invalid value for -n: {why}{hint}"))
+        })?;
+        Ok(Request {
+            protocol: self.protocol,
+            n,
+            bias: self.bias,
+            init: initial_counts(&self.init, n)?,
+            params: self.params,
+        })
+    }
+
+    /// The protocol with these inputs, after telling the user of its warnings.
+    pub fn instance(self, catalogue: &Catalogue, purpose: Purpose) -> Result<Instance> {
+        catalogue
+            .instantiate(&self.request()?, purpose)
+            .inspect(|instance| instance.warnings.iter().for_each(output::warn))
     }
 }
 
@@ -67,9 +87,13 @@ pub(super) fn key_value(text: &str) -> Result<(String, String)> {
 }
 
 /// Reads `STATE=COUNT`.
-pub(super) fn state_count(text: &str) -> Result<(String, u64)> {
-    let (state, count) = key_value(text)?;
-    Ok((state, size::parse(&count)?))
+pub(super) fn state_count(text: &str) -> Result<(String, String)> {
+    if text.starts_with(|c: char| c.is_ascii_digit()) && !text.contains('=') {
+        return Err(Error::input(
+            "a comma starts the next STATE=COUNT, so numbers have no commas: write 1_000 or 33.3%",
+        ));
+    }
+    key_value(text)
 }
 
 /// Reads a size of at least 1.

@@ -1,7 +1,7 @@
-//! Ctrl-C and SIGTERM.
+//! Ctrl-C, SIGTERM and a hangup.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Once};
 use std::time::{Duration, Instant};
 
 use super::output;
@@ -9,12 +9,26 @@ use super::output;
 /// A signal this soon after the first is its echo: `timeout` and batch systems signal a process and also its group.
 const ECHO: Duration = Duration::from_millis(200);
 
-static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-    let flag = Arc::new(AtomicBool::new(false));
-    let raised = Arc::clone(&flag);
+static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+/// The flag that a signal sets, once [`catch`] has been called.
+pub(super) fn flag() -> Arc<AtomicBool> {
+    Arc::clone(&FLAG)
+}
+
+/// From now on the first signal sets the flag, which this returns, and a second one ends the process.
+///
+/// Until then a signal ends the process at once, so call this just before work that polls the flag.
+pub(super) fn catch() -> Arc<AtomicBool> {
+    static INSTALLED: Once = Once::new();
+    INSTALLED.call_once(|| keeping_ignored_signals(install));
+    flag()
+}
+
+fn install() {
     let mut first = None;
     let installed = ctrlc::set_handler(move || {
-        raised.store(true, Ordering::Relaxed);
+        FLAG.store(true, Ordering::Relaxed);
         if first.get_or_insert_with(Instant::now).elapsed() > ECHO {
             std::process::exit(130);
         }
@@ -22,12 +36,27 @@ static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     if let Err(error) = installed {
         output::warn(format_args!("Ctrl-C will end the command without a result: {error}"));
     }
-    flag
-});
+}
 
-/// A flag that the first signal sets. A second one ends the process.
-///
-/// Until this is called a signal ends the process at once, so call it just before work that polls the flag.
-pub(super) fn flag() -> Arc<AtomicBool> {
-    Arc::clone(&FLAG)
+/// `ctrlc` also takes over a signal that the caller has set to be ignored, as `nohup` does. This undoes that.
+#[cfg(unix)]
+fn keeping_ignored_signals(install: fn()) {
+    let is_ignored = |&signal: &libc::c_int| {
+        // SAFETY: all zeros are a valid `sigaction`, and without a new action the call only fills it in.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(signal, std::ptr::null(), &raw mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+        }
+    };
+    let ignored: Vec<_> = [libc::SIGHUP, libc::SIGINT, libc::SIGTERM].into_iter().filter(is_ignored).collect();
+    install();
+    for signal in ignored {
+        // SAFETY: ignoring a signal runs no code.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
+}
+
+#[cfg(not(unix))]
+fn keeping_ignored_signals(install: fn()) {
+    install();
 }

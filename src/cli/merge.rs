@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::output;
 use crate::error::Result;
+use crate::model::counted;
 use crate::results;
 
 #[derive(clap::Args)]
@@ -19,5 +20,6 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let table = results::merge(&args.files, &args.out)?;
     table.notes.iter().for_each(output::note);
-    output::print(format_args!("{}: {} trials from {} file(s)", args.out.display(), table.rows.len(), args.files.len()))
+    let (trials, files) = (counted(table.rows.len(), "trial"), counted(args.files.len(), "file"));
+    output::print(format_args!("{}: {trials} from {files}", args.out.display()))
 }

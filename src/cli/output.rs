@@ -9,6 +9,9 @@ use clap::builder::styling::{AnsiColor, Style};
 use crate::error::{Error, Result};
 use crate::model::Instance;
 
+/// Why a trial may have no interaction.
+pub(super) const OVER_AT_START: &str = "no rule applies to the initial counts, or a stop condition already holds; check the names in the rules and the start";
+
 static READER_HAS_LEFT: AtomicBool = AtomicBool::new(false);
 
 /// Prints `text` and a newline on standard output. Pass an error on: after a closed pipe the command exits quietly.

@@ -25,7 +25,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let instance = catalogue.instantiate(&args.protocol.request(), Purpose::States)?;
+    let instance = args.protocol.instance(catalogue, Purpose::States)?;
     let found = Reachable::search(&instance, args.budget)?;
     output::print(if args.json { to_json(&found) } else { to_lines(&instance, &found).join("\n") })
 }

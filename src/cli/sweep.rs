@@ -11,7 +11,7 @@ use super::args::{self, StopArgs};
 use super::progress::{Progress, REFRESH};
 use super::{interrupt, output};
 use crate::error::{Error, Result};
-use crate::model::Outcome;
+use crate::model::{Outcome, counted};
 use crate::protocols::{Catalogue, Purpose};
 use crate::results::Row;
 use crate::sweep::{Event, Grid, Plan, Session, Shard, Task};
@@ -31,14 +31,14 @@ pub(super) struct Args {
     /// A built-in name (see `popbatch list`), the path of a protocol file, or FILE.py:NAME
     protocol: String,
     /// The numbers of agents
-    #[arg(short = 'n', value_name = "N,N,...", allow_hyphen_values = true)]
+    #[arg(short = 'n', alias = "n", value_name = "N,N,...", allow_hyphen_values = true)]
     sizes: Vec<String>,
     /// The majority's leads, each raised by one if its parity differs from n's [default: 1]
     #[arg(long = "bias", value_name = "A,...", allow_hyphen_values = true)]
     biases: Vec<String>,
-    /// Initial counts, in place of the protocol's own start
+    /// Initial counts in place of the protocol's own start, such as A=600,B=400 or A=60%,B=rest
     #[arg(long, value_name = "STATE=COUNT,...", value_delimiter = ',', value_parser = args::state_count, allow_hyphen_values = true)]
-    init: Vec<(String, u64)>,
+    init: Vec<(String, String)>,
     /// The values of a parameter; may be repeated for others
     #[arg(short, long = "param", value_name = "KEY=V,V,...", value_parser = args::key_value)]
     params: Vec<(String, String)>,
@@ -71,6 +71,8 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
     let plan = Arc::new(Plan::new(&grid, &options, &|request| catalogue.instantiate(request, Purpose::Run))?);
     trial::thread_pool(args.threads, 1)?;
     let mut session = Session::open(Arc::clone(&plan), args.seed, args.shard, Some(&out))?;
+    interrupt::catch();
+    output::note(plan.describe());
     let (seed, total, pending) = (session.seed, session.tasks.len(), session.pending.len());
     session.notes.iter().for_each(output::note);
     if args.seed.is_none() {
@@ -92,11 +94,25 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
     })?;
     session.close()?;
 
-    let (ran, outcomes) = tally.finish();
-    output::print(format_args!("{}: {ran} trials run{outcomes}, {} already there", out.display(), total - pending))?;
+    let (unstarted, (ran, outcomes)) = (tally.over_at_start, tally.finish());
+    if unstarted > 0 {
+        output::warn(format_args!(
+            "{} ended before the first interaction: {}",
+            counted(unstarted, "trial"),
+            output::OVER_AT_START
+        ));
+    }
+    output::print(format_args!(
+        "{}: {} run{outcomes}, {} already there",
+        out.display(),
+        counted(ran, "trial"),
+        total - pending
+    ))?;
     match pending - ran {
         0 => Ok(()),
-        left => Err(Error::system(format!("interrupted with {left} trials to go; the same command runs them"))),
+        left => {
+            Err(Error::system(format!("interrupted with {} to go; the same command resumes", counted(left, "trial"))))
+        }
     }
 }
 
@@ -109,6 +125,7 @@ struct Tally<'a> {
     cost_done: f64,
     outcomes: BTreeMap<Outcome, usize>,
     fell_back: usize,
+    over_at_start: usize,
     /// The largest size at which a fallback has been warned of.
     warned_at: u64,
     started: Instant,
@@ -125,6 +142,7 @@ impl<'a> Tally<'a> {
             cost_done: 0.0,
             outcomes: BTreeMap::new(),
             fell_back: 0,
+            over_at_start: 0,
             warned_at: 0,
             started: Instant::now(),
             shown: Instant::now(),
@@ -135,6 +153,7 @@ impl<'a> Tally<'a> {
         self.cost_done += self.plan.cost(task) as f64;
         *self.outcomes.entry(row.outcome).or_default() += 1;
         self.fell_back += usize::from(row.fell_back);
+        self.over_at_start += usize::from(row.interactions == 0 && row.time_limit.is_none());
     }
 
     fn warn_of_fallback(&mut self, task: Task, fallback: impl std::fmt::Display) {
@@ -151,7 +170,7 @@ impl<'a> Tally<'a> {
             return;
         }
         self.shown = Instant::now();
-        let message = format!("{} of {} trials{}", self.ran(), self.trials, self.outcomes());
+        let message = format!("{} of {}{}", self.ran(), counted(self.trials, "trial"), self.outcomes());
         if self.progress.is_hidden() {
             let left = self.started.elapsed().as_secs_f64() * (self.cost / self.cost_done - 1.0);
             let left =

@@ -25,8 +25,8 @@ use skip::Skip;
 pub(crate) use watch::Goal;
 use watch::Watch;
 
-/// The largest population. Counts up to it are exact in an `f64`.
-pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
+/// The largest population.
+pub const MAX_POPULATION: u64 = popbatch_state_compiler::MAX_POPULATION;
 
 /// The sum of `counts`, if a population can have that size.
 pub(crate) fn population(counts: impl IntoIterator<Item = u64>) -> Result<u64, Error> {

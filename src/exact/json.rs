@@ -12,11 +12,11 @@ const MAX_LISTED: usize = 1000;
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Named {
     #[serde(flatten)]
-    header: Header,
+    pub(super) header: Header,
     pub configurations: u64,
     pub exact: Option<bool>,
     incomplete: Option<Incomplete>,
-    answer: Option<String>,
+    pub(super) answer: Option<String>,
     lost: u64,
     fate_count: usize,
     fates: Vec<Chance>,

@@ -5,6 +5,7 @@ mod chain;
 mod components;
 mod elimination;
 mod graph;
+mod inputs;
 pub(crate) mod json;
 #[cfg(test)]
 mod law;
@@ -17,6 +18,7 @@ mod store;
 mod tests;
 mod verdict;
 
+pub(crate) use inputs::{NamedSurvey, Survey};
 #[cfg(test)]
 pub(crate) use law::{hitting_law, law_after};
 pub(crate) use report::{Fate, Incomplete, Interaction, Phase, Progress, Report, Schedule};

@@ -105,15 +105,16 @@ pub(crate) struct Certificates {
 }
 
 /// How far a check has come.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Progress {
     pub phase: Phase,
     pub found: u64,
     pub explored: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Phase {
+    #[default]
     Exploring,
     Judging,
     Solving,

@@ -20,6 +20,20 @@ impl Trial {
         Ok(Check(Named::new(&instance, &report)))
     }
 
+    /// Searches every input of each of `sizes`, as `popbatch check --all-inputs` does, up to the first that fails.
+    ///
+    /// # Errors
+    /// As for [`Trial::check`], and if the trial has a bias or initial counts, or a size has over a million inputs.
+    pub fn check_all_inputs(
+        &self,
+        sizes: impl IntoIterator<Item = u64>,
+        max_configurations: Option<u64>,
+    ) -> Result<InputsCheck> {
+        let (sizes, budget) = (Vec::from_iter(sizes), max_configurations.unwrap_or(exact::DEFAULT_BUDGET));
+        let instantiate = |request: &_, purpose| self.catalogue.instantiate(request, purpose);
+        Ok(InputsCheck(exact::Survey::run(&self.request, &sizes, &instantiate, budget, &mut |_, _| true)?.named()))
+    }
+
     /// Finds the states that this trial's start leads to, as `popbatch states` does.
     ///
     /// The search tries at most `max_pairs` pairs of states, by default ten million.
@@ -68,6 +82,37 @@ impl Check {
     }
 
     /// The object that `popbatch check --json` prints.
+    pub fn to_json(&self) -> String {
+        to_json(&self.0)
+    }
+}
+
+/// What [`Trial::check_all_inputs`] has found.
+#[derive(Clone, Debug)]
+pub struct InputsCheck(exact::NamedSurvey);
+
+impl InputsCheck {
+    /// Whether [`Check::exact`] holds for every input, or `None` if the search gave up on one.
+    pub fn exact(&self) -> Option<bool> {
+        self.0.check.exact
+    }
+
+    /// How many inputs were searched.
+    pub fn inputs(&self) -> u64 {
+        self.0.inputs
+    }
+
+    /// The initial counts of the smallest input that failed or got no verdict.
+    pub fn failing_input(&self) -> Option<&[(String, u64)]> {
+        Some(&self.0.init.as_ref()?.0)
+    }
+
+    /// The check of that input.
+    pub fn failure(&self) -> Option<Check> {
+        self.0.init.as_ref().map(|_| Check(self.0.check.clone()))
+    }
+
+    /// The object that `popbatch check --all-inputs --json` prints.
     pub fn to_json(&self) -> String {
         to_json(&self.0)
     }

@@ -6,7 +6,7 @@ mod report;
 mod sweep;
 mod trial;
 
-pub use analysis::{Check, States};
+pub use analysis::{Check, InputsCheck, States};
 #[cfg(feature = "report")]
 pub use report::Report;
 pub use sweep::{Sweep, SweepResult, SweepRow};

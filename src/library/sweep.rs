@@ -66,7 +66,7 @@ impl Sweep {
 
     /// As [`Trial::init`](super::Trial::init).
     pub fn init(mut self, state: impl Into<String>, count: u64) -> Self {
-        self.grid.init.push((state.into(), count));
+        self.grid.init.push((state.into(), count.to_string()));
         self
     }
 

@@ -28,8 +28,8 @@ use crate::trial::{Options, Paths, Record, run_trial};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Trial {
-    catalogue: Catalogue,
-    request: Request,
+    pub(super) catalogue: Catalogue,
+    pub(super) request: Request,
     seed: Option<u64>,
     until: Vec<String>,
     paths: Paths,
@@ -132,6 +132,14 @@ impl Trial {
         let instance = self.instance(Purpose::Run)?;
         let (mut files, seed) = self.paths.open(&instance, self.seed, &options)?;
         run_trial(&instance, seed, &options, &mut files, &mut ()).map(TrialResult)
+    }
+
+    /// Where a protocol file probably means something else than it says. The command prints these as warnings.
+    ///
+    /// # Errors
+    /// If an input is invalid.
+    pub fn warnings(&self) -> Result<Vec<String>> {
+        Ok(self.instance(Purpose::Run)?.warnings)
     }
 
     pub(super) fn instance(&self, purpose: Purpose) -> Result<Instance> {

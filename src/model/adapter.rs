@@ -61,6 +61,9 @@ impl Hash for AnyState {
 
 type Counts = [(AnyState, u64)];
 
+/// A table of the rules, and counts by the numbers that their states have there.
+type Tabulated = (Box<Compiled<dyn Numbered>>, Vec<(Id, u64)>);
+
 /// The methods of [`Model`], on hidden types.
 pub(crate) trait AnyModel: Send + Sync {
     /// The name of the state's output.
@@ -68,6 +71,8 @@ pub(crate) trait AnyModel: Send + Sync {
     fn state_name(&self, state: &AnyState) -> String;
     fn parse_state(&self, name: &str) -> Option<AnyState>;
     fn listed_states(&self) -> Option<&[AnyState]>;
+    fn inputs(&self) -> Vec<AnyState>;
+    fn random_start(&self, n: u64, seed: u64) -> Option<Vec<(AnyState, u64)>>;
     /// Each entry of [`Model::OUTPUTS`], with the output as `Debug` shows it.
     fn named_outputs(&self) -> Vec<(String, &'static str)>;
     fn fields(&self) -> Vec<Field<AnyState>>;
@@ -78,8 +83,8 @@ pub(crate) trait AnyModel: Send + Sync {
     fn fallbacks(&self, n: u64) -> Vec<Fallback<AnyState>>;
     fn pace(&self, initial: &Counts) -> Pace<AnyState>;
     fn measurements(&self, initial: &Counts) -> Box<dyn Measurements>;
-    /// An empty table of the rules, and `initial` by the numbers that its states have there.
-    fn table(&self, initial: &Counts) -> (Box<Compiled<dyn Numbered>>, Vec<(Id, u64)>);
+    /// An empty table, with `initial`.
+    fn table(&self, initial: &Counts) -> Tabulated;
     fn restore(&self, snapshot: Snapshot<AnyState>) -> Result<Box<dyn AnySimulation>>;
 }
 
@@ -130,6 +135,16 @@ impl<M: Model> AnyModel for Adapter<M> {
         self.listed.get_or_init(|| Some(self.model.states()?.into_iter().map(AnyState::new).collect())).as_deref()
     }
 
+    fn inputs(&self) -> Vec<AnyState> {
+        self.model.inputs().into_iter().map(AnyState::new).collect()
+    }
+
+    fn random_start(&self, n: u64, seed: u64) -> Option<Vec<(AnyState, u64)>> {
+        Some(
+            self.model.random_start(n, seed)?.into_iter().map(|(state, count)| (AnyState::new(state), count)).collect(),
+        )
+    }
+
     fn named_outputs(&self) -> Vec<(String, &'static str)> {
         M::OUTPUTS.iter().map(|(output, name)| (debug_name(output), *name)).collect()
     }
@@ -173,7 +188,7 @@ impl<M: Model> AnyModel for Adapter<M> {
         Box::new(Selected::<M>(measures))
     }
 
-    fn table(&self, initial: &Counts) -> (Box<Compiled<dyn Numbered>>, Vec<(Id, u64)>) {
+    fn table(&self, initial: &Counts) -> Tabulated {
         let mut numbering = Numbering::new(Arc::clone(&self.model));
         let counts = typed(initial).into_iter().map(|(state, count)| (numbering.intern(state), count)).collect();
         (Box::new(Compiled::new(numbering)), counts)

@@ -9,7 +9,7 @@ use super::adapter::Adapter;
 use super::{AnyModel, AnySimulation, AnyState, End, Model, Outcome, Param, Parameter, Request, setup, suggestion};
 use crate::engine::population;
 use crate::error::{Error, Result};
-use crate::simulation::Snapshot;
+use crate::simulation::{Condition, Snapshot};
 
 /// The release that made a result.
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -47,6 +47,23 @@ impl Entry {
     }
 }
 
+/// What `check --all-inputs` varies.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum InputSpace {
+    /// The protocol has one start for each size.
+    OwnStart,
+    /// The agents in the states with these names. Those in other states stay.
+    States(Vec<String>),
+    /// The numbers of agents with the opinions A and B.
+    Opinions,
+    /// The lead of the first opinion.
+    #[cfg(feature = "python")]
+    Biases,
+}
+
+/// Makes the instance with a random start, from a seed for that start.
+pub(crate) type Redraw = Arc<dyn Fn(u64) -> Result<Instance> + Send + Sync>;
+
 /// A validated [`Request`], ready to run.
 #[derive(Clone)]
 pub(crate) struct Instance {
@@ -64,6 +81,11 @@ pub(crate) struct Instance {
     pub model: Arc<dyn AnyModel>,
     /// The occupied states at the start.
     pub initial: Vec<(AnyState, u64)>,
+    /// If each trial has a start of its own. `initial` is then only an example.
+    pub redraw: Option<Redraw>,
+    pub inputs: InputSpace,
+    /// Where the protocol probably means something else than it says.
+    pub warnings: Vec<String>,
 }
 
 impl Instance {
@@ -80,6 +102,9 @@ impl Instance {
             bounds: Vec::new(),
             model,
             initial: Vec::new(),
+            redraw: None,
+            inputs: InputSpace::OwnStart,
+            warnings: Vec::new(),
         };
         empty.starting_from(initial.into_iter().map(|(state, count)| (AnyState::new(state), count)).collect())
     }
@@ -87,7 +112,18 @@ impl Instance {
     /// The same protocol with another start.
     pub fn starting_from(self, mut initial: Vec<(AnyState, u64)>) -> Result<Self> {
         initial.retain(|&(_, count)| count > 0);
-        Ok(Self { n: population(initial.iter().map(|&(_, count)| count))?, initial, ..self })
+        Ok(Self { n: population(initial.iter().map(|&(_, count)| count))?, initial, redraw: None, ..self })
+    }
+
+    /// The same, but each trial starts from what [`Model::random_start`] gives, if it gives anything.
+    pub(super) fn with_random_starts(self) -> Self {
+        if self.model.random_start(self.n, 0).is_none() {
+            return self;
+        }
+        let plain = self.clone();
+        let redraw =
+            move |seed| plain.clone().starting_from(plain.model.random_start(plain.n, seed).unwrap_or_default());
+        Self { redraw: Some(Arc::new(redraw)), ..self }
     }
 
     /// Like [`Instance::starting_from`], by the names of the states.
@@ -133,7 +169,10 @@ impl Instance {
     }
 
     pub fn ends(&self) -> Vec<End<AnyState>> {
-        self.model.ends(&self.initial)
+        let mut ends = self.model.ends(&self.initial);
+        // A tie may never meet the ends that wait for an answer.
+        ends.extend((self.bias == Some(0)).then(|| End::when(Condition::silent())));
+        ends
     }
 
     /// The name of the output that every agent should reach, if there is a right answer.

@@ -27,7 +27,8 @@ enum Visit {
 impl Instance {
     /// The state with this name, if the protocol can parse it, lists it, or soon reaches it.
     pub fn find_state(&self, name: &str) -> Option<AnyState> {
-        let mut found = self.model.parse_state(name);
+        let as_input = || self.model.inputs().into_iter().find(|state| self.model.state_name(state) == name);
+        let mut found = self.model.parse_state(name).or_else(as_input);
         if found.is_none() {
             self.search(MAX_PAIRS, |state| {
                 found = (self.model.state_name(state) == name).then(|| state.clone());

@@ -11,7 +11,7 @@ mod measure;
 mod parameter;
 mod request;
 mod setup;
-mod suggestion;
+mod wording;
 
 use std::fmt::Debug;
 
@@ -22,13 +22,13 @@ pub(crate) use any_simulation::{AnySimulation, Measurements, Memories};
 pub use end::{End, Fallback, Outcome};
 pub use field::{Field, Pace};
 pub(crate) use field::{FieldValue, Speed};
-pub(crate) use instance::{Bounds, Entry, Header, Instance, Pairs, VERSION, to_json};
+pub(crate) use instance::{Bounds, Entry, Header, InputSpace, Instance, Pairs, VERSION, to_json};
 pub use measure::{Measure, Sample, Value};
 pub(crate) use parameter::Param;
 pub use parameter::Parameter;
-pub(crate) use request::Request;
+pub(crate) use request::{Request, bias_formula, initial_counts};
 pub use setup::Setup;
-pub(crate) use suggestion::suggestion;
+pub(crate) use wording::{counted, suggestion};
 
 use crate::error::Result;
 use crate::simulation::Condition;
@@ -110,6 +110,20 @@ pub trait Model:
     /// # Errors
     /// If the protocol has no start for this request.
     fn start(&self, setup: &Setup) -> Result<Vec<(Self::State, u64)>>;
+
+    /// A fresh start for the trial with this `seed`, which is independent of the trial's schedule. The default, `None`,
+    /// starts every trial from [`Model::start`]. Self-stabilizing protocols are tested this way.
+    ///
+    /// The counts must sum to `n`, and depend on nothing else that changes between calls.
+    fn random_start(&self, _n: u64, _seed: u64) -> Option<Vec<(Self::State, u64)>> {
+        None
+    }
+
+    /// The states over which `check --all-inputs` spreads the agents in every way. Agents that [`Model::start`] puts in
+    /// other states, such as a leader, stay there. A protocol with [`Model::HAS_BIAS`] has its two opinions instead.
+    fn inputs(&self) -> Vec<Self::State> {
+        Vec::new()
+    }
 
     /// The ways in which a run from `initial` ends, by default silence. If several hold at once, the first counts.
     fn ends(&self, _initial: &[(Self::State, u64)]) -> Vec<End<Self::State>> {

@@ -1,6 +1,7 @@
 //! What the user asked for. Its expressions in n are resolved here, for the command, the library and Python alike.
 
-use popbatch_state_compiler::syntax::expression;
+use popbatch_state_compiler::file::Start;
+use popbatch_state_compiler::syntax::{Amount, expression};
 
 use crate::engine::population;
 use crate::error::{Error, Result};
@@ -35,7 +36,7 @@ impl Request {
 
     /// The bias that was asked for, in a population of `n`.
     pub fn bias(&self, n: Option<u64>) -> Result<Option<u64>> {
-        let bias = self.bias.as_ref().map(|bias| expression::evaluate(bias, n)).transpose();
+        let bias = self.bias.as_ref().map(|bias| expression::evaluate(&bias_formula(bias), n)).transpose();
         bias.map_err(|why| Error::input(format!("invalid value for --bias: {why}")))
     }
 
@@ -46,6 +47,35 @@ impl Request {
         }
         self.params.iter().map(|(name, value)| Ok((name.clone(), resolve(name, value, n)?))).collect()
     }
+}
+
+/// A bias, or a list of them, with each percentage written as a share of n.
+pub(crate) fn bias_formula(text: &str) -> String {
+    text.replace('%', "*n/100")
+}
+
+/// The counts that `--init` stands for in a population of `n`. It takes what a file's `init` takes, and formulas.
+pub(crate) fn initial_counts(written: &[(String, String)], n: Option<u64>) -> Result<Vec<(String, u64)>> {
+    let refuse = |why: String| Error::input(format!("invalid value for --init: {why}"));
+    let amount = |text: &str| match Amount::parse(text) {
+        _ if text == "rest" => Ok(None),
+        Err(_) if text.contains('(') || text.contains("n^") => Ok(Some(Amount::Count(expression::evaluate(text, n)?))),
+        amount => amount.map(Some).map_err(refuse),
+    };
+    // States are numbered by name, as in a file, so that shares are rounded alike.
+    let mut order: Vec<usize> = (0..written.len()).collect();
+    order.sort_by_key(|&index| &written[index].0);
+    let entries = (0..).zip(&order).map(|(id, &index)| Ok((id, amount(&written[index].1)?)));
+    let start = Start::new(&entries.collect::<Result<Vec<_>>>()?).map_err(|(_, why)| refuse(why))?;
+    let n = start
+        .population()
+        .or(n)
+        .ok_or_else(|| refuse("shares and `rest` need the number of agents; give -n".into()))?;
+    let mut counts: Vec<_> = written.iter().map(|(name, _)| (name.clone(), 0)).collect();
+    for (id, count) in start.counts(n).map_err(refuse)? {
+        counts[order[id as usize]].1 = count;
+    }
+    Ok(counts)
 }
 
 pub(super) fn resolve(name: &str, value: &str, n: Option<u64>) -> Result<String> {

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Entry, Instance, Model, Param, Parameter, Request, request, suggestion};
+use super::{Entry, InputSpace, Instance, Model, Param, Parameter, Request, request, suggestion};
 use crate::engine::population;
 use crate::error::{Error, Result};
 
@@ -51,8 +51,8 @@ impl<'a> Setup<'a> {
             return Ok((n - b, b));
         }
         let bias = self.request.bias(Some(n))?.unwrap_or(1);
-        if !(1..=n).contains(&bias) {
-            return Err(Error::input(format!("the bias must be from 1 to n = {n}, not {bias}")));
+        if bias > n {
+            return Err(Error::input(format!("the bias must be from 0 to n = {n}, not {bias}")));
         }
         Ok((n - (n - bias) / 2, (n - bias) / 2))
     }
@@ -145,15 +145,14 @@ pub(super) fn instantiate<M: Model>(request: &Request) -> Result<Instance> {
     if M::HAS_BIAS {
         let bias =
             if has_own_start { instance.lead_of_votes()? } else { setup.opinions().map(|(a, b)| a.abs_diff(b))? };
-        if bias == 0 {
-            return Err(Error::input("the initial counts are a tie (a bias of 0), so there is no majority"));
-        }
         if !request.init.is_empty() && request.bias(Some(setup.n))?.is_some_and(|asked| asked != bias) {
             return Err(Error::input(format!(
                 "the initial counts have a bias of {bias}: give them or a bias, not both"
             )));
         }
-        instance.bias = Some(bias);
+        (instance.bias, instance.inputs) = (Some(bias), InputSpace::Opinions);
+    } else if let inputs @ [_, ..] = &instance.model.inputs()[..] {
+        instance.inputs = InputSpace::States(inputs.iter().map(|state| instance.model.state_name(state)).collect());
     }
-    Ok(instance)
+    Ok(if request.init.is_empty() { instance.with_random_starts() } else { instance })
 }

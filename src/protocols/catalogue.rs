@@ -10,7 +10,7 @@ use crate::model::{Entry, Instance, Request, suggestion};
 const CHECK_N: u64 = 3;
 
 /// Loads a protocol that is written in another language, or gives `None` if the request does not name one.
-type Loader = fn(&Request) -> Option<Result<Instance>>;
+type Loader = fn(&Request, Purpose) -> Option<Result<Instance>>;
 
 /// The protocols that can be named: the program's own, the built-in ones, and files, in this order of precedence.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +27,8 @@ pub(crate) enum Purpose {
     Check,
     /// A file needs no start.
     States,
+    /// Any one input will do, from which the others follow.
+    Inputs,
 }
 
 pub(crate) fn built_in(name: &str) -> Option<&'static Entry> {
@@ -50,10 +52,11 @@ impl Catalogue {
     pub fn instantiate(&self, request: &Request, purpose: Purpose) -> Result<Instance> {
         let name = &request.protocol;
         if let Some(entry) = self.entry(name) {
-            let small = (purpose == Purpose::Check && request.init.is_empty()).then_some(CHECK_N);
+            let small =
+                (matches!(purpose, Purpose::Check | Purpose::Inputs) && request.init.is_empty()).then_some(CHECK_N);
             return (entry.instantiate)(&Request { n: request.n.or(small), ..request.clone() });
         }
-        if let Some(loaded) = self.loader.and_then(|load| load(request)) {
+        if let Some(loaded) = self.loader.and_then(|load| load(request, purpose)) {
             return loaded;
         }
         if name.contains(".py:") || name.ends_with(".py") && !Path::new(name).exists() {
@@ -64,7 +67,11 @@ impl Catalogue {
         if Path::new(name).exists() {
             return file::instantiate(request, purpose);
         }
-        let hint = suggestion(name, self.entries().map(|entry| entry.name));
+        let file = format!("{name}.pp");
+        let hint = match Path::new(&file).is_file() {
+            true => format!("; did you mean `{file}`?"),
+            false => suggestion(name, self.entries().map(|entry| entry.name)),
+        };
         Err(Error::input(format!(
             "unknown protocol `{name}`: it is neither built in (see `popbatch list`) nor a file{hint}"
         )))

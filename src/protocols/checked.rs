@@ -153,7 +153,8 @@ pub(super) fn ends<M: Model>(
         Some(both(level?, reasons.iter().position(|&holds| holds)? as i64))
     };
 
-    let mut ends = vec![decided, split];
+    let mut ends = vec![decided];
+    ends.extend(correct.map(|_| split));
     if initial.iter().all(|(agent, _)| view(agent).vote.is_some()) {
         // The backup is stable exactly when all its signs agree.
         let settled = Condition::agree(move |agent| Some(both(reason(agent)?, view(agent).vote?.sign())));

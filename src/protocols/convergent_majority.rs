@@ -153,7 +153,9 @@ impl Model for ConvergentMajority {
                 && is_right(agent)
                 && Some(this.output(agent)) == correct
         });
-        let mut ends = vec![End::when(converged)];
+        // In a tie the loads cancel, and nothing is left to decide.
+        let cancelled = Condition::all(|agent: &Agent| agent.simple.fast.load == 0);
+        let mut ends = vec![End::when(if correct.is_some() { converged } else { cancelled })];
         if self.has_backup {
             // All have switched or the clock can never start, and the backup is stable.
             let settled = Condition::agree(move |agent: &Agent| {

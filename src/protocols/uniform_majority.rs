@@ -14,6 +14,7 @@ use super::parts::{Vote, levels, tuning};
 use super::simple_majority::{S, SimpleRule, TIME_BOUND, read_s};
 use crate::error::Result;
 use crate::model::{End, Fallback, Field, Measure, Model, Pace, Parameter, Setup};
+use crate::simulation::Condition;
 
 /// The sign of the opinion that an agent started with, and returns to at a reset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -104,7 +105,14 @@ impl Model for UniformMajority {
     }
 
     fn ends(&self, initial: &[(Agent, u64)]) -> Vec<End<Agent>> {
-        checked::ends(self, initial, Agent::view)
+        let mut ends = checked::ends(self, initial, Agent::view);
+        if majority(self, initial).is_none() {
+            // In a tie the loads cancel, and the clock then runs for ever.
+            ends.push(End::when(Condition::agree(|agent: &Agent| {
+                agent.view().level.filter(|_| agent.checked.fast.load == 0)
+            })));
+        }
+        ends
     }
 
     fn correct_output(&self, initial: &[(Agent, u64)]) -> Option<i64> {

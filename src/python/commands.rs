@@ -17,7 +17,8 @@ use crate::error::{Error, Result};
 use crate::exact;
 use crate::exact::json::Named;
 use crate::model::{Instance, Request, to_json};
-use crate::protocols::{BUILT_IN, Catalogue};
+use crate::protocols::{BUILT_IN, Catalogue, Purpose};
+use crate::sweep::every_size;
 use crate::trial::trace::{Settings, Trace};
 use crate::trial::{Files, Observer, Options, run_trial, seed, thread_pool};
 
@@ -106,6 +107,32 @@ pub(super) fn check(py: Python<'_>, instance: &PyInstance, budget: Option<u64>) 
     })
 }
 
+/// The object of `check --all-inputs --json`. For rules written in Python, `build` makes each input's instance.
+#[pyfunction]
+pub(super) fn check_all_inputs(
+    py: Python<'_>,
+    protocol: String,
+    sizes: Option<&str>,
+    params: Vec<(String, String)>,
+    build: Option<Py<PyAny>>,
+    budget: Option<u64>,
+) -> PyResult<String> {
+    let (request, sizes) =
+        (Request { protocol, params, ..Request::default() }, sizes.map_or(Ok(Vec::new()), every_size)?);
+    let instantiate = |request: &Request, purpose| {
+        let Some(build) = &build else { return Catalogue::default().instantiate(request, purpose) };
+        let arguments = (request.n, request.bias(request.n)?, &request.init, purpose == Purpose::Inputs);
+        Python::attach(|py| PyInstance::returned(build.bind(py).call1(arguments))).map_err(raised)
+    };
+    interruptible(py, |flag| {
+        let budget = budget.unwrap_or(exact::DEFAULT_BUDGET);
+        let survey =
+            exact::Survey::run(&request, &sizes, &instantiate, budget, &mut |_, _| !flag.load(Ordering::Relaxed))?;
+        survey.instance.warnings.iter().try_for_each(warn)?;
+        Ok(to_json(&survey.named()))
+    })
+}
+
 /// A name, a summary, and each parameter with its default.
 type Listing = (&'static str, &'static str, Vec<(&'static str, &'static str)>);
 
@@ -123,9 +150,13 @@ pub(super) fn parse_size(text: &str) -> PyResult<u128> {
 
 #[pyfunction]
 pub(super) fn draw_seed() -> u64 {
-    // The thread's own generator would give every forked child the same seeds.
-    rand::rng().reseed().ok();
     seed::draw()
+}
+
+/// The seed of the random start of the trial with this `seed`.
+#[pyfunction]
+pub(super) fn start_seed(seed: u64) -> u64 {
+    seed::of_start(seed)
 }
 
 /// Runs the command line with these arguments, the first of which is the program's name.
@@ -135,16 +166,16 @@ pub(super) fn main(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
 }
 
 /// Loads `FILE.py:NAME`.
-fn load(request: &Request) -> Option<Result<Instance>> {
+fn load(request: &Request, purpose: Purpose) -> Option<Result<Instance>> {
     let is_python = request.protocol.ends_with(".py") || request.protocol.contains(".py:");
     let load = || {
         let n = request.population()?;
-        let arguments = (&request.protocol, n, request.bias(n)?, &request.init, request.params(n)?);
+        let arguments =
+            (&request.protocol, n, request.bias(n)?, &request.init, request.params(n)?, purpose == Purpose::Inputs);
         Python::attach(|py| {
             let loaded =
                 py.import("popbatch._loading").and_then(|module| module.call_method1("instantiate", arguments));
-            let instance = loaded.and_then(|loaded| Ok(loaded.cast::<PyInstance>()?.get().instance.clone()));
-            instance.map_err(|error| Error::input(error.value(py).to_string()))
+            PyInstance::returned(loaded).map_err(|error| Error::input(error.value(py).to_string()))
         })
     };
     is_python.then(load)

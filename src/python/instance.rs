@@ -6,10 +6,12 @@ use popbatch_state_compiler::Interner;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use super::commands::warn;
 use super::condition::PyCondition;
 use super::model::{PythonModel, State};
+use super::raised;
 use super::rules::{Key, Rules};
-use crate::model::{AnyState, Instance, Param, Request};
+use crate::model::{AnyState, InputSpace, Instance, Param, Request};
 use crate::protocols::{Catalogue, Purpose};
 
 /// The integers by which Python knows the states of one protocol.
@@ -55,6 +57,13 @@ pub(super) struct PyInstance {
     ends: Vec<PyCondition>,
 }
 
+impl PyInstance {
+    /// The instance that a call into Python has returned.
+    pub fn returned(result: PyResult<Bound<'_, PyAny>>) -> PyResult<Instance> {
+        Ok(result?.cast::<Self>()?.get().instance.clone())
+    }
+}
+
 #[pymethods]
 impl PyInstance {
     /// A built-in protocol or a protocol file.
@@ -67,6 +76,7 @@ impl PyInstance {
         params: Vec<(String, String)>,
     ) -> PyResult<Self> {
         let instance = Catalogue::default().instantiate(&Request { protocol, n, bias, init, params }, Purpose::Run)?;
+        instance.warnings.iter().try_for_each(warn)?;
         Ok(Self { instance, codes: Codes::Numbers(Arc::default()), ends: Vec::new() })
     }
 
@@ -101,6 +111,23 @@ impl PyInstance {
             instance: Instance { protocol, params, bias, fingerprint, bounds, ..self.instance.clone() },
             ..self.clone()
         }
+    }
+
+    /// The same, with the names of its input states or else whether it takes a bias, and with a function from a seed to
+    /// an instance with a random start.
+    fn varied(&self, inputs: Vec<String>, has_bias: bool, redraw: Option<Py<PyAny>>) -> Self {
+        let mut varied = self.clone();
+        varied.instance.inputs = match (inputs.is_empty(), has_bias) {
+            (false, _) => InputSpace::States(inputs),
+            (true, true) => InputSpace::Biases,
+            (true, false) => InputSpace::OwnStart,
+        };
+        if let Some(redraw) = redraw {
+            let call =
+                move |seed: u64| Python::attach(|py| Self::returned(redraw.bind(py).call1((seed,)))).map_err(raised);
+            varied.instance.redraw = Some(Arc::new(call));
+        }
+        varied
     }
 
     /// The same rules with another start.

@@ -73,3 +73,23 @@ pub(super) fn interruptible<T: Send>(
         })
     })
 }
+
+/// Runs `work`, which must not call Python, on another thread. If a signal handler raises, that thread is left to end
+/// by itself, and its result is dropped.
+pub(super) fn abandonable<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> PyResult<T> {
+    let mut signals = Signals::new(py)?;
+    py.detach(|| {
+        let (alive, ended) = mpsc::channel::<()>();
+        let worker = std::thread::spawn(move || {
+            let _alive = alive;
+            work()
+        });
+        while ended.recv_timeout(SIGNAL_PERIOD) == Err(RecvTimeoutError::Timeout) {
+            signals.poll()?;
+        }
+        Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
+    })
+}

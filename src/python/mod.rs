@@ -45,7 +45,8 @@ fn raised(error: PyErr) -> Error {
 mod native {
     #[pymodule_export]
     use super::commands::{
-        catalogue, check, check_probabilities, draw_seed, main, parse_size, run, trace, validate_formula,
+        catalogue, check, check_all_inputs, check_probabilities, draw_seed, main, parse_size, run, start_seed, trace,
+        validate_formula,
     };
     #[pymodule_export]
     use super::condition::PyCondition;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::commands::warn;
-use super::interrupt::interruptible;
+use super::interrupt::abandonable;
 use crate::library::Report;
 use crate::model::to_json;
 use crate::report::{Data, Filter};
@@ -28,19 +28,16 @@ pub(super) fn report(
     y: Option<String>,
     bound: Option<&str>,
 ) -> PyResult<(Vec<String>, Option<PathBuf>)> {
-    interruptible(py, |_| {
-        let data = match source {
-            Source::Files(paths) => Data::read(&paths)?,
-            Source::Frame(text) => Data::of_table(results::read_frame(text.as_bytes())?)?,
-        };
-        data.notes.iter().try_for_each(warn)?;
-        let mut report =
-            filters.into_iter().fold(Report::on(data), |report, (input, values)| report.only(input, values));
-        report = y.into_iter().fold(report, Report::quantity);
-        report = bound.into_iter().fold(report, Report::bound);
-        match out {
-            None => Ok((report.verdicts()?.iter().map(to_json).collect(), None)),
-            Some(folder) => Ok((Vec::new(), Some(report.write(folder)?))),
-        }
+    let data = abandonable(py, || match source {
+        Source::Files(paths) => Data::read(&paths),
+        Source::Frame(text) => Data::of_table(results::read_frame(text.as_bytes())?),
+    })?;
+    data.notes.iter().try_for_each(warn)?;
+    let mut report = filters.into_iter().fold(Report::on(data), |report, (input, values)| report.only(input, values));
+    report = y.into_iter().fold(report, Report::quantity);
+    report = bound.into_iter().fold(report, Report::bound);
+    abandonable(py, move || match out {
+        None => Ok((report.verdicts()?.iter().map(to_json).collect(), None)),
+        Some(folder) => Ok((Vec::new(), Some(report.write(folder)?))),
     })
 }

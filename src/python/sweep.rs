@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 
 use super::commands::{Stopping, warn};
 use super::instance::PyInstance;
-use super::interrupt::{Signals, interruptible};
+use super::interrupt::{Signals, abandonable};
 use super::raised;
 use crate::model::Request;
 use crate::protocols::{Catalogue, Purpose};
@@ -23,7 +23,7 @@ struct PyGrid {
     protocol: String,
     sizes: Vec<String>,
     biases: Vec<String>,
-    init: Vec<(String, u64)>,
+    init: Vec<(String, String)>,
     params: Vec<(String, String)>,
     literals: Vec<(String, Vec<String>)>,
     trials: u64,
@@ -37,12 +37,13 @@ pub(super) struct PyPlan(Arc<Plan>, Arc<AtomicBool>);
 impl PyPlan {
     /// For rules written in Python, `build` makes an instance from n, the bias and the parameters.
     #[new]
-    fn new(grid: PyGrid, stopping: Stopping, build: Option<Bound<'_, PyAny>>) -> PyResult<Self> {
+    fn new(py: Python<'_>, grid: PyGrid, stopping: Stopping, build: Option<Bound<'_, PyAny>>) -> PyResult<Self> {
         let PyGrid { protocol, sizes, biases, init, params, literals, trials } = grid;
         let instantiate = |request: &Request| {
+            py.check_signals().map_err(raised)?;
             let Some(build) = &build else { return Catalogue::default().instantiate(request, Purpose::Run) };
-            let built = build.call1((request.n, request.bias(request.n)?, request.params.clone()));
-            built.and_then(|built| Ok(built.cast::<PyInstance>()?.get().instance.clone())).map_err(raised)
+            PyInstance::returned(build.call1((request.n, request.bias(request.n)?, request.params.clone())))
+                .map_err(raised)
         };
         let grid = Grid { protocol, sizes, biases, init, params, literals, trials };
         let flag = Arc::new(AtomicBool::new(false));
@@ -69,8 +70,17 @@ pub(super) struct Sweep(Session);
 #[pymethods]
 impl Sweep {
     #[new]
-    fn new(plan: &PyPlan, seed: Option<u64>, shard: Option<&str>, out: Option<PathBuf>) -> PyResult<Self> {
-        let session = Session::open(Arc::clone(&plan.0), seed, shard.map(str::parse).transpose()?, out.as_deref())?;
+    fn new(
+        py: Python<'_>,
+        plan: &PyPlan,
+        seed: Option<u64>,
+        shard: Option<&str>,
+        out: Option<PathBuf>,
+    ) -> PyResult<Self> {
+        let (shard, shared) = (shard.map(str::parse).transpose()?, Arc::clone(&plan.0));
+        let opened = abandonable(py, move || Session::open(shared, seed, shard, out.as_deref()));
+        // The reader then gives up, and releases the file.
+        let session = opened.inspect_err(|_| plan.interrupt())?;
         session.notes.iter().try_for_each(warn)?;
         Ok(Self(session))
     }
@@ -116,17 +126,17 @@ impl Sweep {
     }
 
     /// The rows of this sweep's own trials in the order of the grid, as a result file.
-    fn rows(&self) -> Vec<u8> {
-        results::to_csv(&self.0.own_rows())
+    fn rows(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        let rows = self.0.own_rows();
+        abandonable(py, move || Ok(results::to_csv(&rows)))
     }
 }
 
 /// Result files without their repeats and whatever a spreadsheet did to them, as one.
 #[pyfunction]
 pub(super) fn read_results(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<Vec<u8>> {
-    interruptible(py, |_| {
-        let table = results::read_all(&paths)?;
-        table.notes.iter().try_for_each(warn)?;
-        Ok(results::to_csv(&table.rows))
-    })
+    let (text, notes) =
+        abandonable(py, move || results::read_all(&paths).map(|table| (results::to_csv(&table.rows), table.notes)))?;
+    notes.iter().try_for_each(warn)?;
+    Ok(text)
 }

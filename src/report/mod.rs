@@ -23,6 +23,7 @@ use crate::error::{Error, Result};
 use crate::model::{Bounds, Entry};
 use crate::protocols;
 use crate::results::{self, Inputs, Row};
+use crate::trial::disk::holds_something_else;
 pub(crate) use chosen::Choice;
 use page::{Document, Page};
 use popbatch_state_compiler::syntax::expression;
@@ -74,6 +75,16 @@ fn bounds(rows: &[Row]) -> HashMap<(String, Option<u64>), Bounds> {
         (key(&rows[0]), declared.filter(|bounds| !bounds.is_empty()).or_else(stored).unwrap_or_default())
     };
     rows.chunk_by(|a, b| key(a) == key(b)).map(of_protocol).collect()
+}
+
+/// Whether `path` holds something else than the page, figure or table that its name calls for.
+fn is_foreign(path: &Path) -> bool {
+    let extension = path.extension().and_then(|extension| extension.to_str());
+    holds_something_else(path, if extension == Some("html") { u64::MAX } else { 1 << 10 }, |text| match extension {
+        Some("html") => text.contains("<footer>made by popbatch"),
+        Some("svg") => text.starts_with("<svg"),
+        _ => text.starts_with("series") && text.contains("estimate"),
+    })
 }
 
 impl Data {
@@ -164,13 +175,14 @@ impl Data {
         Ok(cells)
     }
 
-    /// Writes the report's files into `folder`, and returns the main one's path. No input is overwritten.
+    /// Writes the report's files into `folder`, and returns the main one's path. It replaces only what a report wrote.
     pub fn save(&self, report: &Document, folder: &Path) -> Result<PathBuf> {
         std::fs::create_dir_all(folder)
             .map_err(|error| Error::input(format!("cannot make the folder {}: {error}", folder.display())))?;
         let inputs: Vec<PathBuf> = self.paths.iter().filter_map(|path| path.canonicalize().ok()).collect();
         let paths: Vec<PathBuf> = report.files.iter().map(|(name, _)| folder.join(name)).collect();
-        if let Some(path) = paths.iter().find(|path| path.canonicalize().is_ok_and(|path| inputs.contains(&path))) {
+        let is_input = |path: &PathBuf| path.canonicalize().is_ok_and(|path| inputs.contains(&path));
+        if let Some(path) = paths.iter().find(|path| is_input(path) || is_foreign(path)) {
             return Err(Error::input(format!("the report would overwrite {}; choose another --out", path.display())));
         }
         for (path, (_, contents)) in paths.iter().zip(&report.files) {

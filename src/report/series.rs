@@ -78,11 +78,11 @@ impl<'a> Cell<'a> {
 
 /// The cells of `rows`, which are sorted by inputs. Inputs that lie on several series make a cell on each.
 pub(super) fn cells(rows: &[Row]) -> Vec<Cell<'_>> {
-    let mut membership = Membership::new(rows.iter().map(|row| (setup(&row.inputs), row.series())));
+    let mut membership = Membership::new(unlike(rows).map(|row| (setup(&row.inputs), row.series())));
     let mut cells = Vec::new();
     for rows in rows.chunk_by(|a, b| a.inputs == b.inputs) {
         let (first, common) = (&rows[0], setup(&rows[0].inputs));
-        let all: BTreeSet<Keys> = rows.iter().map(Row::series).chain(membership.of(&common, first)).collect();
+        let all: BTreeSet<Keys> = unlike(rows).map(Row::series).chain(membership.of(&common, first)).collect();
         for series in all {
             let mut keys = common.clone();
             keys.splice(1..1, series);
@@ -91,6 +91,11 @@ pub(super) fn cells(rows: &[Row]) -> Vec<Cell<'_>> {
         }
     }
     without_raised_biases(cells)
+}
+
+/// The rows that may lie on another series than the row before.
+fn unlike(rows: &[Row]) -> impl Iterator<Item = &Row> {
+    rows.chunk_by(|a, b| a.inputs == b.inputs && a.expressions == b.expressions).map(|alike| &alike[0])
 }
 
 /// A bias of 1 is raised to 2 at even n. That makes no second series, unless `bias=2` has trials of its own.

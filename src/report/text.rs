@@ -1,5 +1,7 @@
 //! Numbers and names for people to read. Exponents are Unicode superscripts, which suit a terminal and a page alike.
 
+pub(super) use crate::model::counted;
+
 use super::stats::Estimate;
 
 /// Plain characters, and the same raised and lowered.
@@ -102,11 +104,6 @@ fn arguments(text: &str) -> Option<(&str, &str)> {
         depth == 0
     })?;
     Some((&inner[..end], &inner[end + 1..]))
-}
-
-/// "1 trial", "2 trials".
-pub(super) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// A whole number, exactly, and short where it is round.

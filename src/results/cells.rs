@@ -7,7 +7,6 @@ use serde::de::value::{Error as NameError, StrDeserializer};
 
 use super::check::Check;
 use super::number::{Mark, Number, truth};
-use super::row::lookup;
 use super::{FORMAT, Inputs, Row};
 use crate::model::{Outcome, Param, Value, to_json};
 
@@ -54,6 +53,9 @@ const TEXT: [&str; 12] = [
 ];
 /// Spreadsheets show and save a longer number with fewer digits.
 const SAFE_LENGTH: usize = 11;
+
+/// The columns that `check` leaves out.
+pub(super) const UNCHECKED: [&str; 5] = ["parallel_time", "seconds", "exact", "check", BOUNDS];
 
 /// Columns and their values.
 pub(super) type Cells = Vec<(String, String)>;
@@ -155,9 +157,15 @@ pub(super) fn encode(row: &Row) -> Cells {
     cells
 }
 
+/// The cells of one row by their columns, and which of these hold measures.
+pub(super) struct Source<'a> {
+    pub get: &'a dyn Fn(&str) -> Option<&'a str>,
+    pub measures: &'a [&'a str],
+}
+
 /// The row that canonical cells describe, or what is wrong with them.
-pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
-    let text = |column: &str| lookup(cells, column).map_or("", String::as_str);
+pub(super) fn decode(cells: &Source) -> Result<Row, String> {
+    let text = |column: &str| (cells.get)(column).unwrap_or("");
     let words = |column: &str| text(column).split_whitespace().map(str::to_owned);
     let named_param = |name: String| value::<String>(cells, &name, "text").map(|text| (name, text.into()));
     let fingerprint = text("fingerprint").strip_prefix('x').and_then(|hash| u64::from_str_radix(hash, 16).ok());
@@ -178,9 +186,9 @@ pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
     if inputs.n < 2 || !(0.0..f64::INFINITY).contains(&seconds) {
         return Err(format!("`n` is {} and `seconds` is {seconds}, which no trial can have", inputs.n));
     }
-    let mut measures: Cells = (cells.iter().filter(|(_, value)| !value.is_empty()))
-        .filter_map(|(column, value)| Some((column.strip_prefix(MEASURE_PREFIX)?.to_owned(), value.clone())))
-        .collect();
+    let measures = cells.measures.iter().filter(|column| !text(column).is_empty());
+    let mut measures: Cells =
+        measures.map(|column| (column[MEASURE_PREFIX.len()..].into(), text(column).into())).collect();
     measures.sort();
     Ok(Row {
         inputs,
@@ -201,21 +209,22 @@ pub(super) fn decode(cells: &Cells) -> Result<Row, String> {
         measures,
         version: text("version").to_owned(),
         bounds: split_pairs(text(BOUNDS)),
+        added: Vec::new(),
     })
 }
 
 const WHOLE: &str = "a whole number";
 
-fn value<T: FromStr>(cells: &Cells, column: &str, kind: &str) -> Result<T, String> {
-    match lookup(cells, column) {
+fn value<T: FromStr>(cells: &Source, column: &str, kind: &str) -> Result<T, String> {
+    match (cells.get)(column) {
         None => Err(format!("the column `{column}` is missing")),
-        Some(text) if text.is_empty() => Err(format!("`{column}` is empty")),
+        Some("") => Err(format!("`{column}` is empty")),
         Some(text) => text.parse().map_err(|_| format!("`{column}` is `{text}`, which is not {kind}")),
     }
 }
 
-fn optional<T: FromStr>(cells: &Cells, column: &str, kind: &str) -> Result<Option<T>, String> {
-    lookup(cells, column).filter(|text| !text.is_empty()).map(|_| value(cells, column, kind)).transpose()
+fn optional<T: FromStr>(cells: &Source, column: &str, kind: &str) -> Result<Option<T>, String> {
+    (cells.get)(column).filter(|text| !text.is_empty()).map(|_| value(cells, column, kind)).transpose()
 }
 
 fn join_pairs(pairs: &[(String, String)]) -> String {

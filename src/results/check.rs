@@ -19,10 +19,16 @@ impl Check {
     pub const LENGTH: usize = 17;
 
     pub fn of<'a>(cells: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
-        cells.into_iter().filter(|(_, value)| !value.is_empty()).fold(Self::default(), |sums, (column, value)| {
-            let term = hash(&[column, "=", value]) % PRIME;
-            Self { plain: (sums.plain + term) % PRIME, weighted: (sums.weighted + term * weight(column)) % PRIME }
-        })
+        cells.into_iter().fold(Self::default(), |sums, (column, value)| sums.with(Column::new(column), value))
+    }
+
+    /// The check with one more cell.
+    pub fn with(self, column: Column, value: &str) -> Self {
+        if value.is_empty() {
+            return self;
+        }
+        let term = extend(column.prefix, value) % PRIME;
+        Self { plain: (self.plain + term) % PRIME, weighted: (self.weighted + term * column.weight) % PRIME }
     }
 
     pub fn parse(text: &str) -> Option<Self> {
@@ -44,12 +50,28 @@ impl fmt::Display for Check {
     }
 }
 
+/// What the cells of one column share.
+#[derive(Clone, Copy)]
+pub(super) struct Column {
+    prefix: u64,
+    weight: u64,
+}
+
+impl Column {
+    pub fn new(name: &str) -> Self {
+        Self { prefix: hash(&[name, "="]), weight: weight(name) }
+    }
+}
+
 fn weight(column: &str) -> u64 {
     hash(&[column]) % PRIME
 }
 
 /// FNV-1a with 64 bits. Stored checks and seeds depend on it, which rules out the standard library's hashers.
 pub(crate) fn hash(parts: &[&str]) -> u64 {
-    let bytes = parts.iter().flat_map(|part| part.bytes());
-    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+    parts.iter().fold(0xcbf2_9ce4_8422_2325, |hash, part| extend(hash, part))
+}
+
+fn extend(hash: u64, text: &str) -> u64 {
+    text.bytes().fold(hash, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
 }

@@ -1,14 +1,16 @@
 //! Joins result files.
 
 use std::collections::BTreeSet;
-use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::{Path, PathBuf};
+
+use hashbrown::{HashMap, HashSet};
 
 use super::cells::{self, MEASURE_PREFIX};
 use super::read::{Parsed, listing, load};
 use super::row::lookup;
-use super::{Row, Table, Writer};
+use super::{Inputs, Row, Table, Writer};
 use crate::error::{Error, Result};
+use crate::model::counted;
 
 /// The columns in which two rows of one trial must agree, besides the measures that both have.
 const RESULTS: [&str; 4] = ["outcome", "fell_back", "interactions", "states_used"];
@@ -24,8 +26,8 @@ pub(crate) fn read_all(paths: &[PathBuf]) -> Result<Table> {
 #[cfg(feature = "python")]
 pub(crate) fn read_frame(bytes: &[u8]) -> Result<Table> {
     let name = Path::new("the frame");
-    // A frame has no `check` and may have columns of the user's, neither of which is worth a note.
-    let parsed = super::read::parse(bytes, name).map(|mut parsed| {
+    // A frame has no `check`, which is not worth a note.
+    let parsed = super::read::parse(bytes, name, &|| false).map(|mut parsed| {
         parsed.table.notes.clear();
         (name, parsed)
     });
@@ -33,51 +35,67 @@ pub(crate) fn read_frame(bytes: &[u8]) -> Result<Table> {
 }
 
 fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<Table> {
-    let mut trials = BTreeMap::new();
-    let (mut notes, mut conflicts, mut repeats) = (Vec::new(), Vec::new(), 0);
+    let (mut rows, mut places, mut notes) = (Vec::new(), Vec::new(), Vec::new());
     for file in files {
-        let (path, parsed) = file?;
+        let (path, mut parsed) = file?;
         notes.extend(parsed.table.notes);
         if parsed.table.rows.is_empty() {
             notes.push(format!("{} holds no trials", path.display()));
         }
-        for (row, line) in parsed.table.rows.into_iter().zip(parsed.lines) {
-            let place = format!("{} line {line}", path.display());
-            match trials.entry(row.identity()) {
-                Entry::Vacant(entry) => drop(entry.insert((row, place))),
-                Entry::Occupied(mut entry) => {
-                    let (kept, kept_place) = entry.get_mut();
-                    if kept.time_limit.is_none() && row.time_limit.is_none() {
-                        conflicts.extend(conflict((kept, kept_place), (&row, &place)));
-                        absorb(kept, row);
-                    } else if progress(&row) > progress(kept) {
-                        (*kept, *kept_place) = (row, place);
-                    }
-                    repeats += 1;
-                }
-            }
+        places.extend(parsed.lines.into_iter().map(|line| (path, line)));
+        if rows.is_empty() { rows = parsed.table.rows } else { rows.append(&mut parsed.table.rows) }
+    }
+    let mut first_of = HashMap::with_capacity(rows.len());
+    let firsts: Vec<usize> =
+        rows.iter().zip(0..).map(|(row, index)| *first_of.entry(row.identity()).or_insert(index)).collect();
+    drop(first_of);
+    let (mut conflicts, mut repeats) = (Vec::new(), 0);
+    for (index, &first) in firsts.iter().enumerate().filter(|&(index, &first)| first < index) {
+        let row = rows[index].clone();
+        let (kept, place) = (&mut rows[first], |at: usize| format!("{} line {}", places[at].0.display(), places[at].1));
+        if kept.time_limit.is_none() && row.time_limit.is_none() {
+            conflicts.extend(conflict((kept, &place(first)), (&row, &place(index))));
+            absorb(kept, row);
+        } else if progress(&row) > progress(kept) {
+            let added = std::mem::replace(kept, row).added;
+            keep_added(kept, added);
+            places[first] = places[index];
+        } else {
+            keep_added(kept, row.added);
         }
+        repeats += 1;
     }
     if !conflicts.is_empty() {
         let remedy = "A seed repeats only on the same version and platform. Delete one row of each pair.";
         return Err(Error::input(format!("conflicting results for the same trial:{}\n{remedy}", listing(&conflicts))));
     }
     if repeats > 0 {
-        notes.push(format!("{repeats} repeated row(s) dropped"));
+        notes.push(format!("{} dropped", counted(repeats, "repeated row")));
     }
-    let mut rows: Vec<Row> = trials.into_values().map(|(row, _)| row).collect();
-    rows.sort_by(|a, b| (&a.inputs, a.sweep_seed, a.trial).cmp(&(&b.inputs, b.sweep_seed, b.trial)));
+    let mut is_first = firsts.iter().enumerate().map(|(index, &first)| first == index);
+    rows.retain(|_| is_first.next() == Some(true));
+    sort(&mut rows);
     notes.extend(changed_rules(&rows).chain(mixed_versions(rows.iter().map(|row| row.version.as_str()))));
     Ok(Table { rows, notes })
+}
+
+/// Sorts by inputs and trial. The rows are large and their inputs slow to compare, so the inputs are ranked first.
+fn sort(rows: &mut [Row]) {
+    let distinct: HashSet<&Inputs> = rows.iter().map(|row| &row.inputs).collect();
+    let ranks: HashMap<Inputs, usize> = BTreeSet::from_iter(distinct).into_iter().cloned().zip(0..).collect();
+    rows.sort_by_cached_key(|row| (ranks[&row.inputs], row.sweep_seed, row.trial, row.seed));
 }
 
 /// Writes the trials of `inputs` to `out`, which may be one of them. No trial that `out` already holds is lost.
 pub(crate) fn merge(inputs: &[PathBuf], out: &Path) -> Result<Table> {
     let table = read_all(inputs)?;
-    let mut writer = Writer::open(out)?;
-    let merged: BTreeMap<_, _> = table.rows.iter().map(|row| (row.identity(), row)).collect();
+    let mut writer = Writer::open(out, &|| false)?;
+    let merged: HashMap<_, _> = table.rows.iter().map(|row| (row.identity(), row)).collect();
     let is_kept = |old: &Row| {
         merged.get(&old.identity()).is_some_and(|new| {
+            if !old.added.iter().all(|cell| new.added.contains(cell)) {
+                return false;
+            }
             if old.time_limit.is_some() || new.time_limit.is_some() {
                 return progress(new) >= progress(old);
             }
@@ -87,11 +105,14 @@ pub(crate) fn merge(inputs: &[PathBuf], out: &Path) -> Result<Table> {
     let lost = writer.table().rows.iter().filter(|old| !is_kept(old)).count();
     if lost > 0 {
         return Err(Error::input(format!(
-            "{} holds {lost} trial(s) that the inputs do not; list it among the inputs, or choose another --out",
-            out.display()
+            "{} holds {} that the inputs do not; list it among the inputs, or choose another --out",
+            out.display(),
+            counted(lost, "trial")
         )));
     }
-    writer.replace(table.rows.clone()).map(|()| table)
+    writer.replace(table.rows.clone())?;
+    drop(merged);
+    Ok(table)
 }
 
 /// Of two rows of one trial, the one that a time limit cut off later, or not at all, counts.
@@ -123,6 +144,7 @@ fn conflict((first, first_place): (&Row, &str), (second, second_place): (&Row, &
 
 /// Adds to `kept` what only its repeat has measured or knows.
 fn absorb(kept: &mut Row, repeat: Row) {
+    keep_added(kept, repeat.added);
     kept.measured.extend(repeat.measured);
     kept.measured.sort();
     kept.measured.dedup();
@@ -137,6 +159,12 @@ fn absorb(kept: &mut Row, repeat: Row) {
     }
 }
 
+/// Gives `kept` the user's cells in the columns where it has none.
+fn keep_added(kept: &mut Row, mut added: Vec<(String, String)>) {
+    added.retain(|(column, _)| lookup(&kept.added, column).is_none());
+    kept.added.extend(added);
+}
+
 /// A warning for each protocol name that stands for more than one set of rules in the sorted `rows`.
 fn changed_rules(rows: &[Row]) -> impl Iterator<Item = String> {
     rows.chunk_by(|a, b| a.inputs.protocol == b.inputs.protocol)
@@ -148,7 +176,7 @@ fn changed_rules(rows: &[Row]) -> impl Iterator<Item = String> {
 
 /// A warning if trials come from several releases. Their law is the same, but a seed repeats only on its own.
 pub(crate) fn mixed_versions<'a>(versions: impl IntoIterator<Item = &'a str>) -> Option<String> {
-    let versions: BTreeSet<&str> = versions.into_iter().collect();
+    let versions: BTreeSet<&str> = HashSet::<_>::from_iter(versions).into_iter().collect();
     (versions.len() > 1).then(|| {
         format!(
             "the trials come from versions {} of popbatch, and a seed repeats only on its own",

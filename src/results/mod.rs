@@ -8,6 +8,7 @@ mod read;
 mod row;
 #[cfg(test)]
 mod tests;
+mod untouched;
 mod verify;
 mod write;
 
@@ -21,7 +22,7 @@ pub(crate) use read::Table;
 #[cfg(any(test, feature = "python"))]
 pub(crate) use read::from_csv;
 pub(crate) use read::{decimal_mark, records};
-pub(crate) use row::{Inputs, Row};
+pub(crate) use row::{Identity, Inputs, Row};
 pub(crate) use write::Writer;
 #[cfg(any(test, feature = "python"))]
 pub(crate) use write::to_csv;

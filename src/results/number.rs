@@ -5,8 +5,9 @@ use std::fmt;
 use popbatch_state_compiler::syntax::Decimal;
 
 /// The character before the fraction. The other of the two may group thousands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Mark {
+    #[default]
     Point,
     Comma,
 }

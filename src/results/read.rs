@@ -10,8 +10,10 @@ use super::Row;
 use super::cells::{self, Cells, LEADING, MEASURE_PREFIX};
 use super::check::Check;
 use super::number::{Mark, Number};
+use super::untouched::Layout;
 use super::verify::{require_columns, verify};
 use crate::error::{Error, Result};
+use crate::model::counted;
 
 /// How many damaged lines or conflicts an error lists.
 const LISTED: usize = 10;
@@ -32,26 +34,31 @@ pub(super) struct Parsed {
     pub table: Table,
     /// The line number of each row.
     pub lines: Vec<u64>,
-    /// Whether the file has cells or lines that belong to no trial and that a rewrite would lose.
+    /// Whether the file has a title, or cells without a column's name, which a rewrite would lose.
     pub has_extras: bool,
+    /// The last header, and whether the file is spelt so that rows as they are written fit below it.
+    pub columns: Vec<String>,
+    pub is_plain: bool,
 }
 
 /// The rows in what [`to_csv`](super::to_csv) gave.
 #[cfg(any(test, feature = "python"))]
 pub(crate) fn from_csv(bytes: &[u8]) -> Result<Vec<Row>> {
-    parse(bytes, Path::new("the table")).map(|parsed| parsed.table.rows)
+    parse(bytes, Path::new("the table"), &|| false).map(|parsed| parsed.table.rows)
 }
 
 pub(super) fn load(path: &Path) -> Result<Parsed> {
     let bytes =
         std::fs::read(path).map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
-    parse(&bytes, path)
+    parse(&bytes, path, &|| false)
 }
 
-pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Parsed> {
+/// Gives up once `is_interrupted`.
+pub(super) fn parse(bytes: &[u8], path: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed> {
     let name = path.display();
     let text = decode(without_torn_bytes(bytes)).map_err(|error| Error::input(format!("{name}: {error}")))?;
-    let mut parsed = parse_text(&text).map_err(|cause| Error::input(format!("{name} {cause}")))?;
+    let mut parsed = parse_text(&text, is_interrupted).map_err(|cause| Error::input(format!("{name} {cause}")))?;
+    parsed.is_plain &= bytes.starts_with(text.as_bytes());
     parsed.table.notes.iter_mut().for_each(|note| *note = format!("{name}: {note}"));
     Ok(parsed)
 }
@@ -68,7 +75,7 @@ fn without_torn_bytes(bytes: &[u8]) -> &[u8] {
     }
 }
 
-fn parse_text(text: &str) -> Result<Parsed, String> {
+fn parse_text(text: &str, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed, String> {
     let start = LEADING.join(",");
     if text.trim().is_empty() || (!text.contains('\n') && (start.starts_with(text) || text.starts_with(&start))) {
         return Ok(Parsed::default());
@@ -80,51 +87,96 @@ fn parse_text(text: &str) -> Result<Parsed, String> {
     let mark = decimal_mark(text, delimiter);
     let unended_line = (!text.ends_with('\n')).then(|| text.lines().count() as u64);
 
-    let (mut parsed, mut columns) = (Parsed::default(), Vec::new());
-    let (mut damage, mut restored, mut extras, mut unverified) = (Vec::new(), BTreeSet::new(), BTreeSet::new(), 0);
-    for (line, record) in records(text, delimiter) {
-        if is_header(&record) {
-            columns = header(&record)?;
-        } else if columns.is_empty() {
-            parsed.has_extras |= !record[0].starts_with("sep");
-        } else if Some(line) == unended_line && is_cut_short(&record, &columns) {
-            parsed.table.notes.push(format!("line {line} is incomplete, as after a crash, and was left out"));
-        } else {
-            let cells = named(&record, &columns);
-            refuse_newer_format(&cells, mark)?;
-            require_columns(&columns)?;
-            match whole(&record, &columns).and_then(|()| verify(&cells, mark)) {
-                Ok(verified) => {
-                    let is_extra =
-                        |(column, value): &(String, String)| !value.is_empty() && !owns(&verified.row, column);
-                    extras.extend(cells.into_iter().filter(is_extra).map(|(column, _)| column));
-                    restored.extend(verified.restored);
-                    unverified += usize::from(!verified.checked);
-                    parsed.table.rows.push(verified.row);
-                    parsed.lines.push(line);
-                }
-                Err(cause) => damage.push(format!("line {line}: {cause}")),
+    let mut reader = Reader { mark, ..Reader::default() };
+    reader.parsed.is_plain = text.starts_with(&start);
+    let mut records = records(text, delimiter).take_while(|_| !is_interrupted()).peekable();
+    while let Some((_, record)) = records.next_if(|(_, record)| !is_header(record)) {
+        reader.parsed.has_extras |= !record[0].starts_with("sep");
+    }
+    // Files that were joined end to end have a header each.
+    while let Some((_, record)) = records.next() {
+        let columns = header(&record)?;
+        let (layout, is_whole) = (Layout::new(&columns), require_columns(&columns));
+        reader.parsed.is_plain &= reader.parsed.columns.is_empty() && columns.iter().any(|column| column == "check");
+        while let Some((line, record)) = records.next_if(|(_, record)| !is_header(record)) {
+            if let Some(row) = layout.read(&record, mark).filter(|_| is_whole.is_ok()) {
+                reader.push(row, line);
+            } else if Some(line) == unended_line && is_cut_short(&record, &columns) {
+                reader
+                    .parsed
+                    .table
+                    .notes
+                    .push(format!("line {line} is incomplete, as after a crash, and was left out"));
+                continue;
+            } else {
+                let cells = named(&record, &columns);
+                refuse_newer_format(&cells, mark)?;
+                is_whole.clone()?;
+                reader.restore(&record, &columns, &cells, line);
             }
+            reader.parsed.is_plain &= Some(line) != unended_line;
         }
+        reader.parsed.is_plain &= is_whole.is_ok();
+        reader.parsed.columns.clone_from(&columns);
     }
-    if !damage.is_empty() {
-        let remedy =
-            "Use the original file, or delete these lines and repeat the sweep, which runs only what is missing.";
-        return Err(format!("is damaged:{}\n{remedy}", listing(&damage)));
-    }
-    parsed.has_extras |= !extras.is_empty();
-    parsed.table.notes.extend(notes(&restored, &extras, unverified));
-    Ok(parsed)
+    if is_interrupted() { Err("was not read to its end, because of an interrupt".into()) } else { reader.finish() }
 }
 
-fn notes(restored: &BTreeSet<String>, extras: &BTreeSet<String>, unverified: usize) -> impl Iterator<Item = String> {
-    let names = |columns: &BTreeSet<String>| columns.iter().map(|c| format!("`{c}`")).collect::<Vec<_>>().join(", ");
-    let notes = [
-        (restored.len(), format!("rounded numbers in {} were restored from the column `exact`", names(restored))),
-        (extras.len(), format!("cells in {} belong to no trial and were left out", names(extras))),
-        (unverified, format!("there is no column `check`, so damage to its {unverified} rows may go unnoticed")),
-    ];
-    notes.into_iter().filter(|&(count, _)| count > 0).map(|(_, note)| note)
+/// The rows so far, and what has been noticed in them.
+#[derive(Default)]
+struct Reader {
+    parsed: Parsed,
+    mark: Mark,
+    damage: Vec<String>,
+    /// The columns with numbers that had been rounded.
+    restored: BTreeSet<String>,
+    unverified: usize,
+}
+
+impl Reader {
+    fn push(&mut self, row: Row, line: u64) {
+        self.parsed.table.rows.push(row);
+        self.parsed.lines.push(line);
+    }
+
+    /// Reads a row that may be spelt in another way than it was written.
+    fn restore(&mut self, record: &StringRecord, columns: &[String], cells: &Cells, line: u64) {
+        let mut verified = match whole(record, columns).and_then(|()| verify(cells, self.mark)) {
+            Ok(verified) => verified,
+            Err(cause) => return self.damage.push(format!("line {line}: {cause}")),
+        };
+        let all = columns.iter().zip(record).skip(columns.len().min(record.len()) - cells.len());
+        for (column, text) in all.zip(cells).filter(|(_, cell)| !cell.1.is_empty()).map(|(written, _)| written) {
+            if column.is_empty() {
+                self.parsed.has_extras = true;
+            } else if !owns(&verified.row, column) {
+                verified.row.added.push((column.clone(), text.into()));
+            }
+        }
+        // Guards against a spreadsheet also bring a row here. Any other spelling calls for a rewrite.
+        self.parsed.is_plain = self.parsed.is_plain && super::write::spelling(&verified.row, columns).iter().eq(record);
+        self.restored.extend(verified.restored);
+        self.unverified += usize::from(!verified.checked);
+        self.push(verified.row, line);
+    }
+
+    fn finish(mut self) -> Result<Parsed, String> {
+        if !self.damage.is_empty() {
+            let remedy =
+                "Use the original file, or delete these lines and repeat the sweep, which runs only what is missing.";
+            return Err(format!("is damaged:{}\n{remedy}", listing(&self.damage)));
+        }
+        let notes = &mut self.parsed.table.notes;
+        if !self.restored.is_empty() {
+            let names = self.restored.iter().map(|column| format!("`{column}`")).collect::<Vec<_>>().join(", ");
+            notes.push(format!("rounded numbers in {names} were restored from the column `exact`"));
+        }
+        if self.unverified > 0 {
+            let rows = counted(self.unverified, "row");
+            notes.push(format!("there is no column `check`, so damage to its {rows} may go unnoticed"));
+        }
+        Ok(self.parsed)
+    }
 }
 
 /// The first few `items`, each on an indented line of its own.
@@ -136,9 +188,15 @@ pub(super) fn listing(items: &[String]) -> String {
 /// The lines that are not blank, with their numbers.
 pub(crate) fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (u64, StringRecord)> {
     let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
+    builder.delimiter(delimiter).has_headers(false).flexible(true);
     // Flexible reading of valid text from memory cannot fail.
-    let records = builder.from_reader(text.as_bytes()).into_records().flatten();
+    let records = builder.from_reader(text.as_bytes()).into_records().flatten().map(|mut record| {
+        // Trimming copies a record, which takes longer than reading it.
+        if record.iter().any(|cell| cell.trim().len() < cell.len()) {
+            record.trim();
+        }
+        record
+    });
     records.filter(|record| record.iter().any(|cell| !cell.is_empty())).map(|record| {
         let (line, byte) = record.position().map_or((0, 0), |position| (position.line(), position.byte()));
         let blank_lines = text.as_bytes()[byte as usize..].iter().take_while(|&&byte| byte == b'\n').count();

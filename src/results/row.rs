@@ -45,13 +45,17 @@ pub(crate) struct Row {
     pub version: String,
     /// Quantities, each with the formula that bounds it. Empty for a built-in protocol, which a report can ask.
     pub bounds: Vec<(String, String)>,
+    /// The cells in columns that the user has added, as they stand in the file.
+    pub added: Vec<(String, String)>,
 }
 
+/// Equal for rows of the same trial: its seed, and its inputs. A protocol file counts by its rules, wherever it lies.
+pub(crate) type Identity<'a> = (u64, Result<u64, &'a str>, u64, Option<u64>, &'a [(String, Param)], [&'a str; 2], bool);
+
 impl Inputs {
-    /// Equal for inputs that give the same runs. A protocol file counts by its rules, wherever it lies.
-    pub fn identity(&self) -> Self {
-        let protocol = if self.fingerprint.is_some() { String::new() } else { self.protocol.clone() };
-        Self { protocol, ..self.clone() }
+    pub fn identity(&self, seed: u64) -> Identity<'_> {
+        let Self { protocol, fingerprint, n, bias, params, init, until, stop_on_fallback } = self;
+        (seed, fingerprint.ok_or(protocol.as_str()), *n, *bias, params, [init, until], *stop_on_fallback)
     }
 
     /// The bias and the parameters, by name.
@@ -69,9 +73,8 @@ impl fmt::Display for Inputs {
 }
 
 impl Row {
-    /// Equal for rows of the same trial.
-    pub fn identity(&self) -> (Inputs, u64) {
-        (self.inputs.identity(), self.seed)
+    pub fn identity(&self) -> Identity<'_> {
+        self.inputs.identity(self.seed)
     }
 
     pub fn parallel_time(&self) -> f64 {
@@ -143,6 +146,7 @@ impl Row {
             measures: Vec::new(),
             version: "0.1.0".into(),
             bounds: Vec::new(),
+            added: Vec::new(),
         }
     }
 }

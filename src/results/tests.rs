@@ -149,7 +149,7 @@ fn a_file_cut_at_any_byte_is_completed_to_the_same_file() {
         assert_eq!(from_csv(&whole[..cut]).unwrap(), rows()[..kept], "cut at {cut}");
         if cut % 16 == 0 || ends.contains(&cut) {
             fs::write(&path, [&whole[..cut], &vec![0; if cut > 8 { cut % 3 } else { 0 }]].concat()).unwrap();
-            let mut writer = Writer::open(&path).unwrap();
+            let mut writer = Writer::open(&path, &|| false).unwrap();
             writer.prepare().unwrap();
             rows().into_iter().for_each(|row| writer.append(row).unwrap());
             assert_eq!(fs::read(&path).unwrap(), whole, "cut at {cut}");
@@ -161,15 +161,15 @@ fn a_file_cut_at_any_byte_is_completed_to_the_same_file() {
 fn a_writer_keeps_its_lock_when_columns_are_added_and_spares_a_users_notes() {
     let directory = tempfile::tempdir().unwrap();
     let path = stored(directory.path(), "a.csv", &[Row::example()]);
-    let mut writer = Writer::open(&path).unwrap();
+    let mut writer = Writer::open(&path, &|| false).unwrap();
     writer.append(rows().remove(0)).unwrap();
-    assert!(Writer::open(&path).err().unwrap().to_string().contains("another writer"));
+    assert!(Writer::open(&path, &|| false).err().unwrap().to_string().contains("another writer"));
     drop(writer);
 
-    let noted = fs::read_to_string(&path).unwrap().replace('\n', ",remark\n");
+    let noted = format!("My trials\n{}", fs::read_to_string(&path).unwrap());
     fs::write(&path, &noted).unwrap();
     assert_eq!(read::load(&path).unwrap().table.rows.len(), 2);
-    assert!(Writer::open(&path).unwrap().prepare().unwrap_err().to_string().contains("added columns"));
+    assert!(Writer::open(&path, &|| false).unwrap().prepare().unwrap_err().to_string().contains("a title"));
     assert_eq!(fs::read_to_string(&path).unwrap(), noted);
 }
 
@@ -190,7 +190,7 @@ fn merge_drops_repeats_names_conflicts_and_destroys_nothing() {
     for part in ["`interactions` is 12345 and 7", "first.csv line 4", "other.csv line 2"] {
         assert!(message.contains(part), "{message}");
     }
-    assert!(merge(std::slice::from_ref(&second), &out).unwrap_err().to_string().contains("1 trial(s)"));
+    assert!(merge(std::slice::from_ref(&second), &out).unwrap_err().to_string().contains("1 trial that"));
     merge(&[out.clone(), second], &out).unwrap();
     assert_eq!(fs::read(&out).unwrap(), before);
 }

@@ -1,10 +1,12 @@
 //! Writes a result file so that a crash at any moment loses no row that was written.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+
+use hashbrown::HashSet;
 
 use super::cells::{self, LEADING, MEASURE_PREFIX, MIDDLE, TRAILING};
 use super::number::Mark;
@@ -12,6 +14,7 @@ use super::read::parse;
 use super::row::lookup;
 use super::{Row, Table};
 use crate::error::{Error, Result};
+use crate::trial::disk;
 
 /// Rows reach the operating system at once. Waiting for the disk after each would slow down short trials.
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
@@ -23,6 +26,8 @@ pub(crate) struct Writer {
     table: Table,
     /// The header that rows can be appended to. Empty if the file must be written anew first.
     columns: Vec<String>,
+    /// The columns that a rewrite must keep even if they are empty, since the user may have added them.
+    added: Vec<String>,
     /// The seeds of the rows, to tell quickly that a trial is new.
     seeds: HashSet<u64>,
     /// Where the last whole line ends.
@@ -32,30 +37,38 @@ pub(crate) struct Writer {
 }
 
 /// The contents of a file that holds `rows`.
+#[cfg(any(test, feature = "python"))]
 pub(crate) fn to_csv(rows: &[Row]) -> Vec<u8> {
-    let columns = columns(rows);
-    let lines = rows.iter().flat_map(|row| row_line(&cells::encode(row), &columns));
-    line(&columns).into_iter().chain(lines).collect()
+    table(rows, &columns(rows, &[]))
+}
+
+fn table(rows: &[Row], columns: &[String]) -> Vec<u8> {
+    lines(std::iter::once(columns.to_vec()).chain(rows.iter().map(|row| spelling(row, columns))))
 }
 
 impl Writer {
     /// Locks the file, which is created if need be, and reads it. Changes nothing in it.
-    pub fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Self> {
         let refuse = |error: io::Error| Error::input(format!("cannot write {}: {error}", path.display()));
         let (mut file, locked) = open_locked(path).map_err(refuse)?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).map_err(refuse)?;
-        let mut parsed = parse(&bytes, path)?;
+        let mut parsed = parse(&bytes, path, is_interrupted)?;
         if !locked {
             parsed.table.notes.push(format!("{} cannot be locked: make sure that it has one writer", path.display()));
         }
         let length = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
-        let appendable = bytes[..length] == to_csv(&parsed.table.rows);
+        let is_ours = |column: &&String| {
+            cells::fixed_columns().chain([cells::BOUNDS, ""]).any(|fixed| fixed == *column)
+                || column.starts_with(MEASURE_PREFIX)
+        };
+        let added = parsed.columns.iter().filter(|column| !is_ours(column)).cloned().collect();
         Ok(Self {
             // A symbolic link stays one when the file is replaced.
             path: if path.is_symlink() { fs::canonicalize(path).map_err(refuse)? } else { path.to_owned() },
             file,
-            columns: if appendable { columns(&parsed.table.rows) } else { Vec::new() },
+            added,
+            columns: if parsed.is_plain { parsed.columns } else { Vec::new() },
             seeds: parsed.table.rows.iter().map(|row| row.seed).collect(),
             table: parsed.table,
             length: length as u64,
@@ -75,6 +88,8 @@ impl Writer {
         if self.columns.is_empty() {
             return self.replace(self.table.rows.clone());
         }
+        // A writer that was killed may have left its copy behind.
+        fs::remove_file(self.copy()).ok();
         self.file.set_len(self.length).map_err(|error| self.failure(&error))
     }
 
@@ -89,15 +104,15 @@ impl Writer {
             }
             let mut rows = self.table.rows.clone();
             let at = rows.iter().position(is_same).unwrap_or_default();
+            let added = std::mem::take(&mut rows[at].added);
             rows.retain(|old| !is_same(old));
-            rows.insert(at, row);
+            rows.insert(at, Row { added, ..row });
             return self.replace(rows);
         }
-        let cells = cells::encode(&row);
-        if !cells.iter().all(|(column, _)| self.columns.contains(column)) {
+        if !columns(std::slice::from_ref(&row), &[]).iter().all(|column| self.columns.contains(column)) {
             return self.replace(self.table.rows.iter().cloned().chain([row]).collect());
         }
-        let line = row_line(&cells, &self.columns);
+        let line = lines([spelling(&row, &self.columns)]);
         let written = self.file.seek(SeekFrom::Start(self.length)).and_then(|_| self.file.write_all(&line));
         if let Err(error) = written {
             // Should this fail too, the next reader leaves out the torn line.
@@ -122,21 +137,20 @@ impl Writer {
 
     fn sync(&mut self) -> Result<()> {
         self.unsynced_since = None;
-        self.file.sync_data().map_err(|error| self.failure(&error))
+        disk::sync(&self.file).map_err(|error| self.failure(&error))
     }
 
     /// Makes the file hold just `rows`, by renaming a finished copy over it.
     pub fn replace(&mut self, rows: Vec<Row>) -> Result<()> {
         self.refuse_extras()?;
-        let (columns, bytes) = (columns(&rows), to_csv(&rows));
-        let mut copy = self.path.clone().into_os_string();
-        copy.push(".popbatch-tmp");
+        let columns = columns(&rows, &self.added);
+        let (bytes, copy) = (table(&rows, &columns), self.copy());
         let written = File::create(&copy).and_then(|mut file| {
             lock(&file)?;
             file.write_all(&bytes)?;
             // Some network file systems keep no permissions.
             file.set_permissions(self.file.metadata()?.permissions()).ok();
-            file.sync_all()?;
+            disk::sync(&file)?;
             fs::rename(&copy, &self.path).map(|()| file)
         });
         self.file = written.map_err(|error| {
@@ -147,10 +161,14 @@ impl Writer {
         Ok(())
     }
 
+    fn copy(&self) -> PathBuf {
+        self.path.with_added_extension("popbatch-tmp")
+    }
+
     fn refuse_extras(&self) -> Result<()> {
         if self.has_extras {
             return Err(Error::input(format!(
-                "{0} has added columns or lines, which writing to it could lose; make a plain copy with \
+                "{0} has a title or a column without a name, which writing to it could lose; make a plain copy with \
                  `popbatch merge {0} --out NEW.csv` and use that",
                 self.path.display()
             )));
@@ -201,7 +219,8 @@ fn in_use() -> io::Error {
     io::Error::other("it is locked by another writer; wait for that to end, or give each its own file and merge them")
 }
 
-fn columns(rows: &[Row]) -> Vec<String> {
+/// The header for `rows`. The user's columns come last: those that are `added`, and those in which a row has a cell.
+fn columns(rows: &[Row], added: &[String]) -> Vec<String> {
     let mut params = Vec::new();
     for (name, _) in rows.iter().flat_map(|row| &row.inputs.params) {
         if !params.contains(&name.as_str()) {
@@ -212,24 +231,34 @@ fn columns(rows: &[Row]) -> Vec<String> {
     let measures: BTreeSet<_> = measures.collect();
     let columns = LEADING.into_iter().chain(params).chain(MIDDLE).chain(measures.iter().map(String::as_str));
     let bounds = rows.iter().any(|row| !row.bounds.is_empty()).then_some(cells::BOUNDS);
-    columns.chain(bounds).chain(TRAILING).map(str::to_owned).collect()
+    let added = added.iter().chain(rows.iter().flat_map(|row| &row.added).map(|(column, _)| column));
+    let mut seen = HashSet::new();
+    let all = columns.chain(bounds).chain(TRAILING).chain(added.map(String::as_str));
+    all.filter(|column| seen.insert(*column)).map(str::to_owned).collect()
 }
 
-fn row_line(cells: &cells::Cells, columns: &[String]) -> Vec<u8> {
+/// The cells of `row` as they are written below `columns`.
+pub(super) fn spelling(row: &Row, columns: &[String]) -> Vec<String> {
+    let cells = cells::encode(row);
     let cell = |column: &String| {
-        let value = lookup(cells, column).map_or("", String::as_str);
-        match cells::number(column, value, Mark::Point) {
-            None if value.starts_with(['=', '+', '-', '@']) => format!("'{value}"),
+        let Some(value) = lookup(&cells, column) else {
+            return lookup(&row.added, column).cloned().unwrap_or_default();
+        };
+        let is_number = || cells::number(column, value, Mark::Point).is_some();
+        if value.starts_with(['=', '+', '-', '@']) && !is_number() {
+            format!("'{value}")
+        } else if value.split_once('.').is_some_and(|(_, places)| places.len() == 3) && is_number() {
             // Where a point groups thousands, a spreadsheet would take 94.375 for 94375.
-            Some(_) if value.split_once('.').is_some_and(|(_, places)| places.len() == 3) => format!("{value}0"),
-            _ => value.to_owned(),
+            format!("{value}0")
+        } else {
+            value.clone()
         }
     };
-    line(&columns.iter().map(cell).collect::<Vec<_>>())
+    columns.iter().map(cell).collect()
 }
 
-fn line(cells: &[String]) -> Vec<u8> {
+fn lines(records: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {
     let mut writer = csv::WriterBuilder::new().buffer_capacity(512).from_writer(Vec::new());
-    writer.write_record(cells).expect("writing to memory cannot fail");
+    records.into_iter().try_for_each(|cells| writer.write_record(cells)).expect("writing to memory cannot fail");
     writer.into_inner().expect("writing to memory cannot fail")
 }

@@ -4,11 +4,12 @@ use std::collections::btree_map::{BTreeMap, Entry};
 
 use super::values::{self, Value};
 use crate::error::{Error, Result};
-use crate::model::{Instance, Param, Request};
+use crate::model::{Instance, Param, Request, bias_formula, initial_counts};
 use crate::protocols::built_in;
 use crate::results::{Inputs, reads_back, stored_param};
 use crate::trial::Options;
 use popbatch_state_compiler::syntax::expression::{depends_on_n, is_word};
+use popbatch_state_compiler::syntax::size;
 
 /// The most combinations of values in a sweep.
 const MAX_POINTS: usize = 100_000;
@@ -20,7 +21,8 @@ pub(crate) struct Grid {
     /// With none, the protocol's default or the sum of `init`.
     pub sizes: Vec<String>,
     pub biases: Vec<String>,
-    pub init: Vec<(String, u64)>,
+    /// As `--init` takes them, so that they may depend on n.
+    pub init: Vec<(String, String)>,
     pub params: Vec<(String, String)>,
     /// Further parameters, whose values reach the protocol as they are, such as `0.5` for rules written in Python.
     pub literals: Vec<(String, Vec<String>)>,
@@ -59,6 +61,9 @@ impl Grid {
         }
         let mut points = BTreeMap::new();
         for (n, choice) in &choices {
+            if options.is_interrupted() {
+                return Err(Error::system("interrupted"));
+            }
             let point = self.point(*n, choice, options, instantiate);
             let point =
                 point.map_err(|error| if choices.len() > 1 { error.within(place(*n, choice)) } else { error })?;
@@ -76,7 +81,7 @@ impl Grid {
 
     /// Every combination of the other axes at size `n`, if there are at most `room`.
     fn choices<'a>(&'a self, n: Option<u64>, room: usize) -> Result<Vec<Choice<'a>>> {
-        let biases = self.biases.join(",");
+        let biases = bias_formula(&self.biases.join(","));
         let bias = (!self.biases.is_empty()).then_some(("bias", &biases));
         let mut choices = vec![Choice::new()];
         if let Some((name, _)) = self.params.iter().find(|(name, _)| name == "bias") {
@@ -108,15 +113,21 @@ impl Grid {
         instantiate: &dyn Fn(&Request) -> Result<Instance>,
     ) -> Result<Point> {
         let params = choice.iter().filter(|(name, _)| *name != "bias");
+        let counts = initial_counts(&self.init, n)?;
         let instance = instantiate(&Request {
             protocol: self.protocol.clone(),
             n,
             bias: chosen(choice, "bias").map(|bias| bias.resolved.clone()),
-            init: self.init.clone(),
+            init: counts.clone(),
             params: params.map(|(name, value)| ((*name).to_owned(), value.resolved.clone())).collect(),
         })?;
         let limit = options.validate(&instance)?;
-        let mut init: Vec<_> = self.init.iter().map(|(state, count)| format!("{state}={count}")).collect();
+        // Amounts that follow n are stored as they were written, so that the sizes make one series.
+        let stored = |((state, written), (_, count)): (&(String, String), &(String, u64))| match size::parse(written) {
+            Ok(_) => format!("{state}={count}"),
+            Err(_) => format!("{state}={}", written.replace(' ', "")),
+        };
+        let mut init: Vec<_> = self.init.iter().zip(&counts).map(stored).collect();
         init.sort();
         let inputs = Inputs {
             protocol: instance.protocol.clone(),

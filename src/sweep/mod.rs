@@ -13,3 +13,4 @@ pub(crate) use parallel::Event;
 pub(crate) use plan::{Plan, Task};
 pub(crate) use session::Session;
 pub(crate) use shard::Shard;
+pub(crate) use values::every_size;

@@ -1,12 +1,13 @@
 //! The trials of a sweep: which there are, which a file still lacks, and how one is run.
 
-use std::collections::HashMap;
 use std::path::Path;
+
+use hashbrown::HashMap;
 
 use super::grid::{Grid, Point};
 use super::shard::{self, Shard};
 use crate::error::{Error, Result};
-use crate::model::{Instance, Request, VERSION};
+use crate::model::{Instance, Request, VERSION, counted};
 use crate::results::{Inputs, Row, hash, measure_cell};
 use crate::trial::{Files, Observer, Options, StoppedBy, run_trial, seed};
 
@@ -20,6 +21,8 @@ pub(crate) struct Plan {
     points: Vec<Point>,
     /// The expected cost of one trial at each point.
     costs: Vec<u128>,
+    /// What each point adds to the seeds of its trials.
+    salts: Vec<u64>,
     trials: u64,
     options: Options,
 }
@@ -37,13 +40,14 @@ impl Plan {
         let points = grid.points(options, instantiate)?;
         if !(1..=MAX_TRIALS).contains(&grid.trials.saturating_mul(points.len() as u64)) {
             return Err(Error::input(format!(
-                "a sweep must have from 1 to {MAX_TRIALS} trials, not {} at each of {} point(s)",
+                "a sweep must have from 1 to {MAX_TRIALS} trials, not {} at each of {}",
                 grid.trials,
-                points.len()
+                counted(points.len(), "point")
             )));
         }
         let costs = points.iter().map(shard::expected_cost).collect();
-        Ok(Self { points, costs, trials: grid.trials, options: options.clone() })
+        let salts = points.iter().map(|point| salt(&point.inputs)).collect();
+        Ok(Self { points, costs, salts, trials: grid.trials, options: options.clone() })
     }
 
     /// All the trials, or those of one shard, cheapest first.
@@ -70,7 +74,7 @@ impl Plan {
         let (measured, time_limit) = (&self.options.measures.0, self.time_limit().unwrap_or(f64::INFINITY));
         let mut pending = Vec::new();
         for &task in tasks {
-            let Some(row) = stored.get(&(self.inputs(task).identity(), self.seed(task, sweep_seed))) else {
+            let Some(row) = stored.get(&self.inputs(task).identity(self.seed(task, sweep_seed))) else {
                 pending.push(task);
                 continue;
             };
@@ -113,7 +117,35 @@ impl Plan {
             measures,
             version: VERSION.into(),
             bounds: point.bounds.clone(),
+            added: Vec::new(),
         }))
+    }
+
+    /// The values on each axis, as the user's lists were read.
+    pub fn describe(&self) -> String {
+        let mut axes: Vec<(&str, Vec<String>)> = Vec::new();
+        let mut seen = hashbrown::HashSet::new();
+        for point in &self.points {
+            for (name, used) in [("n", point.inputs.n.to_string())].into_iter().chain(point.inputs.settings()) {
+                let value =
+                    point.expressions.iter().find(|(known, _)| known == name).map_or(used, |(_, text)| text.clone());
+                let axis = axes.iter().position(|(known, _)| *known == name).unwrap_or(axes.len());
+                axes.extend((axis == axes.len()).then_some((name, Vec::new())));
+                axes[axis].1.extend(seen.insert((name, value.clone())).then_some(value));
+            }
+        }
+        let axis = |(name, values): &(&str, Vec<String>)| match &values[..] {
+            [a, b, c, _, _, _, _, _, _, _, _, _, .., last] => {
+                format!("{name} = {a}, {b}, {c}, ..., {last} ({} values)", values.len())
+            }
+            _ => format!("{name} = {}", values.join(", ")),
+        };
+        let (trials, points) = (counted(self.trials as usize, "trial"), counted(self.points.len(), "point"));
+        format!("{trials} at each of {points}: {}", axes.iter().map(axis).collect::<Vec<_>>().join("; "))
+    }
+
+    pub(super) fn warnings(&self) -> &[String] {
+        &self.points[0].instance.warnings
     }
 
     pub fn inputs(&self, task: Task) -> &Inputs {
@@ -129,14 +161,8 @@ impl Plan {
         self.options.is_interrupted()
     }
 
-    /// Stop settings and measures are left out, so that changing them shows more or less of the same runs.
     pub fn seed(&self, task: Task, sweep_seed: u64) -> u64 {
-        let inputs = self.inputs(task);
-        let rules = inputs.fingerprint.map_or_else(|| inputs.protocol.clone(), |hash| format!("x{hash:016x}"));
-        let mut settings: Vec<_> = inputs.settings().map(|(name, value)| format!("{name}={value}")).collect();
-        settings.sort();
-        let text = format!("{rules} n={} {} init={}", inputs.n, settings.join(" "), inputs.init);
-        seed::derive(seed::derive(sweep_seed, hash(&[&text])), task.trial)
+        seed::derive(seed::derive(sweep_seed, self.salts[task.point]), task.trial)
     }
 
     fn time_limit(&self) -> Option<f64> {
@@ -158,4 +184,12 @@ impl Plan {
         }
         Ok(())
     }
+}
+
+/// Stop settings and measures are left out, so that changing them shows more or less of the same runs.
+fn salt(inputs: &Inputs) -> u64 {
+    let rules = inputs.fingerprint.map_or_else(|| inputs.protocol.clone(), |hash| format!("x{hash:016x}"));
+    let mut settings: Vec<_> = inputs.settings().map(|(name, value)| format!("{name}={value}")).collect();
+    settings.sort();
+    hash(&[&format!("{rules} n={} {} init={}", inputs.n, settings.join(" "), inputs.init)])
 }

@@ -1,14 +1,15 @@
 //! One go at a sweep: which trials its file lacks, and where their rows go. The command, the library and Python share it.
 
-use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
+
+use hashbrown::HashMap;
 
 use super::parallel::{Event, run_tasks};
 use super::{Plan, Shard, Task};
 use crate::error::{Error, Result};
 use crate::model::VERSION;
-use crate::results::{Inputs, Row, Writer, mixed_versions};
+use crate::results::{Identity, Row, Writer, mixed_versions};
 use crate::trial::{seed, thread_pool};
 
 pub(crate) struct Session {
@@ -18,7 +19,7 @@ pub(crate) struct Session {
     pub tasks: Vec<Task>,
     /// Those that were missing at the start, cheapest first.
     pub pending: Vec<Task>,
-    /// What the user should know about the file.
+    /// What the user should know about the protocol and the file.
     pub notes: Vec<String>,
     writer: Option<Writer>,
     /// The rows, while there is no writer to hold them.
@@ -32,13 +33,14 @@ impl Session {
             return Err(Error::input("shards need a seed, the same for all"));
         }
         let tasks = plan.tasks(shard)?;
-        let mut writer = out.map(Writer::open).transpose()?;
+        let mut writer = out.map(|path| Writer::open(path, &|| plan.is_interrupted())).transpose()?;
         let (rows, mut notes) = writer
             .as_ref()
             .map_or((&[][..], Vec::new()), |writer| (&writer.table().rows, writer.table().notes.clone()));
         let seed = seed.or_else(|| rows.iter().rev().find_map(|row| row.sweep_seed)).unwrap_or_else(seed::draw);
         let pending =
             plan.pending(&tasks, seed, rows).map_err(|error| error.within(out.unwrap_or(Path::new("")).display()))?;
+        notes.extend_from_slice(plan.warnings());
         if !pending.is_empty() {
             notes.extend(mixed_versions(rows.iter().map(|row| row.version.as_str()).chain([VERSION])));
         }
@@ -88,7 +90,7 @@ impl Session {
     }
 
     /// What [`Row::identity`] gives for the row of this trial.
-    pub fn identity(&self, task: Task) -> (Inputs, u64) {
-        (self.plan.inputs(task).identity(), self.plan.seed(task, self.seed))
+    pub fn identity(&self, task: Task) -> Identity<'_> {
+        self.plan.inputs(task).identity(self.plan.seed(task, self.seed))
     }
 }

@@ -21,12 +21,26 @@ enum Step<'a> {
     Multiply(&'a str),
 }
 
-/// The population sizes in `list`.
+/// The population sizes in `list`, where a range without a step grows tenfold.
 pub(super) fn sizes(list: &str) -> Result<Vec<u64>> {
+    listed_sizes(list, true)
+}
+
+/// The same, where a range such as `2..8` has every size.
+pub(crate) fn every_size(list: &str) -> Result<Vec<u64>> {
+    listed_sizes(list, false)
+}
+
+fn listed_sizes(list: &str, by_powers: bool) -> Result<Vec<u64>> {
     if depends_on_n(list) {
         return Err(Error::input(format!("the sizes `{list}` cannot depend on n")));
     }
-    let expand = |item| range(item, None, true).unwrap_or_else(|| Ok(vec![evaluate(item, None)?]));
+    let single = |item: &str| {
+        let hint =
+            if item.contains(['-', ':', '–', ' ']) { "; a range is written with `..`, as in 1e3..1e5" } else { "" };
+        evaluate(item, None).map_err(|why| Error::input(format!("{why}{hint}")))
+    };
+    let expand = |item| range(item, None, by_powers).unwrap_or_else(|| Ok(vec![single(item)?]));
     Ok(items(list)?.into_iter().map(expand).collect::<Result<Vec<_>>>()?.concat())
 }
 
@@ -64,7 +78,7 @@ fn items(list: &str) -> Result<Vec<&str>> {
 
 /// The numbers in `FIRST..LAST[:STEP]`, or `None` if `item` is not a range.
 fn range(item: &str, n: Option<u64>, is_size: bool) -> Option<Result<Vec<u64>>> {
-    let (first, rest) = item.split_once("..")?;
+    let (first, rest) = ["...", "..=", "..", "…"].iter().find_map(|dots| item.split_once(dots))?;
     let (last, step) = rest.split_once(':').unwrap_or((rest, default_step(first.trim(), is_size)));
     let numbers = || {
         let step = match step.trim().strip_prefix(['x', '*']) {
@@ -126,6 +140,9 @@ mod tests {
     #[test]
     fn lists_and_ranges() {
         assert_eq!(sizes("1e4..1e10").unwrap(), (4..=10).map(|k| 10_u64.pow(k)).collect::<Vec<_>>());
+        assert_eq!(sizes("1e3...1e5").unwrap(), [1000, 10_000, 100_000]);
+        assert_eq!(every_size("2..4,7").unwrap(), [2, 3, 4, 7]);
+        assert!(sizes("1e3-1e5").unwrap_err().to_string().contains("`..`"));
         assert_eq!(sizes("50, 2^3..2^5,300..3e4").unwrap(), [50, 8, 16, 32, 300, 3000, 30_000]);
         assert_eq!(sizes("1e2..1e4:x10^0.5").unwrap(), [100, 316, 1000, 3162, 10_000]);
         assert_eq!(sizes("1e14..1e15:x10^(1/3)").unwrap()[3], 1_000_000_000_000_000);

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::to_raw_value;
 use serde_json::{Value, json};
 
+use super::disk;
 use super::measures::{Measures, Quantities, SavedMeasures};
 use super::run::Options;
 use super::trace::Position;
@@ -195,6 +196,7 @@ impl Checkpoint {
         // A rename would replace a symbolic link, not its target.
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
+        remove_leftovers(&path);
         let probe = File::create(&temporary).and_then(|_| fs::remove_file(&temporary));
         probe.map_err(|error| refuse(format!("it cannot be written: {error}")))?;
         Ok(Self { path, temporary, seed, inputs, not_before: Instant::now(), resumed })
@@ -240,11 +242,34 @@ impl Checkpoint {
     }
 
     fn replace(&self, saved: &Saved) -> io::Result<()> {
-        let mut file = io::BufWriter::new(File::create(&self.temporary)?);
+        let file = File::create(&self.temporary)?;
+        // The lock tells this copy from a leftover. A file system without locks still gets its checkpoint.
+        file.try_lock().ok();
+        let mut file = io::BufWriter::new(file);
         serde_json::to_writer(&mut file, saved)?;
         file.write_all(b"\n")?;
-        file.into_inner()?.sync_all()?;
+        let file = file.into_inner()?;
+        disk::sync(&file)?;
         fs::rename(&self.temporary, &self.path)
+    }
+}
+
+/// Removes the copies `FILE.PID.tmp` that commands were writing when they were killed.
+fn remove_leftovers(path: &Path) {
+    let folder = path.parent().filter(|folder| folder != &Path::new("")).unwrap_or(Path::new("."));
+    let (name, start) = (path.file_name().unwrap_or_default().to_string_lossy(), format!("{{\"{MARK}\""));
+    let is_copy = |other: &str| {
+        let process = other.strip_prefix(&*name).and_then(|rest| rest.strip_prefix('.')?.strip_suffix(".tmp"));
+        process.is_some_and(|process| process.parse::<u32>().is_ok())
+    };
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_str().is_some_and(is_copy)
+            && entry.path().is_file()
+            && !disk::holds_something_else(&entry.path(), start.len() as u64, |text| start.starts_with(text))
+            && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
+        {
+            fs::remove_file(entry.path()).ok();
+        }
     }
 }
 

@@ -35,6 +35,7 @@ impl Paths {
         self.refuse_sharing(instance)?;
         let saved = self.checkpoint.as_deref().map_or(Ok(None), Saved::read)?;
         let seed = seed.or(saved.as_ref().map(|saved| saved.seed)).unwrap_or_else(seed::draw);
+        let instance = &*seed::start_of_trial(instance, seed)?;
         let warning = saved.as_ref().filter(|saved| saved.version != VERSION).map(|saved| {
             format!(
                 "popbatch {} wrote the checkpoint: the run stays exact, but its seed may not repeat it",

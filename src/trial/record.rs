@@ -60,6 +60,9 @@ pub(crate) struct Record {
     pub outputs: Pairs<u64>,
     /// The final configuration by state name, largest count first.
     pub counts: Pairs<u64>,
+    /// The initial counts, if they were drawn for this trial.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub init: Option<Pairs<u64>>,
     pub states_used: u64,
     pub seconds: f64,
     #[serde(skip_serializing_if = "Pairs::is_empty")]

@@ -9,18 +9,19 @@ use std::time::{Duration, Instant};
 use super::checkpoint::Resumed;
 use super::fallback::FallbackWatch;
 use super::files::Files;
-use super::grouping;
 use super::measures::{Measures, Quantities};
 use super::record::{Record, StoppedBy};
 use super::stops::Stops;
 use super::target::Target;
 use super::trace::Trace;
+use super::{grouping, seed};
 use crate::error::{Error, Result};
 use crate::model::{AnySimulation, AnyState, End, Instance, Outcome, Pairs};
 use crate::simulation::{Next, Stop};
 
-/// How long a trial that is cut short goes on in the hope of a point at which it can be saved.
-const CHECKPOINT_WAIT: Duration = Duration::from_secs(5);
+/// How long a trial goes on in the hope of a point at which it can be saved, after its time limit and after Ctrl-C.
+const WAIT_AFTER_LIMIT: Duration = Duration::from_secs(5);
+const WAIT_AFTER_INTERRUPT: Duration = Duration::from_millis(700);
 
 /// More threads than this are a slip of the finger.
 const MAX_THREADS: u64 = 4096;
@@ -84,6 +85,7 @@ pub(crate) fn run_trial(
     observer: &mut dyn Observer,
 ) -> Result<Record> {
     let started = Instant::now();
+    let instance = &*seed::start_of_trial(instance, seed)?;
     let stops = Stops::new(instance, options)?;
     let Resumed { mut simulation, measures, seconds } =
         match files.checkpoint.as_mut().and_then(|file| file.resumed.take()) {
@@ -148,7 +150,7 @@ struct Running<'a> {
     started: Instant,
     /// The wall time before the trial was resumed.
     earlier_seconds: f64,
-    /// Why and since when the trial is to be cut short.
+    /// Why the trial is to be cut short, and when at the latest.
     cut: Option<(StoppedBy, Instant)>,
 }
 
@@ -156,16 +158,16 @@ impl Running<'_> {
     fn observe(&mut self, simulation: &dyn AnySimulation) -> Result<Next> {
         if self.cut.is_none() {
             if self.options.is_interrupted() {
-                self.cut = Some((StoppedBy::Interrupt, Instant::now()));
+                self.cut = Some((StoppedBy::Interrupt, Instant::now() + WAIT_AFTER_INTERRUPT));
             } else if self.options.time_limit.is_some_and(|limit| self.started.elapsed() >= limit) {
-                self.cut = Some((StoppedBy::TimeLimit, Instant::now()));
+                self.cut = Some((StoppedBy::TimeLimit, Instant::now() + WAIT_AFTER_LIMIT));
             }
         }
         // Saving comes first, because a resumed trial makes this call again.
         let wanted = self.cut.is_some() || self.files.checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.is_due());
         let saved = wanted && self.save(simulation)?;
-        if let Some((_, since)) = self.cut
-            && (saved || self.files.checkpoint.is_none() || since.elapsed() >= CHECKPOINT_WAIT)
+        if let Some((_, latest)) = self.cut
+            && (saved || self.files.checkpoint.is_none() || Instant::now() >= latest)
         {
             return Ok(Next::Stop);
         }
@@ -231,6 +233,7 @@ impl Running<'_> {
             parallel_time: simulation.parallel_time(),
             outputs: Pairs(outputs.into_iter().map(|group| (group.value, group.count)).collect()),
             counts: instance.named(&counts),
+            init: instance.redraw.is_some().then(|| instance.named(&instance.initial)),
             states_used: simulation.states_used() as u64,
             seconds,
             measures: Pairs(self.measures.finish(simulation, stable)),

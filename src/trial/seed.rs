@@ -1,11 +1,33 @@
 //! Where the seeds of trials come from.
 
+use std::borrow::Cow;
+
+use crate::error::{Error, Result};
+use crate::model::Instance;
+
 /// Seeds that we choose have at most 15 digits, which is what a spreadsheet or a reader of JSON keeps.
 const BOUND: u64 = 1_000_000_000_000_000;
 
 /// A seed from the operating system.
 pub(crate) fn draw() -> u64 {
+    // A forked process inherits the thread's generator, and would draw the same seeds as its siblings.
+    rand::rng().reseed().ok();
     rand::random_range(0..BOUND)
+}
+
+/// The instance with the start of the trial that has this seed.
+pub(crate) fn start_of_trial(instance: &Instance, seed: u64) -> Result<Cow<'_, Instance>> {
+    let Some(redraw) = &instance.redraw else { return Ok(Cow::Borrowed(instance)) };
+    let drawn = redraw(of_start(seed))?;
+    if drawn.n != instance.n {
+        return Err(Error::input(format!("a random start has {} agents, but n is {}", drawn.n, instance.n)));
+    }
+    Ok(Cow::Owned(Instance { model: drawn.model, initial: drawn.initial, ..instance.clone() }))
+}
+
+/// The seed of a trial's random start. No trial of the same command has it as its own.
+pub(crate) fn of_start(seed: u64) -> u64 {
+    derive(seed, u64::MAX)
 }
 
 /// A seed that depends on `seed` and `salt` alone. Published results rest on these values, so they never change.

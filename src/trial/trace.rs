@@ -4,6 +4,7 @@ use std::fs::{File, TryLockError};
 use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 
+use super::disk;
 use super::grouping::{self, shown};
 use super::target::Target;
 use crate::error::{Error, Result};
@@ -100,6 +101,11 @@ impl Trace {
         let fail = |error: io::Error| refuse(error.to_string());
         let position = saved.cloned().unwrap_or_default();
         let resuming = position.bytes > 0;
+        let is_trace =
+            |text: &str| text.lines().take(20).any(|line| line.contains("trace_format") && line.contains("count"));
+        if !resuming && disk::holds_something_else(path, 1 << 14, is_trace) {
+            return Err(refuse("the file holds something else than a trace; choose another path".into()));
+        }
         let mut file = File::options().read(resuming).write(true).create(!resuming).open(path).map_err(fail)?;
         if file.metadata().map_err(fail)?.is_file() {
             if let Err(TryLockError::WouldBlock) = file.try_lock() {
@@ -181,7 +187,7 @@ impl Trace {
 
     /// Makes what was written survive a crash of the machine, and says how much that is.
     pub(super) fn save(&self) -> Result<Position> {
-        self.file.as_ref().map_or(Ok(()), File::sync_data).map_err(write_failed)?;
+        self.file.as_ref().map_or(Ok(()), disk::sync).map_err(write_failed)?;
         Ok(self.position.clone())
     }
 }

@@ -1,8 +1,11 @@
 //! `list`, `run`, `states`, `check` and `report`, through the binary.
 
+mod all_inputs;
 mod bad_input;
 mod check;
 mod checkpoints;
+mod input;
+mod nothing_lost;
 mod results;
 mod states;
 mod stopping;
@@ -40,6 +43,12 @@ impl Folder {
     fn spawn(&self, line: &str) -> Running {
         let mut command = Command::new(env!("CARGO_BIN_EXE_popbatch"));
         command.args(line.split_whitespace()).current_dir(self.0.path()).env_remove("CLICOLOR_FORCE");
+        // A shell starts background jobs with Ctrl-C ignored, which the command would inherit.
+        #[cfg(unix)]
+        // SAFETY: restoring a signal's default runs no code of ours.
+        unsafe {
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+        }
         Running(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     }
 

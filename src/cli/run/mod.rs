@@ -53,7 +53,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let instance = catalogue.instantiate(&args.protocol.request(), Purpose::Run)?;
+    let instance = args.protocol.instance(catalogue, Purpose::Run)?;
     let mut options = Options { time_limit: args.time_limit, ..args.stop.options() };
     let limit = options.validate(&instance)?;
     let pool = thread_pool(args.threads, args.trials)?;
@@ -66,7 +66,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
     let settings = Settings { by: args.trace_by, every: args.trace_every };
     let (files, seed) =
         Paths { trace: args.trace, settings, checkpoint: args.checkpoint }.open(&instance, args.seed, &options)?;
-    options.interrupt = Some(interrupt::flag());
+    options.interrupt = Some(interrupt::catch());
     if let Some(time) = files.resumed_at() {
         output::note(format_args!("resuming from the checkpoint at parallel time {}", output::real(time)));
     }

@@ -105,6 +105,9 @@ impl<'a> Runner<'a> {
         while let Some(record) = results.waiting.remove(&self.printed.load(Relaxed)) {
             let index = self.printed.fetch_add(1, Relaxed);
             results.tally.add(&record);
+            if index == 0 && record.interactions == 0 && self.limit != Some(0) && !record.stopped_by.is_cut_short() {
+                self.progress.warn(format_args!("the run is over before it starts: {}", output::OVER_AT_START));
+            }
             match (self.json, self.trials) {
                 (true, _) => self.progress.print(to_json(&record))?,
                 (false, 1) => self.progress.print(summary::details(&record))?,

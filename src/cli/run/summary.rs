@@ -64,6 +64,11 @@ pub(super) fn row(index: u64, record: &Record) -> String {
 
 fn remarks(record: &Record) -> Vec<String> {
     let stop = match &record.stopped_by {
+        StoppedBy::Target(Target::End) if record.outcome == Outcome::Silent => {
+            let cause =
+                if record.header.bias == Some(0) { "a tie has no right answer" } else { "no right answer is declared" };
+            Some(format!("ended with {} ({cause})", reached(&record.outputs.0)))
+        }
         StoppedBy::Target(Target::End | Target::Silent) | StoppedBy::Fallback => None,
         StoppedBy::Target(target) => Some(format!("stopped at {target}")),
         StoppedBy::Stuck => Some("nothing can change, so the stop condition will never hold".into()),
@@ -72,6 +77,16 @@ fn remarks(record: &Record) -> Vec<String> {
     };
     let fell_back = record.fell_back && record.outcome != Outcome::Fallback;
     stop.into_iter().chain(fell_back.then(|| "fell back to the backup".into())).collect()
+}
+
+/// Such as "999 in F and 1 in L".
+fn reached(outputs: &[(String, u64)]) -> String {
+    let agents = |(output, count): &(String, u64)| format!("{} in {output}", grouped(*count));
+    match outputs {
+        [(output, _)] => format!("all in {output}"),
+        [_, _] | [_, _, _] => outputs.iter().map(agents).collect::<Vec<_>>().join(" and "),
+        _ => format!("{} different outputs", outputs.len()),
+    }
 }
 
 fn largest(label: &str, counts: &[(String, u64)]) -> Vec<String> {

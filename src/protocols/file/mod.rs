@@ -12,43 +12,49 @@ use popbatch_state_compiler::{Branch, Id, Protocol, Transition};
 
 use super::Purpose;
 use crate::error::{Error, Result};
-use crate::model::{Bounds, End, Instance, Model, Request, Setup};
+use crate::model::{Bounds, End, InputSpace, Instance, Model, Request, Setup};
 use crate::simulation::Condition;
 
 /// Reads the file that the request names, and works out its start.
 pub(super) fn instantiate(request: &Request, purpose: Purpose) -> Result<Instance> {
-    let model =
-        FileModel::new(&mut Setup::new::<FileModel>(request).map_err(|error| error.within(&request.protocol))?)?;
-    let request = if purpose == Purpose::States { start::filled_in(&model.0, request) } else { request.clone() };
-    model.into_instance(&request)
+    let given: Vec<&str> = request.init.iter().map(|(name, _)| name.as_str()).collect();
+    let (file, warnings) = read(&request.protocol, &given)?;
+    let request = match purpose {
+        Purpose::States => start::filled_in(&file, request),
+        Purpose::Inputs => start::first_input(&file, request).map_err(|error| error.within(&request.protocol))?,
+        Purpose::Run | Purpose::Check => request.clone(),
+    };
+    let warnings = warnings.iter().map(|warning| format!("{}: {warning}", request.protocol)).collect();
+    Ok(Instance { warnings, ..FileModel(file).into_instance(&request)? })
 }
 
 /// Like [`instantiate`], given the text of the file.
 #[cfg(test)]
 pub(crate) fn from_text(text: &str, request: &Request) -> Result<Instance> {
-    FileModel(parse(text.as_bytes(), &request.protocol)?).into_instance(request)
+    FileModel(parse(text.as_bytes(), &request.protocol, &[])?.0).into_instance(request)
 }
 
 #[cfg(test)]
 pub(crate) fn rules(text: &str) -> FileModel {
-    FileModel(parse(text.as_bytes(), "").unwrap())
+    FileModel(ProtocolFile::parse(text.as_bytes()).unwrap())
 }
 
 /// The bounds of the file at `path`, if it still has the rules with this fingerprint.
 pub(crate) fn bounds(path: &str, fingerprint: u64) -> Option<Bounds> {
-    let file = Path::new(path).is_file().then(|| read(path).ok())??;
+    let (file, _) = Path::new(path).is_file().then(|| read(path, &[]).ok())??;
     (file.fingerprint() == fingerprint).then_some(file.bounds)
 }
 
-fn read(path: &str) -> Result<ProtocolFile> {
+/// The file and its warnings, given the states that `--init` names.
+fn read(path: &str, given: &[&str]) -> Result<(ProtocolFile, Vec<String>)> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
     read.map_err(|error| Error::input(format!("cannot read the protocol file {path}: {error}")))?;
-    parse(&bytes, path)
+    parse(&bytes, path, given)
 }
 
-fn parse(bytes: &[u8], path: &str) -> Result<ProtocolFile> {
-    ProtocolFile::parse(bytes).map_err(|error| Error::input(format!("{path}: {error}")))
+fn parse(bytes: &[u8], path: &str, given: &[&str]) -> Result<(ProtocolFile, Vec<String>)> {
+    ProtocolFile::parse_with_warnings(bytes, given).map_err(|error| Error::input(format!("{path}: {error}")))
 }
 
 /// States and outputs are their numbers in the file.
@@ -60,7 +66,8 @@ impl FileModel {
         let initial = self.start(&Setup::new::<Self>(request).map_err(in_file)?).map_err(in_file)?;
         let (bias, fingerprint, bounds) =
             (start::bias(&self.0, request, &initial), Some(self.0.fingerprint()), self.0.bounds.clone());
-        Ok(Instance { bias, fingerprint, bounds, ..Instance::new(&request.protocol, self, initial)? })
+        let inputs = InputSpace::States(self.0.input_states().iter().map(|state| self.state_name(state)).collect());
+        Ok(Instance { bias, fingerprint, bounds, inputs, ..Instance::new(&request.protocol, self, initial)? })
     }
 
     fn condition(&self, stop: &StopRule, n: u64) -> Condition<Id> {
@@ -99,7 +106,7 @@ impl Model for FileModel {
     const HAS_BIAS: bool = true;
 
     fn new(setup: &mut Setup) -> Result<Self> {
-        read(&setup.request.protocol).map(Self)
+        read(&setup.request.protocol, &[]).map(|(file, _)| Self(file))
     }
 
     fn start(&self, setup: &Setup) -> Result<Vec<(Id, u64)>> {
@@ -116,6 +123,12 @@ impl Model for FileModel {
         let inputs = match self.0.answer.as_ref()? {
             Answer::Output(output) => return Some(*output),
             Answer::Majority(inputs) => inputs,
+            Answer::Predicate(predicate, [yes, no]) => {
+                let count = |name: &str| {
+                    initial.iter().filter(|(state, _)| self.0.states[*state as usize] == name).map(|held| held.1).sum()
+                };
+                return Some(if predicate.holds(initial.iter().map(|held| held.1).sum(), &count) { *yes } else { *no });
+            }
         };
         let mut held: Vec<_> = initial.iter().filter(|(state, _)| inputs.contains(state)).collect();
         held.sort_by_key(|&&(_, count)| Reverse(count));
@@ -124,8 +137,11 @@ impl Model for FileModel {
     }
 
     fn is_answer(&self, output: &Id) -> bool {
-        let Some(Answer::Majority(inputs)) = &self.0.answer else { return true };
-        inputs.iter().any(|input| self.output(input) == *output)
+        match &self.0.answer {
+            Some(Answer::Majority(inputs)) => inputs.iter().any(|input| self.output(input) == *output),
+            Some(Answer::Predicate(_, outputs)) => outputs.contains(output),
+            Some(Answer::Output(_)) | None => true,
+        }
     }
 
     fn state_name(&self, &state: &Id) -> String {
@@ -184,8 +200,7 @@ mod tests {
         let cases = [
             (instance(MAJORITY, None, None, &[]), "give -n"),
             (instance(MAJORITY, Some(1), None, &[]), "from 2 to 10^15"),
-            (instance(MAJORITY, Some(5), Some(0), &[]), "the bias must be from 1"),
-            (instance(MAJORITY, Some(5), Some(6), &[]), "the bias must be from 1"),
+            (instance(MAJORITY, Some(5), Some(6), &[]), "the bias must be from 0"),
             (instance(MAJORITY, None, Some(1), &[("A", 3)]), "only one of"),
             (instance(MAJORITY, Some(4), None, &[("A", 3)]), "sum to 3"),
             (instance(MAJORITY, None, None, &[("X", 3)]), "no state `X`"),

@@ -73,9 +73,9 @@ pub(crate) fn lead<M: Model>(model: &M, counts: &[(M::State, u64)]) -> Option<i1
     counts.iter().map(|(state, count)| Some(i128::from(model.vote(state)?) * i128::from(*count))).sum()
 }
 
-/// The sign of the opinion that leads.
+/// The sign of the opinion that leads. A tie has none.
 pub(crate) fn majority<M: Model>(model: &M, counts: &[(M::State, u64)]) -> Option<i64> {
-    lead(model, counts).map(|lead| lead.signum() as i64)
+    lead(model, counts).filter(|&lead| lead != 0).map(|lead| lead.signum() as i64)
 }
 
 /// The fallback when any agent passes `has_error`.

@@ -9,6 +9,7 @@ use popbatch_state_compiler::file::decode;
 use super::{Grouping, Trace};
 use crate::error::{Error, Result};
 use crate::results::{Mark, Number, decimal_mark, records};
+use crate::trial::disk::holds_something_else;
 use crate::trial::trace::FORMAT;
 
 /// The columns of every trace. The others are named after fields.
@@ -34,6 +35,9 @@ struct Entry {
 /// The runs in a file, or `None` if it is not a trace. What the user should know is added to `notes`.
 pub(crate) fn read(path: &Path, notes: &mut Vec<String>) -> Result<Option<Vec<Trace>>> {
     let name = path.display();
+    if path.is_file() && holds_something_else(path, 1 << 16, |start| start.contains(COLUMNS[0])) {
+        return Ok(None);
+    }
     let bytes = std::fs::read(path).map_err(|error| Error::input(format!("cannot read {name}: {error}")))?;
     // The reader of result files names the cause, and can also mend a torn last character.
     let Ok(text) = decode(&bytes) else { return Ok(None) };

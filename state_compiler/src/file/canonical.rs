@@ -38,10 +38,17 @@ impl fmt::Display for ProtocolFile {
                 writeln!(f, "init {} = rest", name(state))?;
             }
         }
+        if !self.inputs.is_empty() {
+            writeln!(f, "inputs {}", names(&self.inputs))?;
+        }
         match &self.answer {
             None => {}
             Some(Answer::Output(output)) => writeln!(f, "answer {}", self.outputs[*output as usize])?,
             Some(Answer::Majority(inputs)) => writeln!(f, "answer majority {}", names(inputs))?,
+            Some(Answer::Predicate(predicate, outputs)) => {
+                let [yes, no] = outputs.map(|output| &self.outputs[output as usize]);
+                writeln!(f, "answer {yes} if {predicate} else {no}")?;
+            }
         }
         self.stops.iter().try_for_each(|stop| match stop {
             StopRule::Consensus => writeln!(f, "stop consensus"),

@@ -14,6 +14,11 @@ impl FileError {
         Self { place: Some((line, column)), cause: cause.into() }
     }
 
+    /// Adds what the writer probably needs to know.
+    pub(super) fn with_hint(self, hint: Option<String>) -> Self {
+        Self { cause: [self.cause].into_iter().chain(hint).collect::<Vec<_>>().join("; "), ..self }
+    }
+
     pub(super) fn whole(cause: impl Into<String>) -> Self {
         Self { place: None, cause: cause.into() }
     }

@@ -8,7 +8,7 @@ use crate::syntax::is_blank;
 const MAX_WORD: usize = 100;
 
 /// What a word may hold besides letters and digits.
-const WORD_MARKS: &str = "_-.'*^/%|[]{}!?@~";
+pub(super) const WORD_MARKS: &str = "_-.'*^/%|[]{}!?@~⊥⊤∅∞′";
 
 /// Spellings of the symbols, each before those that it starts with.
 const SYMBOLS: [(&str, &str); 14] = [
@@ -48,6 +48,11 @@ impl<'a> Token<'a> {
 
     pub fn error(&self, cause: impl Into<String>) -> FileError {
         FileError::at(self.line, self.column, cause)
+    }
+
+    /// A remark on this token.
+    pub fn warning(&self, text: impl Into<String>) -> String {
+        self.error(text).to_string()
     }
 
     /// The error for finding this token in place of `wanted`.
@@ -107,9 +112,29 @@ impl<'a> Line<'a> {
 
     /// All that is left of the line, for a parser of its own.
     pub fn remainder(&mut self) -> Token<'a> {
+        self.up_to(str::len)
+    }
+
+    /// The text up to the comma before the next `STATE =`. Any other comma is taken to be within a number.
+    pub fn item(&mut self) -> Token<'a> {
+        self.up_to(|rest| {
+            let starts_item = |after: &str| {
+                !after.starts_with(|c: char| c.is_ascii_digit())
+                    || after.split(',').next().is_some_and(|item| item.contains('='))
+            };
+            rest.match_indices(',').find(|&(at, _)| starts_item(&rest[at + 1..])).map_or(rest.len(), |(at, _)| at)
+        })
+    }
+
+    /// Passes over blanks and then so many bytes.
+    pub fn skip(&mut self, bytes: usize) {
+        self.up_to(|_| bytes);
+    }
+
+    fn up_to(&mut self, length: impl Fn(&str) -> usize) -> Token<'a> {
         self.advance(self.rest.len() - self.rest.trim_start_matches(is_blank).len());
         let token = Token { text: "", line: self.number, column: self.column, is_word: false };
-        Token { text: self.advance(self.rest.len()).trim_end_matches(is_blank), ..token }
+        Token { text: self.advance(length(self.rest)).trim_end_matches(is_blank), ..token }
     }
 
     pub fn peek(&self) -> Result<Token<'a>, FileError> {

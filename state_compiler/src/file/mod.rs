@@ -1,5 +1,6 @@
 //! Protocol files, and the decoding of every text file that popbatch reads.
 
+mod advice;
 mod canonical;
 mod error;
 mod line;
@@ -17,7 +18,7 @@ pub use error::FileError;
 pub use start::Start;
 pub use text::decode;
 
-use crate::syntax::{Amount, Comparison};
+use crate::syntax::{Amount, Comparison, Predicate};
 use crate::{Branch, Id};
 
 /// The newest version of the format.
@@ -25,9 +26,6 @@ const VERSION: u32 = 1;
 
 /// The largest protocol file.
 pub const MAX_BYTES: usize = 16 << 20;
-
-/// The largest initial count that a file may give.
-const MAX_COUNT: u64 = 1_000_000_000_000_000;
 
 /// The most states that a file may name.
 const MAX_STATES: usize = 65_536;
@@ -45,6 +43,8 @@ pub struct ProtocolFile {
     pub rules: BTreeMap<(Id, Id), Vec<Branch>>,
     /// The initial counts, if the file gives any.
     pub start: Option<Start>,
+    /// The states of the `inputs` lines, sorted.
+    pub inputs: Vec<Id>,
     /// The right answer, if the file declares one.
     pub answer: Option<Answer>,
     /// The conditions that end a run before silence does.
@@ -60,6 +60,8 @@ pub enum Answer {
     Output(Id),
     /// The output of whichever of these states has the most agents at the start.
     Majority(Vec<Id>),
+    /// The first of these outputs if the initial counts satisfy the predicate, and else the second.
+    Predicate(Predicate, [Id; 2]),
 }
 
 /// A condition that ends a run.
@@ -77,10 +79,31 @@ impl ProtocolFile {
     /// # Errors
     /// At the first fault, with its line and column.
     pub fn parse(bytes: &[u8]) -> Result<Self, FileError> {
+        Self::parse_with_warnings(bytes, &[]).map(|(file, _)| file)
+    }
+
+    /// Also says where the file probably means something else than it says. `given` names states that agents start in
+    /// besides those of the file's own start.
+    ///
+    /// # Errors
+    /// As for [`ProtocolFile::parse`].
+    pub fn parse_with_warnings(bytes: &[u8], given: &[&str]) -> Result<(Self, Vec<String>), FileError> {
         if bytes.len() > MAX_BYTES {
             return Err(FileError::whole(format!("a protocol file may have at most {} MiB", MAX_BYTES >> 20)));
         }
-        resolve::resolve(&statement::read_all(&text::decode_lossy(bytes))?)
+        let text = text::decode_lossy(bytes);
+        let statements = statement::read_all(&text)?;
+        let file = resolve::resolve(&statements)?;
+        let warnings = advice::warnings(&statements, &file, given);
+        Ok((file, warnings))
+    }
+
+    /// The states over which an input is spread: those of `inputs`, or else those of `answer majority`.
+    pub fn input_states(&self) -> &[Id] {
+        match &self.answer {
+            Some(Answer::Majority(states)) if self.inputs.is_empty() => states,
+            _ => &self.inputs,
+        }
     }
 
     /// The number of the state with this name.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::line::Token;
-use super::statement::{Selection, Statements};
+use super::statement::{self, Selection, Statements};
 use super::{Answer, FileError, MAX_STATES, ProtocolFile, Start, StopRule, position, rules};
 use crate::Id;
 
@@ -27,13 +27,29 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
     let rules = rules::tabulate(numbered, statements.symmetric)?;
 
     let initial_states = state_names.distinct(statements.init.iter().map(|entry| entry.0), "an initial count")?;
-    let entries = statements.init.iter().zip(initial_states).map(|(&(token, amount), state)| (token, state, amount));
-    let start = Start::new(&entries.collect::<Vec<_>>())?;
+    let entries: Vec<_> = initial_states.into_iter().zip(statements.init.iter().map(|entry| entry.1)).collect();
+    let start = (!entries.is_empty()).then(|| Start::new(&entries)).transpose();
+    let start = start.map_err(|(index, cause)| statements.init[index].0.error(cause))?;
 
+    let mut inputs = state_names.distinct(statements.inputs.iter().copied(), "its place among the inputs")?;
+    inputs.sort_unstable();
     let answer = match &statements.answer {
         None => None,
-        Some(Selection::Outputs(only)) => Some(Answer::Output(output_names.number(only[0])?)),
-        Some(Selection::States(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
+        Some(statement::Answer::Output(output)) => Some(Answer::Output(output_names.number(*output)?)),
+        Some(statement::Answer::Majority(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
+        Some(statement::Answer::Predicate(predicate, counted, [yes, no])) => {
+            for &name in counted {
+                let state = state_names.number(name)?;
+                let is_initial = inputs.contains(&state) || entries.iter().any(|entry| entry.0 == state);
+                if !inputs.is_empty() && !is_initial {
+                    return Err(name.error(format!(
+                        "a predicate is over the initial counts, but `{}` is not among the `inputs`",
+                        name.text
+                    )));
+                }
+            }
+            Some(Answer::Predicate(predicate.clone(), [output_names.number(*yes)?, output_names.number(*no)?]))
+        }
     };
 
     if statements.thresholds.len() > MAX_THRESHOLDS {
@@ -52,7 +68,17 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         stops.insert(StopRule::Count(counted.into_iter().collect(), *comparison, *amount));
     }
     let bounds = statements.bounds.iter().map(|&(quantity, formula)| (quantity.into(), formula.into())).collect();
-    Ok(ProtocolFile { states, outputs, output_of, rules, start, answer, stops: stops.into_iter().collect(), bounds })
+    Ok(ProtocolFile {
+        states,
+        outputs,
+        output_of,
+        rules,
+        start,
+        inputs,
+        answer,
+        stops: stops.into_iter().collect(),
+        bounds,
+    })
 }
 
 /// The declared states or, if there are none, those of the rules.

@@ -1,11 +1,9 @@
 //! Initial counts that may depend on the population.
 
-use super::FileError;
-use super::line::Token;
 use crate::Id;
 use crate::syntax::{Amount, Fraction};
 
-/// A file's `init` statements. They are all counts, or all shares that sum to 1, or they have a `rest`.
+/// The `init` statements of a file, or `--init`. They are all counts, or they sum to n, or they have a `rest`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Start {
     /// Sorted by state.
@@ -15,47 +13,65 @@ pub struct Start {
 
 impl Start {
     /// Takes distinct states with their amounts, where `None` is `rest`.
-    pub(super) fn new(entries: &[(Token, Id, Option<Amount>)]) -> Result<Option<Self>, FileError> {
-        let Some((last, ..)) = entries.last() else { return Ok(None) };
+    ///
+    /// # Errors
+    /// With the index of the entry at which they stop fitting together, and the cause.
+    pub fn new(entries: &[(Id, Option<Amount>)]) -> Result<Self, (usize, String)> {
         let mut start = Self { amounts: Vec::new(), rest: None };
-        let (mut counted, mut shared) = (0_u64, None);
-        for &(token, state, amount) in entries {
-            match amount {
-                None if start.rest.is_some() => return Err(token.error("only one state can take the `rest`")),
-                None => start.rest = Some(state),
-                Some(Amount::Count(count)) => {
-                    counted = counted.checked_add(count).ok_or_else(|| token.error("the counts are too large"))?;
+        let (mut counted, mut shared) = (0_i128, None);
+        for (index, &(state, amount)) in entries.iter().enumerate() {
+            let Some(amount) = amount else {
+                if start.rest.replace(state).is_some() {
+                    return Err((index, "only one state can take the `rest`".into()));
                 }
-                Some(Amount::Share(numerator, denominator)) => {
-                    let sum = Fraction(numerator, denominator).plus(shared.unwrap_or(Fraction(0, 1)));
-                    let sum = sum.ok_or_else(|| token.error("the shares have no common denominator below 2^64"))?;
-                    if sum.0 > sum.1 {
-                        return Err(
-                            token.error(format!("the shares sum to {}/{} of n, which is above 1", sum.0, sum.1))
-                        );
-                    }
-                    shared = Some(sum);
-                }
+                continue;
+            };
+            let (share, count) = amount.parts();
+            counted += count;
+            if counted > u64::MAX.into() {
+                return Err((index, "the counts are too large".into()));
             }
-            start.amounts.extend(amount.map(|amount| (state, amount)));
+            if let Some(share) = share {
+                let sum = share.plus(shared.unwrap_or(Fraction(0, 1)));
+                let sum = sum.ok_or_else(|| (index, "the shares have no common denominator below 2^64".into()))?;
+                if sum.0 > sum.1 {
+                    return Err((index, format!("the shares sum to {}/{} of n, which is above 1", sum.0, sum.1)));
+                }
+                shared = Some(sum);
+            }
+            start.amounts.push((state, amount));
         }
         start.amounts.sort();
-        match shared.filter(|_| start.rest.is_none()) {
-            Some(_) if counted > 0 => Err(last.error("counts and shares together need a state that takes the `rest`")),
-            Some(Fraction(numerator, denominator)) if numerator < denominator => Err(last.error(format!(
+        let cause = match shared.filter(|_| start.rest.is_none()) {
+            Some(_) if counted != 0 => "counts and shares together must sum to n; give one state the `rest`".into(),
+            Some(Fraction(numerator, denominator)) if numerator < denominator => format!(
                 "the shares sum to {numerator}/{denominator} of n; make them sum to 1, or give one state the `rest`"
-            ))),
-            _ => Ok(Some(start)),
-        }
+            ),
+            _ => return Ok(start),
+        };
+        Err((entries.len() - 1, cause))
     }
 
-    /// The population, if the file fixes it by giving nothing but counts.
+    /// The states that it names.
+    pub fn states(&self) -> impl Iterator<Item = Id> {
+        self.amounts.iter().map(|&(state, _)| state).chain(self.rest)
+    }
+
+    /// The population, if nothing but counts are given.
     pub fn population(&self) -> Option<u64> {
         let counts = self.amounts.iter().map(|&(_, amount)| match amount {
             Amount::Count(count) => Some(count),
-            Amount::Share(..) => None,
+            Amount::Share(..) | Amount::Shifted(..) => None,
         });
         if self.rest.is_some() { None } else { counts.sum() }
+    }
+
+    /// The counts of the states other than `inputs` in a population of `n`, such as that of a leader.
+    pub fn besides(&self, inputs: &[Id], n: u64) -> Vec<(Id, u64)> {
+        let as_given = |_| self.amounts.iter().map(|&(state, amount)| (state, amount.floor(n))).collect();
+        let mut counts = self.counts(n).unwrap_or_else(as_given);
+        counts.retain(|(state, _)| !inputs.contains(state));
+        counts
     }
 
     /// The counts in a population of `n`, some of which may be 0.
@@ -65,16 +81,18 @@ impl Start {
     ///
     /// # Errors
     /// If the counts do not fit `n`.
-    pub fn counts(&self, n: u64) -> Result<Vec<(Id, u64)>, FileError> {
+    pub fn counts(&self, n: u64) -> Result<Vec<(Id, u64)>, String> {
         if let Some(fixed) = self.population().filter(|&fixed| fixed != n) {
-            return Err(FileError::whole(format!(
-                "`init` gives {fixed} agents, but n is {n}; use shares or `rest` to let it follow n"
-            )));
+            return Err(format!("`init` gives {fixed} agents, but n is {n}; use shares or `rest` to let it follow n"));
+        }
+        let is_negative = |amount: &Amount| matches!(*amount, Amount::Shifted(a, b, shift) if i128::from(Amount::Share(a, b).floor(n)) < -i128::from(shift));
+        if let Some(amount) = self.amounts.iter().map(|&(_, amount)| amount).find(is_negative) {
+            return Err(format!("the initial count {amount} is negative at n = {n}"));
         }
         let mut counts: Vec<_> = self.amounts.iter().map(|&(state, amount)| (state, amount.floor(n))).collect();
         let placed: u128 = counts.iter().map(|&(_, count)| u128::from(count)).sum();
         let Some(left) = u128::from(n).checked_sub(placed) else {
-            return Err(FileError::whole(format!("`init` places {placed} agents, but n is only {n}")));
+            return Err(format!("`init` places {placed} agents, but n is only {n}"));
         };
         if let Some(rest) = self.rest {
             counts.push((rest, left as u64));

@@ -1,13 +1,13 @@
 //! The grammar: from lines to statements that still use names.
 
 use super::line::{Line, Token};
-use super::{FileError, MAX_COUNT, VERSION};
-use crate::TIME;
-use crate::syntax::{Amount, Comparison, count, expression, probability};
+use super::{FileError, VERSION, advice};
+use crate::syntax::{Amount, Comparison, Predicate, count, expression, probability};
+use crate::{MAX_POPULATION, TIME};
 
 const A_STATE: &str = "the name of a state";
 const AN_OUTPUT: &str = "the name of an output";
-const A_STATEMENT: &str = "a rule such as `A + B -> C + D`, or one of `symmetric`, `states`, `output`, `init`, `answer`, `stop`, `bound`, `version`";
+const A_STATEMENT: &str = "a rule such as `A + B -> C + D`, or one of `symmetric`, `states`, `output`, `init`, `inputs`, `answer`, `stop`, `bound`, `version`";
 
 /// All statements of a file, by kind.
 #[derive(Default)]
@@ -19,7 +19,10 @@ pub(super) struct Statements<'a> {
     pub outputs: Vec<(Token<'a>, Token<'a>)>,
     /// A state and its amount, which is `None` for `rest`.
     pub init: Vec<(Token<'a>, Option<Amount>)>,
-    pub answer: Option<Selection<'a>>,
+    /// The amounts as they were written.
+    pub amounts: Vec<Token<'a>>,
+    pub inputs: Vec<Token<'a>>,
+    pub answer: Option<Answer<'a>>,
     pub stops_at_consensus: bool,
     pub thresholds: Vec<(Selection<'a>, Comparison, Amount)>,
     /// A quantity and the formula that bounds it.
@@ -32,7 +35,14 @@ pub(super) struct Rule<'a> {
     pub probability: f64,
 }
 
-/// What an answer or a threshold is about.
+pub(super) enum Answer<'a> {
+    Output(Token<'a>),
+    Majority(Vec<Token<'a>>),
+    /// The predicate, the states that it names, and the outputs if it holds and if not.
+    Predicate(Predicate, Vec<Token<'a>>, [Token<'a>; 2]),
+}
+
+/// What a threshold is about.
 pub(super) enum Selection<'a> {
     States(Vec<Token<'a>>),
     Outputs(Vec<Token<'a>>),
@@ -42,17 +52,8 @@ pub(super) fn read_all(text: &str) -> Result<Statements<'_>, FileError> {
     let mut statements = Statements::default();
     let mut is_first = true;
     for (index, text) in text.lines().enumerate() {
-        let mut line = Line::new(text, index + 1);
-        if line.peek()?.text.is_empty() {
-            continue;
-        }
-        if line.has_arrow() {
-            statements.rules.push(rule(&mut line)?);
-        } else {
-            statements.read_declaration(&mut line, is_first)?;
-        }
-        line.expect("", "the end of the line")?;
-        is_first = false;
+        let read = statements.read_line(&mut Line::new(text, index + 1), is_first);
+        is_first &= !read.map_err(|error| error.with_hint(advice::on_refusal(text)))?;
     }
     Ok(statements)
 }
@@ -77,6 +78,19 @@ fn rule<'a>(line: &mut Line<'a>) -> Result<Rule<'a>, FileError> {
 }
 
 impl<'a> Statements<'a> {
+    /// Says whether the line holds a statement.
+    fn read_line(&mut self, line: &mut Line<'a>, is_first: bool) -> Result<bool, FileError> {
+        if line.peek()?.text.is_empty() {
+            return Ok(false);
+        }
+        if line.has_arrow() {
+            self.rules.push(rule(line)?);
+        } else {
+            self.read_declaration(line, is_first)?;
+        }
+        line.expect("", "the end of the line").map(|()| true)
+    }
+
     fn read_declaration(&mut self, line: &mut Line<'a>, is_first: bool) -> Result<(), FileError> {
         let keyword = line.word(A_STATEMENT)?;
         if line.accept("+")? {
@@ -89,13 +103,29 @@ impl<'a> Statements<'a> {
             "symmetric" => self.symmetric = true,
             "states" => self.states.extend(line.list(|line| line.name(A_STATE))?),
             "output" => self.outputs.extend(line.list(|line| Ok((assigned_state(line)?, line.name(AN_OUTPUT)?)))?),
-            "init" => self.init.extend(line.list(initial_amount)?),
+            "init" => drop(line.list(|line| self.read_initial_amount(line))?),
+            "inputs" => self.inputs.extend(line.list(|line| line.name(A_STATE))?),
             "answer" if self.answer.is_some() => return Err(keyword.error("a file may have only one `answer`")),
             "answer" => self.answer = Some(answer(line)?),
             "bound" => self.read_bound(line.remainder())?,
             "stop" => self.read_stop(line)?,
             _ => return Err(keyword.instead_of(A_STATEMENT)),
         }
+        Ok(())
+    }
+
+    fn read_initial_amount(&mut self, line: &mut Line<'a>) -> Result<(), FileError> {
+        let (state, token) = (assigned_state(line)?, line.item());
+        let amount = match token.text {
+            "" => return Err(token.instead_of("a count or a share of n")),
+            "rest" => None,
+            text => Some(Amount::parse(text).map_err(|cause| token.error(cause))?),
+        };
+        if matches!(amount, Some(Amount::Count(count)) if count > MAX_POPULATION) {
+            return Err(token.error(format!("`{}` is neither a count up to 10^15 nor a share of n", token.text)));
+        }
+        self.init.push((state, amount));
+        self.amounts.push(token);
         Ok(())
     }
 
@@ -145,31 +175,29 @@ fn assigned_state<'a>(line: &mut Line<'a>) -> Result<Token<'a>, FileError> {
     Ok(state)
 }
 
-fn initial_amount<'a>(line: &mut Line<'a>) -> Result<(Token<'a>, Option<Amount>), FileError> {
-    let state = assigned_state(line)?;
-    Ok((state, if line.accept("rest")? { None } else { Some(amount(line)?) }))
-}
-
-fn amount(line: &mut Line) -> Result<Amount, FileError> {
-    let (token, text) = line.number("a count or a share of n")?;
-    match Amount::parse(&text) {
-        Ok(Amount::Count(count)) if count > MAX_COUNT => {
-            Err(token.error(format!("`{text}` is neither a count up to 10^15 nor a share of n")))
-        }
-        amount => amount.map_err(|cause| token.error(cause)),
-    }
-}
-
-fn answer<'a>(line: &mut Line<'a>) -> Result<Selection<'a>, FileError> {
+fn answer<'a>(line: &mut Line<'a>) -> Result<Answer<'a>, FileError> {
     let first = line.name("the name of an output, or `majority` and the input states")?;
-    if !first.text.eq_ignore_ascii_case("majority") || line.peek()?.text.is_empty() {
-        return Ok(Selection::Outputs(vec![first]));
+    if first.text.eq_ignore_ascii_case("majority") && !line.peek()?.text.is_empty() {
+        let inputs = line.list(|line| line.name(A_STATE))?;
+        if inputs.len() < 2 {
+            return Err(line.take()?.instead_of("`,` and a second input state"));
+        }
+        return Ok(Answer::Majority(inputs));
     }
-    let inputs = line.list(|line| line.name(A_STATE))?;
-    if inputs.len() < 2 {
-        return Err(line.take()?.instead_of("`,` and a second input state"));
+    if !line.peek()?.text.eq_ignore_ascii_case("if") {
+        return Ok(Answer::Output(first));
     }
-    Ok(Selection::States(inputs))
+    line.take()?;
+    let text = line.clone().remainder();
+    let (predicate, names, rest) =
+        Predicate::take(text.text).map_err(|(place, cause)| text.part(place).error(cause))?;
+    line.skip(text.text.len() - rest.len());
+    let word = line.take()?;
+    if !word.text.eq_ignore_ascii_case("else") {
+        return Err(word.instead_of("`and`, `or`, or `else` and the other output"));
+    }
+    let names = names.into_iter().map(|name| text.part(name)).collect();
+    Ok(Answer::Predicate(predicate, names, [first, line.name(AN_OUTPUT)?]))
 }
 
 fn threshold(text: Token<'_>) -> Result<(Selection<'_>, Comparison, Amount), FileError> {

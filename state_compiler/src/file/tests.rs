@@ -6,6 +6,8 @@ use super::*;
 
 const VERSION_1: &str = include_str!("version-1.pp");
 
+const PREDICATE: &str = include_str!("predicate.pp");
+
 fn parse(text: &str) -> ProtocolFile {
     ProtocolFile::parse(text.as_bytes()).unwrap()
 }
@@ -75,6 +77,8 @@ fn shares_are_rounded_exactly() {
     assert_eq!(counts("A = 10%, B = 25%, C = 65%", 7), [1, 2, 4]);
     assert_eq!(counts("A = rest, B = 2n/3, C = 1", 10), [3, 6, 1]);
     assert_eq!(counts("A = 1e+03, B = 2^4, C = 1_000", 2016), [1000, 16, 1000]);
+    assert_eq!(counts("A = n-1, B = 1", 10), [9, 1]);
+    assert_eq!(counts("A = n/2 + 1, B = n/2 - 1e0", 11), [7, 4]);
 }
 
 #[test]
@@ -98,7 +102,7 @@ fn faults_are_named_with_their_place() {
         ("init x = 1", "line 2, column 6: unknown state `x`: it is in no rule and no `states` line; did you mean `X`?"),
         ("init X = 0.5", "line 2, column 10: the count 0.5 is not a whole number"),
         ("init X = 1e16", "line 2, column 10: `1e16` is neither a count up to 10^15"),
-        ("init X = 1 000", "line 2, column 12: expected the end of the line"),
+        ("init X = 1 000", "line 2, column 10: `1 000` is neither a count"),
         ("init X = 1, X = 2", "line 2, column 13: `X` already has an initial count"),
         ("init X = rest, Y = rest", "line 2, column 16: only one state"),
         ("init X = 60%, Y = 41%", "line 2, column 15: the shares sum to 101/100"),
@@ -129,14 +133,14 @@ fn limits_are_enforced() {
 #[test]
 fn damaged_files_never_panic() {
     let pieces: Vec<&str> = "+ -> → , = : ( ) # % n / * ^ e e+ - . 0 1 9 A U é \0 \n \r \t rest 1e308 1e-320 \
-                             18446744073709551615 99^99 \ninit \nstop \noutput \nA+B->B+A:0.1\n"
+                             18446744073709551615 99^99 mod not or and != < count(A) else \ninit \nstop \noutput \nA+B->B+A:0.1\n"
         .split(' ')
         .collect();
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-    let originals = [VERSION_1, "A + B -> B + U : 1/3\ninit A = 12.5%, B = 3n/8, U = 0.5 * n\nanswer B"];
+    let originals = [VERSION_1, "A + B -> B + U : 1/3\ninit A = 12.5%, B = 3n/8, U = 0.5 * n\nanswer B", PREDICATE];
     let mut accepted = 0;
     for round in 0..100_000 {
-        let mut bytes = originals[round % 2].as_bytes().to_vec();
+        let mut bytes = originals[round % 3].as_bytes().to_vec();
         for _ in 0..rng.random_range(1..4) {
             let at = rng.random_range(0..bytes.len());
             let end = bytes.len().min(at + rng.random_range(0..4));
@@ -146,11 +150,101 @@ fn damaged_files_never_panic() {
         }
         let Ok(file) = ProtocolFile::parse(&bytes) else { continue };
         accepted += 1;
-        assert_eq!(parse(&file.to_string()), file);
+        assert_eq!(ProtocolFile { bounds: file.bounds.clone(), ..parse(&file.to_string()) }, file);
         let n = 1 + (rng.random_range(1..1_000_000_000_000_000) >> rng.random_range(0..50));
         if let Some(Ok(counts)) = file.start.map(|start| start.counts(n)) {
             assert_eq!(counts.iter().map(|&(_, count)| count).sum::<u64>(), n);
         }
     }
     assert!(accepted > 1000, "{accepted}");
+}
+
+#[test]
+fn a_predicate_keeps_its_fingerprint() {
+    assert_eq!(parse(PREDICATE).fingerprint(), 6_858_386_313_976_801_269);
+}
+
+#[test]
+fn predicates_mean_what_they_say() {
+    type Meaning = fn(i64, i64) -> bool;
+    let cases: [(&str, Meaning); 12] = [
+        ("count(A) >= 3", |a, _| a >= 3),
+        ("2 count(A) > n", |a, b| a > b),
+        ("-count(A) + 3*(count(B) - 1) < 2", |a, b| -a + 3 * (b - 1) < 2),
+        ("count(A, B, A) <= 4", |a, b| a + b <= 4),
+        ("count(A) - 2*count(B) mod 3 == 1", |a, b| (a - 2 * b).rem_euclid(3) == 1),
+        ("count(A) ≡ -1 (mod 3)", |a, _| a % 3 == 2),
+        ("count(A) != count(B) mod 2", |a, b| (a + b) % 2 == 1),
+        ("(count(A) mod 2) + (count(B) mod 3) >= 2", |a, b| a % 2 + b % 3 >= 2),
+        ("2 <= count(A) < 5", |a, _| (2..5).contains(&a)),
+        ("count(A) = 1 or count(A) = 2 and count(B) = 0", |a, b| a == 1 || a == 2 && b == 0),
+        ("NOT count(A) = 1 AND not (count(B) > 2 or count(B) = 0)", |a, b| a != 1 && (1..=2).contains(&b)),
+        ("1e18 * 1e18 * 1e18 * count(A) > count(B)", |a, _| a > 0),
+    ];
+    for (text, meaning) in cases {
+        let file = parse(&format!("A + B -> B + B\nanswer A if {text} else B"));
+        assert_eq!(parse(&file.to_string()), file);
+        let Some(Answer::Predicate(predicate, [0, 1])) = file.answer else { panic!("{text}") };
+        for (a, b) in (0..64).map(|code| (code / 8, code % 8)) {
+            let holds = predicate.holds(a + b, &|name| if name == "A" { a } else { b });
+            assert_eq!(holds, meaning(a as i64, b as i64), "{text} at {a}, {b}");
+        }
+    }
+}
+
+#[test]
+fn a_refusal_names_the_cause_and_the_remedy() {
+    let deep = format!("answer X if {}n > 1 else Y", "(".repeat(1000));
+    let cases = [
+        ("init X = 1,000", "numbers have no commas"),
+        ("init X = 33,3%, Y = rest", "numbers have no commas"),
+        ("A+ + B -> C + D", "a name may hold only"),
+        ("(1,2) + B -> C + D", "a name may hold only"),
+        ("x=1 + B -> C + D", "a name may hold only"),
+        ("states X, Y, A&B", "a name may hold only"),
+        ("// comment", "comments start with `#`"),
+        ("% A + B -> C + D", "comments start with `#`"),
+        ("A + B -> C + D; C + D -> A + B", "a line of its own"),
+        ("answer X if count(X) else Y", "expected a comparison"),
+        ("answer X if count(X) > 1", "`else`"),
+        ("answer X if X > 1 else Y", "expected `count(STATE)`"),
+        ("answer X if count(Z) > 1 else Y", "line 2, column 19: unknown state `Z`"),
+        ("answer X if count(X) * count(Y) > 1 else Y", "not by a count"),
+        ("answer X if count(X) > n/2 else Y", "multiply both sides"),
+        ("answer X if count(X) > 0.5 n else Y", "whole number"),
+        ("answer X if count(X) mod 0 = 1 else Y", "at least 1"),
+        ("answer X if count(X) mod 2 + 1 = 1 else Y", "parentheses"),
+        ("inputs X\nanswer X if count(Y) > 1 else Y", "not among the `inputs`"),
+        (&deep, "nested at most"),
+    ];
+    for (text, expected) in cases {
+        let message = refusal(&format!("X + Y -> Y + Y\n{text}"));
+        assert!(message.contains(expected), "{text}: {message}");
+    }
+}
+
+#[test]
+fn a_likely_slip_gets_a_warning_with_its_line() {
+    let warnings = |text: &str| ProtocolFile::parse_with_warnings(text.as_bytes(), &[]).unwrap().1;
+    let cases = [
+        ("A+B-->U+U", "one dash"),
+        ("B + U -> B + B.", "full stop"),
+        ("A + B -> U + U//cancel", "comments start"),
+        ("A + B -> U + U@0.5", "after a colon"),
+        ("A + _ -> A + A", "wildcard"),
+        ("2A + B -> A + B", "no coefficients"),
+        ("A + B -> U + u", "beside `U`"),
+        ("Leader + Leader -> Leader + Laeder", "beside `Leader`"),
+        ("init A = 1.000, U = 2", "read as 1"),
+        ("A + C -> A + A\ninit A = 1, U = rest", "can never fire"),
+    ];
+    for (text, expected) in cases {
+        let found = warnings(&format!("A + U -> A + A\n{text}"));
+        assert!(found.len() == 1 && found[0].starts_with("line 2") && found[0].contains(expected), "{text}: {found:?}");
+    }
+    for sound in
+        [VERSION_1, PREDICATE, "L + L -> L + F\ninit L = n", "states B, B.\nB + B -> B + B.", "-1 + 1 -> 0 + 0"]
+    {
+        assert_eq!(warnings(sound), [""; 0], "{sound}");
+    }
 }

@@ -23,10 +23,14 @@ pub(super) fn decode_lossy(bytes: &[u8]) -> String {
         [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0xFF, ..] => utf32(bytes, u32::from_be_bytes),
         [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => utf16(bytes, u16::from_be_bytes),
+        _ if let Ok(text) = str::from_utf8(bytes) => text.into(),
         _ => bytes.utf8_chunks().flat_map(|chunk| [chunk.valid(), damage(chunk.invalid())]).collect(),
     };
     // Some systems end a text with Ctrl-Z, and a text-mode write of CRLF doubles the CR.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
+    if !text.contains('\r') {
+        return text.into();
+    }
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
 }
 

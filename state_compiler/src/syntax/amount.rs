@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::Decimal;
 use super::size::Exact;
+use crate::MAX_POPULATION;
 
 /// A number of agents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,6 +13,8 @@ pub enum Amount {
     Count(u64),
     /// The population times a fraction from 0 to 1 in lowest terms.
     Share(u64, u64),
+    /// Such a share, with so many agents more or fewer.
+    Shifted(u64, u64, i64),
 }
 
 impl Amount {
@@ -31,11 +34,39 @@ impl Amount {
         match self {
             Self::Count(count) => (count.into(), 1),
             Self::Share(numerator, denominator) => (u128::from(n) * u128::from(numerator), denominator.into()),
+            Self::Shifted(numerator, denominator, shift) => {
+                let (share, denominator) = Self::Share(numerator, denominator).exactly(n);
+                (share.saturating_add_signed(i128::from(shift) * denominator as i128), denominator)
+            }
         }
     }
 
-    /// Reads a count (`1000`, `1e6`, `2^20`) or a share (`25%`, `0.25n`, `2*n/3`).
+    /// The share of the population, if there is one, and the number of agents besides.
+    pub(crate) fn parts(self) -> (Option<Fraction>, i128) {
+        match self {
+            Self::Count(count) => (None, count.into()),
+            Self::Share(numerator, denominator) => (Some(Fraction(numerator, denominator)), 0),
+            Self::Shifted(numerator, denominator, shift) => (Some(Fraction(numerator, denominator)), shift.into()),
+        }
+    }
+
+    /// Reads a count (`1000`, `1e6`, `2^20`), a share (`25%`, `0.25n`, `2*n/3`) or a shifted share (`n-1`, `n/2 + 1`).
     pub fn parse(text: &str) -> Result<Self, String> {
+        let is_sign = |&(at, _): &(usize, &str)| at > 0 && !text[..at].ends_with(['e', 'E']);
+        let Some((at, sign)) = text.match_indices(['+', '-']).find(is_sign) else { return Self::plain(text) };
+        match (Self::plain(text[..at].trim())?, Self::plain(text[at + 1..].trim())?) {
+            (share @ Self::Share(..), Self::Count(0)) => Ok(share),
+            (Self::Share(numerator, denominator), Self::Count(count @ ..=MAX_POPULATION)) => {
+                Ok(Self::Shifted(numerator, denominator, if sign == "-" { -(count as i64) } else { count as i64 }))
+            }
+            _ => Err(format!("`{text}` is not a share of n with some agents more or fewer, as in n - 1 or n/2 + 1")),
+        }
+    }
+
+    fn plain(text: &str) -> Result<Self, String> {
+        if text.contains(',') {
+            return Err(format!("numbers have no commas: write `{text}` with a decimal point, or as in 1_000 or 1e3"));
+        }
         let unreadable =
             || format!("`{text}` is neither a count, as in 1000 or 1e6, nor a share of n, as in 25% or n/3");
         let words: Vec<&str> = text.split(super::is_blank).filter(|word| !word.is_empty()).collect();
@@ -60,6 +91,7 @@ impl fmt::Display for Amount {
         match self {
             Self::Count(count) => write!(f, "{count}"),
             Self::Share(numerator, denominator) => write!(f, "{numerator}n/{denominator}"),
+            Self::Shifted(numerator, denominator, shift) => write!(f, "{numerator}n/{denominator}{shift:+}"),
         }
     }
 }

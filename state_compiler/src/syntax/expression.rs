@@ -81,14 +81,15 @@ pub fn validate(text: &str, is_known: &dyn Fn(&str) -> bool) -> Result<()> {
 
 /// Whether `name` occurs in the formula `text`.
 pub fn mentions(text: &str, name: &str) -> bool {
-    text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
+    text.split(|c: char| !c.is_alphanumeric() && c != '_')
+        .any(|word| word.trim_start_matches(|c: char| c.is_ascii_digit()) == name)
 }
 
 fn fraction(text: &str, n: Option<u64>, column: Column) -> Step {
     if text.len() > MAX_LENGTH {
         return Err(format!("it is longer than {MAX_LENGTH} characters"));
     }
-    let mut parser = Parser { rest: text, n, column, used_floats: false };
+    let mut parser = Parser { text, rest: text, n, column, used_floats: false };
     let value = parser.sum()?;
     match parser.rest.trim() {
         "" => Ok(parser.snap(value)),
@@ -98,6 +99,7 @@ fn fraction(text: &str, n: Option<u64>, column: Column) -> Step {
 
 /// Evaluates as it parses, by recursive descent.
 struct Parser<'a> {
+    text: &'a str,
     rest: &'a str,
     n: Option<u64>,
     column: Column<'a>,
@@ -131,7 +133,11 @@ impl<'a> Parser<'a> {
     fn product(&mut self) -> Step {
         let mut value = self.factor()?;
         loop {
-            if self.eat("*") {
+            // A number right before a name or a parenthesis is its factor, as in `2n/3`.
+            let before = &self.text[..self.text.len() - self.rest.len()];
+            let is_implied = before.trim_end().ends_with(|c: char| c.is_ascii_digit())
+                && self.rest.trim_start().starts_with(|c: char| c.is_alphabetic() || c == '(');
+            if is_implied || self.eat("*") {
                 value *= self.factor()?;
             } else if self.eat("/") {
                 value *= reciprocal(&self.factor()?)?;
@@ -298,6 +304,8 @@ mod tests {
             ("round(n/4)", 10, 3),
             ("n*10^-2", 250, 2),
             ("n^0.125", 100_000_000, 10),
+            ("2n/3", 100, 66),
+            ("3 sqrt(n)", 100, 30),
             ("n^0.333", 1_000_000, 99),
         ] {
             assert_eq!(at(text, n), value, "{text} at {n}");
@@ -335,7 +343,7 @@ mod tests {
             ("sqrt(-n)", "undefined"),
             ("sqr(n)", "functions are"),
             ("sqrt(n", "`)`"),
-            ("2n", "before `n`"),
+            ("n 2", "before `2`"),
             ("", "missing"),
             (&"(".repeat(500), "longer"),
         ] {

@@ -4,6 +4,7 @@ mod amount;
 pub mod count;
 mod decimal;
 pub mod expression;
+mod predicate;
 pub mod size;
 
 use std::fmt;
@@ -12,6 +13,7 @@ pub use amount::Amount;
 pub(crate) use amount::{Fraction, probability};
 pub use count::Comparison;
 pub use decimal::Decimal;
+pub use predicate::Predicate;
 
 /// Why some text was refused.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,4 +1,9 @@
-//! Hints for a misspelt name.
+//! Pieces of messages.
+
+/// "1 trial" or "2 trials".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
 
 /// "; did you mean ...?" if a candidate is close to `name`, and otherwise nothing.
 pub(crate) fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {

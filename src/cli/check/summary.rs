@@ -1,61 +1,48 @@
-//! `popbatch check`: every schedule at small n.
+//! What a check has found, for people to read.
 
-use std::sync::atomic::Ordering;
-use std::time::Instant;
-
-use super::args::{ProtocolArgs, positive};
-use super::interrupt;
-use super::output::{self, grouped};
-use super::progress::{Progress, REFRESH};
-use crate::error::Result;
-use crate::exact::json::Named;
-use crate::exact::{self, DEFAULT_BUDGET, Fate, Incomplete, Interaction, Phase, Report, Schedule};
-use crate::model::{Instance, Outcome, to_json};
-use crate::protocols::{Catalogue, Purpose};
+use crate::cli::output::{self, grouped};
+use crate::exact::{Fate, Incomplete, Interaction, Report, Schedule, Survey};
+use crate::model::{InputSpace, Instance, Outcome, counted};
 
 /// The most fates that the summary lists.
 const MAX_LISTED: usize = 12;
 
-#[derive(clap::Args)]
-pub(super) struct Args {
-    #[command(flatten)]
-    protocol: ProtocolArgs,
-    /// Stop, as incomplete, on finding more configurations than this; the default fits in 4 GB
-    #[arg(long, value_name = "K", value_parser = positive, default_value_t = DEFAULT_BUDGET)]
-    max_configurations: u64,
-    /// Print one JSON object
-    #[arg(long)]
-    json: bool,
+const NO_ANSWER: &str = "NO ANSWER DECLARED, so right and wrong were not checked";
+
+pub(super) fn of_check(instance: &Instance, report: &Report) -> String {
+    Summary { instance, report, lines: Vec::new() }.write()
 }
 
-pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let instance = catalogue.instantiate(&args.protocol.request(), Purpose::Check)?;
-    let (interrupted, bar) = (interrupt::flag(), Progress::new());
-    let mut shown = Instant::now();
-    let report = exact::check(&instance, args.max_configurations, &mut |progress| {
-        if shown.elapsed() >= REFRESH {
-            shown = Instant::now();
-            bar.set(None, activity(progress, args.max_configurations));
+pub(super) fn of_survey(survey: &Survey) -> String {
+    let Survey { instance, report, sizes, .. } = survey;
+    let mut summary = Summary { instance, report, lines: Vec::new() };
+    let sizes = match sizes[..] {
+        [first, .., last] if last - first + 1 == sizes.len() as u64 => format!("{first} to {last}"),
+        _ => sizes.iter().map(u64::to_string).collect::<Vec<_>>().join(", "),
+    };
+    summary.lines.push(format!("{}: all inputs of n = {sizes}", instance.protocol));
+    let start = summary.start();
+    let verdict = match report.exact {
+        Some(true) if !summary.has_answer() => format!("{NO_ANSWER}; each input has one stable result"),
+        Some(true) if survey.has_fallbacks => "exact apart from fallbacks, on every input tried".into(),
+        Some(true) => "exact on every input tried; other sizes may still fail".into(),
+        Some(false) => format!("NOT EXACT: the smallest input that fails is {start}"),
+        None => format!("INCOMPLETE: there is no verdict on the input {start}"),
+    };
+    summary.rows("verdict", [verdict]);
+    let remark = match survey.without_answer {
+        _ if instance.inputs == InputSpace::OwnStart => {
+            "; the protocol has no inputs, so this is its own start at each size".into()
         }
-        !interrupted.load(Ordering::Relaxed)
-    })?;
-    drop(bar);
-    if !args.json {
-        return output::print(Summary { instance: &instance, report: &report, lines: Vec::new() }.write());
+        0 => String::new(),
+        left => format!("; {} left out for having no right answer, as a tie has none", grouped(left)),
+    };
+    summary.rows("inputs", [format!("{} tried{remark}", grouped(survey.inputs))]);
+    summary.rows("configurations", [grouped(survey.configurations)]);
+    if report.exact != Some(true) {
+        summary.lines.push(format!("\n{}", of_check(instance, report)));
     }
-    if let Some(limit) = report.incomplete {
-        output::warn(format_args!("incomplete: {limit}"));
-    }
-    output::print(to_json(&Named::new(&instance, &report)))
-}
-
-fn activity(progress: &exact::Progress, budget: u64) -> String {
-    let (found, waiting) = (grouped(progress.found), grouped(progress.found - progress.explored));
-    match progress.phase {
-        Phase::Exploring => format!("{found} configurations found, {waiting} to explore (budget {})", grouped(budget)),
-        Phase::Judging => format!("judging {found} configurations"),
-        Phase::Solving => format!("solving for probabilities and times in {found} configurations (Ctrl-C skips this)"),
-    }
+    summary.lines.join("\n")
 }
 
 /// The report as text.
@@ -84,6 +71,15 @@ impl Summary<'_> {
         self.lines.extend(labels.zip(rows).map(|(label, row)| format!("  {label:<16}{row}")));
     }
 
+    /// Whether the protocol says what is right for this input.
+    fn has_answer(&self) -> bool {
+        self.instance.correct_output().is_some() || matches!(self.report.goal, Some(Fate::Ended(_)))
+    }
+
+    fn start(&self) -> String {
+        self.configuration(&Schedule { interactions: Vec::new(), configuration: self.instance.initial.clone() })
+    }
+
     fn verdict(&mut self) {
         let Self { instance, report, .. } = *self;
         let answer = instance.correct_output();
@@ -92,6 +88,9 @@ impl Summary<'_> {
             (None, _) => "INCOMPLETE, no verdict".to_owned(),
             (Some(false), None) => format!("NOT EXACT: the outputs never become stable from {lost}"),
             (Some(false), Some(goal)) => format!("NOT EXACT: {} is out of reach from {lost}", self.fate(goal)),
+            (Some(true), Some(goal)) if !self.has_answer() => {
+                format!("{NO_ANSWER}; every run ends in {}", self.fate(goal))
+            }
             (Some(true), _) if report.fates.iter().any(|(fate, _)| *fate == Fate::Ended(Outcome::Fallback)) => {
                 "exact apart from fallbacks: with probability 1, the right stable answer or a fallback".to_owned()
             }
@@ -101,7 +100,7 @@ impl Summary<'_> {
         self.rows("verdict", [verdict]);
         let meaning = match report.goal {
             Some(Fate::Ended(_)) => "the protocol's own end, with the outcome correct",
-            _ => "none declared; exact means one and the same stable result",
+            _ => "none for this input, so the check asks only whether all runs have one and the same stable result",
         };
         self.rows("right answer", report.exact.map(|_| answer.unwrap_or(meaning.into())));
         let found = grouped(report.configurations);
@@ -156,16 +155,20 @@ impl Summary<'_> {
 
     fn certificates(&mut self) {
         let certificates = &self.report.certificates;
-        let verdict = if certificates.refutation.is_some() { "FALSE: " } else { "" };
-        let (confirmed, claimed) = (grouped(certificates.confirmed), grouped(certificates.claimed));
-        let row = format!("{verdict}calls {claimed} of the configurations stable; confirmed for {confirmed}");
+        let (claimed, open) =
+            (counted(certificates.claimed as usize, "configuration"), certificates.claimed - certificates.confirmed);
+        let row = match certificates.refutation {
+            Some(_) => format!("FALSE: it ends a run as stable in {claimed}, but outputs can still change (see below)"),
+            None if open == 0 => format!("sound: it ends a run as stable in {claimed}, and there no output can change"),
+            None => {
+                format!("it ends a run as stable in {claimed}; the search could not confirm that for {}", grouped(open))
+            }
+        };
         self.rows("stop condition", (certificates.claimed > 0).then_some(row));
     }
 
     fn schedules(&mut self) {
-        let Self { instance, report, .. } = *self;
-        let start = Schedule { interactions: Vec::new(), configuration: instance.initial.clone() };
-        let start = self.configuration(&start);
+        let (report, start) = (self.report, self.start());
         if let Some(found) = &report.counterexample {
             let fate = self.fate(&found.fate);
             if found.losing.interactions.is_empty() {

@@ -1,0 +1,179 @@
+//! Checks every input of some sizes, smallest first, up to the first that fails.
+
+use serde::Serialize;
+
+use super::json::Named;
+use super::report::{Fate, Incomplete, Progress, Report};
+use super::search::check;
+use crate::error::{Error, Result};
+use crate::model::{InputSpace, Instance, Outcome, Pairs, Request};
+use crate::protocols::Purpose;
+
+/// The most inputs of one size.
+const MAX_INPUTS: usize = 1_000_000;
+
+/// What a check of all inputs has found.
+pub(crate) struct Survey {
+    /// The sizes that were begun.
+    pub sizes: Vec<u64>,
+    /// The inputs that were searched, and those left out for having no right answer where others have one.
+    pub inputs: u64,
+    pub without_answer: u64,
+    pub configurations: u64,
+    /// Whether some search stopped where a run would need a backup that was left out.
+    pub has_fallbacks: bool,
+    /// The last input that was searched, which is the one that failed or got no verdict if any did.
+    pub instance: Instance,
+    pub report: Report,
+}
+
+/// A [`Survey`] as `check --all-inputs --json` prints it. The inputs' own fields are those of [`Survey::instance`].
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct NamedSurvey {
+    #[serde(flatten)]
+    pub check: Named,
+    sizes: Vec<u64>,
+    pub inputs: u64,
+    inputs_without_answer: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub init: Option<Pairs<u64>>,
+}
+
+impl Survey {
+    /// Searches the inputs of each of `sizes`, with `budget` for each. `watch` also gets the number of inputs so far.
+    pub fn run(
+        request: &Request,
+        sizes: &[u64],
+        instantiate: &dyn Fn(&Request, Purpose) -> Result<Instance>,
+        budget: u64,
+        watch: &mut dyn FnMut(u64, &Progress) -> bool,
+    ) -> Result<Self> {
+        if request.bias.is_some() || !request.init.is_empty() {
+            return Err(Error::input("--all-inputs tries every start, so it takes neither --init nor --bias"));
+        }
+        let mut sizes: Vec<_> =
+            if sizes.is_empty() { vec![request.n] } else { sizes.iter().copied().map(Some).collect() };
+        sizes.sort_unstable();
+        sizes.dedup();
+        let first = |n| instantiate(&Request { n, ..request.clone() }, Purpose::Inputs);
+        let mut survey = Self {
+            sizes: Vec::new(),
+            inputs: 0,
+            without_answer: 0,
+            configurations: 0,
+            has_fallbacks: false,
+            instance: first(sizes[0])?,
+            report: Report { exact: Some(true), ..Report::default() },
+        };
+        for n in sizes {
+            let first = first(n)?;
+            let starts = Starts::of(&first)?;
+            survey.sizes.push(first.n);
+            let (before, mut unanswered) = (survey.inputs, 0);
+            // Inputs without an answer are searched only if no input of this size has one.
+            for needs_answer in [true, false] {
+                if survey.inputs > before {
+                    survey.without_answer += unanswered;
+                    break;
+                }
+                for request in starts.requests(&Request { n: Some(first.n), ..request.clone() }) {
+                    let instance = instantiate(&request, Purpose::Check)?;
+                    if needs_answer && instance.correct_output().is_none() {
+                        unanswered += 1;
+                    } else if survey.add(instance, budget, watch)? {
+                        return Ok(survey);
+                    }
+                }
+            }
+        }
+        Ok(survey)
+    }
+
+    /// Searches one input, and says whether that ends the survey.
+    fn add(&mut self, instance: Instance, budget: u64, watch: &mut dyn FnMut(u64, &Progress) -> bool) -> Result<bool> {
+        let mut report = check(&instance, budget, &mut |progress| watch(self.inputs, progress))?;
+        if report.exact != Some(false) && !watch(self.inputs, &Progress::default()) {
+            report = Report { incomplete: Some(Incomplete::Interrupted), ..Report::default() };
+        }
+        self.inputs += 1;
+        self.configurations += report.configurations;
+        self.has_fallbacks |= report.fates.iter().any(|(fate, _)| *fate == Fate::Ended(Outcome::Fallback));
+        let is_over = report.exact != Some(true);
+        (self.instance, self.report) = (instance, report);
+        Ok(is_over)
+    }
+
+    pub fn named(&self) -> NamedSurvey {
+        let is_exact = self.report.exact == Some(true);
+        // What holds for one input alone would be taken for a finding on all.
+        let overall = Report { exact: self.report.exact, ..Report::default() };
+        let mut check = Named::new(&self.instance, if is_exact { &overall } else { &self.report });
+        if is_exact {
+            (check.answer, check.header.bias) = (None, None);
+        }
+        check.configurations = self.configurations;
+        NamedSurvey {
+            check,
+            sizes: self.sizes.clone(),
+            inputs: self.inputs,
+            inputs_without_answer: self.without_answer,
+            init: (!is_exact).then(|| self.instance.named(&self.instance.initial)),
+        }
+    }
+}
+
+/// The inputs of one size: every way to spread `agents` over the `varied` states, beside the `fixed` counts.
+struct Starts {
+    space: InputSpace,
+    varied: Vec<String>,
+    agents: u64,
+    fixed: Vec<(String, u64)>,
+}
+
+impl Starts {
+    fn of(instance: &Instance) -> Result<Self> {
+        let (varied, fixed) = match &instance.inputs {
+            InputSpace::OwnStart => (vec![String::new()], Vec::new()),
+            InputSpace::States(names) => {
+                let mut others = instance.named(&instance.initial).0;
+                others.retain(|(name, _)| !names.contains(name));
+                (names.clone(), others)
+            }
+            _ => (vec!["A".into(), "B".into()], Vec::new()),
+        };
+        let agents = instance.n - fixed.iter().map(|held| held.1).sum::<u64>();
+        let count: f64 = (1..varied.len()).map(|k| 1.0 + agents as f64 / k as f64).product();
+        if count > MAX_INPUTS as f64 {
+            return Err(Error::input(format!(
+                "n = {} has {count:.1e} inputs, and the limit is 10^6; lower n",
+                instance.n
+            )));
+        }
+        Ok(Self { space: instance.inputs.clone(), varied, agents, fixed })
+    }
+
+    fn requests<'a>(&'a self, plain: &'a Request) -> impl Iterator<Item = Request> + 'a {
+        let mut first = vec![0; self.varied.len()];
+        first[0] = self.agents;
+        std::iter::successors(Some(first), |counts| next_spread(counts)).filter_map(move |counts| match self.space {
+            InputSpace::OwnStart => Some(plain.clone()),
+            #[cfg(feature = "python")]
+            InputSpace::Biases => (counts[0] > counts[1])
+                .then(|| Request { bias: Some((counts[0] - counts[1]).to_string()), ..plain.clone() }),
+            InputSpace::States(_) | InputSpace::Opinions => {
+                let init = self.varied.iter().cloned().zip(counts).chain(self.fixed.iter().cloned()).collect();
+                Some(Request { init, ..plain.clone() })
+            }
+        })
+    }
+}
+
+/// The next counts with the same sum, in falling lexicographic order.
+fn next_spread(counts: &[u64]) -> Option<Vec<u64>> {
+    let mut next = counts.to_vec();
+    let last = std::mem::take(next.last_mut()?);
+    let giver = next.iter().rposition(|&count| count > 0)?;
+    next[giver] -= 1;
+    next[giver + 1] = last + 1;
+    Some(next)
+}
