@@ -1,5 +1,6 @@
 //! Rules written in Python, remembered so that no pair is asked about twice.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use hashbrown::HashMap;
@@ -129,6 +130,8 @@ pub(super) struct Rules {
     function: Option<Py<PyAny>>,
     /// Whether a pair that changes nothing takes the rule of its mirror image.
     symmetric: bool,
+    /// Whether a pair with a random rule keeps it, even if it changes nothing.
+    keeps_random_rules: AtomicBool,
     /// Called with a pair whose two orders have different results, if that is an error.
     on_asymmetry: Option<Py<PyAny>>,
     /// Whether it is known that no two agents swap their outputs, which a silent population could go on doing.
@@ -150,7 +153,13 @@ impl Rules {
         };
         let is_stable_when_silent = function.is_none() && !table.iter().any(swaps_outputs);
         let known = Mutex::new(table.into_iter().collect());
-        Self { catalog, known, function, symmetric, on_asymmetry, is_stable_when_silent }
+        let keeps_random_rules = AtomicBool::new(false);
+        Self { catalog, known, function, symmetric, keeps_random_rules, on_asymmetry, is_stable_when_silent }
+    }
+
+    /// From now on a pair with a random rule never takes that of its mirror image, as in ppsim.
+    fn keep_random_rules(&self) {
+        self.keeps_random_rules.store(true, Ordering::Relaxed);
     }
 
     /// The rule that applies to each of the ordered pairs.
@@ -190,8 +199,9 @@ impl Rules {
             return Ok(rule);
         }
         let mirror = self.as_written(b, a)?;
+        let is_kept = matches!(rule, Rule::Random(_)) && self.keeps_random_rules.load(Ordering::Relaxed);
         match (symmetry((a, b), &rule.outcomes(), &mirror.outcomes()), &self.on_asymmetry) {
-            (Symmetry::OnlyMirror, _) => Ok(mirror.mirrored()),
+            (Symmetry::OnlyMirror, _) if !is_kept => Ok(mirror.mirrored()),
             (Symmetry::OtherResults, Some(complain)) => Python::attach(|py| complain.call1(py, (a, b))).map(|_| rule),
             _ => Ok(rule),
         }

@@ -115,6 +115,26 @@ impl PySimulation {
         })
     }
 
+    /// Runs to `limit` interactions in all, or to silence if `to_silence`, and says whether it reached the limit.
+    ///
+    /// This is for many short calls. Preparing for signals would cost as much as one of them, so it waits until the
+    /// observer is called again, after about a millisecond.
+    fn advance(&self, py: Python<'_>, limit: Option<u128>, to_silence: bool) -> PyResult<bool> {
+        py.detach(|| {
+            let until = Until { conditions: to_silence.then(Condition::silent).into_iter().collect(), limit };
+            let (mut signals, mut is_start, mut polled) = (None::<Signals>, true, Ok(()));
+            let stop = self.inner()?.simulation.run(&until, &mut |_| {
+                polled = match &mut signals {
+                    Some(signals) => signals.poll(),
+                    None if std::mem::take(&mut is_start) => Ok(()),
+                    None => Python::attach(Signals::new).map(|new| signals = Some(new)),
+                };
+                if polled.is_ok() { Next::At(u128::MAX) } else { Next::Stop }
+            })?;
+            polled.map(|()| stop == Stop::Limit)
+        })
+    }
+
     /// The samples since the last call, also those of a run that raised.
     fn take_samples(&self) -> PyResult<Vec<(u128, Counts)>> {
         Ok(std::mem::take(&mut self.inner()?.samples))
@@ -122,6 +142,12 @@ impl PySimulation {
 
     fn counts(&self) -> PyResult<Counts> {
         Ok(self.inner()?.counts())
+    }
+
+    /// The same as bytes: the key and the count of each occupied state, as 64-bit words in the machine's byte order.
+    fn packed_counts(&self) -> PyResult<Vec<u8>> {
+        let words = self.inner()?.counts().into_iter().map(|(key, count)| [key.to_ne_bytes(), count.to_ne_bytes()]);
+        Ok(words.collect::<Vec<_>>().into_flattened().into_flattened())
     }
 
     fn interactions(&self) -> PyResult<u128> {
