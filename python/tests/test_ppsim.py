@@ -123,16 +123,11 @@ def test_a_state_that_has_not_come_up_is_found_field_by_field():
 
 def test_states_that_have_not_come_up_are_found_when_asked_for():
     simulation = Simulation({0: 5, 8: 5}, average)
-    assert list(simulation.history.columns) == ["0", "8"]
     assert list(simulation.history["3"]) == [0]
     with pytest.raises(KeyError):
         simulation.history["9"]
     assert simulation.state_dict == {state: state for state in range(9)}
     assert ppsim.state_enumeration({0: 5, 8: 5}, average) == set(range(9))
-    early = Simulation({0: 5, 8: 5}, average)
-    assert early.history.shape == (1, 2)
-    with pytest.warns(UserWarning, match="read the history again"):
-        assert len(early.state_list) == 9
 
 
 @dataclasses.dataclass(unsafe_hash=True)
@@ -308,7 +303,6 @@ A, B = species("A B")
         (lambda: Simulation(START, MAJORITY, transition_order="both"), "transition_order"),
         (lambda: Simulation(START, MAJORITY, simulator_method="gillespie"), "simulator_method"),
         (lambda: Simulation(START, MAJORITY, sead=1), "sead"),
-        (lambda: Simulation(START, MAJORITY, volume=1), "volume"),
         (lambda: Simulation(START, "rules"), "list of reactions"),
         (lambda: Simulation(START, [A >> B]), "species"),
         (lambda: Simulation({A: 9}, [A + B >> A]), r"A \+ B -->.* is not supported"),
@@ -320,7 +314,7 @@ A, B = species("A B")
         (lambda: Simulation(START, MAJORITY).run("silent"), "run_until"),
         (lambda: Simulation(START, MAJORITY).run(1, 0), "history_interval"),
         (lambda: Simulation(START, MAJORITY).simulator.urn, "simulator.urn"),
-        (lambda: ppsim.gillespy2_format, "gillespy2_format"),
+        (lambda: ppsim.simulator, "simulator"),
     ],
 )
 def test_what_is_unsupported_fails_by_name(attempt, cause):

@@ -13,16 +13,19 @@ from .crn import (
     Specie,
     avogadro,
     concentration_to_count,
+    gillespy2_format,
     reactions_to_dict,
     replace_reversible_rxns,
     species,
     species_in_rxns,
+    stochkit_format,
+    write_stochkit_file,
 )
 from .simulation import Simulation
 from .snapshot import HistoryPlotter, Plotter, Snapshot, StatePlotter, TimeUpdate
 
 # The release of ppsim whose interface this is.
-__version__ = "0.1.6"
+version = __version__ = "0.1.6"
 
 Output = tuple[State, State] | dict[tuple[State, State], float]
 Rule = Callable[..., Output | None] | dict[tuple[State, State], Output] | Iterable[Reaction]
@@ -44,21 +47,19 @@ __all__ = [
     "TimeUpdate",
     "avogadro",
     "concentration_to_count",
+    "gillespy2_format",
     "reactions_to_dict",
     "replace_reversible_rxns",
     "species",
     "species_in_rxns",
     "state_enumeration",
+    "stochkit_format",
     "time_trials",
+    "version",
+    "write_stochkit_file",
 ]
 
-_UNSUPPORTED = {
-    "convert_unimolecular_to_bimolecular_and_flip_reactant_order",
-    "gillespy2_format",
-    "simulator",
-    "stochkit_format",
-    "write_stochkit_file",
-}
+_UNSUPPORTED = {"convert_unimolecular_to_bimolecular_and_flip_reactant_order", "simulator"}
 
 
 def __getattr__(name: str) -> NoReturn:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
 
-from .._frames import count_matrix, field_columns
-from .._values import State
+_PLAIN: Any = pd.DataFrame()
 
 
 class History(pd.DataFrame):
@@ -19,6 +18,10 @@ class History(pd.DataFrame):
     @property
     def _constructor(self) -> type[History]:
         return History
+
+    def _constructor_sliced_from_mgr(self, mgr: Any, axes: Any) -> Any:
+        # For a subclass, pandas makes each column twice, which doubles the time to read one.
+        return _PLAIN._constructor_sliced_from_mgr(mgr, axes)
 
     def groupby(self, by: Any = None, axis: Any = 0, level: Any = None, **options: Any) -> Any:  # type: ignore[override]
         if axis in (1, "columns"):
@@ -58,14 +61,3 @@ class _ColumnGroups:
             return History(result.T) if isinstance(result, pd.DataFrame) else result
 
         return transposed
-
-
-def column_names(states: Sequence[State]) -> pd.MultiIndex | list[str]:
-    """The fields of the states if they have several, or else their text."""
-    columns = field_columns(states)
-    return [str(state) for state in states] if columns is None else columns
-
-
-def history_frame(index: pd.Index[Any], rows: Sequence[Mapping[State, int]], states: Sequence[State]) -> History:
-    """A column for each of `states`."""
-    return History(count_matrix(rows, states), index=index, columns=column_names(states))

@@ -8,49 +8,99 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _native
-from .._conditions import compile_condition, silent
 from .._numbers import MAX_INTERACTIONS
 from .._pickling import restore_engine, save_engine
-from .._rules import Table
 from .._values import State
+from ._listing import Listing, Row, unpack
+from ._rulebook import Rulebook
+from ._ticks import PER_UNIT
+
+# NumPy's Poisson variates lose accuracy at large means, and stop at 10^19.
+_MAX_NUMPY_MEAN = 1e8
 
 
 def poisson(rng: np.random.Generator, mean: float) -> int:
-    """A Poisson variate of any size. NumPy's loses accuracy at large means, and stops at 10^19."""
+    """A Poisson variate of any size."""
     arrivals = 0
-    while mean > 1e8:
+    while mean > _MAX_NUMPY_MEAN:
         # Jump to the time of an arrival that comes before the end, except with probability e^-800.
         jump = int(mean - 40 * math.sqrt(mean))
         arrivals += jump
         mean -= rng.standard_gamma(float(jump))
-    return arrivals + int(rng.poisson(max(mean, 0.0)))
+    return arrivals + rng.poisson(max(mean, 0.0))
 
 
 class Population:
-    """Agents that make `speed` interactions each per unit of time: evenly spaced, or at random if `continuous`."""
+    """Agents that make `rate` interactions per unit of time: evenly spaced, or at random if `is_continuous`.
 
-    _time: Fraction
-    # A run that has not reached its end. Its time is found on demand, since Ctrl-C can come at any line.
-    _leg: tuple[int, int | None, Fraction | None] | None
+    All times are in ticks. Call `restart` first.
+    """
 
-    def __init__(
-        self, table: Table, counts: Mapping[State, int], speed: float, continuous: bool, rng: np.random.Generator
-    ) -> None:
-        self.table = table
-        self._instance = _native.Instance.of_rules(
-            table.rules, [(table.states.encode(state), count) for state, count in counts.items()]
-        )
-        self._engine = _native.Simulation(self._instance, int(rng.integers(2**63)))
-        self._silence = compile_condition(silent(), table.states)
-        self._continuous = continuous
-        self._rng = rng
-        self.rate = Fraction(speed) * self.n
-        self.set_time(Fraction(0))
+    rate: Fraction
+    _engine: _native.Simulation
+    _time: int
+    # The time at which the count of interactions was 0.
+    _origin: int
+
+    def __init__(self, rulebook: Rulebook, is_continuous: bool, rng: np.random.Generator) -> None:
+        self.rulebook, self.is_continuous, self.rng = rulebook, is_continuous, rng
+        # A run that has not reached its end. Its time is found on demand, since Ctrl-C can come at any line.
+        self._leg: tuple[int, int | None, int | None] | None = None
+        # The array that `config_array` has handed out, its states, and the content that the engine has.
+        self._lent: tuple[NDArray[np.int64], Listing, bytes] | None = None
+        # The rules and the size for which `_instance` and `rate` were made.
+        self._fitted: tuple[object, int] | None = None
+
+    def restart(self, counts: Mapping[State, int]) -> None:
+        """Starts at time 0 with a new random stream."""
+        coded = self._admit(counts)
+        self._engine = _native.Simulation(self._instance.starting_from(coded), int(self.rng.integers(2**63)))
+        self._time, self._origin, self._leg = 0, 0, None
+
+    def replace(self, counts: Mapping[State, int]) -> None:
+        """Goes on from other counts. If their size is new, interactions are counted anew."""
+        time, n = self.time, self._instance.n
+        coded = sorted(self._admit(counts))
+        _, _, interactions, generator = self._engine.save()
+        if self._instance.n != n:
+            interactions, self._origin = 0, time
+        self._engine = _native.Simulation.restore(self._instance, (coded, [], interactions, generator))
+
+    def _admit(self, counts: Mapping[State, int]) -> list[tuple[int, int]]:
+        rulebook, n = self.rulebook, sum(counts.values())
+        if not 2 <= n <= 10**15:
+            raise ValueError(f"the population must have from 2 to 10^15 agents, not {n}")
+        coded = rulebook.admit(counts)
+        if self._fitted != (rulebook.table, n):
+            self._instance = _native.Instance.of_rules(rulebook.table.rules, coded)
+            self._set_rate(Fraction(rulebook.speed) * n)
+            self._fitted = rulebook.table, n
+        self._end_loan()
+        return coded
+
+    def _set_rate(self, rate: Fraction) -> None:
+        self.rate = rate
+        # So many interactions take so many ticks.
+        self._pace = rate.numerator, rate.denominator * PER_UNIT
+
+    def set_clock(self, time: int, rate: Fraction) -> None:
+        """Says what time it is now, and how it passes from now on."""
+        self._set_rate(rate)
+        self._time, self._origin, self._leg = time, time - self._duration(self._engine.interactions()), None
+
+    def _duration(self, interactions: int) -> int:
+        return -(-interactions * self._pace[1] // self._pace[0])
+
+    def interactions_in(self, span: int) -> int:
+        """Their number if time is discrete, and else their mean, rounded down."""
+        return span * self._pace[0] // self._pace[1]
 
     @property
     def n(self) -> int:
+        self.take_writes()
         return self._instance.n
 
     @property
@@ -58,56 +108,110 @@ class Population:
         return self._engine.interactions()
 
     @property
-    def time(self) -> Fraction:
+    def time(self) -> int:
         if self._leg is not None:
             self._time, self._leg = self._time_of_last(*self._leg), None
         return self._time
 
-    def set_time(self, time: Fraction) -> None:
-        self._time, self._leg = time, None
-        # Where the count of interactions was 0.
-        self._origin = time - self.interactions / self.rate
+    def coded_counts(self) -> list[tuple[int, int]]:
+        if self._lent:
+            self.take_writes()
+        return self._engine.counts()
+
+    def row(self) -> Row:
+        if self._lent:
+            self.take_writes()
+        return self._engine.packed_counts()
 
     def counts(self) -> dict[State, int]:
-        decode = self.table.states.decode
-        return {decode(code): count for code, count in self._engine.counts()}
+        return unpack(self.row(), self.rulebook.table.states)
+
+    def config_array(self, listing: Listing) -> NDArray[np.int64]:
+        """The counts of all states. What is written to them takes effect, until the population changes otherwise."""
+        if self._lent is None or self._lent[1] is not listing:
+            if self._lent:
+                self.take_writes()
+                self._end_loan()
+            array = listing.array(self._engine.counts())
+            self._lent = array, listing, array.tobytes()
+        return self._lent[0]
+
+    def take_writes(self) -> None:
+        """Hands the engine what the user has written to `config_array`."""
+        if self._lent is None:
+            return
+        array, listing, content = self._lent
+        if array.tobytes() != content:
+            if array.min() < 0:
+                raise ValueError(f"config_array has been given a count below 0: {array}")
+            self.replace(dict(zip(listing.states, array.tolist(), strict=True)))
+            array.setflags(write=True)
+            self._lent = array, listing, array.tobytes()
+
+    def _end_loan(self) -> None:
+        if self._lent is not None:
+            # A write would now be lost, so it must fail.
+            self._lent[0].setflags(write=False)
+            self._lent = None
 
     def is_silent(self) -> bool:
-        return self._engine.run([self._silence], False, self.interactions) == "condition"
+        self.take_writes()
+        return not self._engine.advance(self._engine.interactions(), True)
 
-    def advance(self, to: Fraction | None, *, stop_if_silent: bool = False) -> bool:
+    def advance(self, to: int | None, stop_if_silent: bool = False) -> bool:
         """Runs to the time `to`, or to the moment of silence, and says whether it was that."""
-        start, now = self.interactions, self.time
-        if to is None:
-            limit = None
-        elif self._continuous:
-            limit = start + poisson(self._rng, float((to - now) * self.rate))
-        else:
-            limit = math.floor((to - self._origin) * self.rate)
-        if limit is not None and limit > MAX_INTERACTIONS:
-            raise ValueError("a simulation can make at most 10^36 interactions")
+        if self._lent:
+            self.take_writes()
+            self._end_loan()
+        engine, now = self._engine, self.time if self._leg else self._time
+        start = engine.interactions()
+        limit = None if to is None else self._limit(start, now, to)
         self._leg = start, limit, to
-        if self._engine.run([self._silence] if stop_if_silent else [], False, limit) != "limit" or to is None:
+        if not engine.advance(limit, stop_if_silent) or to is None:
             return True
         self._time, self._leg = to, None
         return False
 
-    def _time_of_last(self, start: int, limit: int | None, to: Fraction | None) -> Fraction:
+    def _limit(self, start: int, now: int, to: int) -> int:
+        """The count of interactions at the time `to`, if it is `start` at the time `now`."""
+        interactions, ticks = self._pace
+        if self.is_continuous:
+            mean = (to - now) * interactions / ticks
+            limit = start + (self.rng.poisson(mean) if mean <= _MAX_NUMPY_MEAN else poisson(self.rng, mean))
+        else:
+            limit = (to - self._origin) * interactions // ticks
+        if limit > MAX_INTERACTIONS:
+            raise ValueError("a simulation can make at most 10^36 interactions")
+        return limit
+
+    def _time_of_last(self, start: int, limit: int | None, to: int | None) -> int:
         """When the last interaction took place, in a run that was to go from `start` to `limit`."""
-        made = self.interactions - start
-        if made == 0:
+        end = self._engine.interactions()
+        if end == start:
             return self._time
-        if not self._continuous:
-            return self._origin + self.interactions / self.rate
+        if not self.is_continuous:
+            return self._origin + self._duration(end)
         if limit is None or to is None:
-            return self._time + Fraction(self._rng.standard_gamma(float(made)) / float(self.rate))
+            return self._time + int(self.rng.standard_gamma(float(end - start)) * (self._pace[1] / self._pace[0]))
         # Given their number, the interactions of an interval are uniform in it.
-        share = self._rng.beta(float(made), float(limit - self.interactions + 1))
-        return min(to, self._time + Fraction(share * float(to - self._time)))
+        share = self.rng.beta(float(end - start), float(limit - end + 1))
+        return min(to, self._time + int(share * (to - self._time)))
+
+    def sample_futures(self, span: int, samples: int) -> list[Row]:
+        """The configurations after independent runs of length `span` from here."""
+        instance, rows = self._instance.starting_from(self.coded_counts()), []
+        for _ in range(samples):
+            engine = _native.Simulation(instance, int(self.rng.integers(2**63)))
+            engine.advance(self._limit(0, self._origin, self._origin + span), False)
+            rows.append(engine.packed_counts())
+        return rows
 
     def save(self) -> dict[str, Any]:
-        return {**save_engine(self._engine, self.table.states), "time": self.time, "origin": self._origin}
+        self.take_writes()
+        clock = {"time": Fraction(self.time, PER_UNIT), "origin": Fraction(self._origin, PER_UNIT), "rate": self.rate}
+        return {**save_engine(self._engine, self.rulebook.table.states), **clock}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self._engine = restore_engine(saved, self._instance, self.table.states)
-        self._time, self._origin = saved["time"], saved["origin"]
+        self._engine = restore_engine(saved, self._instance, self.rulebook.table.states)
+        self._set_rate(saved.get("rate", self.rate))
+        self._time, self._origin = math.ceil(saved["time"] * PER_UNIT), math.floor(saved["origin"] * PER_UNIT)

@@ -1,94 +1,113 @@
-"""When a run records, checks and stops."""
+"""When a run records, checks and stops. All times are in ticks, and `None` is never."""
 
 from __future__ import annotations
 
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterator
-from fractions import Fraction
+from collections.abc import Callable
 from typing import Any
 
-from .._numbers import exact
-from .._values import State, private_copy
 from ._population import Population
+from ._record import Record
+from ._ticks import PER_UNIT, to_ticks
 
 Predicate = Callable[[dict[Any, int]], Any]
 Interval = float | Callable[[float], float]
+Pause = Callable[[], None] | None
+"""Called whenever a run records or checks."""
 
 
-def _interval(value: float, name: str) -> Fraction | None:
-    """`None` for never."""
+def _interval(value: float, name: str) -> int | None:
     if value == math.inf:
         return None
-    if (interval := exact(value, name)) == 0:
+    if (interval := to_ticks(value, name)) == 0:
         raise ValueError(f"{name} must be above 0")
     return interval
 
 
-def _earliest(*times: Fraction | None) -> Fraction | None:
-    return min((time for time in times if time is not None), default=None)
+class Schedule:
+    """The arguments of a run, checked. One serves many runs, since reading them takes as long as a short run."""
+
+    def __init__(self, until: float | Predicate | None, history_interval: Interval, stopping_interval: float) -> None:
+        self.history_interval, self.stopping_interval = history_interval, stopping_interval
+        self._check = _interval(stopping_interval, "stopping_interval")
+        self._spacing = None if callable(history_interval) else _interval(history_interval, "history_interval")
+        self.end_at(until)
+
+    def end_at(self, until: float | Predicate | None) -> None:
+        """Keeps the intervals, for a run with another end."""
+        if until is None or callable(until):
+            self.span = None
+        elif isinstance(until, (float, int, numbers.Real)):
+            self.span = to_ticks(until, "run_until")
+        else:
+            raise TypeError(f"run_until must be a time, a function of the configuration or None, not {until!r}")
+        self.until = until
+
+    def _next_record(self, now: int) -> int | None:
+        if self._spacing is not None:
+            return now + self._spacing
+        if not callable(self.history_interval):
+            return None
+        spacing = _interval(self.history_interval(now / PER_UNIT), "history_interval")
+        return None if spacing is None else now + spacing
+
+    def run_for(self, span: int, population: Population, record: Record, pause: Pause) -> None:
+        """Runs for a fixed time."""
+        now, spacing = population.time, self._spacing
+        end = now + span
+        while now < end:
+            due = now + spacing if spacing else self._next_record(now)
+            if due is None or due >= end or (end - due < (due - now) >> 10 and _is_noise(due, end, span)):
+                due = end
+            population.advance(now := due)
+            record.add(population.row(), now)
+            if pause and now < end:
+                pause()
+
+    def run_to_silence(self, population: Population, record: Record, pause: Pause) -> None:
+        """The engine finds the exact moment. ppsim reports the first check after it."""
+        now = population.time
+        while not population.advance(due := self._next_record(now), True) and due is not None:
+            record.add(population.row(), now := due)
+            if pause:
+                pause()
+        population.advance(self.first_check(now, population.time, due))
+
+    def first_check(self, start: int, time: int, record: int | None) -> int:
+        """The first check at or after `time`, between the records at `start` and `record`."""
+        if self._check is None or time == start:
+            return time
+        # The times of an interaction and of a check are each rounded up, so they may differ by a tick and yet be one.
+        due = start - (start + 1 - time) // self._check * self._check
+        return max(due if record is None else min(due, record), time)
+
+    def run_to_predicate(self, holds: Predicate, population: Population, record: Record | None, pause: Pause) -> None:
+        """Asks `holds` at the start, at each record and at each check."""
+        now, check, config_dict = population.time, self._check, population.rulebook.config_dict
+        due, before, active = self._next_record(now), None, None
+        while not holds(config_dict(counts := population.coded_counts())):
+            if counts == before and counts != active:
+                if population.is_silent():
+                    message = "the run stopped because the configuration is silent, though run_until does not hold"
+                    warnings.warn(message, RuntimeWarning, stacklevel=3)
+                    return
+                active = counts
+            before = counts
+            if check is not None and (due is None or now + check < due):
+                population.advance(now := now + check)
+            elif due is not None:
+                population.advance(now := due)
+                if record is not None:
+                    record.add(population.row(), now)
+                due = self._next_record(now)
+            else:
+                raise ValueError("with both intervals infinite, run_until would never be checked")
+            if pause:
+                pause()
 
 
-def config_dict(population: Population) -> dict[State, int]:
-    """Counts that the user may keep and change."""
-    return {private_copy(state): count for state, count in population.counts().items()}
-
-
-def steps(
-    population: Population, until: float | Predicate | None, history_interval: Interval, stopping_interval: float
-) -> Iterator[bool]:
-    """Advances `population` until the run is over. At each pause it yields whether a record is due."""
-    if not (until is None or callable(until) or isinstance(until, numbers.Real)):
-        raise TypeError(f"run_until must be a time, a function of the configuration or None, not {until!r}")
-    check = _interval(stopping_interval, "stopping_interval")
-
-    def next_record() -> Fraction | None:
-        given = history_interval(float(population.time)) if callable(history_interval) else history_interval
-        interval = _interval(given, "history_interval")
-        return None if interval is None else population.time + interval
-
-    if until is None:
-        return _to_silence(population, next_record, check)
-    if callable(until):
-        return _to_predicate(population, until, next_record, check)
-    return _to_time(population, population.time + exact(until, "run_until"), next_record)
-
-
-def _to_time(population: Population, end: Fraction, next_record: Callable[[], Fraction | None]) -> Iterator[bool]:
-    while population.time < end:
-        population.advance(_earliest(next_record(), end))
-        yield True
-
-
-def _to_silence(
-    population: Population, next_record: Callable[[], Fraction | None], check: Fraction | None
-) -> Iterator[bool]:
-    while True:
-        start, record = population.time, next_record()
-        if population.advance(record, stop_if_silent=True):
-            break
-        yield True
-    # The engine has found the exact moment. ppsim reports the first check after it.
-    if check is not None:
-        population.advance(_earliest(record, start + math.ceil((population.time - start) / check) * check))
-
-
-def _to_predicate(
-    population: Population, holds: Predicate, next_record: Callable[[], Fraction | None], check: Fraction | None
-) -> Iterator[bool]:
-    record, before = next_record(), None
-    if check is None and record is None:
-        raise ValueError("with both intervals infinite, run_until would never be checked")
-    while not holds(config_dict(population)):
-        counts = population.counts()
-        if counts == before and population.is_silent():
-            message = "the run stopped because the configuration is silent, though run_until does not hold"
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
-            return
-        before = counts
-        population.advance(_earliest(record, None if check is None else population.time + check))
-        is_due = population.time == record
-        yield is_due
-        if is_due:
-            record = next_record()
+def _is_noise(record: int, end: int, span: int) -> bool:
+    """Whether a record misses the end of a run only through the rounding of the floats that were given."""
+    return end - record <= (span >> 40) + (end >> 51)

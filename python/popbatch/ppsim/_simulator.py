@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
@@ -12,12 +11,12 @@ from ._population import Population
 
 
 class SimulatorView:
-    """Read-only: the agents `n`, the interactions `t`, the array `config`, and whether it is `silent`."""
+    """The agents `n`, the interactions `t`, the array `config`, and whether it is `silent`."""
 
-    __slots__ = ("_config", "_population")
+    __slots__ = ("_population",)
 
-    def __init__(self, population: Population, config: Callable[[], NDArray[np.int64]]) -> None:
-        self._population, self._config = population, config
+    def __init__(self, population: Population) -> None:
+        self._population = population
 
     @property
     def n(self) -> int:
@@ -29,9 +28,7 @@ class SimulatorView:
 
     @property
     def config(self) -> NDArray[np.int64]:
-        config = self._config()
-        config.flags.writeable = False
-        return config
+        return self._population.config_array(self._population.rulebook.all_states())
 
     @property
     def silent(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from time import monotonic
 from typing import Any
@@ -11,9 +10,11 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from .._numbers import whole
-from .._rules import Rule, Table
-from ._rulebook import find_all_states, known_states
-from ._schedule import Predicate
+from .._rules import Rule
+from ._population import Population
+from ._rulebook import Rulebook
+from ._schedule import Predicate, Schedule
+from ._ticks import PER_UNIT
 from .crn import Reaction
 from .simulation import Simulation
 
@@ -30,12 +31,14 @@ def time_trials(
 ) -> pd.DataFrame:
     """The columns `n` and `time`, a row for each trial that runs to `convergence_condition`, or else to silence.
 
+    A trial is checked at each whole time, and every `convergence_check_interval` from there.
     Each size gets an equal share of the seconds that are left, and starts no further trial once that is spent.
     `kwargs` go to `Simulation`.
     """
     ns = list(ns)
     if not callable(initial_conditions) and len(initial_conditions) != len(ns):
         raise ValueError(f"there are {len(ns)} sizes, but {len(initial_conditions)} initial conditions")
+    schedule = Schedule(convergence_condition, 1, convergence_check_interval)
     deadline = monotonic() + max_wallclock_time
     simulation, rows = None, []
     for index, n in enumerate(tqdm(ns, delay=1, leave=False)):
@@ -46,15 +49,25 @@ def time_trials(
             if trial > 0 and monotonic() > share_ends:
                 break
             simulation.reset(None if trial else start)
-            simulation.run(convergence_condition, math.inf, convergence_check_interval, timer=False)
-            rows.append((n, simulation.time))
+            rows.append((n, _time_to_end(schedule, simulation._population) / PER_UNIT))
     return pd.DataFrame(rows, columns=["n", "time"])
+
+
+def _time_to_end(schedule: Schedule, population: Population) -> int:
+    """When a run with a record at each whole time would end. This makes no records, and needs no pauses for silence."""
+    if callable(schedule.until):
+        schedule.run_to_predicate(schedule.until, population, None, None)
+        return population.time
+    if schedule.span is not None:
+        return schedule.span
+    population.advance(None, stop_if_silent=True)
+    whole_time = population.time // PER_UNIT * PER_UNIT
+    return schedule.first_check(whole_time, population.time, whole_time + PER_UNIT)
 
 
 def state_enumeration(init_dist: Mapping[Any, float], rule: Callable[..., Any]) -> set[Any]:
     """All states that enough agents could reach from those of `init_dist`."""
-    table = Table(rule, {})
+    rulebook = Rulebook(rule, "asymmetric", None, {})
     for state in init_dist:
-        table.states.encode(state)
-    find_all_states(table)
-    return set(known_states(table))
+        rulebook.encode(state)
+    return set(rulebook.all_states().states)

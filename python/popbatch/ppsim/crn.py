@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import enum
 import math
-from collections import defaultdict
-from collections.abc import Iterable
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from .._numbers import exact
 from .._values import State
+from . import _export
+from ._counts import rounded_counts
 
 avogadro = 6.02214076e23
 
@@ -136,6 +140,37 @@ class Reaction:
     def is_conservative(self) -> bool:
         return len(self.reactants) == len(self.products)
 
+    def symmetric(self) -> bool:
+        """Whether the reactants are two of one species."""
+        return len(self.reactants) == 2 and len(self.reactants.get_species()) == 1
+
+    def symmetric_products(self) -> bool:
+        """Whether the products are two of one species."""
+        return len(self.products) == 2 and len(self.products.get_species()) == 1
+
+    def _exactly(self, number: int, side: Expression, kind: str) -> tuple[Specie, ...]:
+        if len(side) != number:
+            raise ValueError(f"the number of {kind} of `{self}` is {len(side)}, not {number}")
+        return tuple(side.species)
+
+    def reactant_if_unimolecular(self) -> Specie:
+        return self._exactly(1, self.reactants, "reactants")[0]
+
+    def product_if_unique(self) -> Specie:
+        return self._exactly(1, self.products, "products")[0]
+
+    def reactants_if_bimolecular(self) -> tuple[Specie, ...]:
+        return self._exactly(2, self.reactants, "reactants")
+
+    def products_if_exactly_two(self) -> tuple[Specie, ...]:
+        return self._exactly(2, self.products, "products")
+
+    def reactant_names_if_bimolecular(self) -> tuple[str, ...]:
+        return tuple(map(str, self.reactants_if_bimolecular()))
+
+    def product_names_if_exactly_two(self) -> tuple[str, ...]:
+        return tuple(map(str, self.products_if_exactly_two()))
+
     def get_species(self) -> set[Specie]:
         return self.reactants.get_species() | self.products.get_species()
 
@@ -184,8 +219,7 @@ def reactions_to_dict(reactions: Iterable[Reaction], n: int, volume: float) -> t
 
 def _to_rules(reactions: list[Reaction], n: int, volume: float, others: list[State]) -> tuple[dict[Any, Any], float]:
     """`others` are species that take part in no reaction, but can still be met."""
-    if exact(volume, "the volume") == 0:
-        raise ValueError("the volume must be above 0")
+    volume = _checked_volume(volume)
     partners = list(dict.fromkeys([*species_in_rxns(reactions), *others]))
     # At one interaction per molecule and unit of time, a molecule initiates at rate 1, and an ordered pair meets at
     # rate 1/(n-1). An unordered pair should react at rate k/volume.
@@ -194,7 +228,7 @@ def _to_rules(reactions: list[Reaction], n: int, volume: float, others: list[Sta
         before, after = tuple(reaction.reactants.species), tuple(reaction.products.species)
         if len(before) != len(after) or len(before) not in (1, 2):
             raise ValueError(f"`{reaction}` is not supported: it must turn one molecule into one, or two into two")
-        constant = float(exact(reaction.rate_constant_stochastic, f"the rate constant of `{reaction}`"))
+        constant = _checked_constant(reaction)
         if len(before) == 1:
             for partner in partners:
                 rates[before[0], partner][after[0], partner] += constant
@@ -204,3 +238,59 @@ def _to_rules(reactions: list[Reaction], n: int, volume: float, others: list[Sta
     speed = max((math.fsum(results.values()) for results in rates.values()), default=0.0) or 1.0
     rules = {pair: {to: rate / speed for to, rate in results.items()} for pair, results in rates.items()}
     return {pair: next(iter(to)) if list(to.values()) == [1] else to for pair, to in rules.items()}, speed
+
+
+def _checked_volume(volume: float) -> float:
+    if exact(volume, "the volume") == 0:
+        raise ValueError("the volume must be above 0")
+    return float(volume)
+
+
+def _checked_constant(reaction: Reaction) -> float:
+    return float(exact(reaction.rate_constant_stochastic, f"the rate constant of `{reaction}`"))
+
+
+def _network(init_config: Any, rxns: Any, volume: float) -> _export.Network:
+    """The first two arguments may come in either order, since ppsim's `write_stochkit_file` exchanges them."""
+    if isinstance(rxns, Mapping) and not isinstance(init_config, Mapping):
+        init_config, rxns = rxns, init_config
+    counts, given = rounded_counts(init_config), list(rxns) if isinstance(rxns, Iterable) else [rxns]
+    if not all(isinstance(reaction, Reaction) for reaction in given):
+        raise TypeError(f"expected a list of reactions, not {rxns!r}")
+    for state in counts:
+        if not isinstance(state, Specie):
+            raise TypeError(f"with reactions, count the objects that species() gives, not {state!r}")
+    channels = [
+        _export.Channel(
+            Counter(map(str, reaction.reactants.species)),
+            Counter(map(str, reaction.products.species)),
+            _checked_constant(reaction),
+            str(reaction),
+        )
+        for reaction in replace_reversible_rxns(given)
+    ]
+    start = {str(one): counts.get(one, 0) for one in [*species_in_rxns(given), *counts]}
+    return _export.Network(start, channels, _checked_volume(volume))
+
+
+def gillespy2_format(init_config: Mapping[Specie, float], rxns: Iterable[Reaction], volume: float = 1.0) -> Any:
+    """A `gillespy2.Model` with the kinetics that `Simulation` has in this volume. It needs the package gillespy2."""
+    return _export.to_gillespy2(_network(init_config, rxns, volume))
+
+
+def stochkit_format(
+    init_config: Mapping[Specie, float], rxns: Iterable[Reaction], volume: float = 1.0, name: str = "CRN"
+) -> str:
+    """A model in StochKit's XML, with the kinetics that `Simulation` has in this volume."""
+    return _export.to_stochkit(_network(init_config, rxns, volume), name)
+
+
+def write_stochkit_file(
+    filename: str | os.PathLike[str],
+    rxns: Iterable[Reaction],
+    init_config: Mapping[Specie, float],
+    volume: float = 1.0,
+    name: str = "CRN",
+) -> None:
+    """Writes `stochkit_format` to a file."""
+    Path(filename).write_text(stochkit_format(init_config, rxns, volume, name), encoding="utf-8")

@@ -5,26 +5,41 @@ from __future__ import annotations
 import bisect
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from time import monotonic
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._frames import count_matrix
 from .._numbers import exact, whole
 from .._pickling import PICKLE_FORMAT, check_pickle_format
 from .._rules import Rule
-from .._values import State, private_copy
-from . import _rulebook, _schedule
+from .._values import State
+from . import _rulebook
 from ._counts import rounded_counts
-from ._history import History, column_names, history_frame
+from ._history import History
+from ._listing import Listing, pack, unpack
 from ._population import Population
+from ._record import Record, table_of
+from ._schedule import Interval, Predicate, Schedule
 from ._simulator import SimulatorView
+from ._ticks import PER_UNIT, to_ticks
 from .crn import Reaction
-from .snapshot import Snapshot, TimeUpdate, slider
+from .snapshot import Snapshot, TimeUpdate, slider, updater
+
+# Any other attribute is one that a script has added, and is pickled as it is.
+_OWN_ATTRIBUTES = {
+    "seed",
+    "time_units",
+    "snapshots",
+    "simulator",
+    "_rulebook",
+    "_population",
+    "_record",
+    "_schedule",
+    "_initial",
+}
 
 
 class Simulation:
@@ -32,8 +47,9 @@ class Simulation:
 
     `rule` is a dict or a function from a pair of states to `None`, a pair, or a dict from pairs to probabilities; or it
     is a list of reactions, which implies `continuous_time`. `kwargs` go to the function. Unless `transition_order` is
-    `"asymmetric"`, a pair that changes nothing takes the rule of its mirror image. `volume` defaults to the number of
-    molecules. `time_units` makes the history's index one of time spans. Both `simulator_method`s use the same engine.
+    `"asymmetric"`, a pair that changes nothing takes the rule of its mirror image. `volume` matters only to reactions,
+    and defaults to the number of molecules. `time_units` makes the history's index one of time spans. Both
+    `simulator_method`s use the same engine.
     """
 
     def __init__(
@@ -50,32 +66,22 @@ class Simulation:
     ) -> None:
         if simulator_method.lower() not in ("multibatch", "sequential"):
             raise ValueError(f"simulator_method must be MultiBatch or Sequential, not {simulator_method!r}")
-        self._rulebook = _rulebook.Rulebook(rule, transition_order, volume, kwargs)
-        self.seed = seed
-        self.rng = np.random.default_rng(seed)
-        self.continuous_time = continuous_time or self._rulebook.is_network
-        self.time_units = time_units
-        self.times_in_units([0])
-        self.snapshots: list[Snapshot] = []
+        self._set_up(_rulebook.Rulebook(rule, transition_order, volume, kwargs), seed, continuous_time, time_units)
         self._start(rounded_counts(init_config))
 
-    def _start(self, counts: dict[State, int]) -> None:
-        self._population = self._populate(counts)
-        self._initial = counts
-        self.times: list[float] = []
-        self._rows: list[dict[State, int]] = []
-        self._state_list: list[State] = []
-        self._columns_shown = 0
-        self.add_config()
-
-    def _populate(self, counts: Mapping[State, int]) -> Population:
-        table, speed = self._rulebook.table_for(counts)
-        return Population(table, counts, speed, self.continuous_time, self.rng)
+    def _set_up(self, rulebook: _rulebook.Rulebook, seed: int | None, is_continuous: bool, units: str | None) -> None:
+        self.seed, self.time_units = seed, units
+        self.times_in_units([0])
+        self.snapshots: list[Snapshot] = []
+        self._rulebook = rulebook
+        self._population = Population(rulebook, is_continuous or rulebook.is_network, np.random.default_rng(seed))
+        self._schedule = Schedule(None, 1.0, 1.0)
+        self.simulator = SimulatorView(self._population)
 
     def run(
         self,
-        run_until: float | _schedule.Predicate | None = None,
-        history_interval: _schedule.Interval = 1.0,
+        run_until: float | Predicate | None = None,
+        history_interval: Interval = 1.0,
         stopping_interval: float = 1.0,
         timer: bool = True,
     ) -> None:
@@ -84,48 +90,64 @@ class Simulation:
         The configuration is recorded every `history_interval`, which may be a function of the time, and at the end.
         The function is asked at each record and every `stopping_interval`. `timer` shows progress in a long run.
         """
-        steps = _schedule.steps(self._population, run_until, history_interval, stopping_interval)
-        started = self._population.time
-        bar = TimeUpdate(None if run_until is None or callable(run_until) else self.time + run_until)
-        bar.simulation = self
-        watchers = self.snapshots or ([bar] if timer else [])
-        due = [monotonic() + watcher.update_time for watcher in watchers]
+        schedule, population, record = self._schedule, self._population, self._record
+        if history_interval is not schedule.history_interval or stopping_interval is not schedule.stopping_interval:
+            self._schedule = schedule = Schedule(run_until, history_interval, stopping_interval)
+        elif run_until is not schedule.until:
+            schedule.end_at(run_until)
+        span, bar, pause = schedule.span, None, None
+        if self.snapshots:
+            pause = updater(self.snapshots)
+        elif timer:
+            bar = TimeUpdate(None if span is None else (population.time + span) / PER_UNIT)
+            bar.simulation, pause = self, updater([bar])
+        started = population.time
         try:
-            for is_record in steps:
-                if is_record:
-                    self.add_config()
-                for index, watcher in enumerate(watchers):
-                    if monotonic() >= due[index]:
-                        watcher.update()
-                        due[index] = monotonic() + watcher.update_time
+            if span is not None:
+                schedule.run_for(span, population, record, pause)
+            elif callable(run_until):
+                schedule.run_to_predicate(run_until, population, record, pause)
+                self._record_end(started)
+            else:
+                schedule.run_to_silence(population, record, pause)
+                self._record_end(started)
+        except BaseException:
+            self._record_end(started)
+            raise
         finally:
-            bar.close()
-            if self._population.time > started and self.times[-1] != self.time:
-                self.add_config()
+            if bar:
+                bar.close()
         for snapshot in self.snapshots:
             snapshot.update()
+
+    def _record_end(self, started: int) -> None:
+        if self._population.time > started and self.times[-1] != self.time:
+            self.add_config()
 
     def reset(self, init_config: Mapping[Any, float] | None = None) -> None:
         """Starts a new trial at time 0, from `init_config` or else from the last start. The history is dropped."""
         self._start(self._initial if init_config is None else rounded_counts(init_config))
 
+    def _start(self, counts: dict[State, int]) -> None:
+        self._population.restart(counts)
+        states = self._rulebook.table.states
+        # With the table's own copies of the states, which the user cannot change.
+        self._initial: dict[State, int] = {states.decode(states.encode(state)): counts[state] for state in counts}
+        self._record = Record(self._rulebook, [0.0], [self._population.row()])
+
     def set_config(self, config: Mapping[Any, float] | NDArray[Any]) -> None:
         """Replaces the configuration by a dict, or by counts in the order of `state_list`, and records it."""
-        if not isinstance(config, Mapping):
-            if len(config) != len(self.state_list):
-                raise ValueError(f"there are {len(self.state_list)} states, but {len(config)} counts")
-            config = dict(zip(self.state_list, config, strict=True))
-        population = self._populate(rounded_counts(config))
-        population.set_time(self._population.time)
-        self._population = population
+        if not isinstance(config, (dict, Mapping)):
+            states = self._listing().states
+            if len(config) != len(states):
+                raise ValueError(f"there are {len(states)} states, but {len(config)} counts")
+            config = dict(zip(states, config.tolist() if isinstance(config, np.ndarray) else config, strict=True))
+        self._population.replace(rounded_counts(config))
         self.add_config()
 
     def add_config(self) -> None:
         """Records the current configuration."""
-        # Ctrl-C may have come between the next two lines.
-        del self._rows[len(self.times) :]
-        self._rows.append(self._population.counts())
-        self.times.append(self.time)
+        self._record.add(self._population.row(), self._population.time)
 
     def sample_silence_time(self) -> float:
         """Resets, runs until nothing can change, and returns the exact time of the last change."""
@@ -135,23 +157,50 @@ class Simulation:
 
     def sample_future_configuration(self, time: float, num_samples: int = 100) -> History:
         """Independent samples of the configuration after `time` more, a row each. The simulation stays where it is."""
-        counts, span = self._population.counts(), exact(time, "the time")
-        table, speed = self._rulebook.table_for(counts)
-        rows = []
-        for _ in range(whole(num_samples, "num_samples")):
-            trial = Population(table, counts, speed, self.continuous_time, self.rng)
-            trial.advance(span)
-            rows.append(trial.counts())
-        return self._frame(pd.RangeIndex(len(rows), name="trial #"), rows)
+        rows = self._population.sample_futures(to_ticks(time, "the time"), whole(num_samples, "num_samples"))
+        return table_of(self._rulebook, rows, pd.RangeIndex(len(rows), name="trial #"))
+
+    @property
+    def n(self) -> int:
+        """The number of agents."""
+        return self._population.n
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The source of the seeds of trials, and of the number of interactions in continuous time."""
+        return self._population.rng
+
+    @rng.setter
+    def rng(self, rng: np.random.Generator) -> None:
+        self._population.rng = rng
 
     @property
     def time(self) -> float:
         """The time since the start or the last `reset`."""
-        return float(self._population.time)
+        return self._population.time / PER_UNIT
 
     @time.setter
     def time(self, time: float) -> None:
-        self._population.set_time(exact(time, "the time"))
+        self._population.set_clock(to_ticks(time, "the time"), self._population.rate)
+
+    @property
+    def times(self) -> list[float]:
+        """The times of the records."""
+        return self._record.times
+
+    @times.setter
+    def times(self, times: list[float]) -> None:
+        self._record = Record(self._rulebook, times, self._record.rows)
+
+    @property
+    def continuous_time(self) -> bool:
+        """Whether interactions come at random times, and not evenly spaced."""
+        return self._population.is_continuous
+
+    @continuous_time.setter
+    def continuous_time(self, is_continuous: bool) -> None:
+        self._population.set_clock(self._population.time, self._population.rate)
+        self._population.is_continuous = is_continuous
 
     @property
     def steps_per_time_unit(self) -> float:
@@ -159,9 +208,15 @@ class Simulation:
         rate = self._population.rate
         return int(rate) if rate.denominator == 1 else float(rate)
 
+    @steps_per_time_unit.setter
+    def steps_per_time_unit(self, steps: float) -> None:
+        if (rate := exact(steps, "steps_per_time_unit")) == 0:
+            raise ValueError("steps_per_time_unit must be above 0")
+        self._population.set_clock(self._population.time, rate)
+
     def time_to_steps(self, time: float) -> int:
         """The interactions in `time`; their mean, if time is continuous."""
-        return math.floor(exact(time, "the time") * self._population.rate)
+        return self._population.interactions_in(to_ticks(time, "the time"))
 
     def times_in_units(self, times: Iterable[float]) -> Any:
         """`times` as time spans, if there are `time_units`."""
@@ -171,89 +226,87 @@ class Simulation:
     @property
     def config_dict(self) -> dict[Any, int]:
         """The occupied states with their counts."""
-        return _schedule.config_dict(self._population)
+        return self._rulebook.config_dict(self._population.coded_counts())
 
     @property
     def history(self) -> History:
-        """The recorded configurations: a row for each time, and a column for each state that has come up."""
-        return self._frame(self._time_index(), list(self._rows))
+        """The recorded configurations: a row for each time, and a column for each state.
 
-    def _time_index(self) -> pd.Index[Any]:
-        if self.time_units is not None:
-            return pd.TimedeltaIndex(self.times_in_units(self.times))
-        return pd.Index(self.times, name=f"time ({'continuous units' if self.continuous_time else 'n interactions'})")
+        If a function has more than 300 states, only those that have come up have a column.
+        """
+        return self._record.history(self.time_units, self._time_name)
 
-    def _frame(self, index: pd.Index[Any], rows: Sequence[Mapping[State, int]]) -> History:
-        table = self._population.table
-
-        def with_all_states() -> History:
-            table.rules.closure(table.states.known(), _rulebook.MAX_LISTED // 10)
-            return history_frame(index, rows, _rulebook.known_states(table))
-
-        frame = history_frame(index, rows, _rulebook.known_states(table))
-        frame._with_all_states = None if table.states.is_closed else with_all_states
-        self._columns_shown = frame.shape[1]
-        return frame
+    def _time_name(self) -> str:
+        if self.continuous_time:
+            return "time (continuous units)"
+        return f"time ({'n' if self.steps_per_time_unit == self.n else self.steps_per_time_unit} interactions)"
 
     @property
     def column_names(self) -> pd.MultiIndex | list[str]:
         """The columns of `history`."""
-        return column_names(_rulebook.known_states(self._population.table))
+        return self._record.columns().column_names
+
+    def _listing(self) -> Listing:
+        if self._rulebook.complete is not None:
+            return self._rulebook.complete
+        listing = self._rulebook.all_states()
+        if 0 < self._record.columns_shown < len(listing.codes):
+            message = "state_list has states that an earlier history had no column for: read the history again"
+            warnings.warn(message, stacklevel=3)
+        return listing
 
     @property
     def state_list(self) -> list[Any]:
         """All states that enough agents could reach. Finding them asks a function about all their pairs."""
-        table = self._population.table
-        if len(self._state_list) != len(table.states.known()):
-            _rulebook.find_all_states(table)
-            self._state_list = [private_copy(state) for state in _rulebook.known_states(table)]
-            if 0 < self._columns_shown < len(self._state_list):
-                message = "state_list has states that an earlier history had no column for: read the history again"
-                warnings.warn(message, stacklevel=2)
-        return self._state_list
+        return self._listing().state_list
 
     @property
     def state_dict(self) -> dict[Any, int]:
         """The position of each state in `state_list`."""
-        return {state: index for index, state in enumerate(self.state_list)}
+        return self._listing().state_dict
 
     def array_from_dict(self, d: Mapping[Any, float]) -> NDArray[np.int64]:
         """The counts of `d` in the order of `state_list`."""
-        return count_matrix([rounded_counts(d)], self.state_list).ravel()
+        positions = self.state_dict
+        array = np.zeros(len(positions), dtype=np.int64)
+        for state, count in rounded_counts(d).items():
+            array[positions[state]] = count
+        return array
 
     @property
     def config_array(self) -> NDArray[np.int64]:
-        """The current counts in the order of `state_list`."""
-        return count_matrix([self._population.counts()], self.state_list).ravel()
+        """The current counts in the order of `state_list`. Writing to them changes the configuration, unrecorded.
+
+        Once the simulation moves on, the array keeps its counts and becomes read-only.
+        """
+        return self._population.config_array(self._rulebook.complete or self._listing())
 
     @property
     def configs(self) -> list[NDArray[np.int64]]:
         """The recorded counts in the order of `state_list`, an array for each of `times`."""
-        return list(count_matrix(self._rows, self.state_list))
-
-    @property
-    def simulator(self) -> SimulatorView:
-        """The attributes `n`, `t`, `config` and `silent` of ppsim's engine."""
-        return SimulatorView(self._population, lambda: self.config_array)
+        return self._record.configs(self._rulebook.complete or self._listing())
 
     def rule(self, a: State, b: State) -> Any:
         """What happens when `a` initiates and `b` responds, with `transition_order` applied."""
-        return self._population.table.result(a, b)
+        for state in a, b:
+            self._rulebook.encode(state)
+        return self._rulebook.table.result(a, b)
 
     @property
     def reactions(self) -> str:
         """Every way in which two agents can change, a line each."""
-        return _rulebook.describe(self._population.table, self.state_list, dict.fromkeys(self.state_list, 2))
+        states = self._listing().states
+        return _rulebook.describe(self._rulebook.table, states, dict.fromkeys(states, 2))
 
     @property
     def enabled_reactions(self) -> str:
         """Those of `reactions` for which there are agents now."""
-        return _rulebook.enabled(self._population.table, self._population.counts())
+        return self._rulebook.enabled(self._population.counts())
 
     @property
     def null_probability(self) -> float:
         """The chance that the next interaction changes no count."""
-        return _rulebook.null_probability(self._population.table, self._population.counts())
+        return _rulebook.null_probability(self._rulebook.table, self._population.counts())
 
     def add_snapshot(self, snap: Snapshot) -> None:
         """Shows `snap` now, and keeps it up to date during runs."""
@@ -278,26 +331,27 @@ class Simulation:
         return slider(self, var)
 
     def __getstate__(self) -> dict[str, Any]:
-        table = self._population.table
+        population, states = self._population.save(), self._rulebook.table.states
         return {
             "format": PICKLE_FORMAT,
             "rule": self._rulebook.arguments(),
-            "states": [table.states.decode(code) for code in table.states.known()],
-            "population": self._population.save(),
+            "states": self._rulebook.met_states(),
+            "population": population,
             "generator": self.rng.bit_generator.state,
             "settings": (self.seed, self.continuous_time, self.time_units),
             "initial": self._initial,
             "times": list(self.times),
-            "rows": list(self._rows),
+            "rows": [unpack(row, states) for row in self._record.rows],
+            "extras": {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES},
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)
-        self._rulebook = _rulebook.Rulebook(*saved["rule"])
-        self.seed, self.continuous_time, self.time_units = saved["settings"]
-        self.rng = np.random.default_rng()
-        self.snapshots = []
-        self._start({**dict.fromkeys(saved["states"], 0), **dict(saved["population"]["counts"])})
+        self._set_up(_rulebook.Rulebook(*saved["rule"]), *saved["settings"])
+        self._population.restart({**dict.fromkeys(saved["states"], 0), **dict(saved["population"]["counts"])})
         self._population.restore(saved["population"])
         self.rng.bit_generator.state = saved["generator"]
-        self._initial, self.times, self._rows = saved["initial"], saved["times"], saved["rows"]
+        self._initial = saved["initial"]
+        rows = [pack(row, self._rulebook.table.states) for row in saved["rows"]]
+        self._record = Record(self._rulebook, saved["times"], rows)
+        vars(self).update(saved.get("extras", {}))

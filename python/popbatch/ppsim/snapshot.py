@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from .._frames import count_matrix
-from .._values import State, natural_order, private_copy
-from ._rulebook import known_states
+from .._values import natural_order, private_copy
+from ._listing import Listing, Row
 
 if TYPE_CHECKING:
     from .simulation import Simulation
@@ -29,7 +27,8 @@ class Snapshot:
     simulation: Simulation
     update_time: float = 0.1
     time: float = 0.0
-    _counts: Mapping[State, int]
+    _row: Row = b""
+    _config: NDArray[np.int64] | None = None
 
     def initialize(self) -> None:
         """Called once `simulation` is set."""
@@ -40,13 +39,33 @@ class Snapshot:
         """Moves `time` and `config` to the record with this index, or else to the present."""
         simulation = self.simulation
         self.time = simulation.time if index is None else simulation.times[index]
-        self._counts = simulation.config_dict if index is None else simulation._rows[index]
-        vars(self).pop("config", None)
+        self._row = simulation._population.row() if index is None else simulation._record.rows[index]
+        self._config = None
 
-    @cached_property
+    @property
     def config(self) -> NDArray[np.int64]:
         """The counts in the order of the simulation's `state_list`."""
-        return count_matrix([self._counts], self.simulation.state_list).ravel()
+        if self._config is None:
+            self._config = self.simulation._listing().row_array(self._row)
+        return self._config
+
+    @config.setter
+    def config(self, config: NDArray[np.int64]) -> None:
+        self._config = config
+
+
+def updater(snapshots: list[Snapshot]) -> Callable[[], None]:
+    """A function that updates those of `snapshots` that have waited for their `update_time`, from now on."""
+    started = monotonic()
+    updated: dict[int, float] = {}
+
+    def update_due() -> None:
+        for snapshot in snapshots:
+            if monotonic() >= updated.get(id(snapshot), started) + snapshot.update_time:
+                snapshot.update()
+                updated[id(snapshot)] = monotonic()
+
+    return update_due
 
 
 class TimeUpdate(Snapshot):
@@ -75,6 +94,8 @@ class Plotter(Snapshot):
     `state_map` gives a state's category, or `None` to leave it out. They are sorted by `"categories"` or by `"states"`.
     """
 
+    _categorized: tuple[Listing, object, str] | None = None
+
     def __init__(
         self,
         state_map: Callable[[Any], Any] | None = None,
@@ -94,24 +115,28 @@ class Plotter(Snapshot):
 
         super().initialize()
         if self.ax is None:
-            self.fig, self.ax = pyplot.subplots(layout="constrained")
+            self.fig, self.ax = pyplot.subplots(layout="tight")
         self.ax.set_yscale(self.yscale)
         self.ax.set_ylabel("agents")
+        self._categorized = None
         self._tally([])
 
-    def _tally(self, rows: list[Mapping[State, int]]) -> NDArray[np.int64]:
+    def _tally(self, rows: list[Row]) -> NDArray[np.int64]:
         """Brings `categories` up to date, and counts them in each row."""
-        states = known_states(self.simulation._population.table)
-        category = {state: self.state_map(private_copy(state)) if self.state_map else state for state in states}
-        self.categories = [value for value in dict.fromkeys(category.values()) if value is not None]
-        if self.sort_by == "categories":
-            self.categories.sort(key=natural_order)
-        tallies: list[Counter[Any]] = [Counter() for _ in rows]
-        for tally, row in zip(tallies, rows, strict=True):
-            for state, count in row.items():
-                tally[category[state]] += count
-            del tally[None]
-        return count_matrix(tallies, self.categories)
+        listing = self.simulation._rulebook.columns(rows)
+        if self._categorized != (listing, self.state_map, self.sort_by):
+            copies = map(private_copy, listing.states)
+            self._category_of = list(map(self.state_map, copies) if self.state_map else copies)
+            self.categories = [value for value in dict.fromkeys(self._category_of) if value is not None]
+            if self.sort_by == "categories":
+                self.categories.sort(key=natural_order)
+            self._categorized = listing, self.state_map, self.sort_by
+        position = {category: index for index, category in enumerate(self.categories)}
+        tallies = np.zeros((len(self.categories), len(rows)), dtype=np.int64)
+        for category, counts in zip(self._category_of, listing.matrix(rows).T, strict=True):
+            if category in position:
+                tallies[position[category]] += counts
+        return tallies.T
 
     def _show(self) -> None:
         self.fig.canvas.draw_idle()
@@ -130,7 +155,7 @@ class StatePlotter(Plotter):
 
     def update(self, index: int | None = None) -> None:
         super().update(index)
-        heights = self._tally([self._counts])[0]
+        heights = self._tally([self._row])[0]
         if self._drawn != self.categories:
             for bars in list(self.ax.containers):
                 bars.remove()
@@ -151,7 +176,7 @@ class HistoryPlotter(Plotter):
 
     def update(self, index: int | None = None) -> None:
         super().update(index)
-        counts = self._tally(list(self.simulation._rows))
+        counts = self._tally(self.simulation._record.rows)
         for line in list(self.ax.lines):
             line.remove()
         for position, category in enumerate(self.categories):
@@ -162,19 +187,20 @@ class HistoryPlotter(Plotter):
             self.ax.legend()
         self.ax.relim()
         self.ax.autoscale_view()
-        self.ax.set_xlabel(self.simulation._time_index().name or f"time ({self.simulation.time_units})")
+        units = self.simulation.time_units
+        self.ax.set_xlabel(self.simulation._time_name() if units is None else f"time ({units})")
         self._show()
 
 
 def slider(simulation: Simulation, var: str) -> Any:
     """See `Simulation.snapshot_slider`."""
-    if var not in ("index", "time"):
+    if var.lower() not in ("index", "time"):
         raise ValueError(f"the slider goes by index or by time, not by {var!r}")
     try:
         import ipywidgets
     except ImportError as error:
         raise ImportError("snapshot_slider needs the package ipywidgets") from error
-    if var == "index":
+    if var.lower() == "index":
         index = ipywidgets.IntSlider(min=0, max=len(simulation.times) - 1)
         return ipywidgets.interactive(simulation.set_snapshot_index, index=index)
     time = ipywidgets.FloatSlider(min=0, max=simulation.times[-1], step=simulation.times[-1] / 1000 or 1)
