@@ -215,6 +215,16 @@ def test_set_config_keeps_the_clock_and_the_law():
     assert fit(samples, law_after(FLIP, {0: 4}, 3)) > ALPHA
 
 
+@pytest.mark.parametrize("top", [5, 1000])
+def test_null_probability_is_the_same_with_few_states_and_many(top):
+    def rule(a, b):
+        return {(min(a + 1, top), b): 0.5} if a >= b else (0, 0)
+
+    simulation = Simulation({0: 2, 1: 3, 2: 1, 3: 1, 4: 1}, rule, seed=1)
+    # Of 56 ordered pairs, 32 have a >= b.
+    assert simulation.null_probability == pytest.approx(32 / 2 / 56)
+
+
 def test_the_clock_can_be_set():
     simulation = Simulation({0: 100}, FLIP, seed=1)
     simulation.steps_per_time_unit, simulation.label = 50, "slow"

@@ -100,7 +100,8 @@ class Population:
 
     @property
     def n(self) -> int:
-        self.take_writes()
+        if self._lent:
+            self.take_writes()
         return self._instance.n
 
     @property

@@ -1,9 +1,8 @@
-"""The three kinds of rule that ppsim takes, and what can be told about them."""
+"""The three kinds of rule that ppsim takes, and the states that they lead to."""
 
 from __future__ import annotations
 
 import contextlib
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -73,7 +72,7 @@ class Rulebook:
         if isinstance(self._rule, list):
             self._fit_network(self._rule, counts)
         if self._order == "symmetric_enforced":
-            self.table.outcomes(_pairs_that_can_meet(self.table, counts))
+            self.table.outcomes(pairs_that_can_meet(self.table, counts))
         return [(self.encode(state), count) for state, count in counts.items()]
 
     def _fit_network(self, reactions: list[Reaction], counts: Mapping[State, int]) -> None:
@@ -135,8 +134,8 @@ class Rulebook:
             return self.all_states()
         return self.complete or self._list(self.table.states.known())
 
-    def columns(self, rows: Sequence[Row]) -> Listing:
-        """All states if they are few. Otherwise those that have come up, among them those of `rows`."""
+    def few_states(self) -> Listing | None:
+        """All states, if they have been listed or that is cheap."""
         if self.complete is None and not self._has_search_failed:
             met = self._met()
             # The rule may fail on a pair that never meets. If that pair does meet, the run reports it.
@@ -144,8 +143,12 @@ class Rulebook:
                 self._list_all(MAX_COLUMNS_LISTED)
             if self.complete is None:
                 self._unmet, self._has_search_failed = set(self.table.states.known()).difference(met), True
-        if self.complete is not None:
-            return self.complete
+        return self.complete
+
+    def columns(self, rows: Sequence[Row]) -> Listing:
+        """All states if they are few. Otherwise those that have come up, among them those of `rows`."""
+        if listing := self.few_states():
+            return listing
         if self._unmet:
             self._unmet.difference_update(np.unique(codes_and_counts(rows)[0]).tolist())
         return self._list(self._met())
@@ -172,11 +175,6 @@ class Rulebook:
             return self.known_states().config_dict(dict(counts))
         return {private_copy(states.decode(code)): count for code, count in counts}
 
-    def enabled(self, counts: Mapping[State, int]) -> str:
-        """`describe` for one configuration, without a list of all states."""
-        self.table.outcomes(_pairs_that_can_meet(self.table, counts))
-        return describe(self.table, self.known_states().states, counts)
-
 
 def _tidying(rule: Callable[..., Any], params: Mapping[str, Any], impossible: list[State]) -> Callable[..., Any]:
     def tidy_rule(a: State, b: State) -> Any:
@@ -186,32 +184,7 @@ def _tidying(rule: Callable[..., Any], params: Mapping[str, Any], impossible: li
     return tidy_rule
 
 
-def _pairs_that_can_meet(table: Table, counts: Mapping[State, int]) -> list[tuple[int, int]]:
+def pairs_that_can_meet(table: Table, counts: Mapping[State, int]) -> list[tuple[int, int]]:
+    """The ordered pairs of states for which there are agents."""
     present = {table.states.encode(state): count for state, count in counts.items() if count}
     return [(a, b) for a in present for b in present if a != b or present[a] > 1]
-
-
-def null_probability(table: Table, counts: Mapping[State, int]) -> float:
-    """The chance that the next interaction leaves the counts as they are."""
-    pairs, n = _pairs_that_can_meet(table, counts), sum(counts.values())
-    count = {table.states.encode(state): count for state, count in counts.items()}
-    chances = (sum(results.values()) for results in table.outcomes(pairs))
-    active = sum(count[a] * (count[b] - (a == b)) * chance for (a, b), chance in zip(pairs, chances, strict=True))
-    return max(0.0, 1 - active / (n * (n - 1)))
-
-
-def describe(table: Table, states: Sequence[State], counts: Mapping[State, int]) -> str:
-    """A line for each way in which two of the agents in `counts` can change, whichever of them initiates."""
-    rank = {table.states.encode(state): index for index, state in enumerate(states)}
-    pairs = _pairs_that_can_meet(table, counts)
-    chance: dict[tuple[int, ...], float] = defaultdict(float)
-    for (a, b), results in zip(pairs, table.outcomes(pairs), strict=True):
-        for (x, y), probability in results.items():
-            before, after = sorted([rank[a], rank[b]]), sorted([rank[x], rank[y]])
-            chance[(*before, *after)] += probability if a == b else probability / 2
-    width = max(len(str(state)) for state in states)
-    lines = []
-    for ranks, probability in sorted(chance.items()):
-        line = "{}, {}  -->  {}, {}".format(*(str(states[index]).rjust(width) for index in ranks))
-        lines.append(line if probability == 1 else f"{line}      with probability {probability}")
-    return "\n".join(lines)

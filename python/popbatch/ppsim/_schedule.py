@@ -53,10 +53,9 @@ class Schedule:
         spacing = _interval(self.history_interval(now / PER_UNIT), "history_interval")
         return None if spacing is None else now + spacing
 
-    def run_for(self, span: int, population: Population, record: Record, pause: Pause) -> None:
-        """Runs for a fixed time."""
-        now, spacing = population.time, self._spacing
-        end = now + span
+    def run_for(self, now: int, span: int, population: Population, record: Record, pause: Pause) -> None:
+        """Runs for a fixed time from `now`."""
+        end, spacing = now + span, self._spacing
         while now < end:
             due = now + spacing if spacing else self._next_record(now)
             if due is None or due >= end or (end - due < (due - now) >> 10 and _is_noise(due, end, span)):

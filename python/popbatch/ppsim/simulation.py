@@ -16,12 +16,13 @@ from .._numbers import exact, whole
 from .._pickling import PICKLE_FORMAT, check_pickle_format
 from .._rules import Rule
 from .._values import State
-from . import _rulebook
+from ._activity import Activity, describe, enabled
 from ._counts import rounded_counts
 from ._history import History
 from ._listing import Listing, pack, unpack
 from ._population import Population
 from ._record import Record, table_of
+from ._rulebook import Rulebook
 from ._schedule import Interval, Predicate, Schedule
 from ._simulator import SimulatorView
 from ._ticks import PER_UNIT, to_ticks
@@ -29,17 +30,8 @@ from .crn import Reaction
 from .snapshot import Snapshot, TimeUpdate, slider, updater
 
 # Any other attribute is one that a script has added, and is pickled as it is.
-_OWN_ATTRIBUTES = {
-    "seed",
-    "time_units",
-    "snapshots",
-    "simulator",
-    "_rulebook",
-    "_population",
-    "_record",
-    "_schedule",
-    "_initial",
-}
+_OWN_ATTRIBUTES = {"seed", "time_units", "snapshots", "simulator"}
+_OWN_ATTRIBUTES |= {"_activity", "_initial", "_population", "_record", "_rulebook", "_schedule"}
 
 
 class Simulation:
@@ -66,14 +58,14 @@ class Simulation:
     ) -> None:
         if simulator_method.lower() not in ("multibatch", "sequential"):
             raise ValueError(f"simulator_method must be MultiBatch or Sequential, not {simulator_method!r}")
-        self._set_up(_rulebook.Rulebook(rule, transition_order, volume, kwargs), seed, continuous_time, time_units)
+        self._set_up(Rulebook(rule, transition_order, volume, kwargs), seed, continuous_time, time_units)
         self._start(rounded_counts(init_config))
 
-    def _set_up(self, rulebook: _rulebook.Rulebook, seed: int | None, is_continuous: bool, units: str | None) -> None:
+    def _set_up(self, rulebook: Rulebook, seed: int | None, is_continuous: bool, units: str | None) -> None:
         self.seed, self.time_units = seed, units
         self.times_in_units([0])
         self.snapshots: list[Snapshot] = []
-        self._rulebook = rulebook
+        self._rulebook, self._activity = rulebook, Activity(rulebook.table)
         self._population = Population(rulebook, is_continuous or rulebook.is_network, np.random.default_rng(seed))
         self._schedule = Schedule(None, 1.0, 1.0)
         self.simulator = SimulatorView(self._population)
@@ -104,7 +96,7 @@ class Simulation:
         started = population.time
         try:
             if span is not None:
-                schedule.run_for(span, population, record, pause)
+                schedule.run_for(started, span, population, record, pause)
             elif callable(run_until):
                 schedule.run_to_predicate(run_until, population, record, pause)
                 self._record_end(started)
@@ -296,17 +288,20 @@ class Simulation:
     def reactions(self) -> str:
         """Every way in which two agents can change, a line each."""
         states = self._listing().states
-        return _rulebook.describe(self._rulebook.table, states, dict.fromkeys(states, 2))
+        return describe(self._rulebook.table, states, dict.fromkeys(states, 2))
 
     @property
     def enabled_reactions(self) -> str:
         """Those of `reactions` for which there are agents now."""
-        return self._rulebook.enabled(self._population.counts())
+        return enabled(self._rulebook, self._population.counts())
 
     @property
     def null_probability(self) -> float:
         """The chance that the next interaction changes no count."""
-        return _rulebook.null_probability(self._rulebook.table, self._population.counts())
+        counts = self._population.coded_counts()
+        if self._activity.table is not self._rulebook.table:
+            self._activity = Activity(self._rulebook.table)
+        return self._activity.null_probability(self._rulebook, counts, self._population.n)
 
     def add_snapshot(self, snap: Snapshot) -> None:
         """Shows `snap` now, and keeps it up to date during runs."""
@@ -347,7 +342,7 @@ class Simulation:
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)
-        self._set_up(_rulebook.Rulebook(*saved["rule"]), *saved["settings"])
+        self._set_up(Rulebook(*saved["rule"]), *saved["settings"])
         self._population.restart({**dict.fromkeys(saved["states"], 0), **dict(saved["population"]["counts"])})
         self._population.restore(saved["population"])
         self.rng.bit_generator.state = saved["generator"]

@@ -95,6 +95,8 @@ class Plotter(Snapshot):
     """
 
     _categorized: tuple[Listing, object, str] | None = None
+    # What the margins were last fitted to, or `None` if the axes are the user's own.
+    _laid_out: tuple[object, ...] | None = None
 
     def __init__(
         self,
@@ -115,7 +117,8 @@ class Plotter(Snapshot):
 
         super().initialize()
         if self.ax is None:
-            self.fig, self.ax = pyplot.subplots(layout="tight")
+            self.fig, self.ax = pyplot.subplots()
+            self._laid_out = ()
         self.ax.set_yscale(self.yscale)
         self.ax.set_ylabel("agents")
         self._categorized = None
@@ -139,6 +142,12 @@ class Plotter(Snapshot):
         return tallies.T
 
     def _show(self) -> None:
+        # Fitting the margins takes as long as drawing.
+        ax, size = self.ax, tuple(self.fig.get_size_inches())
+        shown = self.categories, size, ax.get_yscale(), ax.get_ylim(), ax.get_xlabel(), ax.get_ylabel()
+        if self._laid_out not in (None, shown):
+            self.fig.tight_layout()
+            self._laid_out = shown
         self.fig.canvas.draw_idle()
         self.fig.canvas.flush_events()
 
@@ -167,7 +176,8 @@ class StatePlotter(Plotter):
             self._drawn = self.categories
         for bar, height in zip(self.ax.containers[0], heights, strict=True):
             bar.set_height(height)
-        self.ax.set_title(f"Time {self.time:.3f}")
+        # Without a given height, finding one takes a quarter of each redrawing.
+        self.ax.set_title(f"Time {self.time:.3f}", y=1)
         self._show()
 
 
