@@ -1,4 +1,4 @@
-//! An exact simulator for population protocols, from 2 to 10^15 agents.
+//! An exact simulator for population protocols, from 2 to 10^18 agents.
 //!
 //! In a population protocol, a uniformly random ordered pair of distinct agents meets at each step, and a rule gives
 //! both their new states. This crate keeps only the number of agents in each state and applies many interactions at

@@ -25,7 +25,9 @@ def exact(value: Any, what: str) -> Fraction:
         raise ValueError(f"{what} must be finite and at least 0, not {value!r}")
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
-    return Fraction(repr(float(value)))
+    number = float(value)
+    # A large float is its exact value, as in 2.0**59, unless it was typed with few digits, as in 1.23e17.
+    return Fraction(number if number >= 2**53 and float(f"{number:.15g}") != number else repr(number))
 
 
 def near_whole(value: Any, what: str) -> Fraction:

@@ -97,7 +97,7 @@ def label_of(value: Any) -> int | str:
     """How results show the value of a parameter of Python rules."""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, numbers.Real) and 0 <= float(value) < 2**63 and value == int(float(value)):
+    if isinstance(value, numbers.Real) and 0 <= float(value) < 2**63 and value % 1 == 0:
         return whole(value, "a parameter")
     return name_of(value)
 

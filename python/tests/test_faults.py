@@ -133,7 +133,7 @@ def test_a_new_size_brings_its_own_time_scale(change):
     assert network.config_dict[c] == pytest.approx(10**7 / 2.5, abs=1.2e4)
 
 
-@pytest.mark.parametrize("n", [10**3, 10**6, 10**9, 10**12, 10**15])
+@pytest.mark.parametrize("n", [10**3, 10**6, 10**9, 10**12, 10**15, 10**18])
 def test_counts_given_as_floats_lose_no_agent(n):
     for per_mille in range(1, 1000, 7):
         share = per_mille / 1000

@@ -329,7 +329,7 @@ def test_random_rules_conserve_the_population_through_any_calls():
     ("rule", "init", "error", "cause"),
     [
         ({}, {"A": 1}, ValueError, "from 2 to 10"),
-        ({}, {"A": 10**15, "B": 1}, ValueError, "from 2 to 10"),
+        ({}, {"A": 10**18, "B": 1}, ValueError, "from 2 to 10"),
         ({}, {"A": 10**30}, ValueError, "at most"),
         ({}, {"A": -5, "B": 9}, ValueError, "count of 'A'"),
         ({}, {"A": 2.5}, ValueError, "whole number"),

@@ -8,9 +8,9 @@ use super::population::Group;
 use super::single;
 use crate::sampling::real;
 
-/// One single step from the comb, and its share for each occupied state.
-const COMB_STEP: f64 = 8.0;
-const COMB_PER_STATE: f64 = 0.06;
+/// One single step from the prefix sums, and its share for each occupied state.
+const PREFIX_SUM_STEP: f64 = 8.0;
+const PREFIX_SUM_PER_STATE: f64 = 0.06;
 /// One single step from the line, and what it costs more if each agent has a state of its own.
 const LINE_STEP: f64 = 12.0;
 const LINE_IF_ALL_DISTINCT: f64 = 15.0;
@@ -23,6 +23,12 @@ const CELLS_PER_MISS: f64 = 16.0;
 /// One skipping event, and its share for each occupied state.
 const EVENT: f64 = 26.0;
 const EVENT_PER_STATE: f64 = 3.0;
+/// A sparse batch, and finding the interaction at which it is cut. The rest is for each doubtful step.
+const SPARSE_BATCH: f64 = 200.0;
+const SPARSE_CUT: f64 = 500.0;
+const SPARSE_STEP: f64 = 40.0;
+const SPARSE_REACTION: f64 = 4.0;
+const SPARSE_EFFECT: f64 = 30.0;
 /// An epoch's skeleton, and its bookkeeping for each occupied state.
 const EPOCH: f64 = 1500.0;
 const EPOCH_PER_STATE: f64 = 200.0;
@@ -45,6 +51,17 @@ pub(super) const PLAN: f64 = 2000.0;
 pub(super) const PLAN_PER_STATE: f64 = 200.0;
 pub(super) const PLAN_PER_PAIR: f64 = 10.0;
 
+/// Listing an active pair's reactions, and reading a pair to find the message classes.
+pub(super) const LIST_PAIR: f64 = 80.0;
+pub(super) const CLASSIFY_PAIR: f64 = 5.0;
+/// An epoch's bookkeeping for each response of a class, a response that some agent has, and the number of responses at
+/// which cache misses double that.
+const EPOCH_PER_RESPONSE: f64 = 4.0;
+const RESPONSE: f64 = 12.0;
+const RESPONSES_IN_CACHE: f64 = 2000.0;
+/// A cell that had a state without a class.
+pub(super) const UNCLASSIFIED_CELL: f64 = 20.0;
+
 /// Limits on an epoch that bound its memory: the steps of its tangle, and its cost while it keeps a journal.
 const MAX_TANGLE: f64 = 1e7;
 const MAX_RECORDED_COST: f64 = 4e8;
@@ -52,13 +69,13 @@ const MAX_RECORDED_COST: f64 = 4e8;
 /// The longest epoch in parallel time, since an observer sees nothing within one.
 const MAX_SHARE: f64 = 0.125;
 
-/// Shares of the population are sorted into classes that halve, down to the least possible.
-const CLASSES: usize = 51;
+/// Shares of the population are sorted into sizes that halve, down to the least possible.
+const SIZES: usize = 61;
 
 /// The cost of one interaction made singly.
 pub(super) fn step(ranked: &[Group], size: u64) -> f64 {
-    if single::has_comb(ranked.len(), size) {
-        return COMB_STEP + COMB_PER_STATE * ranked.len() as f64;
+    if single::has_prefix_sums(ranked.len(), size) {
+        return PREFIX_SUM_STEP + PREFIX_SUM_PER_STATE * ranked.len() as f64;
     }
     let Spread { cold, uncached, .. } = Spread::new(ranked, size);
     LINE_STEP
@@ -91,17 +108,46 @@ pub(super) fn event(states: usize) -> f64 {
     EVENT + EVENT_PER_STATE * states as f64
 }
 
-/// An epoch's length and cost.
+/// The cost of a sparse batch on so many reactions and effects, with so many doubtful steps, and this chance of a cut.
+pub(super) fn sparse_batch((reactions, effects): (usize, usize), doubtful: f64, cut: f64) -> f64 {
+    let (reactions, effects) = (reactions as f64, effects as f64);
+    SPARSE_BATCH
+        + SPARSE_CUT * cut
+        + (1.0 + doubtful) * (SPARSE_STEP + SPARSE_REACTION * reactions + SPARSE_EFFECT * effects)
+}
+
+/// A batch's number of interactions and its cost.
 #[derive(Clone, Copy)]
-pub(super) struct Quote {
-    pub length: u64,
+pub(super) struct Estimate {
+    pub length: f64,
     pub cost: f64,
 }
 
-impl Quote {
+impl Estimate {
     pub fn per_interaction(self) -> f64 {
-        self.cost / real(self.length)
+        self.cost / self.length
     }
+}
+
+/// How the agents spread over message classes.
+#[derive(Default)]
+pub(super) struct ClassShares {
+    /// The counts of the classes and of the unclassified states.
+    pub groups: Vec<Group>,
+    /// The share of all agents that have each response, and that are in each cell which tells members apart.
+    pub responses: Vec<f64>,
+    pub members: Vec<f64>,
+}
+
+/// For each size of share that occurs: how many have it, and their sum.
+fn histogram(shares: &[f64]) -> Vec<(f64, f64)> {
+    let mut bins = vec![(0.0, 0.0); 2 * SIZES];
+    for &share in shares.iter().filter(|&&share| share > 0.0) {
+        let halvings = 1023_usize.saturating_sub((share.to_bits() >> 52) as usize).min(2 * SIZES - 1);
+        bins[halvings] = (bins[halvings].0 + 1.0, bins[halvings].1 + share);
+    }
+    bins.retain(|bin| bin.0 > 0.0);
+    bins
 }
 
 /// The cost of epochs on one configuration.
@@ -113,25 +159,29 @@ pub(super) struct EpochModel {
     /// The cost of a cache miss, and the most that one table has.
     miss: f64,
     misses: f64,
-    /// For each class of the product of two shares: how many pairs of states are in it, and their total share.
+    /// For each size of the product of two shares: how many pairs of states have it, and their total share.
     pairs: Vec<(f64, f64)>,
+    /// The same for the responses of message classes, with the cost of one, and for the cells that tell members apart.
+    responses: Vec<(f64, f64)>,
+    response: f64,
+    members: Vec<(f64, f64)>,
 }
 
 impl EpochModel {
     pub fn new(ranked: &[Group], size: u64) -> Self {
-        let mut classes = [(0.0, 0.0); CLASSES];
+        let mut sizes = [(0.0, 0.0); SIZES];
         for &(_, count) in ranked {
-            let class = &mut classes[(size.ilog2() - count.ilog2()) as usize];
-            *class = (class.0 + 1.0, class.1 + real(count) / real(size));
+            let bin = &mut sizes[(size.ilog2() - count.ilog2()) as usize];
+            *bin = (bin.0 + 1.0, bin.1 + real(count) / real(size));
         }
-        let occupied = || classes.iter().enumerate().filter(|(_, class)| class.0 > 0.0);
-        let mut pairs = vec![(0.0, 0.0); 2 * CLASSES];
+        let occupied = || sizes.iter().enumerate().filter(|(_, bin)| bin.0 > 0.0);
+        let mut pairs = vec![(0.0, 0.0); 2 * SIZES];
         for (i, row) in occupied() {
             for (j, column) in occupied() {
                 pairs[i + j] = (pairs[i + j].0 + row.0 * column.0, pairs[i + j].1 + row.1 * column.1);
             }
         }
-        pairs.retain(|class| class.0 > 0.0);
+        pairs.retain(|bin| bin.0 > 0.0);
         let Spread { states, cold, uncached } = Spread::new(ranked, size);
         Self {
             size: real(size),
@@ -140,15 +190,37 @@ impl EpochModel {
             miss: MISS_IN_EPOCH * cold,
             misses: states * states / CELLS_PER_MISS,
             pairs,
+            responses: Vec::new(),
+            response: 0.0,
+            members: Vec::new(),
         }
     }
 
+    /// The same by message classes, of `states` states in all.
+    pub fn by_classes(shares: &ClassShares, size: u64, states: usize) -> Self {
+        let responses = shares.responses.len() as f64;
+        Self {
+            fixed: EPOCH + EPOCH_PER_STATE * states as f64 + EPOCH_PER_RESPONSE * responses,
+            responses: histogram(&shares.responses),
+            response: RESPONSE * (1.0 + responses / RESPONSES_IN_CACHE).min(4.0),
+            members: histogram(&shares.members),
+            ..Self::new(&shares.groups, size)
+        }
+    }
+
+    /// Drawing the states of so many agents whose classes are known.
+    fn members(&self, agents: f64) -> f64 {
+        let used: f64 = self.responses.iter().map(|&(responses, share)| responses.min(agents * share)).sum();
+        self.response * used
+            + self.members.iter().map(|&(cells, share)| (cells * CELL).min(agents * share * AGENT)).sum::<f64>()
+    }
+
     fn table(&self, steps: f64, cell: f64) -> f64 {
-        let class = |&(cells, share): &(f64, f64)| {
+        let bin = |&(cells, share): &(f64, f64)| {
             let whole = cell * (1.0 + (SLOW_MEAN * cells / (steps * share)).min(1.0));
             (cells * (whole + self.uncached)).min(steps * share * (AGENT + self.uncached))
         };
-        self.pairs.iter().map(class).sum::<f64>() + self.miss * steps.min(self.misses)
+        self.pairs.iter().map(bin).sum::<f64>() + self.miss * steps.min(self.misses)
     }
 
     /// The expected number of steps in components of four or more.
@@ -157,29 +229,30 @@ impl EpochModel {
         length * 8.3 * slots.powi(3) / (1.0 + 3.0 * slots + 8.3 * slots.powi(3))
     }
 
-    pub fn quote(&self, length: u64) -> Quote {
+    pub fn estimate(&self, length: u64) -> Estimate {
         let (steps, slots) = (real(length), 2.0 * real(length) / self.size);
         let isolated = steps * (-2.0 * slots).exp();
         // The opening or the closing steps, and the forks, joins, relays or stars.
         let (leaves, middles) = (isolated * slots * (1.0 + slots), isolated * slots * slots / 3.0);
         let plain = self.table(isolated, CELL) + 2.0 * self.table(middles, CELL);
         let tables = plain + 2.0 * (self.table(leaves, TOSSED * CELL) + self.table(middles, TOSSED * CELL));
+        let members = self.members(2.0 * isolated) + 2.0 * self.members(leaves) + 3.0 * self.members(3.0 * middles);
         let tangle = self.tangle(steps);
         let tangle_step = TANGLE_STEP * (1.0 + tangle / TANGLE_IN_CACHE).min(8.0) + self.uncached + self.miss;
-        Quote { length, cost: self.fixed + tables + tangle * tangle_step }
+        Estimate { length: steps, cost: self.fixed + tables + members + tangle * tangle_step }
     }
 
     /// The cheapest epoch per interaction of at most `longest` steps. One that is longer than `unrecorded` keeps a journal.
     /// Lengths that cannot beat the `rival` cost per interaction are not tried.
-    pub fn best(&self, longest: u64, unrecorded: u64, rival: f64) -> Quote {
+    pub fn best(&self, longest: u64, unrecorded: u64, rival: f64) -> Estimate {
         let fitting = (MAX_TANGLE * self.size.powi(3) / 66.0).powf(0.25).max(MAX_TANGLE);
         let mut length = (MAX_SHARE * self.size).min(fitting).min(longest as f64);
-        let mut best = self.quote(1);
+        let mut best = self.estimate(1);
         while length >= 1.0 && self.fixed / length < best.per_interaction().min(rival) {
-            let quote = self.quote(length as u64);
-            let fits = quote.length <= unrecorded || quote.cost <= MAX_RECORDED_COST;
-            if fits && quote.per_interaction() < best.per_interaction() {
-                best = quote;
+            let estimate = self.estimate(length as u64);
+            let fits = length as u64 <= unrecorded || estimate.cost <= MAX_RECORDED_COST;
+            if fits && estimate.per_interaction() < best.per_interaction() {
+                best = estimate;
             }
             length *= 0.75;
         }

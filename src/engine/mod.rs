@@ -1,13 +1,15 @@
 //! Advances a vector of counts with exactly the law of one interaction at a time. It knows only state numbers.
 
-mod alarm;
 mod cost;
+mod countdown;
 mod epoch;
+mod interrupt;
 mod plan;
 mod population;
 mod rule;
 mod single;
 mod skip;
+mod sparse;
 mod watch;
 
 use popbatch_state_compiler::{RuleError, Table};
@@ -15,13 +17,14 @@ use rand::{RngExt, SeedableRng};
 
 use crate::error::Error;
 use crate::sampling::{Rng, real};
-use alarm::Alarm;
+use countdown::Countdown;
 use epoch::Epoch;
+use interrupt::Interrupt;
+pub(crate) use interrupt::ShouldInterrupt;
 pub use plan::Regime;
-use plan::{Method, Plan, Terms};
+use plan::{Method, Plan, Prepared, Terms};
 use population::{Group, Population};
 use single::Single;
-use skip::Skip;
 pub(crate) use watch::Goal;
 use watch::Watch;
 
@@ -32,9 +35,9 @@ pub const MAX_POPULATION: u64 = popbatch_state_compiler::MAX_POPULATION;
 pub(crate) fn population(counts: impl IntoIterator<Item = u64>) -> Result<u64, Error> {
     let n: u128 = counts.into_iter().map(u128::from).sum();
     let allowed = u64::try_from(n).ok().filter(|n| (2..=MAX_POPULATION).contains(n));
-    let remedy = if n < 2 { "at least 2" } else { "at most 10^15" };
+    let remedy = if n < 2 { "at least 2" } else { "at most 10^18" };
     allowed.ok_or_else(|| {
-        Error::input(format!("the population must have from 2 to 10^15 agents, not {n}: make it {remedy}"))
+        Error::input(format!("the population must have from 2 to 10^18 agents, not {n}: make it {remedy}"))
     })
 }
 
@@ -42,7 +45,8 @@ pub(crate) fn population(counts: impl IntoIterator<Item = u64>) -> Result<u64, E
 const WORK_PER_ADVANCE: f64 = 1e6;
 const WORK_PER_CHECKPOINT: f64 = 4e8;
 
-/// Settling forgets what was learnt about barriers, which must not happen after every epoch, however long.
+/// The engine *settles* where a checkpoint can be taken: it drops all but the counts and the generator. That forgets how
+/// fast the barriers are approached, so it must not happen after every epoch, however long these are.
 const PLANS_PER_CHECKPOINT: u64 = 8;
 
 /// The whole state of the random generator.
@@ -69,7 +73,8 @@ struct Core {
     interactions: u128,
     rng: Rng,
     watch: Watch,
-    alarm: Alarm,
+    countdown: Countdown,
+    interrupt: Interrupt,
 }
 
 impl Core {
@@ -77,14 +82,14 @@ impl Core {
     fn cover(&mut self, table: &Table) {
         self.population.cover(table);
         self.watch.cover(table);
-        self.alarm.cover(table.numbered());
+        self.countdown.cover(table.numbered());
     }
 }
 
 pub(crate) struct Engine {
     core: Core,
     single: Single,
-    skip: Skip,
+    prepared: Prepared,
     epoch: Epoch,
     regime: Regime,
     plan: Option<Plan>,
@@ -94,6 +99,8 @@ pub(crate) struct Engine {
     work: f64,
     /// The generator's state, while that and the counts are all that the future depends on.
     settled: Option<Seed>,
+    /// Whether an epoch was given up. Drawing another in its place would favour the epochs that are quickly done.
+    is_within_epoch: bool,
 }
 
 type Outcome = Result<Option<Stop>, RuleError>;
@@ -107,9 +114,16 @@ impl Engine {
         let population = Population::new(table, groups);
         let rng = Rng::from_seed(seed);
         Self {
-            core: Core { population, interactions, rng, watch: Watch::default(), alarm: Alarm::default() },
+            core: Core {
+                population,
+                interactions,
+                rng,
+                watch: Watch::default(),
+                countdown: Countdown::default(),
+                interrupt: Interrupt::default(),
+            },
             single: Single::default(),
-            skip: Skip::default(),
+            prepared: Prepared::default(),
             epoch: Epoch::default(),
             regime: Regime::Auto,
             plan: None,
@@ -117,6 +131,7 @@ impl Engine {
             plans: 0,
             work: 0.0,
             settled: Some(seed),
+            is_within_epoch: false,
         }
     }
 
@@ -127,9 +142,14 @@ impl Engine {
         self.inspect(table)
     }
 
+    /// Makes [`Engine::advance`] return from a long epoch, with that epoch undone, whenever `wanted` says so.
+    pub fn interrupt_when(&mut self, wanted: Option<ShouldInterrupt>) {
+        self.core.interrupt.wanted = wanted;
+    }
+
     /// Goes on for about a millisecond, or until `pause` interactions are reached. Where it pauses changes nothing.
     pub fn advance(&mut self, table: &mut Table, pause: u128) -> Outcome {
-        self.settled = None;
+        (self.settled, self.is_within_epoch) = (None, false);
         let mut work = 0.0;
         loop {
             let mut plan = match self.plan.take() {
@@ -160,19 +180,21 @@ impl Engine {
         core.watch.survey(table, &core.population);
         let budget = self.limit.map(|limit| limit - core.interactions);
         let terms = Terms { regime: self.regime, safe_length: self.epoch.safe_length(core), budget, turn: self.plans };
-        let plan = Plan::new(core, table, &mut self.skip, terms);
+        let plan = Plan::new(core, table, &mut self.prepared, terms);
         if matches!(plan.method, Method::Single) {
             self.single.start(core);
+            self.single.shorten(budget.unwrap_or(u128::MAX));
         }
         table.take_failure()?;
         self.plans += 1;
         self.work += plan.unit_cost * real(plan.units);
-        self.core.alarm.horizon = 0;
+        self.core.countdown.horizon = 0;
         Ok(plan)
     }
 
     /// Follows the plan for a while. If that ends it, the ranking and survey are current afterwards.
     fn follow(&mut self, table: &mut Table, plan: &mut Plan, pause: u128, work: &mut f64) -> Outcome {
+        self.refuse_overflow()?;
         let limit = self.limit.unwrap_or(u128::MAX);
         let up_to = |end: u128| end.saturating_sub(self.core.interactions).clamp(1, 1 << 60) as u64;
         let (budget, until_pause) = (up_to(limit), up_to(pause));
@@ -190,45 +212,64 @@ impl Engine {
             Method::Skip { max_activity } => {
                 self.arm(table, plan);
                 let (mut left, bounds) = (slice, skip::Bounds { pause, limit, max_activity });
-                let paused = self.skip.run(&mut self.core, table, &mut left, bounds) == skip::Exit::Paused;
+                let paused = self.prepared.skip.run(&mut self.core, table, &mut left, bounds) == skip::Exit::Paused;
                 if paused && !table.has_failed() { slice - left } else { plan.units }
             }
-            Method::Batch { length } => {
+            Method::Sparse => {
+                self.arm(table, plan);
+                self.prepared.sparse.run(&mut self.core, table, slice, pause, limit).unwrap_or(plan.units)
+            }
+            Method::Epochs { length, by_classes } => {
                 let (safe, cautious) = match self.regime {
                     Regime::Auto => {
                         (length.min(self.epoch.safe_length(&self.core)), self.epoch.cautious_length(&self.core))
                     }
                     _ => (length, length),
                 };
-                self.epoch.run(&mut self.core, table, safe.min(cautious), budget);
+                let classes = by_classes.then_some(&self.prepared.classes);
+                let Some(unclassified) = self.epoch.run(&mut self.core, table, classes, (safe.min(cautious), budget))
+                else {
+                    (*work, self.is_within_epoch) = (f64::INFINITY, true);
+                    return table.take_failure().map(|()| None);
+                };
+                // Classes are found anew once the states without one have cost as much as that does.
+                plan.overhead += cost::UNCLASSIFIED_CELL * real(unclassified);
+                let is_stale =
+                    plan.overhead > cost::PLAN + cost::CLASSIFY_PAIR * real(self.prepared.classes.pairs_read);
                 // The few epochs in which the length builds up come on top of the plan.
-                u64::from(safe <= cautious && !table.has_failed())
+                if is_stale { plan.units } else { u64::from(safe <= cautious) }
             }
         };
         plan.units -= made;
         *work += plan.unit_cost * real(made);
         table.take_failure()?;
-        if self.limit.is_none() && self.core.interactions == u128::MAX {
-            return Err("the run needs more than 2^128 interactions, which is the limit".into());
-        }
-        let batched = matches!(plan.method, Method::Batch { .. });
-        if batched || plan.units == 0 || self.core.interactions >= limit || self.core.alarm.rings() {
+        self.refuse_overflow()?;
+        let batched = matches!(plan.method, Method::Epochs { .. });
+        if batched || plan.units == 0 || self.core.interactions >= limit || self.core.countdown.has_run_out() {
             return self.inspect(table);
         }
         Ok(None)
     }
 
-    /// Sets the alarm again if it has rung. The ranking must then be current.
+    fn refuse_overflow(&self) -> Result<(), RuleError> {
+        if self.limit.is_none() && self.core.interactions == u128::MAX {
+            return Err("the run needs more than 2^128 interactions, which is the limit".into());
+        }
+        Ok(())
+    }
+
+    /// Sets the countdown again if it has run out. The ranking must then be current.
     fn arm(&mut self, table: &Table, plan: &Plan) {
         let core = &mut self.core;
-        if core.alarm.rings() {
+        if core.countdown.has_run_out() {
             core.cover(table);
-            core.alarm.arm(&core.watch, plan.units);
+            core.countdown.arm(&core.watch, plan.units);
             match plan.method {
                 Method::Single => {
-                    core.population.ranked().iter().for_each(|group| core.alarm.weigh(&core.watch, group.0))
+                    core.population.ranked().iter().for_each(|group| core.countdown.weigh(&core.watch, group.0))
                 }
-                _ => self.skip.states().for_each(|id| core.alarm.weigh(&core.watch, id)),
+                Method::Sparse => self.prepared.sparse.watch(core),
+                _ => self.prepared.skip.states().for_each(|id| core.countdown.weigh(&core.watch, id)),
             }
         }
     }
@@ -240,17 +281,25 @@ impl Engine {
             core.population.recount(table, groups);
         }
         core.population.rank();
-        core.alarm.horizon = 0;
+        core.countdown.horizon = 0;
         let met = core.watch.survey(table, &core.population);
         table.take_failure()?;
         Ok(met.map(Stop::Condition).or(self.limit.filter(|&limit| core.interactions >= limit).map(|_| Stop::Limit)))
+    }
+
+    /// Ends a run. It settles the engine, unless the next run must draw the same epoch again.
+    pub fn end(&mut self) {
+        if !self.is_within_epoch {
+            self.settle();
+        }
     }
 
     /// Drops all that the future depends on besides the counts and the generator, and returns the latter's state.
     pub fn settle(&mut self) -> Seed {
         let seed = *self.settled.get_or_insert_with(|| self.core.rng.random());
         self.core.rng = Rng::from_seed(seed);
-        (self.plan, self.plans, self.work) = (None, 0, 0.0);
+        (self.plan, self.plans, self.work, self.is_within_epoch) = (None, 0, 0.0, false);
+        self.prepared.class_delay = 0.0;
         self.epoch.forget_rates();
         seed
     }

@@ -73,12 +73,12 @@ impl Skip {
         }
     }
 
-    /// The states that must have a weight in the alarm.
+    /// The states that must have a weight in the countdown.
     pub fn states(&self) -> impl Iterator<Item = Id> {
         self.rows.iter().map(|row| row.id)
     }
 
-    /// Goes on until `events` is used up, the count of interactions passes `pause` or reaches `limit`, the alarm rings,
+    /// Goes on until `events` is used up, the count of interactions passes `pause` or reaches `limit`, the countdown runs out,
     /// a rule fails, or the share of active pairs exceeds `max_activity`.
     pub fn run(&mut self, core: &mut Core, table: &mut Table, events: &mut u64, bounds: Bounds) -> Exit {
         let per_pair = 1.0 / core.population.pairs();
@@ -96,7 +96,7 @@ impl Skip {
             *events -= 1;
             self.event(core, table, total);
             let paused = core.interactions >= bounds.pause.min(bounds.limit) || *events == 0;
-            if paused || core.alarm.rings() || table.has_failed() {
+            if paused || core.countdown.has_run_out() || table.has_failed() {
                 return Exit::Paused;
             }
         }
@@ -139,7 +139,7 @@ impl Skip {
             }
         };
         let rows = [self.relocate(core, table, initiator, x), self.relocate(core, table, responder, y)];
-        core.alarm.record(&core.watch, (a, b), (x, y));
+        core.countdown.record(&core.watch, (a, b), (x, y));
         for row in rows {
             // New pairs can meet only if the count was 0 or 1, and it has risen by at most 2.
             if self.rows[row].unknown > 0 && self.rows[row].count <= 3 {
@@ -177,7 +177,7 @@ impl Skip {
     fn track_new(&mut self, core: &mut Core, table: &mut Table, id: Id) -> usize {
         core.cover(table);
         core.population.list(table, id);
-        core.alarm.weigh(&core.watch, id);
+        core.countdown.weigh(&core.watch, id);
         self.track(id)
     }
 

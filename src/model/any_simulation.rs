@@ -33,7 +33,11 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
         let typed = |condition: &Condition<AnyState>| {
             condition.clone().relabelled(|label, state: &M::State| label(&AnyState::new(state.clone())))
         };
-        let until = Until { conditions: until.conditions.iter().map(typed).collect(), limit: until.limit };
+        let until = Until {
+            conditions: until.conditions.iter().map(typed).collect(),
+            limit: until.limit,
+            interrupt: until.interrupt.clone(),
+        };
         self.run_observed(&until, |simulation| observer(simulation))
     }
 

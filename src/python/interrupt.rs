@@ -1,5 +1,6 @@
 //! Lets Ctrl-C reach work that runs detached from the interpreter.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,12 +10,33 @@ use std::time::{Duration, Instant};
 use pyo3::prelude::*;
 
 use super::raised;
+use crate::engine::ShouldInterrupt;
 use crate::error::Result;
 use crate::model::AnySimulation;
 use crate::trial::Observer;
 
 /// Attaching can wait 5 ms for a busy thread, so it must be rare.
 const SIGNAL_PERIOD: Duration = Duration::from_millis(100);
+
+thread_local! {
+    /// What a signal handler has raised within a long batch, and when the handlers last ran there.
+    static RAISED: Cell<Option<PyErr>> = const { Cell::new(None) };
+    static POLLED: Cell<Option<Instant>> = const { Cell::new(None) };
+}
+
+/// Gives up a long batch once a signal handler raises. The next [`Signals::poll`] passes that on.
+pub(super) fn on_signal() -> Option<ShouldInterrupt> {
+    Some(Arc::new(|| {
+        let mut raised = RAISED.take();
+        if raised.is_none() && POLLED.get().is_none_or(|polled| polled.elapsed() >= SIGNAL_PERIOD) {
+            raised = Python::attach(|py| py.check_signals()).err();
+            POLLED.set(Some(Instant::now()));
+        }
+        let is_wanted = raised.is_some();
+        RAISED.set(raised);
+        is_wanted
+    }))
+}
 
 /// Runs Python's signal handlers now and then.
 pub(super) struct Signals {
@@ -35,6 +57,7 @@ impl Signals {
 
     /// Also calls `attached`, on those occasions on which it attaches.
     pub fn poll_and(&mut self, attached: impl FnOnce(Python<'_>) -> PyResult<()>) -> PyResult<()> {
+        RAISED.take().map_or(Ok(()), Err)?;
         if self.due.is_some_and(|due| Instant::now() >= due) {
             Python::attach(|py| py.check_signals().and_then(|()| attached(py)))?;
             self.due = Some(Instant::now() + SIGNAL_PERIOD);

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::condition::PyCondition;
 use super::instance::{Codes, PyInstance};
-use super::interrupt::Signals;
+use super::interrupt::{Signals, on_signal};
 use super::rules::Key;
 use crate::engine::Seed;
 use crate::model::{AnySimulation, AnyState};
@@ -101,7 +101,11 @@ impl PySimulation {
             let mut all: Vec<_> = conditions.iter().map(by_code).collect();
             all.extend(inner.ends.iter().filter(|_| to_end).cloned());
             let asked = all.len();
-            let mut run = Run { until: Until { conditions: all, limit }, conditions: &conditions, signals };
+            let mut run = Run {
+                until: Until { conditions: all, limit, interrupt: on_signal() },
+                conditions: &conditions,
+                signals,
+            };
             let stop = match grid {
                 Some(grid) => run.record(inner, &grid)?,
                 None => run.advance(&mut *inner.simulation)?,
@@ -121,7 +125,11 @@ impl PySimulation {
     /// observer is called again, after about a millisecond.
     fn advance(&self, py: Python<'_>, limit: Option<u128>, to_silence: bool) -> PyResult<bool> {
         py.detach(|| {
-            let until = Until { conditions: to_silence.then(Condition::silent).into_iter().collect(), limit };
+            let until = Until {
+                conditions: to_silence.then(Condition::silent).into_iter().collect(),
+                limit,
+                interrupt: on_signal(),
+            };
             let (mut signals, mut is_start, mut polled) = (None::<Signals>, true, Ok(()));
             let stop = self.inner()?.simulation.run(&until, &mut |_| {
                 polled = match &mut signals {

@@ -1,4 +1,4 @@
-//! Rejection from a bent normal curve, for binomial and hypergeometric laws of variance 2 or more.
+//! Rejection from a normal proposal whose right tail is stretched, for binomial and hypergeometric laws of variance 2 or more.
 //!
 //! Both laws are products of 1/c! over the cells c of a small table, half of which rise with the variate x while the
 //! others fall. Add ½ to each cell, and let Aᵢ be the cells' values where the table is balanced and δ the distance of
@@ -65,9 +65,12 @@ impl Bell {
         loop {
             let proposal = self.propose(StandardNormal.sample(rng));
             let uniform: f64 = rng.random();
-            // ln u is at most u − 1.
-            if uniform - 1.0 < proposal.at_least {
+            // ln u is at most 2(u − 1)/(u + 1), and at least (u − 1)/u.
+            if 2.0 * (uniform - 1.0) < proposal.at_least * (uniform + 1.0) {
                 return proposal.x as u64;
+            }
+            if uniform - 1.0 >= proposal.at_most * uniform {
+                continue;
             }
             let ln_uniform = uniform.ln();
             if ln_uniform < proposal.at_least

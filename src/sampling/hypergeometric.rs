@@ -1,8 +1,9 @@
-//! The hypergeometric law: inversion below a mean of 10, rejection from there on. For populations up to 2⁵¹.
+//! The hypergeometric law: inversion below a mean of 10, rejection from there on. For populations up to 2⁶²,
+//! or of any size if few items are marked.
 
 use super::bell::{Bell, Cell};
 use super::inversion::invert;
-use super::{Rng, SMALL_MEAN, ln_1p, real};
+use super::{MAX_MEAN, MAX_TOTAL, Rng, SMALL_MEAN, ln_1p, real};
 
 /// How many of `marked` items are among `draws` drawn without replacement from `total`.
 #[inline(always)]
@@ -10,22 +11,46 @@ pub fn hypergeometric(rng: &mut Rng, total: u64, marked: u64, draws: u64) -> u64
     debug_assert!(marked <= total && draws <= total);
     // Count in the smallest cell of the 2×2 table, and translate back.
     let (fewer_marked, fewer_draws) = (marked.min(total - marked), draws.min(total - draws));
-    let mut x = smallest_cell(rng, total, fewer_marked, fewer_draws);
+    let mut x = match fewer_draws <= MAX_MEAN {
+        true => smallest_cell(rng, real(total), real(fewer_marked), real(fewer_draws)),
+        false => in_parts(rng, total, fewer_marked.max(fewer_draws), fewer_marked.min(fewer_draws)),
+    };
     if fewer_marked != marked {
         x = fewer_draws - x;
     }
     if fewer_draws != draws { marked - x } else { x }
 }
 
+/// The same for any total, if at most half of the items are drawn and fewer than [`MAX_MEAN`] are marked.
+pub(crate) fn hypergeometric_wide(rng: &mut Rng, total: u128, marked: u64, draws: u128) -> u64 {
+    match total <= MAX_TOTAL.into() {
+        true => hypergeometric(rng, total as u64, marked, draws as u64),
+        false => smallest_cell(rng, total as f64, real(marked), draws as f64),
+    }
+}
+
+/// Makes the draws in parts, each with a mean that a float resolves.
+#[cold]
+fn in_parts(rng: &mut Rng, total: u64, marked: u64, draws: u64) -> u64 {
+    if draws <= MAX_MEAN {
+        return smallest_cell(rng, real(total), real(marked), real(draws));
+    }
+    let mut found = 0;
+    for done in (0..draws.div_ceil(MAX_MEAN)).map(|part| part * MAX_MEAN) {
+        found += hypergeometric(rng, total - done, marked - found, (draws - done).min(MAX_MEAN));
+    }
+    found
+}
+
+/// `k` of `n` items are marked and `d` are drawn, neither more than half.
 #[inline(always)]
-fn smallest_cell(rng: &mut Rng, total: u64, marked: u64, draws: u64) -> u64 {
-    let (n, k, d) = (real(total), real(marked), real(draws));
-    if k * d >= SMALL_MEAN * n && total > 0 {
+fn smallest_cell(rng: &mut Rng, n: f64, k: f64, d: f64) -> u64 {
+    if k * d >= SMALL_MEAN * n && n > 0.0 {
         bell(n, k, d).sample(rng, || cells(n, k, d))
-    } else if marked.min(draws) == 0 {
+    } else if k * d == 0.0 {
         0
     } else {
-        small_mean(rng, n, real(marked.max(draws)), real(marked.min(draws)))
+        small_mean(rng, n, k.max(d), k.min(d))
     }
 }
 

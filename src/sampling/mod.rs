@@ -17,9 +17,10 @@ pub(crate) mod fit;
 mod tests;
 
 pub use binomial::binomial;
-pub(crate) use binomial::heads;
+pub(crate) use binomial::{binomial_wide, heads};
 pub(crate) use geometric::geometric;
 pub use hypergeometric::hypergeometric;
+pub(crate) use hypergeometric::hypergeometric_wide;
 pub(crate) use uniform::{below, fill_below, shuffle};
 
 /// The generator. `rand` promises that its stream never changes.
@@ -28,7 +29,14 @@ pub type Rng = rand::rngs::Xoshiro256PlusPlus;
 /// Below this mean, inversion is used. From it on the variance is at least 2, as [`bell`] requires.
 const SMALL_MEAN: f64 = 10.0;
 
-/// Converts a count. Going through `i64` takes one instruction, where `u64 as f64` takes several.
+/// A larger mean is drawn in parts. Up to it, rounding the parameters to floats moves a mean by less than 10⁻⁸ of the
+/// standard deviation, and the variate is put together from the mean's whole part and an offset, in integers.
+const MAX_MEAN: u64 = 1 << 49;
+
+/// The most trials or items that the samplers for 64 bits take.
+const MAX_TOTAL: u64 = 1 << 62;
+
+/// Converts a count, which is rounded if it is above 2⁵³. Going through `i64` takes one instruction, where `u64 as f64` takes several.
 #[inline(always)]
 pub(crate) fn real(count: u64) -> f64 {
     count as i64 as f64

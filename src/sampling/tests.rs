@@ -8,13 +8,13 @@ use super::uniform::two_below;
 use super::*;
 
 const RUNS: u32 = 1_000_000;
-const HUGE: u64 = 1_000_000_000_000_000;
+const HUGE: u64 = 1_000_000_000_000_000_000;
 
 /// The law on `low..=high` with P(x + 1) / P(x) = `ratio(x)`, within 10σ + 40 of its mean.
-fn law_from_ratios(low: u64, high: u64, mean: f64, sigma: f64, ratio: impl Fn(u64) -> f64) -> Vec<(u64, f64)> {
-    let reach = 10.0 * sigma + 40.0;
+fn law_from_ratios(low: u64, high: u64, mean: u64, sigma: f64, ratio: impl Fn(u64) -> f64) -> Vec<(u64, f64)> {
+    let reach = (10.0 * sigma) as u64 + 40;
     let mut ln_mass = 0.0;
-    let range = low.max((mean - reach) as u64)..=high.min((mean + reach) as u64);
+    let range = low.max(mean.saturating_sub(reach))..=high.min(mean + reach);
     let mut law: Vec<_> = range.map(|x| (x, 0.0)).collect();
     for (x, mass) in &mut law {
         *mass = ln_mass;
@@ -29,12 +29,18 @@ fn hypergeometric_law(n: u64, k: u64, d: u64) -> Vec<(u64, f64)> {
     let mean = real(k) * real(d) / real(n);
     let sigma = (mean * real(n - k) * real(n - d)).sqrt() / real(n);
     let ratio = |x| real(k - x) * real(d - x) / (real(x + 1) * real(n + x + 1 - k - d));
-    law_from_ratios((k + d).saturating_sub(n), k.min(d), mean, sigma, ratio)
+    law_from_ratios(
+        (k + d).saturating_sub(n),
+        k.min(d),
+        (u128::from(k) * u128::from(d) / u128::from(n)) as u64,
+        sigma,
+        ratio,
+    )
 }
 
 fn binomial_law(n: u64, p: f64) -> Vec<(u64, f64)> {
     let mean = real(n) * p;
-    law_from_ratios(0, n, mean, (mean * (1.0 - p)).sqrt(), |x| real(n - x) / real(x + 1) * p / (1.0 - p))
+    law_from_ratios(0, n, mean as u64, (mean * (1.0 - p)).sqrt(), |x| real(n - x) / real(x + 1) * p / (1.0 - p))
 }
 
 #[test]
@@ -52,14 +58,14 @@ fn hypergeometric_has_its_law_on_every_branch() {
         (2600, 160, 150),
         (1_000_000, 100, 1000),
         (10_000_000_000, 1000, 100_000),
-        (HUGE, 90_000_000, 100_000_000),
-        (HUGE, HUGE - 3_000_000, HUGE - 1_000_000_000),
+        (HUGE, 3_000_000_000, 3_000_000_000),
+        (HUGE, HUGE - 3_000_000_000, HUGE - 1_000_000_000),
         // Rejection, from the smallest variance up.
         (40, 20, 20),
         (1000, 100, 100),
         (1000, 900, 130),
         (1_000_000, 500_000, 21),
-        (HUGE, 100_000_000, 100_000_000),
+        (HUGE, 3_200_000_000, 3_200_000_000),
         (100_000_000, 1_000_000, 40_000),
         (10_000_000_000, 7_000_000_000, 30_000_000),
         (HUGE, HUGE - 1_000_000_000, HUGE / 2 + 1),
@@ -78,13 +84,13 @@ fn binomial_has_its_law_on_every_branch() {
         (19, 0.5),
         (30, 0.9),
         (1 << 31, 1e-10),
-        (HUGE, 4e-15),
+        (HUGE, 4e-18),
         (20, 0.5),
         (1000, 0.01),
         (1000, 0.8),
-        (HUGE, 2e-14),
+        (HUGE, 2e-17),
         (10_000_000_000, 0.01),
-        (HUGE, 1.0 - 1e-7),
+        (HUGE, 1.0 - 1e-10),
     ];
     let mut rng = Rng::seed_from_u64(2);
     for (n, chance) in cases {
@@ -103,33 +109,79 @@ fn fair_coins_have_their_law_counted_or_not() {
     assert_eq!(heads(&mut rng, 0), 0);
 }
 
-/// At σ ≈ 10⁷ the symmetric laws are normal to within 10⁻⁷, and too wide to list.
+/// At σ ≥ 10⁷ the symmetric laws are normal to within 10⁻⁷, and too wide to list.
 #[test]
 fn the_widest_laws_have_the_right_shape_and_random_last_digits() {
     use statrs::distribution::{ContinuousCDF, Normal};
     let law: Vec<_> = (0..200).map(|bin| (bin, 0.005)).collect();
     let bin = |x: u64, mean: u64, variance: u64| {
-        let quantile = Normal::standard().cdf((real(x) - real(mean)) / real(variance).sqrt());
+        let quantile = Normal::standard().cdf((x as i64 - mean as i64) as f64 / real(variance).sqrt());
         (quantile * 50.0) as u64 * 4 + x % 4
     };
     let mut rng = Rng::seed_from_u64(3);
-    assert!(p_value(&law, RUNS, || bin(binomial(&mut rng, HUGE, 0.5), HUGE / 2, HUGE / 4)) > ALPHA);
-    assert!(
-        p_value(&law, RUNS, || bin(hypergeometric(&mut rng, HUGE, HUGE / 2, HUGE / 2), HUGE / 4, HUGE / 16)) > ALPHA
+    for (n, runs) in [(MAX_MEAN, RUNS), (HUGE, 30_000)] {
+        assert!(p_value(&law, runs, || bin(binomial(&mut rng, n, 0.5), n / 2, n / 4)) > ALPHA);
+        assert!(p_value(&law, runs, || bin(hypergeometric(&mut rng, n, n / 2, n / 2), n / 4, n / 16)) > ALPHA);
+    }
+    let shifted = || bin(binomial(&mut rng, HUGE, 0.5 + 1e-10), HUGE / 2, HUGE / 4);
+    assert!(p_value(&law, 30_000, shifted) < ALPHA, "a mean that is off by 2 parts in 10^10");
+}
+
+/// Beyond 2^100 the laws differ from those at 10^18 by less than 10⁻¹².
+#[test]
+fn the_wide_samplers_have_their_laws() {
+    let (mut rng, total) = (Rng::seed_from_u64(14), (1_u128 << 100) + 1);
+    for mean in [3, 400] {
+        let draw = || binomial_wide(&mut rng, total, real(mean) / total as f64);
+        assert!(p_value(&binomial_law(HUGE, real(mean) / real(HUGE)), RUNS, draw) > ALPHA, "{mean}");
+        let draw = || hypergeometric_wide(&mut rng, total, 2 * mean, total / 2);
+        assert!(p_value(&binomial_law(2 * mean, 0.5), RUNS, draw) > ALPHA, "{mean}");
+    }
+}
+
+/// A new version of `rand` or `rand_distr` must not change a seed's run unnoticed. These are the values on x86-64 Linux,
+/// one for each branch. They would differ elsewhere only if a logarithm were rounded across a threshold.
+#[test]
+fn each_sampler_keeps_its_values() {
+    let rng = &mut Rng::seed_from_u64(15);
+    let binomials = [(19, 0.4), (1000, 0.8), (1 << 40, 0.01), (HUGE, 0.3)].map(|(n, p)| binomial(rng, n, p));
+    let urns = [(20, 7, 5), (2600, 160, 150), (1000, 900, 130), (HUGE, HUGE / 3, HUGE / 5)];
+    let hypergeometrics = urns.map(|(n, k, d)| hypergeometric(rng, n, k, d));
+    let others = [
+        heads(rng, 100),
+        heads(rng, 10_000),
+        binomial_wide(rng, 1 << 90, 1e-20),
+        hypergeometric_wide(rng, 1 << 90, 5000, 1 << 89),
+    ];
+    let waits = [0.01, 1e-6, 1e-30].map(|p| geometric(rng, p));
+    let (mut points, mut order) = ([0; 4], [0, 1, 2, 3, 4, 5]);
+    fill_below(rng, 1000, &mut points);
+    shuffle(rng, &mut order);
+    let uniforms = (below(rng, HUGE), rng.random_range(1..=1_u128 << 70), points, order);
+    let found = format!("{binomials:?} {hypergeometrics:?} {others:?} {waits:?} {uniforms:?}");
+    assert_eq!(
+        found,
+        concat!(
+            "[4, 781, 10995100383, 299999999766470402] [1, 8, 120, 66666666756544009] [50, 4905, 12383539, 2492] ",
+            "[55, 1368097, 636932667267087513341272584080] ",
+            "(136272223921190092, 1129528712731001900573, [818, 336, 194, 674], [0, 1, 3, 5, 4, 2])"
+        )
     );
 }
 
 #[test]
 fn geometric_has_its_law_down_to_the_rarest_pair() {
     let mut rng = Rng::seed_from_u64(4);
-    for chance in [0.9, 0.07, 0.06, 9e-5, 1e-20, 1e-30_f64] {
+    for chance in [0.9, 0.07, 0.06, 9e-5, 1.1e-9, 9e-10, 1e-20, 1e-30_f64] {
         let width = (0.05 / chance).ceil();
         let beyond = |bin: u128| ((-chance).ln_1p() * width * bin as f64).exp();
         let law: Vec<_> = (0..600).map(|bin| (bin, beyond(bin) - beyond(bin + 1))).collect();
         let p = p_value(&law, RUNS, || geometric(&mut rng, chance) / width as u128);
         assert!(p > ALPHA, "{chance}: p = {p}");
     }
-    assert_eq!(geometric(&mut rng, 1.0), 0);
+    let last_bits: Vec<_> = (0..8).map(|bits| (bits, 0.125)).collect();
+    assert!(p_value(&last_bits, RUNS, || geometric(&mut rng, 1e-30) % 8) > ALPHA);
+    assert_eq!([1.0, 1e-300].map(|p| geometric(&mut rng, p)), [0, u128::MAX]);
 }
 
 #[test]

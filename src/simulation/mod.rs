@@ -94,10 +94,11 @@ impl<P: Protocol> Simulation<P> {
     pub fn run_observed(&mut self, until: &Until<P::State>, mut observer: impl FnMut(&Self) -> Next) -> Result<Stop> {
         self.table.source_mut().set_labels(until.conditions.iter().map(|c| c.label.clone()).collect());
         let goals = until.conditions.iter().map(|condition| condition.goal).collect();
+        self.engine.interrupt_when(until.interrupt.clone());
         let mut stop = self.engine.begin(&mut self.table, goals, until.limit).map_err(Error::rule)?;
         loop {
             if let Some(stop) = stop {
-                self.engine.settle();
+                self.engine.end();
                 return Ok(stop);
             }
             stop = match observer(self) {
@@ -140,7 +141,7 @@ impl<P: Protocol> Simulation<P> {
 
     /// A snapshot from which the rest of the run repeats, if one can be taken without changing the run.
     ///
-    /// That is so between runs, unless the last one failed, and about once a second in an observer.
+    /// That is so between runs, unless the last one failed or gave up an epoch, and about once a second in an observer.
     pub(crate) fn checkpoint(&self) -> Option<Snapshot<P::State>> {
         self.engine.settled_seed().map(|seed| self.snapshot_with(seed))
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use popbatch_state_compiler::Label;
 use popbatch_state_compiler::syntax::{Amount, Comparison};
 
-use crate::engine::Goal;
+use crate::engine::{Goal, ShouldInterrupt};
 
 /// A property of a configuration. A run stops at the exact interaction after which it first holds.
 ///
@@ -86,23 +86,25 @@ impl<S> Condition<S> {
 pub struct Until<S> {
     pub(crate) conditions: Vec<Condition<S>>,
     pub(crate) limit: Option<u128>,
+    /// While this says so, the observer is also called in the place of a long batch.
+    pub(crate) interrupt: Option<ShouldInterrupt>,
 }
 
 impl<S> Clone for Until<S> {
     fn clone(&self) -> Self {
-        Self { conditions: self.conditions.clone(), limit: self.limit }
+        Self { conditions: self.conditions.clone(), limit: self.limit, interrupt: self.interrupt.clone() }
     }
 }
 
 impl<S> Until<S> {
     /// Until the simulation has made `total` interactions, counted from its start.
     pub fn interactions(total: u128) -> Self {
-        Self { conditions: Vec::new(), limit: Some(total) }
+        Self { conditions: Vec::new(), limit: Some(total), interrupt: None }
     }
 
     /// Until `condition` holds.
     pub fn when(condition: Condition<S>) -> Self {
-        Self { conditions: vec![condition], limit: None }
+        Self { conditions: vec![condition], limit: None, interrupt: None }
     }
 
     /// Also stops when `condition` holds.

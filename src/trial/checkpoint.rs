@@ -85,7 +85,7 @@ impl Saved {
         if agents != u128::from(instance.n) {
             return Err(damaged(format!("it holds {agents} agents, not {}", instance.n)));
         }
-        if self.interactions > u128::MAX / 4
+        if self.interactions > u128::MAX / 8 * 7
             || Duration::try_from_secs_f64(self.seconds).is_err()
             || self.measures.sampled > self.interactions
         {

@@ -1,6 +1,7 @@
 //! One run: its stops, measures, trace, checkpoint and record.
 
 mod checkpoint;
+mod cutoff;
 pub(crate) mod disk;
 mod fallback;
 mod files;

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::checkpoint::Resumed;
+use super::cutoff::Cutoff;
 use super::fallback::FallbackWatch;
 use super::files::Files;
 use super::measures::{Measures, Quantities};
@@ -17,11 +18,7 @@ use super::trace::Trace;
 use super::{grouping, seed};
 use crate::error::{Error, Result};
 use crate::model::{AnySimulation, AnyState, End, Instance, Outcome, Pairs};
-use crate::simulation::{Next, Stop};
-
-/// How long a trial goes on in the hope of a point at which it can be saved, after its time limit and after Ctrl-C.
-const WAIT_AFTER_LIMIT: Duration = Duration::from_secs(5);
-const WAIT_AFTER_INTERRUPT: Duration = Duration::from_millis(700);
+use crate::simulation::{Next, Stop, Until};
 
 /// More threads than this are a slip of the finger.
 const MAX_THREADS: u64 = 4096;
@@ -100,19 +97,13 @@ pub(crate) fn run_trial(
         simulation.precompute()?;
     }
     let fallbacks = FallbackWatch::new(instance);
-    let mut trial = Running {
-        instance,
-        options,
-        observer,
-        files,
-        measures,
-        fallbacks,
-        started,
-        earlier_seconds: seconds,
-        cut: None,
-    };
+    let cutoff = Arc::new(Cutoff::new(options, started, files.checkpoint.is_some()));
+    let shared = Arc::clone(&cutoff);
+    let until = Until { interrupt: Some(Arc::new(move || shared.is_overdue())), ..stops.until() };
+    let mut trial =
+        Running { instance, observer, files, measures, fallbacks, started, earlier_seconds: seconds, cutoff: &cutoff };
     let mut failure = None;
-    let stop = simulation.run(&stops.until(), &mut |simulation| {
+    let stop = simulation.run(&until, &mut |simulation| {
         trial.observe(simulation).unwrap_or_else(|error| {
             failure = Some(error);
             Next::Stop
@@ -123,7 +114,7 @@ pub(crate) fn run_trial(
     if matches!(stop, Stop::Condition(_) | Stop::Limit) {
         trial.save(&*simulation)?;
     }
-    let cut = trial.cut.take().map_or(StoppedBy::Interrupt, |(by, _)| by);
+    let cut = cutoff.cause().map_or(StoppedBy::Interrupt, |(by, _)| by);
     let (stopped_by, end) = stops.explain(stop).unwrap_or((cut, None));
     trial.finish(&*simulation, seed, stopped_by, end)
 }
@@ -142,7 +133,6 @@ pub(crate) fn thread_pool(threads: Option<u64>, tasks: u64) -> Result<rayon::Thr
 /// All that goes with a running simulation.
 struct Running<'a> {
     instance: &'a Instance,
-    options: &'a Options,
     observer: &'a mut dyn Observer,
     files: &'a mut Files,
     measures: Measures,
@@ -150,25 +140,16 @@ struct Running<'a> {
     started: Instant,
     /// The wall time before the trial was resumed.
     earlier_seconds: f64,
-    /// Why the trial is to be cut short, and when at the latest.
-    cut: Option<(StoppedBy, Instant)>,
+    cutoff: &'a Cutoff,
 }
 
 impl Running<'_> {
     fn observe(&mut self, simulation: &dyn AnySimulation) -> Result<Next> {
-        if self.cut.is_none() {
-            if self.options.is_interrupted() {
-                self.cut = Some((StoppedBy::Interrupt, Instant::now() + WAIT_AFTER_INTERRUPT));
-            } else if self.options.time_limit.is_some_and(|limit| self.started.elapsed() >= limit) {
-                self.cut = Some((StoppedBy::TimeLimit, Instant::now() + WAIT_AFTER_LIMIT));
-            }
-        }
+        let cause = self.cutoff.cause();
         // Saving comes first, because a resumed trial makes this call again.
-        let wanted = self.cut.is_some() || self.files.checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.is_due());
+        let wanted = cause.is_some() || self.files.checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.is_due());
         let saved = wanted && self.save(simulation)?;
-        if let Some((_, latest)) = self.cut
-            && (saved || self.files.checkpoint.is_none() || Instant::now() >= latest)
-        {
+        if cause.is_some_and(|(_, is_overdue)| saved || is_overdue) {
             return Ok(Next::Stop);
         }
         if let Some(warning) = self.fallbacks.poll(simulation, false) {

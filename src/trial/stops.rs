@@ -50,7 +50,7 @@ impl Stops {
 
     pub fn until(&self) -> Until<AnyState> {
         let conditions = self.conditions.iter().map(|(_, end)| end.condition.clone());
-        Until { conditions: conditions.collect(), limit: self.limit() }
+        Until { conditions: conditions.collect(), limit: self.limit(), interrupt: None }
     }
 
     /// What a stop of the simulation means for the trial, or `None` for an interruption.

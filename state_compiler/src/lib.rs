@@ -19,7 +19,7 @@ pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, MAX_SIDE, Step, 
 pub type Id = u32;
 
 /// The largest population.
-pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
+pub const MAX_POPULATION: u64 = 1_000_000_000_000_000_000;
 
 /// The quantity that a bound is on unless it names another.
 pub const TIME: &str = "parallel_time";

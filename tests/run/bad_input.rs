@@ -8,7 +8,7 @@ fn each_mistake_is_named() {
     folder.write("sum.pp", "A + B -> A + A : 0.6\nA + B -> B + B : 0.6\n");
     for (arguments, cause) in [
         ("epidemic -n 1", "at least 2"),
-        ("epidemic -n 1e16", "10^15"),
+        ("epidemic -n 1e19", "10^18"),
         ("epidemic -n -5", "negative"),
         ("epidemic -n 2.5", "fractional"),
         ("epidemic -n 1e30", "overflows"),
@@ -21,9 +21,9 @@ fn each_mistake_is_named() {
         ("simple-majority -p h=2", "from 3"),
         ("stable-majorty", "`stable-majority`"),
         ("stable-majority -p junta_levl=2", "`junta_level`"),
-        ("approximate-majority --init A=1.5,B=2", "fractional"),
+        ("approximate-majority --init A=1.5,B=2", "not a whole number"),
         ("approximate-majority --init A=2^64,B=2", "overflows"),
-        ("approximate-majority --init A=2^63,B=2^63", "10^15"),
+        ("approximate-majority --init A=2^63,B=2^63", "10^18"),
         ("sum.pp --init A=5,B=5", "above 1"),
         ("epidemic --trials 0", "at least 1"),
         ("epidemic --threads 1e6", "threads"),

@@ -90,3 +90,18 @@ fn a_closed_pipe_ends_the_command_quietly() {
     assert_eq!(parse(&first)["n"], 10);
     assert_eq!(running.succeed().1, "");
 }
+
+#[test]
+fn the_largest_population_is_exact_to_the_last_agent_in_every_file() {
+    let folder = Folder::new();
+    folder.write("p.pp", "L + F -> L + M\ninit L = 1, F = n - 1");
+    let inputs = "p.pp -n 999999999999999999 --until count(M)>=1000001 --seed 1";
+    let run = format!("run {inputs} --trace t.csv --checkpoint c.json");
+    let result = folder.json(&run);
+    assert_eq!(result["counts"]["F"], 999_999_999_998_999_997_u64);
+    assert!(folder.read("t.csv").contains(",F,999999999998999997") && folder.json(&run) == result);
+    folder.streams(&format!("sweep {inputs} --out rows.csv"));
+    folder.streams("merge rows.csv --out copy.csv");
+    assert!(folder.read("copy.csv").contains("p.pp,999999999999999999,"));
+    folder.streams("report copy.csv t.csv --out report");
+}

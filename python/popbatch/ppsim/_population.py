@@ -71,8 +71,8 @@ class Population:
 
     def _admit(self, counts: Mapping[State, int]) -> list[tuple[int, int]]:
         rulebook, n = self.rulebook, sum(counts.values())
-        if not 2 <= n <= 10**15:
-            raise ValueError(f"the population must have from 2 to 10^15 agents, not {n}")
+        if not 2 <= n <= 10**18:
+            raise ValueError(f"the population must have from 2 to 10^18 agents, not {n}")
         coded = rulebook.admit(counts)
         if self._fitted != (rulebook.table, n):
             self._instance = _native.Instance.of_rules(rulebook.table.rules, coded)

@@ -14,8 +14,8 @@ type Pair = (Id, Id);
 /// Steps that are alike.
 #[derive(Clone, Copy)]
 pub(super) struct Cell {
-    pair: Pair,
-    count: u64,
+    pub pair: Pair,
+    pub count: u64,
     /// Whether the column's agent initiates.
     turned: bool,
 }

@@ -1,9 +1,11 @@
 //! The regime that advances by epochs of about n^(3/4) interactions. `docs/algorithm.md` argues its exactness.
 
 mod cells;
+mod classes;
 mod cut;
 mod guide;
 mod journal;
+mod members;
 mod occupancy;
 mod skeleton;
 mod tables;
@@ -14,11 +16,14 @@ mod urn;
 use popbatch_state_compiler::Table;
 
 use super::Core;
+use super::interrupt::Interrupted;
+use super::watch::Barrier;
 use crate::sampling::real;
+pub(super) use classes::Classes;
 use cut::Hazard;
 use occupancy::Occupancy;
 use skeleton::Skeleton;
-use tables::{Place, Tables};
+use tables::{Context, Place, Tables};
 use tangle::Tangle;
 
 #[derive(Default)]
@@ -29,60 +34,101 @@ pub(super) struct Epoch {
     tangle: Tangle,
     /// For each barrier, the blockers that it lost per step when it was last within reach of an epoch.
     loss_rates: Vec<f64>,
+    /// Scratch: the same before this epoch.
+    earlier_rates: Vec<f64>,
     /// The longest epoch so far. Those rates say little about a much longer one.
     longest: u64,
 }
 
 impl Epoch {
-    /// Makes about `length` interactions and at most `budget`, or fewer if it reaches a barrier first.
+    /// Makes about `length` interactions and at most `budget`, or fewer if it reaches a barrier first. Returns the number
+    /// of cells that had a state without a class.
     ///
-    /// Needs a current ranking and survey. If a rule fails, nothing changes, and the same epoch is drawn next time.
-    pub fn run(&mut self, core: &mut Core, table: &mut Table, length: u64, budget: u64) {
+    /// Needs a current ranking and survey. If a rule fails or the caller interrupts, it returns `None`. Nothing has then
+    /// changed, and the same epoch is drawn next time.
+    pub fn run(
+        &mut self,
+        core: &mut Core,
+        table: &mut Table,
+        classes: Option<&Classes>,
+        (length, budget): (u64, u64),
+    ) -> Option<u64> {
+        let (rewind, learnt) = (core.rng.clone(), self.longest);
+        self.earlier_rates.clone_from(&self.loss_rates);
+        core.interrupt.work = 0;
+        if self.attempt(core, table, classes, (length, budget)).is_err() {
+            (core.rng, self.longest) = (rewind, learnt);
+            self.loss_rates.clone_from(&self.earlier_rates);
+            return None;
+        }
+        Some(classes.map_or(0, |_| self.tables.members.unclassified_cells))
+    }
+
+    fn attempt(
+        &mut self,
+        core: &mut Core,
+        table: &mut Table,
+        classes: Option<&Classes>,
+        (length, budget): (u64, u64),
+    ) -> Result<(), Interrupted> {
         let rewind = core.rng.clone();
         let steps = self.occupancy.draw(&mut core.rng, core.population.size, length, budget);
         self.skeleton.draw(&mut core.rng, &self.occupancy.agents, steps);
         let recording = is_exposed(core, steps);
-        self.tables.run(table, &mut core.rng, &mut core.population, &self.skeleton, recording);
-        let dropped = self.tangle.run(table, &mut core.rng, &self.skeleton, self.tables.fresh());
+        let mut cx = Context { table, rng: &mut core.rng, classes, interrupt: &mut core.interrupt };
+        self.tables.run(&mut cx, &mut core.population, &self.skeleton, recording)?;
+        let dropped = self.tangle.run(&mut cx, &self.skeleton, &mut self.tables, recording)?;
         if table.has_failed() {
-            core.rng = rewind;
-            return;
+            return Err(Interrupted);
         }
         core.cover(table);
         if !recording && is_exposed(core, steps) {
             // A state has come up that may call for a cut. The same epoch is drawn again, with its journal.
             core.rng = rewind;
-            return self.run(core, table, length, budget);
+            return self.attempt(core, table, classes, (length, budget));
         }
         self.longest = self.longest.max(steps);
-        let hazards = self.hazards(core, steps);
-        if hazards.is_empty() {
-            self.apply_whole(core, table);
-            core.interactions += u128::from(steps - dropped);
-        } else {
-            cut::apply_prefix(core, table, (&self.tables.journal, &self.tangle.events), steps, &hazards);
+        let hazards = self.hazards(core, classes, steps);
+        if !hazards.is_empty() {
+            return cut::apply_prefix(core, table, (&self.tables.journal, &self.tangle.events), steps, &hazards);
         }
+        self.apply_whole(core, table);
+        core.interactions += u128::from(steps - dropped);
+        Ok(())
     }
 
     /// The barriers that some order of this epoch's steps could reach.
-    fn hazards(&mut self, core: &Core, steps: u64) -> Vec<Hazard> {
-        self.loss_rates.resize(core.watch.barriers.len(), 0.0);
-        let mut hazards = Vec::new();
-        for (barrier, rate) in core.watch.barriers.iter().zip(&mut self.loss_rates) {
-            if barrier.distance > 2 * steps {
-                continue;
-            }
-            *rate = 0.0;
-            if core.watch.can_lose(barrier) {
-                let hazard = Hazard::new(&core.watch, barrier, core.population.counts.len());
-                let loss = hazard.total_loss(&self.tables.journal.events) + hazard.total_loss(&self.tangle.events);
-                *rate = real(loss) / real(steps);
-                if loss >= hazard.distance {
-                    hazards.push(hazard);
-                }
+    fn hazards(&mut self, core: &mut Core, classes: Option<&Classes>, steps: u64) -> Vec<Hazard> {
+        let (Core { watch, population, rng, .. }, Self { tables, tangle, .. }) = (core, &mut *self);
+        let hazard = |barrier: &Barrier| {
+            (barrier.distance <= 2 * steps && watch.can_lose(barrier))
+                .then(|| Hazard::new(watch, barrier, population.counts.len()))
+        };
+        let hazards: Vec<_> = watch.barriers.iter().map(hazard).collect();
+        let loss = |tables: &Tables, hazard: &Hazard| {
+            let by_class = classes.map_or(0, |classes| hazard.departures(tables.members.changes(classes)));
+            by_class + hazard.total_loss(&tables.journal.events) + hazard.total_loss(&tangle.events)
+        };
+        if let Some(classes) =
+            classes.filter(|_| hazards.iter().flatten().any(|hazard| loss(tables, hazard) >= hazard.distance))
+        {
+            tables.members.complete(classes, rng, &mut tables.journal);
+        }
+        let losses: Vec<u64> =
+            hazards.iter().map(|hazard| hazard.as_ref().map_or(0, |hazard| loss(tables, hazard))).collect();
+        self.loss_rates.resize(losses.len(), 0.0);
+        for ((barrier, &loss), rate) in watch.barriers.iter().zip(&losses).zip(&mut self.loss_rates) {
+            if barrier.distance <= 2 * steps {
+                // The rate so far counts as one more loss, or a short epoch without any would allow a very long one.
+                *rate =
+                    if *rate > 0.0 { real(loss + 1) / (real(steps) + 1.0 / *rate) } else { real(loss) / real(steps) };
             }
         }
         hazards
+            .into_iter()
+            .zip(losses)
+            .filter_map(|(hazard, loss)| hazard.filter(|hazard| loss >= hazard.distance))
+            .collect()
     }
 
     /// The longest epoch that is unlikely to need a cut, which is slow.
@@ -107,7 +153,7 @@ impl Epoch {
 
     fn apply_whole(&mut self, core: &mut Core, table: &mut Table) {
         let population = &mut core.population;
-        for &(id, untouched) in self.tables.fresh().groups() {
+        for &(id, untouched) in &self.tables.unchanged {
             population.counts[id as usize] = untouched;
         }
         let done = &mut self.tables.arrivals;
@@ -118,7 +164,7 @@ impl Epoch {
             population.list(table, id);
         }
         // Any other state that was held within the epoch was held on the way to another step.
-        let in_tangle = self.tangle.events.iter().flat_map(|event| [event.from.0, event.from.1]);
+        let in_tangle = (0..).zip(&self.tangle.is_passed).filter(|state| *state.1).map(|state| state.0);
         self.tables.passed.iter().copied().chain(in_tangle).for_each(|id| population.record_use(table, id));
     }
 }

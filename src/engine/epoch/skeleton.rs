@@ -20,7 +20,7 @@ pub(super) struct Skeleton {
     /// Steps that share no agent.
     pub isolated: u64,
     /// Opening steps: both agents are fresh, and one goes on to another step.
-    pub firsts: u64,
+    pub openings: u64,
     /// Steps between fresh agents that both go on to a closing step.
     pub forks: u64,
     /// Steps between agents that both come from an opening step.
@@ -30,7 +30,7 @@ pub(super) struct Skeleton {
     /// One agent comes from an opening step and goes on to a closing step, and its partner is fresh.
     pub stars: u64,
     /// Closing steps: one agent has met someone before, and its partner is fresh.
-    pub lasts: u64,
+    pub closings: u64,
     /// The tangle, but for its ends.
     pub knots: Vec<Knots>,
     /// Agents of the tangle with one pendant slot, and one core slot whose partner is among the knots.
@@ -55,8 +55,8 @@ impl Skeleton {
         self.forks = heads(rng, paths - self.relays);
         self.joins = paths - self.relays - self.forks;
         self.stars = stars;
-        self.firsts = cherries + stars + self.relays + 2 * self.joins;
-        self.lasts = cherries + stars + self.relays + 2 * self.forks;
+        self.openings = cherries + stars + self.relays + 2 * self.joins;
+        self.closings = cherries + stars + self.relays + 2 * self.forks;
     }
 
     /// Makes a uniform `core` of the `slots` of agents with several. Fills `knots`, and returns the numbers of agents

@@ -6,10 +6,13 @@
 use popbatch_state_compiler::{Id, Table};
 
 use super::cells::{Cell, Drawn, Sink};
+use super::classes::Classes;
 use super::journal::Journal;
+use super::members::Members;
 use super::skeleton::Skeleton;
-use super::urn::{Sample, Urn};
-use crate::engine::population::Population;
+use super::urn::{Drawing, Urn};
+use crate::engine::interrupt::{Interrupt, Interrupted};
+use crate::engine::population::{Group, Population};
 use crate::sampling::Rng;
 
 /// Steps are applied once this many cells or single steps have been drawn, while they are still in the cache.
@@ -44,100 +47,170 @@ impl Shape {
 
 #[derive(Default)]
 pub(super) struct Tables {
-    /// The agents that can be drawn, by [`Place`].
+    /// The agents that can be drawn, by [`Place`]. With classes, the urns hold classes, and `members` their states.
     urns: [Urn; 3],
+    pub members: Members,
     /// The agents that have arrived, by state number and [`Place`].
     pub arrivals: Vec<[u64; 3]>,
     /// The states that the pools held.
     pub passed: Vec<Id>,
-    rows: Sample,
+    /// The agents that are as they were. It has an entry for every state that was occupied.
+    pub unchanged: Vec<Group>,
+    rows: Drawing,
     drawn: Drawn,
     pub journal: Journal,
     recording: bool,
 }
 
-impl Tables {
-    pub fn fresh(&mut self) -> &mut Urn {
-        &mut self.urns[Outside as usize]
-    }
+/// All that the tables of one epoch work with.
+pub(super) struct Context<'a, 't> {
+    pub table: &'a mut Table<'t>,
+    pub rng: &'a mut Rng,
+    pub classes: Option<&'a Classes>,
+    pub interrupt: &'a mut Interrupt,
+}
 
+impl Context<'_, '_> {
+    fn classifies(&self, id: Id) -> bool {
+        self.classes.is_some_and(|classes| classes.contains(id))
+    }
+}
+
+impl Tables {
     /// Runs every table of `skeleton` on the ranked population, whose counts stay as they are.
     pub fn run(
         &mut self,
-        table: &mut Table,
-        rng: &mut Rng,
+        cx: &mut Context,
         population: &mut Population,
         skeleton: &Skeleton,
         recording: bool,
-    ) {
+    ) -> Result<(), Interrupted> {
         self.recording = recording;
         self.journal.clear();
         self.passed.clear();
         self.arrivals.clear();
-        self.arrivals.resize(table.numbered(), [0; 3]);
-        self.urns[Outside as usize].fill(population.ranked());
+        self.arrivals.resize(cx.table.numbered(), [0; 3]);
+        cx.classes.inspect(|classes| self.members.begin(classes, recording));
+        let groups = &mut self.rows.groups;
+        groups.clear();
+        groups.extend(population.ranked().iter().filter(|group| !cx.classifies(group.0)));
+        cx.classes.inspect(|classes| self.members.fill(classes, Outside, |id| population.counts[id as usize], groups));
+        self.urns[Outside as usize].fill(groups);
 
         let shape = |from, to| Shape { from, to };
-        self.one(table, rng, shape([Outside; 2], [Outside; 2]), skeleton.isolated);
-        self.one(table, rng, shape([Outside; 2], [Opened, Outside]), skeleton.firsts);
-        self.one(table, rng, shape([Outside; 2], [Closing; 2]), skeleton.forks);
+        self.one(cx, shape([Outside; 2], [Outside; 2]), skeleton.isolated)?;
+        self.one(cx, shape([Outside; 2], [Opened, Outside]), skeleton.openings)?;
+        self.one(cx, shape([Outside; 2], [Closing; 2]), skeleton.forks)?;
 
-        self.pool(table, population, Opened);
-        self.one(table, rng, shape([Opened; 2], [Outside; 2]), skeleton.joins);
-        self.one(table, rng, shape([Opened, Outside], [Outside, Closing]), skeleton.relays);
-        self.one(table, rng, shape([Opened, Outside], [Closing, Outside]), skeleton.stars);
-        let cherries = self.urns[Opened as usize].groups();
-        cherries.iter().for_each(|&(id, count)| self.arrivals[id as usize][Closing as usize] += count);
+        self.resolve(cx, &[(Outside, Opened)]);
+        self.pool(cx, population, Opened);
+        self.one(cx, shape([Opened; 2], [Outside; 2]), skeleton.joins)?;
+        self.one(cx, shape([Opened, Outside], [Outside, Closing]), skeleton.relays)?;
+        self.one(cx, shape([Opened, Outside], [Closing, Outside]), skeleton.stars)?;
+        self.resolve(cx, &[(Opened, Outside), (Opened, Closing), (Outside, Closing)]);
+        self.pass_on(cx, Opened, Closing);
         if recording {
-            self.journal.cherries.extend_from_slice(cherries);
+            self.journal.cherries.extend_from_slice(&self.unchanged);
         }
 
-        self.pool(table, population, Closing);
-        self.one(table, rng, shape([Closing, Outside], [Outside; 2]), skeleton.lasts);
+        self.pool(cx, population, Closing);
+        self.one(cx, shape([Closing, Outside], [Outside; 2]), skeleton.closings)?;
+        self.resolve(cx, &[(Closing, Outside), (Outside, Outside)]);
+        self.pass_on(cx, Closing, Outside);
+        Ok(())
+    }
+
+    /// Draws the states of `count` more fresh agents, in no particular order. This is the epoch's last draw.
+    pub fn draw_last(&mut self, cx: &mut Context, count: u64, states: &mut Vec<Id>) {
+        self.urns[Outside as usize].draw(cx.rng, count, &mut self.rows);
+        states.clear();
+        let mut found = |id, count| states.extend(std::iter::repeat_n(id, count as usize));
+        if let Some(classes) = cx.classes {
+            let groups = self.rows.groups.iter().copied().chain(self.rows.singles.iter().map(|&id| (id, 1)));
+            groups.for_each(|group| self.members.draw(classes, cx.rng, Outside, group, &mut found));
+        } else {
+            self.rows.groups.iter().for_each(|&(id, count)| found(id, count));
+            states.extend_from_slice(&self.rows.singles);
+        }
+        self.list_left(cx, Outside);
+    }
+
+    /// With classes, draws the states of the agents that have taken these routes.
+    fn resolve(&mut self, cx: &mut Context, routes: &[(Place, Place)]) {
+        if let Some(classes) = cx.classes {
+            routes.iter().for_each(|&(from, to)| self.members.resolve(classes, cx.rng, from, to, &mut self.arrivals));
+        }
+    }
+
+    /// Sets `unchanged` to the agents that are left at `place`.
+    fn list_left(&mut self, cx: &Context, place: Place) {
+        let urn = &self.urns[place as usize];
+        self.unchanged.clear();
+        match cx.classes {
+            Some(classes) => self.unchanged.extend(self.members.left(classes, place, urn)),
+            None => self.unchanged.extend_from_slice(urn.groups()),
+        }
+    }
+
+    /// Lets the agents that are left in a pool arrive at another place as they are.
+    fn pass_on(&mut self, cx: &Context, from: Place, to: Place) {
+        self.list_left(cx, from);
+        self.unchanged.iter().for_each(|&(id, count)| self.arrivals[id as usize][to as usize] += count);
     }
 
     /// Puts the agents that have arrived at `place` into its urn.
-    fn pool(&mut self, table: &Table, population: &mut Population, place: Place) {
-        population.cover(table);
+    fn pool(&mut self, cx: &Context, population: &mut Population, place: Place) {
+        population.cover(cx.table);
         let arrived = (0..).zip(&self.arrivals).map(|(id, arrivals)| (id, arrivals[place as usize]));
         let groups = &mut self.rows.groups;
         groups.clear();
         groups.extend(arrived.filter(|group| group.1 > 0));
-        population.sort(groups);
         self.passed.extend(groups.iter().map(|group| group.0));
+        groups.retain(|group| !cx.classifies(group.0));
+        population.sort(groups);
+        cx.classes.inspect(|classes| {
+            self.members.fill(classes, place, |id| self.arrivals[id as usize][place as usize], groups)
+        });
         self.urns[place as usize].fill(groups);
     }
 
     /// Draws one side of `steps` steps as rows, then each row's partners, and applies each cell at once.
     ///
     /// A pool should be the rows. The partners then come from the large urn, which hardly empties.
-    fn one(&mut self, table: &mut Table, rng: &mut Rng, shape: Shape, steps: u64) {
+    fn one(&mut self, cx: &mut Context, shape: Shape, steps: u64) -> Result<(), Interrupted> {
         if steps == 0 {
-            return;
+            return Ok(());
         }
-        let Self { urns, arrivals, rows, drawn, journal, recording, .. } = self;
-        urns[shape.from[0] as usize].draw(rng, steps, rows);
+        let Self { urns, members, arrivals, rows, drawn, journal, recording, .. } = self;
+        urns[shape.from[0] as usize].draw(cx.rng, steps, rows);
         let partners = &mut urns[shape.from[1] as usize];
         let mut sink =
             Sink { arrivals, shape, computed: partners.computed, events: recording.then_some(&mut journal.events) };
+        let mut apply = |cx: &mut Context, drawn: &mut Drawn| {
+            let work = drawn.steps.len() + drawn.cells.len();
+            cx.classes.inspect(|classes| members.meet(classes, cx.rng, shape, drawn));
+            sink.apply(cx.table, cx.rng, drawn);
+            cx.interrupt.poll(work)
+        };
         for &(row, size) in &rows.groups {
             let rest =
-                partners.draw_groups(rng, size, |column, count| drawn.cells.push(Cell::new((row, column), count)));
+                partners.draw_groups(cx.rng, size, |column, count| drawn.cells.push(Cell::new((row, column), count)));
             let start = drawn.steps.len();
             drawn.steps.resize(start + rest.draws, (row, 0));
-            partners.draw_singly(rng, rest, &mut drawn.steps[start..], |step| &mut step.1);
+            partners.draw_singly(cx.rng, rest, &mut drawn.steps[start..], |step| &mut step.1);
             if drawn.steps.len() + drawn.cells.len() >= PENDING {
-                sink.apply(table, rng, drawn);
+                apply(cx, drawn)?;
             }
         }
         // The rows of one agent need no chain, and get their partners together.
         for rows in rows.singles.chunks(PENDING) {
             let (start, rest) = (drawn.steps.len(), partners.all_singly(rows.len()));
             drawn.steps.extend(rows.iter().map(|&row| (row, 0)));
-            partners.draw_singly(rng, rest, &mut drawn.steps[start..], |step| &mut step.1);
-            sink.apply(table, rng, drawn);
+            partners.draw_singly(cx.rng, rest, &mut drawn.steps[start..], |step| &mut step.1);
+            apply(cx, drawn)?;
         }
-        sink.apply(table, rng, drawn);
+        apply(cx, drawn)?;
         journal.ends.push((shape, journal.events.len()));
+        Ok(())
     }
 }

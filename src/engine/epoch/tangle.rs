@@ -1,11 +1,12 @@
 //! The components that are too rare to batch: their steps are laid out and run one by one.
 
-use popbatch_state_compiler::{Id, Table};
+use popbatch_state_compiler::{Cells, Id};
 use rand::Rng as _;
 
 use super::journal::Event;
 use super::skeleton::Skeleton;
-use super::urn::{Sample, Urn};
+use super::tables::{Context, Tables};
+use crate::engine::interrupt::Interrupted;
 use crate::engine::rule::interact;
 use crate::sampling::{Rng, shuffle};
 
@@ -15,41 +16,59 @@ pub(super) struct Tangle {
     steps: Vec<[u32; 2]>,
     /// The owner of each core slot of the knots.
     core: Vec<u32>,
-    sample: Sample,
     /// The state of each agent in the tangle.
     pub states: Vec<Id>,
-    /// The steps that were made, in order.
+    /// By state number, whether some agent brought that state to a step.
+    pub is_passed: Vec<bool>,
+    /// The steps that were made, in order, if the epoch keeps a journal.
     pub events: Vec<Event>,
 }
 
 impl Tangle {
-    /// Runs the tangle on agents from `fresh`, and returns the number of steps dropped for drawing one agent twice.
-    pub fn run(&mut self, table: &mut Table, rng: &mut Rng, skeleton: &Skeleton, fresh: &mut Urn) -> u64 {
-        let agents = self.lay_out(rng, skeleton);
-        fresh.draw(rng, agents.into(), &mut self.sample);
-        self.states.clone_from(&self.sample.singles);
-        for &(id, count) in &self.sample.groups {
-            self.states.extend(std::iter::repeat_n(id, count as usize));
-        }
+    /// Runs the tangle on fresh agents, and returns the number of steps dropped for drawing one agent twice.
+    pub fn run(
+        &mut self,
+        cx: &mut Context,
+        skeleton: &Skeleton,
+        tables: &mut Tables,
+        recording: bool,
+    ) -> Result<u64, Interrupted> {
+        let agents = self.lay_out(cx.rng, skeleton);
+        tables.draw_last(cx, agents.into(), &mut self.states);
+        let Context { table, rng, interrupt, .. } = cx;
         shuffle(rng, &mut self.states);
+        interrupt.poll(self.states.len())?;
         shuffle(rng, &mut self.steps);
 
         self.events.clear();
+        self.is_passed.clear();
+        self.is_passed.resize(table.numbered(), false);
+        let mut dropped = 0;
         for chunk in self.steps.chunks(64) {
-            let coins = rng.next_u64();
-            for (bit, step) in chunk.iter().enumerate() {
-                if step[0] == step[1] {
+            interrupt.poll(chunk.len())?;
+            let mut coins = rng.next_u64();
+            let mut steps = chunk.iter().map(|&[u, v]| {
+                coins = coins.rotate_left(1);
+                let both = (u64::from(u) << 32 | u64::from(v)).rotate_left(32 * (coins & 1) as u32);
+                [(both >> 32) as usize, both as u32 as usize]
+            });
+            while let Some([u, v]) = match recording {
+                true => steps.next(),
+                false => run_routine(table.cells(), &mut steps, &mut self.states, &mut self.is_passed),
+            } {
+                if u == v {
+                    dropped += 1;
                     continue;
                 }
-                let side = (coins >> bit & 1) as usize;
-                let (u, v) = (step[side] as usize, step[1 - side] as usize);
                 let from = (self.states[u], self.states[v]);
                 let to = interact(table, rng, from.0, from.1);
                 (self.states[u], self.states[v]) = to;
-                self.events.push(Event { from, to, count: 1 });
+                (self.is_passed[from.0 as usize], self.is_passed[from.1 as usize]) = (true, true);
+                self.events.extend(recording.then_some(Event { from, to, count: 1 }));
+                self.is_passed.resize(table.numbered(), false);
             }
         }
-        (self.steps.len() - self.events.len()) as u64
+        Ok(dropped)
     }
 
     /// Lists the steps, in no particular order or direction, and returns the number of agents.
@@ -77,4 +96,21 @@ impl Tangle {
         }
         next
     }
+}
+
+/// Runs steps for as long as they are tabulated and deterministic, and returns the first that is not.
+#[inline(always)]
+fn run_routine(
+    cells: Cells,
+    steps: &mut impl Iterator<Item = [usize; 2]>,
+    states: &mut [Id],
+    is_passed: &mut [bool],
+) -> Option<[usize; 2]> {
+    steps.find(|&[u, v]| {
+        let from = (states[u], states[v]);
+        let Some(to) = cells.get(from.0, from.1).filter(|_| u != v) else { return true };
+        (states[u], states[v]) = to;
+        (is_passed[from.0 as usize], is_passed[from.1 as usize]) = (true, true);
+        false
+    })
 }

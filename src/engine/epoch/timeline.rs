@@ -13,6 +13,7 @@ use super::journal::{Event, Journal};
 use super::tables::Place::{Closing, Opened, Outside};
 use super::tables::{Place, Shape};
 use super::urn::Urn;
+use crate::engine::interrupt::{Interrupt, Interrupted};
 use crate::engine::population::Group;
 use crate::sampling::{Rng, real};
 
@@ -55,21 +56,29 @@ impl Links {
 }
 
 /// Shows `visit` every step that is not isolated, once, with its time. The same `rng` gives the same times.
-pub(super) fn replay(journal: &Journal, tangle: &[Event], rng: &mut Rng, mut visit: impl FnMut(f64, &Event)) {
+pub(super) fn replay(
+    journal: &Journal,
+    tangle: &[Event],
+    rng: &mut Rng,
+    interrupt: &mut Interrupt,
+    mut visit: impl FnMut(f64, &Event),
+) -> Result<(), Interrupted> {
     ascending_times(rng, tangle.len() as u64).zip(tangle).for_each(|(time, event)| visit(time, event));
 
-    let mut firsts = Links::new(journal, |shape, event| at(Opened, shape.to, event.to));
-    let mut lasts = Links::new(journal, |shape, event| at(Closing, shape.from, event.from));
+    let mut openings = Links::new(journal, |shape, event| at(Opened, shape.to, event.to));
+    let mut closings = Links::new(journal, |shape, event| at(Closing, shape.from, event.from));
     for &(state, count) in &journal.cherries {
         for _ in 0..count {
+            interrupt.poll(8)?;
             let (s, t): (f64, f64) = rng.random();
-            visit(s.min(t), &journal.events[firsts.draw(rng, state)]);
-            visit(s.max(t), &journal.events[lasts.draw(rng, state)]);
+            visit(s.min(t), &journal.events[openings.draw(rng, state)]);
+            visit(s.max(t), &journal.events[closings.draw(rng, state)]);
         }
     }
     for (shape, event) in journal.cells().filter(|(s, _)| s.from.contains(&Opened) || s.to.contains(&Closing)) {
         let before = shape.from.iter().filter(|&&place| place == Opened).count();
         for _ in 0..event.count {
+            interrupt.poll(12)?;
             // The middle step of three has `before` of the other two before it. Those two may come in either order.
             let mut times: [f64; 3] = rng.random();
             times.sort_unstable_by(f64::total_cmp);
@@ -79,11 +88,12 @@ pub(super) fn replay(journal: &Journal, tangle: &[Event], rng: &mut Rng, mut vis
             }
             visit(times[before], event);
             for (state, &time) in at(Opened, shape.from, event.from).zip(&others) {
-                visit(time, &journal.events[firsts.draw(rng, state)]);
+                visit(time, &journal.events[openings.draw(rng, state)]);
             }
             for (state, &time) in at(Closing, shape.to, event.to).zip(&others[before..]) {
-                visit(time, &journal.events[lasts.draw(rng, state)]);
+                visit(time, &journal.events[closings.draw(rng, state)]);
             }
         }
     }
+    Ok(())
 }

@@ -11,9 +11,13 @@ const FEW: f64 = 12.0;
 /// The same if most steps must compute their rule.
 const FEW_IF_COMPUTED: f64 = 4.0;
 
+/// Among this many states, an agent's is found by comparing with them all, which is faster than a chain for so many agents.
+const COMPARED: usize = 5;
+const FEW_IF_COMPARED: u64 = 40;
+
 /// Agents that were drawn: some counted by state, and the others one by one.
 #[derive(Default)]
-pub(super) struct Sample {
+pub(super) struct Drawing {
     pub groups: Vec<Group>,
     pub singles: Vec<Id>,
 }
@@ -53,8 +57,90 @@ impl Urn {
         &self.groups
     }
 
+    pub fn total(&self) -> u64 {
+        self.total
+    }
+
+    pub fn clear(&mut self) {
+        self.groups.clear();
+        self.guide.clear();
+        (self.total, self.computed) = (0, false);
+    }
+
+    /// Adds a group to an urn that has not been drawn from since it was cleared.
+    #[inline]
+    pub fn push(&mut self, group: Group) {
+        self.groups.push(group);
+        self.total += group.1;
+    }
+
+    /// Puts the largest group first, as it must be for many agents to be drawn fast. Nothing may have been drawn yet.
+    #[inline]
+    pub fn sort(&mut self) {
+        self.groups.sort_by_key(|group| std::cmp::Reverse(group.1));
+    }
+
+    /// Draws `draws` agents, and shows them to `found` in groups. A state may come more than once, or with no agents.
+    #[inline(always)]
+    pub fn draw_each(&mut self, rng: &mut Rng, draws: u64, mut found: impl FnMut(Id, u64)) {
+        let is_small = self.groups.len() <= COMPARED;
+        if let [(first, marked), (second, others)] = &mut self.groups[..]
+            && draws > FEW_IF_COMPARED / 2
+        {
+            let count = hypergeometric(rng, self.total, *marked, draws);
+            (*marked, *others, self.total) = (*marked - count, *others - (draws - count), self.total - draws);
+            found(*first, count);
+            return found(*second, draws - count);
+        }
+        let mut rest = match is_small && draws <= FEW_IF_COMPARED {
+            true => self.all_singly(draws as usize),
+            false => self.draw_groups(rng, draws, &mut found),
+        };
+        match self.groups.len() - rest.first {
+            _ if rest.draws == 0 => {}
+            ..=2 => self.draw_by_comparing::<1>(rng, rest, found),
+            3..=COMPARED => self.draw_by_comparing::<{ COMPARED - 1 }>(rng, rest, found),
+            _ => {
+                while rest.draws > 0 {
+                    let (mut sample, draws) = ([0; 64], rest.draws.min(64));
+                    self.draw_singly(rng, Rest { draws, ..rest }, &mut sample[..draws], |id| id);
+                    sample[..draws].iter().for_each(|&id| found(id, 1));
+                    (rest.agents, rest.draws) = (rest.agents - draws as u64, rest.draws - draws);
+                }
+            }
+        }
+    }
+
+    /// Draws the rest from at most `SUMS` + 1 states, whose running sums stay in registers.
+    #[inline(always)]
+    fn draw_by_comparing<const SUMS: usize>(&mut self, rng: &mut Rng, rest: Rest, mut found: impl FnMut(Id, u64)) {
+        let (groups, mut so_far) = (&mut self.groups[rest.first..], 0);
+        let mut sums: [u64; SUMS] = std::array::from_fn(|index| {
+            so_far += groups.get(index).map_or(0, |group| group.1);
+            so_far
+        });
+        let (mut local, total) = (rng.clone(), rest.agents - rest.draws as u64);
+        for agents in (total..rest.agents).rev() {
+            let point = below(&mut local, agents + 1);
+            sums = sums.map(|sum| sum - u64::from(point < sum));
+        }
+        (*rng, so_far) = (local, 0);
+        for (index, (id, left)) in groups.iter_mut().enumerate() {
+            let sum = sums.get(index).copied().unwrap_or(total);
+            found(*id, *left - (sum - so_far));
+            (*left, so_far) = (sum - so_far, sum);
+        }
+    }
+
+    /// Draws from an urn of one state.
+    #[inline(always)]
+    pub fn take(&mut self, draws: u64) {
+        self.total -= draws;
+        self.groups[0].1 = self.total;
+    }
+
     /// Replaces `sample` by `draws` agents.
-    pub fn draw(&mut self, rng: &mut Rng, draws: u64, sample: &mut Sample) {
+    pub fn draw(&mut self, rng: &mut Rng, draws: u64, sample: &mut Drawing) {
         sample.groups.clear();
         let rest = self.draw_groups(rng, draws, |id, count| sample.groups.push((id, count)));
         sample.singles.resize(rest.draws, 0);

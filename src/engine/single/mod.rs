@@ -1,7 +1,7 @@
 //! The regime that makes one interaction at a time.
 
-mod comb;
 mod line;
+mod prefix_sums;
 mod stretch;
 mod touched;
 
@@ -11,11 +11,11 @@ mod tests;
 use popbatch_state_compiler::{Cells, Id, MAX_SIDE, Table};
 
 use super::Core;
-use super::alarm::Alarm;
+use super::countdown::Countdown;
 use super::population::Group;
 use super::rule::decide;
 use crate::sampling::real;
-pub(super) use comb::has_comb;
+pub(super) use prefix_sums::has_prefix_sums;
 use stretch::Stretch;
 use touched::Pair;
 
@@ -40,14 +40,19 @@ impl Single {
         self.stretch.start(ranked, size);
     }
 
-    /// Makes up to `steps` interactions and returns how many. Stops early when the alarm rings or a rule fails. A step
+    /// Says, right after [`Single::start`], that the run ends after `steps`.
+    pub fn shorten(&mut self, steps: u128) {
+        self.stretch.shorten(steps);
+    }
+
+    /// Makes up to `steps` interactions and returns how many. Stops early when the countdown runs out or a rule fails. A step
     /// whose rule fails stays the next one, so that an error cannot bias the run.
     ///
-    /// The alarm must cover the results of the table's cells, and have weighed just the states held since it was armed.
+    /// The countdown must cover the results of the table's cells, and have weighed just the states held since it was armed.
     pub fn run(&mut self, core: &mut Core, table: &mut Table, steps: u64) -> u64 {
         let mut left = steps;
-        while left > 0 && !core.alarm.rings() && !table.has_failed() {
-            let (pairs, states) = self.stretch.next_pairs(&mut core.rng, left.min(core.alarm.horizon));
+        while left > 0 && !core.countdown.has_run_out() && !table.has_failed() {
+            let (pairs, states) = self.stretch.next_pairs(&mut core.rng, left.min(core.countdown.horizon));
             let (passed, dropped) = if self.look_up {
                 apply::<true>(core, table, pairs, states)
             } else {
@@ -72,14 +77,14 @@ impl Single {
     }
 }
 
-/// Lets `pairs` interact until the alarm rings or a rule fails. Returns how many were passed, and how many of those
+/// Lets `pairs` interact until the countdown runs out or a rule fails. Returns how many were passed, and how many of those
 /// were dropped for naming one agent twice.
 #[inline(never)]
 fn apply<const LOOK_UP: bool>(core: &mut Core, table: &mut Table, pairs: &[Pair], states: &mut [Id]) -> (usize, usize) {
     let (mut passed, mut dropped) = (0, 0);
     loop {
-        if LOOK_UP && !core.alarm.has_extra() {
-            passed += apply_routine(&mut core.alarm, table.cells(), &pairs[passed..], states);
+        if LOOK_UP && !core.countdown.has_extra() {
+            passed += apply_routine(&mut core.countdown, table.cells(), &pairs[passed..], states);
         }
         let Some(&[u, v]) = pairs.get(passed) else { break };
         let Ok([initiator, responder]) = states.get_disjoint_mut([u as usize, v as usize]) else {
@@ -94,46 +99,46 @@ fn apply<const LOOK_UP: bool>(core: &mut Core, table: &mut Table, pairs: &[Pair]
         }
         (*initiator, *responder) = to;
         passed += 1;
-        if !core.alarm.has_weighed(to.0) || !core.alarm.has_weighed(to.1) {
+        if !core.countdown.has_weighed(to.0) || !core.countdown.has_weighed(to.1) {
             admit(core, table, to);
         }
-        core.alarm.record(&core.watch, from, to);
-        if core.alarm.rings() {
+        core.countdown.record(&core.watch, from, to);
+        if core.countdown.has_run_out() {
             break;
         }
     }
     (passed, dropped)
 }
 
-/// Takes in states that no agent has held since the alarm was armed.
+/// Takes in states that no agent has held since the countdown was armed.
 #[cold]
 fn admit(core: &mut Core, table: &mut Table, (a, b): (Id, Id)) {
     core.cover(table);
     for id in [a, b] {
         core.population.record_use(table, id);
-        core.alarm.weigh(&core.watch, id);
+        core.countdown.weigh(&core.watch, id);
     }
 }
 
 /// Applies pairs for as long as they are tabulated and deterministic, lead to states that have been weighed, and leave
-/// the alarm quiet. Returns how many.
+/// the countdown running. Returns how many.
 #[inline(always)]
-fn apply_routine(alarm: &mut Alarm, cells: Cells, pairs: &[Pair], states: &mut [Id]) -> usize {
-    let made = if alarm.is_idle() {
+fn apply_routine(countdown: &mut Countdown, cells: Cells, pairs: &[Pair], states: &mut [Id]) -> usize {
+    let made = if countdown.is_idle() {
         apply_while(cells, pairs, states, |_, _| true)
     } else {
-        let (word, weights) = (&mut alarm.word, &alarm.weights[..]);
+        let (word, weights) = (&mut countdown.word, &countdown.weights[..]);
         let weight = move |(a, b): (Id, Id)| weights[a as usize] + weights[b as usize];
         apply_while(cells, pairs, states, move |from, to| {
             let next = word.wrapping_add(weight(to)).wrapping_sub(weight(from));
-            if Alarm::word_rings(next) {
+            if Countdown::word_has_run_out(next) {
                 return false;
             }
             *word = next;
             true
         })
     };
-    alarm.horizon -= made as u64;
+    countdown.horizon -= made as u64;
     made
 }
 

@@ -6,8 +6,8 @@
 
 use popbatch_state_compiler::Id;
 
-use super::comb::{Comb, has_comb};
 use super::line::Line;
+use super::prefix_sums::{PrefixSums, has_prefix_sums};
 use super::touched::{Pair, Touched};
 use crate::engine::population::Group;
 use crate::sampling::{Rng, fill_below, real};
@@ -29,8 +29,8 @@ pub(super) struct Stretch {
     slots: Vec<u32>,
     /// Scratch: the count of each slot.
     counts: Vec<u64>,
-    /// The urn is the comb if there is one.
-    comb: Option<Comb>,
+    /// The urn is the prefix sums if there are any.
+    prefix_sums: Option<PrefixSums>,
     line: Line,
     touched: Touched,
     draws_left: usize,
@@ -53,6 +53,11 @@ impl Stretch {
         self.lay();
     }
 
+    /// Ends a stretch that has just started after about `steps`, so that a short run draws no agents in vain.
+    pub fn shorten(&mut self, steps: u128) {
+        self.draws_left = (4 * steps.div_ceil(2).clamp(1, self.draws_left as u128 / 4)) as usize;
+    }
+
     /// From 1 to `most` coming pairs, and the states of the touched agents.
     pub fn next_pairs(&mut self, rng: &mut Rng, most: u64) -> (&[Pair], &mut [Id]) {
         if 2 * self.passed == self.drawn.len() {
@@ -69,7 +74,7 @@ impl Stretch {
     /// The whole population. A state may come more than once, or with no agents.
     pub fn groups(&self) -> impl Iterator<Item = Group> {
         let mut counts = vec![0; self.ids.len()];
-        count_urn(&self.comb, &self.line, &mut counts);
+        count_urn(&self.prefix_sums, &self.line, &mut counts);
         let touched = self.touched.held().iter().map(|&id| (id, 1));
         self.ids.iter().copied().zip(counts).chain(touched)
     }
@@ -84,8 +89,8 @@ impl Stretch {
         self.points.resize(draws, 0);
         self.drawn.resize(draws, 0);
         fill_below(rng, self.size, &mut self.points);
-        match &mut self.comb {
-            Some(comb) => comb.draw(&self.points, &mut self.touched, &mut self.drawn),
+        match &mut self.prefix_sums {
+            Some(prefix_sums) => prefix_sums.draw(&self.points, &mut self.touched, &mut self.drawn),
             None => self.line.draw(rng, &self.points, &mut self.touched, &mut self.drawn),
         }
     }
@@ -93,7 +98,7 @@ impl Stretch {
     /// Counts the urn and the touched agents. Empty slots are kept while they are the fewer, as most soon fill again.
     #[inline(never)]
     fn count_all(&mut self) {
-        count_urn(&self.comb, &self.line, &mut self.counts);
+        count_urn(&self.prefix_sums, &self.line, &mut self.counts);
         let mut counted = 0;
         while let Some(id) = tally(self.touched.held(), &mut counted, &self.slots, &mut self.counts) {
             self.add_slot(id, 0);
@@ -114,9 +119,10 @@ impl Stretch {
 
     /// Puts all agents into the urn. Beyond the least length, a stretch touches fewer than half of them on average.
     fn lay(&mut self) {
-        self.comb = has_comb(self.ids.len(), self.size).then(|| Comb::new(&self.ids, &self.counts, self.size));
+        self.prefix_sums =
+            has_prefix_sums(self.ids.len(), self.size).then(|| PrefixSums::new(&self.ids, &self.counts, self.size));
         let (slots, mut draws) = (self.ids.len() as u64, FREE_DRAWS);
-        if self.comb.is_none() {
+        if self.prefix_sums.is_none() {
             self.line.lay(&self.ids, &self.counts, self.size);
             // Laying costs per slot, and hitting a gap per draw. This balances the two.
             draws = (draws + DRAWS_PER_SLOT * slots).min((0.6 * (real(slots) * real(self.size)).sqrt()) as u64);
@@ -126,9 +132,9 @@ impl Stretch {
     }
 }
 
-fn count_urn(comb: &Option<Comb>, line: &Line, counts: &mut [u64]) {
-    match comb {
-        Some(comb) => comb.count(counts),
+fn count_urn(prefix_sums: &Option<PrefixSums>, line: &Line, counts: &mut [u64]) {
+    match prefix_sums {
+        Some(prefix_sums) => prefix_sums.count(counts),
         None => line.count(counts),
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use popbatch_state_compiler::{Compiled, Id, Numbering};
 use rand::{RngExt, SeedableRng};
 
-use super::comb::Comb;
+use super::prefix_sums::PrefixSums;
 use super::stretch::Stretch;
 use super::touched::Touched;
 use crate::engine::population::Group;
@@ -56,11 +56,11 @@ fn fit(groups: &[Group], law_of: &[Group], draws: usize, seed: u64) -> f64 {
 
 #[test]
 fn a_stretch_draws_independent_uniform_agents_from_either_urn() {
-    let combs = [(2, 1, 8), (20, 3, 52), (33, 1, 40), (96, 1, 128), (128, 4, 400), (96, 300, 64)];
+    let prefix_sums = [(2, 1, 8), (20, 3, 52), (33, 1, 40), (96, 1, 128), (128, 4, 400), (96, 300, 64)];
     let lines = [(129, 1, 64), (400, 2, 400), (130, 40, 480), (5, 7000, 64), (40, 1 << 43, 64)];
-    for (seed, (states, scale, draws)) in (0..).zip(combs.into_iter().chain(lines)) {
+    for (seed, (states, scale, draws)) in (0..).zip(prefix_sums.into_iter().chain(lines)) {
         let groups = uneven(states, scale);
-        // Where the line stands in for the comb, a stretch is shorter.
+        // Where the line stands in for the prefix sums, a stretch is shorter.
         let draws = if cfg!(target_arch = "x86_64") { draws } else { draws.min(64) };
         let p = fit(&groups, &groups, draws, seed);
         assert!(p > ALPHA, "{states} states, {} agents: p = {p:e}", size(&groups));
@@ -77,7 +77,7 @@ fn the_test_sees_one_agent_in_another_state() {
 }
 
 #[test]
-fn the_comb_draws_the_same_with_and_without_vector_instructions() {
+fn the_prefix_sums_draw_the_same_with_and_without_vector_instructions() {
     let mut rng = Rng::seed_from_u64(21);
     for slots in 1..=128 {
         let most = [2, 10, i16::MAX as u64 / slots][slots as usize % 3];
@@ -85,11 +85,12 @@ fn the_comb_draws_the_same_with_and_without_vector_instructions() {
         let (ids, size): (Vec<Id>, _) = ((100..).take(counts.len()).collect(), counts.iter().sum());
         let mut points = [0; 600];
         fill_below(&mut rng, size, &mut points);
-        let [vector, plain] = [Comb::draw, Comb::draw_plain].map(|draw| {
-            let (mut comb, mut touched, mut drawn) = (Comb::new(&ids, &counts, size), Touched::default(), [0; 600]);
+        let [vector, plain] = [PrefixSums::draw, PrefixSums::draw_plain].map(|draw| {
+            let (mut prefix_sums, mut touched, mut drawn) =
+                (PrefixSums::new(&ids, &counts, size), Touched::default(), [0; 600]);
             touched.reset(points.len());
-            draw(&mut comb, &points, &mut touched, &mut drawn);
-            (comb, touched.held().to_vec(), drawn)
+            draw(&mut prefix_sums, &points, &mut touched, &mut drawn);
+            (prefix_sums, touched.held().to_vec(), drawn)
         });
         assert_eq!(vector, plain, "{counts:?}");
     }

@@ -199,13 +199,13 @@ mod tests {
     fn a_start_that_does_not_fit_is_refused() {
         let cases = [
             (instance(MAJORITY, None, None, &[]), "give -n"),
-            (instance(MAJORITY, Some(1), None, &[]), "from 2 to 10^15"),
+            (instance(MAJORITY, Some(1), None, &[]), "from 2 to 10^18"),
             (instance(MAJORITY, Some(5), Some(6), &[]), "the bias must be from 0"),
             (instance(MAJORITY, None, Some(1), &[("A", 3)]), "only one of"),
             (instance(MAJORITY, Some(4), None, &[("A", 3)]), "sum to 3"),
             (instance(MAJORITY, None, None, &[("X", 3)]), "no state `X`"),
             (instance(MAJORITY, None, None, &[("A", 3), ("A", 1)]), "twice"),
-            (instance(MAJORITY, None, None, &[("A", u64::MAX), ("B", 3)]), "from 2 to 10^15"),
+            (instance(MAJORITY, None, None, &[("A", u64::MAX), ("B", 3)]), "from 2 to 10^18"),
             (instance("A+B->B+B", Some(5), None, &[]), "no initial counts"),
             (instance("A+B->B+B\ninit A=3", Some(5), None, &[]), "gives 3 agents"),
             (instance("A+B->B+B\ninit A=9, B=rest", Some(5), None, &[]), "places 9 agents"),
@@ -237,7 +237,7 @@ mod tests {
             let instance = instance(&text, Some(10), None, &[]).unwrap();
             let conditions = instance.ends().into_iter().map(|end| end.condition).collect();
             let mut simulation = instance.simulation(1).unwrap();
-            simulation.run(&Until { conditions, limit: None }, &mut |_| Next::At(u128::MAX)).unwrap();
+            simulation.run(&Until { conditions, limit: None, interrupt: None }, &mut |_| Next::At(u128::MAX)).unwrap();
             assert!(numbered(&simulation.counts()).contains(&(1, leaders)), "{threshold}: {:?}", simulation.counts());
         }
     }

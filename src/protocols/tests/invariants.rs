@@ -70,7 +70,7 @@ fn nothing_in_the_uniform_protocols_depends_on_n() {
         let small = instance(&format!("{text} n=51"));
         let used = Run::new(&small, 1).states_used();
         let states: Vec<_> = used.iter().step_by(1 + used.len() / 150).collect();
-        for n in [2, 10_000_000_001u64, 1_000_000_000_000_000] {
+        for n in [2, 10_000_000_001u64, 1_000_000_000_000_000_000] {
             let large = instance(&format!("{text} n={n}"));
             assert_eq!((&small.params, &small.initial[0].0), (&large.params, &large.initial[0].0));
             for (u, v) in states.iter().flat_map(|u| states.iter().map(move |v| (u, v))) {

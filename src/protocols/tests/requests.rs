@@ -15,8 +15,8 @@ fn a_refusal_names_its_cause() {
         ("epidemic s=2", "epidemic has none"),
         ("epidemic bias=3", "has no bias"),
         ("epidemic n=1", "at least 2"),
-        ("epidemic n=1000000000000001", "at most 10^15"),
-        ("epidemic I:18446744073709551615 S:18446744073709551615", "at most 10^15"),
+        ("epidemic n=1000000000000000001", "at most 10^18"),
+        ("epidemic I:18446744073709551615 S:18446744073709551615", "at most 10^18"),
         ("epidemic n=5 I:1 S:5", "sum to 6"),
         ("epidemic I:1 X:5", "`X` is not a state"),
         ("epidemic I:1 I:5", "twice"),
@@ -56,7 +56,7 @@ fn the_bias_takes_the_parity_of_n() {
 fn resolved_parameters_give_the_same_instance() {
     let extras = ["stable-majority junta_size=2 s=9", "convergent-majority junta_level=paper"];
     for text in BUILT_IN.iter().map(|entry| entry.name).chain(extras) {
-        for n in [2, 3, 100, 65_536, 10_000_000_000u64, 1_000_000_000_000_000] {
+        for n in [2, 3, 100, 65_536, 10_000_000_000u64, 1_000_000_000_000_000_000] {
             let request = request(&format!("{text} n={n}"));
             let first = instantiate(&request).unwrap();
             let params = first.params.iter().map(|(name, value)| (name.clone(), value.to_string())).collect();

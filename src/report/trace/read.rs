@@ -133,7 +133,9 @@ fn runs(fields: &[String], mut entries: Vec<Entry>, note: &mut impl FnMut(String
         let mut samples = entries.chunk_by(|a, b| moment(a) == moment(b)).peekable();
         while let Some(sample) = samples.next() {
             let (time, total) = (sample[0].time, sample.iter().map(|entry| entry.count).sum::<f64>());
-            let slack = if sample.iter().any(|entry| entry.rounded) { ROUNDING * n as f64 } else { 0.0 };
+            // Above 2^53 each count and each sum is rounded, which a figure cannot show.
+            let float_error = if n >> 53 > 0 { f64::EPSILON * (sample.len() + 1) as f64 } else { 0.0 };
+            let slack = n as f64 * if sample.iter().any(|entry| entry.rounded) { ROUNDING } else { float_error };
             if (total - n as f64).abs() <= slack {
                 for entry in sample {
                     for (by, value) in trace.groupings.iter_mut().zip(&entry.values) {

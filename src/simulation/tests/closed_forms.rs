@@ -7,24 +7,24 @@ use crate::{Condition, MAX_POPULATION, Stop, Transition, Until};
 
 /// A normal mean is this many standard errors off with probability 2·10⁻⁸. That leaves room for the skew of these
 /// laws within the error rate of 10⁻⁶.
-const MAX_Z: f64 = 5.6;
+pub(super) const MAX_Z: f64 = 5.6;
 
-fn z_score(mean: f64, variance: f64, runs: u32, draw: impl FnMut() -> f64) -> f64 {
+pub(super) fn z_score(mean: f64, variance: f64, runs: u32, draw: impl FnMut() -> f64) -> f64 {
     let sum: f64 = std::iter::repeat_with(draw).take(runs as usize).map(|x| x - mean).sum();
     sum / (variance * f64::from(runs)).sqrt()
 }
 
-fn time_to(rules: Fixed, initial: &[(u64, u64)], condition: Condition<u64>, seed: u64) -> f64 {
+pub(super) fn time_to(rules: Fixed, initial: &[(u64, u64)], condition: Condition<u64>, seed: u64) -> f64 {
     let mut simulation = start(rules, initial, Regime::Auto, seed);
     assert_eq!(simulation.run(&Until::when(condition)).unwrap(), Stop::Condition(0));
     simulation.interactions() as f64
 }
 
-fn harmonic(n: f64) -> f64 {
+pub(super) fn harmonic(n: f64) -> f64 {
     n.ln() + statrs::consts::EULER_MASCHERONI + 0.5 / n
 }
 
-const ZETA_2: f64 = std::f64::consts::PI * std::f64::consts::PI / 6.0;
+pub(super) const ZETA_2: f64 = std::f64::consts::PI * std::f64::consts::PI / 6.0;
 
 #[test]
 fn an_epidemic_among_ten_billion_takes_its_mean_time() {
@@ -92,7 +92,7 @@ fn roles_are_fair_where_most_rules_are_computed() {
 #[test]
 fn the_unmarked_share_is_right_for_any_size_and_number_of_states() {
     let mut seed = seeds(24);
-    let cases = [(MAX_POPULATION, 2, 10), (100_000_000, 40, 10), (1_000_000, 5_000, 4), (10_000, 100_000, 50)];
+    let cases = [(MAX_POPULATION, 2, 4), (100_000_000, 40, 10), (1_000_000, 5_000, 4), (10_000, 100_000, 50)];
     for (n, states, runs) in cases {
         let rules = Rules(move |u, v| {
             let scramble = |role| (mix(mix(u + role) ^ v) % states) << 1;
@@ -100,7 +100,7 @@ fn the_unmarked_share_is_right_for_any_size_and_number_of_states() {
         });
         let size = n as f64;
         let unmarked = (size * (-1.0 / size).ln_1p()).exp();
-        for regime in [Regime::Auto, Regime::Batch(if states == 2 { n / 2000 } else { n / 50 })] {
+        for regime in [Regime::Auto, Regime::Batch(if states == 2 { n / 20_000 } else { n / 50 })] {
             let draw = || {
                 let mut simulation = start(rules, &[(0, n)], regime, seed());
                 simulation.run(&Until::interactions(n.into())).unwrap();

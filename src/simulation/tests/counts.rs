@@ -79,5 +79,8 @@ fn the_test_sees_a_planted_bias() {
     });
     let mut seed = seeds(4);
     assert!(fit(biased, initial, t, Regime::Batch(15), &law, runs, &mut seed) < ALPHA, "0.26 for 0.25");
+    for regime in [Regime::Sparse(30), Regime::Classes(15)] {
+        assert!(fit(biased, initial, t, regime, &law, runs, &mut seed) < ALPHA, "0.26 for 0.25, {regime:?}");
+    }
     assert!(fit(RANDOMIZED, initial, t + 2, Regime::Batch(15), &law, runs, &mut seed) < ALPHA, "two steps too many");
 }

@@ -130,7 +130,7 @@ fn the_first_agent_to_enter_a_state_is_met_at_its_interaction() {
 }
 
 #[test]
-fn the_first_of_more_conditions_than_the_alarm_has_lanes_is_met() {
+fn the_first_of_more_conditions_than_the_countdown_has_lanes_is_met() {
     let conditions: Vec<_> = (0..3)
         .flat_map(|s| [Condition::at_most(6, move |&t| t == s), Condition::at_least(15, move |&t| t == s)])
         .collect();

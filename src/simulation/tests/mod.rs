@@ -3,19 +3,33 @@
 
 mod ancestry;
 mod behaviour;
+mod classes;
 mod closed_forms;
 mod counts;
 mod hitting;
 mod rules;
+mod sparse;
 mod tagged;
 
 use crate::engine::Regime;
 use crate::{Protocol, Simulation};
 
 /// Every regime, with epochs from short to so long that most agents are in the tangle.
-fn regimes(n: u64) -> [Regime; 7] {
-    let batch = |share| Regime::Batch(n.div_ceil(share));
-    [Regime::Single, Regime::Skip, batch(12), batch(4), batch(1), Regime::Rotate(n.div_ceil(5)), Regime::Auto]
+fn regimes(n: u64) -> [Regime; 10] {
+    use Regime::{Auto, Batch, Classes, Rotate, Single, Skip, Sparse};
+    let part = |share| n.div_ceil(share);
+    [
+        Single,
+        Skip,
+        Batch(part(12)),
+        Batch(part(4)),
+        Batch(n),
+        Classes(part(6)),
+        Sparse(part(6)),
+        Sparse(n),
+        Rotate(part(5)),
+        Auto,
+    ]
 }
 
 fn start<P: Protocol>(protocol: P, counts: &[(P::State, u64)], regime: Regime, seed: u64) -> Simulation<P> {

@@ -122,7 +122,7 @@ impl<'a> Statements<'a> {
             text => Some(Amount::parse(text).map_err(|cause| token.error(cause))?),
         };
         if matches!(amount, Some(Amount::Count(count)) if count > MAX_POPULATION) {
-            return Err(token.error(format!("`{}` is neither a count up to 10^15 nor a share of n", token.text)));
+            return Err(token.error(format!("`{}` is neither a count up to 10^18 nor a share of n", token.text)));
         }
         self.init.push((state, amount));
         self.amounts.push(token);

@@ -101,7 +101,7 @@ fn faults_are_named_with_their_place() {
         ("states X", "line 1, column 5: unknown state `Y`"),
         ("init x = 1", "line 2, column 6: unknown state `x`: it is in no rule and no `states` line; did you mean `X`?"),
         ("init X = 0.5", "line 2, column 10: the count 0.5 is not a whole number"),
-        ("init X = 1e16", "line 2, column 10: `1e16` is neither a count up to 10^15"),
+        ("init X = 1e19", "line 2, column 10: `1e19` is neither a count up to 10^18"),
         ("init X = 1 000", "line 2, column 10: `1 000` is neither a count"),
         ("init X = 1, X = 2", "line 2, column 13: `X` already has an initial count"),
         ("init X = rest, Y = rest", "line 2, column 16: only one state"),

@@ -13,14 +13,14 @@ const MAX_SLOTS: usize = 4 * RUN;
 /// The fourth run pays only up to this many agents, where the line has many gaps.
 const CROWDED: u64 = 3000;
 
-/// Whether the comb is the urn for so many states and agents. On platforms without its vector form it is the slower.
-pub(in crate::engine) fn has_comb(slots: usize, size: u64) -> bool {
+/// Whether prefix sums are the urn for so many states and agents. On platforms without its vector form it is the slower.
+pub(in crate::engine) fn has_prefix_sums(slots: usize, size: u64) -> bool {
     let most = if size <= CROWDED { MAX_SLOTS } else { MAX_SLOTS - RUN };
     cfg!(target_arch = "x86_64") && slots <= most && size <= i16::MAX as u64
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Comb {
+pub(super) struct PrefixSums {
     /// The agents that are left in each slot and those before it.
     sums: [i16; MAX_SLOTS],
     /// How many runs of the sums are in use.
@@ -30,18 +30,19 @@ pub(super) struct Comb {
     size: usize,
 }
 
-impl Comb {
-    /// The counts sum to `size`, and are within the limits of [`has_comb`].
+impl PrefixSums {
+    /// The counts sum to `size`, and are within the limits of [`has_prefix_sums`].
     pub fn new(ids: &[Id], counts: &[u64], size: u64) -> Self {
         let runs = ids.len().div_ceil(RUN);
-        let mut comb = Self { sums: [size as i16; MAX_SLOTS], runs, ids: [0; MAX_SLOTS + 1], size: size as usize };
-        comb.ids[..ids.len()].copy_from_slice(ids);
+        let mut prefix_sums =
+            Self { sums: [size as i16; MAX_SLOTS], runs, ids: [0; MAX_SLOTS + 1], size: size as usize };
+        prefix_sums.ids[..ids.len()].copy_from_slice(ids);
         let mut so_far = 0;
-        for (sum, &count) in comb.sums.iter_mut().zip(counts) {
+        for (sum, &count) in prefix_sums.sums.iter_mut().zip(counts) {
             so_far += count as i16;
             *sum = so_far;
         }
-        comb
+        prefix_sums
     }
 
     /// Sets `drawn` to the touched agent that each point stands for, which it adds to them if it is new.

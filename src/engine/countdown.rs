@@ -1,4 +1,4 @@
-//! Watching barriers one interaction at a time, without a branch for each.
+//! Counts down the distances to the barriers one interaction at a time, without a branch for each.
 //!
 //! The distances of the four nearest barriers share one word, 16 bits each. Every state has a weight with a 1 in the
 //! lanes that it blocks, so an interaction updates all distances by adding and subtracting four weights. If more
@@ -11,28 +11,29 @@ use super::watch::{Barrier, Watch};
 const LANES: usize = 4;
 const EACH_LANE: u64 = 0x0001_0001_0001_0001;
 
-/// A lane holds this plus its distance less 1. Its top two bits change when it runs out, or before it can overflow.
-const QUIET: u64 = 0x8000;
+/// A lane holds this offset plus its distance less 1. So its top two bits are 10 until the distance reaches 0, or grows so
+/// large that the lane could overflow. One comparison of the word sees either in any lane.
+const OFFSET: u64 = 0x8000;
 const TOP_BITS: u64 = 0xC000;
 const MAX_DISTANCE: u64 = 0x2000;
 
-/// The weight of a state that has not been weighed. Adding it to a quiet word, once or twice, makes that ring.
+/// The weight of a state that has not been weighed. Adding it to the word, once or twice, ends the countdown.
 const UNWEIGHED: u64 = 0x5000 << 48;
 
 #[derive(Default)]
-pub(super) struct Alarm {
+pub(super) struct Countdown {
     lanes: Vec<Barrier>,
     pub word: u64,
     /// The near barriers that have no lane, with their current distances.
     extra: Vec<Barrier>,
-    /// How many more changes are safe for the barriers that are not near. At 0, the alarm rings.
+    /// How many more changes are safe for the barriers that are not near. At 0, the countdown runs out.
     pub horizon: u64,
-    /// By state number. And how many states have been weighed since the alarm was armed.
+    /// By state number. And how many states have been weighed since the countdown was armed.
     pub weights: Vec<u64>,
     weighed: usize,
 }
 
-impl Alarm {
+impl Countdown {
     /// Watches the barriers that `changes` interactions could reach. The states must then be weighed again.
     pub fn arm(&mut self, watch: &Watch, changes: u64) {
         self.lanes.clone_from(&watch.barriers);
@@ -42,7 +43,7 @@ impl Alarm {
         self.lanes.truncate(near);
         self.extra = self.lanes.split_off(near.min(LANES));
         let distances = self.lanes.iter().rev().fold(0, |word, b| word << 16 | (b.distance.min(MAX_DISTANCE) - 1));
-        self.word = QUIET * EACH_LANE + distances;
+        self.word = OFFSET * EACH_LANE + distances;
         self.weights.fill(UNWEIGHED);
         self.weighed = 0;
     }
@@ -62,7 +63,7 @@ impl Alarm {
         self.weights.get(id as usize).is_some_and(|&weight| weight != UNWEIGHED)
     }
 
-    /// Whether every change must go through [`Alarm::record`].
+    /// Whether every change must go through [`Countdown::record`].
     pub fn has_extra(&self) -> bool {
         !self.extra.is_empty()
     }
@@ -91,12 +92,12 @@ impl Alarm {
 
     /// Whether a barrier may have been reached.
     #[inline(always)]
-    pub fn rings(&self) -> bool {
-        Self::word_rings(self.word) || self.horizon == 0
+    pub fn has_run_out(&self) -> bool {
+        Self::word_has_run_out(self.word) || self.horizon == 0
     }
 
     #[inline(always)]
-    pub fn word_rings(word: u64) -> bool {
-        word & (TOP_BITS * EACH_LANE) != QUIET * EACH_LANE
+    pub fn word_has_run_out(word: u64) -> bool {
+        word & (TOP_BITS * EACH_LANE) != OFFSET * EACH_LANE
     }
 }

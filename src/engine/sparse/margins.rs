@@ -1,0 +1,122 @@
+//! How far the counts may move within one sparse batch, and the reactions that are applied within that room.
+//!
+//! Each species has a margin for its losses and one for its gains, and each barrier has one more.
+
+use super::network::Network;
+use crate::engine::watch::Watch;
+use crate::sampling::{Rng, hypergeometric};
+
+/// The margins of the species with this index.
+pub(super) fn of_species(species: usize) -> [usize; 2] {
+    [2 * species, 2 * species + 1]
+}
+
+#[derive(Default)]
+pub(super) struct Margins {
+    /// What is left of each margin. It is negative once the counts have gone beyond it.
+    pub left: Vec<i64>,
+    /// For each effect, the margins that it uses up or frees, with the amount used, and where each effect's entries end.
+    uses: Vec<(usize, i64)>,
+    ends: Vec<usize>,
+    /// Scratch: the margins when nothing that is freed counts, and how often each effect is in the earlier half.
+    gross: Vec<i64>,
+    early: Vec<u64>,
+}
+
+impl Margins {
+    /// Gives the species no room yet, and each barrier of `watch` the room that is just short of its distance.
+    pub fn set(&mut self, network: &Network, watch: &Watch) {
+        let first_barrier = 2 * network.species.len();
+        self.left.clear();
+        self.left.resize(first_barrier, 0);
+        self.left.extend(watch.barriers.iter().map(|barrier| barrier.distance.min(1 << 62) as i64 - 1));
+        self.uses.clear();
+        self.ends.clear();
+        for effect in &network.effects {
+            let changes = effect.iter().filter(|change| change.1 != 0);
+            for &(species, change) in changes.clone() {
+                self.uses.extend(of_species(species).into_iter().zip([-change, change]));
+            }
+            for (margin, barrier) in (first_barrier..).zip(&watch.barriers) {
+                let blocking = changes.clone().filter(|change| watch.blocks(barrier, network.species[change.0].id));
+                self.uses.extend(Some((margin, blocking.map(|change| -change.1).sum())).filter(|used| used.1 != 0));
+            }
+            self.ends.push(self.uses.len());
+        }
+    }
+
+    /// The margins that `effect` changes, each with the amount that it uses up.
+    #[inline(always)]
+    pub fn uses(&self, effect: usize) -> &[(usize, i64)] {
+        &self.uses[effect.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[effect]]
+    }
+
+    pub fn are_kept(&self) -> bool {
+        self.left.iter().all(|&left| left >= 0)
+    }
+
+    #[inline(always)]
+    pub fn apply(&mut self, effect: usize, times: u64) {
+        for index in effect.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[effect] {
+            let (margin, amount) = self.uses[index];
+            self.left[margin] -= amount * times as i64;
+        }
+    }
+
+    /// Applies `total` reactions in uniform order, of which `times` says how many have each effect, up to the first that
+    /// overdraws a margin if nothing that is freed counts. Returns how many were applied if there is one, and else `None`.
+    ///
+    /// Whether a reaction is that first one depends only on those up to it, so the later ones may be dropped.
+    pub fn apply_prefix(&mut self, rng: &mut Rng, times: &mut [u64], mut total: u64) -> Option<u64> {
+        self.gross.clone_from(&self.left);
+        if self.try_to_apply(times) {
+            return None;
+        }
+        let (mut early, mut applied) = (std::mem::take(&mut self.early), 1);
+        while total > 1 {
+            let (half, mut rest) = (total / 2, total);
+            let mut wanted = half;
+            early.clear();
+            for &count in &*times {
+                let drawn = hypergeometric(rng, rest, count, wanted);
+                (rest, wanted) = (rest - count, wanted - drawn);
+                early.push(drawn);
+            }
+            if self.try_to_apply(&early) {
+                times.iter_mut().zip(&early).for_each(|(count, early)| *count -= early);
+                (total, applied) = (total - half, applied + half);
+            } else {
+                times.copy_from_slice(&early);
+                total = half;
+            }
+        }
+        self.early = early;
+        self.apply(times.iter().position(|&count| count > 0).expect("one reaction is left"), 1);
+        Some(applied)
+    }
+
+    /// Applies each effect so many times, unless some order of them could overdraw a margin.
+    #[inline(always)]
+    fn try_to_apply(&mut self, times: &[u64]) -> bool {
+        if self.shift(times, 1) {
+            return true;
+        }
+        self.shift(times, -1);
+        false
+    }
+
+    /// Applies the effects, or takes them back, and says whether the gross margins that they touch are kept.
+    #[inline(always)]
+    fn shift(&mut self, times: &[u64], sign: i64) -> bool {
+        let (mut start, mut least) = (0, 0);
+        for (&end, &count) in self.ends.iter().zip(times) {
+            for &(margin, amount) in &self.uses[start..end] {
+                self.left[margin] -= amount * sign * count as i64;
+                self.gross[margin] -= amount.max(0) * sign * count as i64;
+                least = least.min(self.gross[margin]);
+            }
+            start = end;
+        }
+        least >= 0
+    }
+}

@@ -1,0 +1,174 @@
+//! The regime that makes about √n changes at a time where nearly all interactions are null.
+//!
+//! This is thinning with bounds on the rates. While the counts stay in a box, each interaction is independently a *sure* reaction, a *doubtful* step that is settled
+//! on the true counts, or null.
+//! `docs/algorithm.md` argues its exactness.
+
+mod bounds;
+mod margins;
+mod network;
+
+use popbatch_state_compiler::{Id, Table};
+use rand::RngExt;
+
+use super::Core;
+use super::cost::{self, Estimate};
+use crate::sampling::{Rng, binomial, binomial_wide, geometric, hypergeometric_wide};
+use bounds::Bounds;
+pub(super) use bounds::DOUBTFUL_STEPS;
+use margins::{Margins, of_species};
+use network::Network;
+
+/// The most active pairs of states for which the regime is used.
+pub(super) const MAX_PAIRS: usize = 1 << 14;
+
+#[derive(Default)]
+pub(super) struct Sparse {
+    network: Network,
+    margins: Margins,
+    bounds: Bounds,
+    /// The count of each species.
+    counts: Vec<u64>,
+    /// The length of every batch, in a test.
+    forced: Option<u64>,
+    /// Scratch: how often each effect happens between two doubtful steps.
+    times: Vec<u64>,
+}
+
+impl Sparse {
+    /// Starts from a current ranking and survey, given all pairs that can change the counts.
+    pub fn start(&mut self, core: &mut Core, table: &mut Table, active: &[(Id, Id)], forced: Option<u64>) {
+        self.network.list(table, &core.population, active);
+        core.cover(table);
+        self.counts.clear();
+        self.counts.extend(self.network.species.iter().map(|species| core.population.counts[species.id as usize]));
+        self.forced = forced;
+        self.bounds.reset();
+        self.watch(core);
+    }
+
+    /// Takes the barriers from a current survey.
+    pub fn watch(&mut self, core: &Core) {
+        self.margins.set(&self.network, &core.watch);
+    }
+
+    /// The expected length and cost of the next batch. If it fills a new state, a plan of the cost `replanning` follows.
+    pub fn estimate(&mut self, replanning: f64) -> Estimate {
+        self.bounds.lay(&self.network, &self.counts, &mut self.margins, f64::INFINITY, self.forced);
+        let (exits, fillings) = self.bounds.exits(&self.network, &self.margins);
+        let length = self.bounds.length / (1.0 + 0.5 * exits);
+        let sizes = (self.network.reactions.len(), self.network.effects.len());
+        let cost = cost::sparse_batch(sizes, self.bounds.doubtful * length, exits.min(1.0));
+        Estimate { length, cost: cost + fillings.min(1.0) * replanning }
+    }
+
+    /// Makes up to `batches`, and returns how many. It ends early at a barrier, at `limit`, and on passing `pause`.
+    /// `None` means that a new plan is needed, because a new pair can meet or nothing can change.
+    pub fn run(&mut self, core: &mut Core, table: &mut Table, batches: u64, pause: u128, limit: u128) -> Option<u64> {
+        let mut made = 0;
+        let result = loop {
+            let budget = limit - core.interactions;
+            if !self.bounds.lay(&self.network, &self.counts, &mut self.margins, budget as f64, self.forced) {
+                break None;
+            }
+            core.interactions += self.batch(&mut core.rng, (self.bounds.length as u128).clamp(1, budget));
+            made += 1;
+            if self.counts.iter().zip(&self.network.species).any(|(&count, species)| count > species.known) {
+                break None;
+            }
+            if self.margins.left[2 * self.counts.len()..].iter().any(|&left| left < 0) {
+                core.countdown.horizon = 0;
+                break Some(made);
+            }
+            if made == batches || core.interactions >= pause.min(limit) {
+                break Some(made);
+            }
+        };
+        for (species, &count) in self.network.species.iter().zip(&self.counts) {
+            core.population.counts[species.id as usize] = count;
+            if count > 0 {
+                core.population.list(table, species.id);
+            }
+        }
+        result
+    }
+
+    /// Makes `length` interactions, or those up to the one that takes the counts beyond a margin. Returns how many.
+    ///
+    /// The steps that are not sure to be null have uniform places among the interactions, whatever they turn out to be.
+    fn batch(&mut self, rng: &mut Rng, length: u128) -> u128 {
+        let (sure, doubtful) = (self.bounds.sure_from[0], self.bounds.doubtful);
+        let steps = binomial_wide(rng, length, sure + doubtful);
+        let mut made = 0;
+        while made < steps {
+            let before_doubt = if doubtful > 0.0 { geometric(rng, doubtful / (sure + doubtful)) } else { u128::MAX };
+            let wanted = before_doubt.min((steps - made).into()) as u64;
+            self.draw_sure(rng, wanted);
+            let stopped_after = self.margins.apply_prefix(rng, &mut self.times, wanted);
+            made += stopped_after.unwrap_or(wanted);
+            self.update_counts();
+            // After a stop all that was drawn beyond it is dropped, even if that is only the doubtful step. Keeping that
+            // step, but not a sure one in its place, would make doubtful steps too frequent.
+            if stopped_after.is_none() && made < steps {
+                self.settle_doubt(rng);
+                made += 1;
+            }
+            if !self.margins.are_kept() {
+                return place(rng, length, steps, made);
+            }
+        }
+        length
+    }
+
+    /// Divides `total` sure reactions among the effects, multinomially.
+    #[inline(always)]
+    fn draw_sure(&mut self, rng: &mut Rng, mut total: u64) {
+        self.times.clear();
+        for (&own, sums) in self.bounds.sure.iter().zip(self.bounds.sure_from.windows(2)) {
+            // The smaller share is drawn, so that it keeps all its digits.
+            let count = match (total, own, sums[1]) {
+                (0, ..) | (_, 0.0, _) => 0,
+                (.., 0.0) => total,
+                (.., later) if own < later => binomial(rng, total, own / sums[0]),
+                (.., later) => total - binomial(rng, total, later / sums[0]),
+            };
+            self.times.push(count);
+            total -= count;
+        }
+    }
+
+    /// Makes one doubtful step: a reaction by how far its true rate exceeds its sure one, or else nothing.
+    fn settle_doubt(&mut self, rng: &mut Rng) {
+        let mut point = rng.random::<f64>() * self.bounds.doubtful;
+        for reaction in &self.network.reactions {
+            let sure = if self.bounds.fits[reaction.effect] { reaction.rate(&self.bounds.low) } else { 0.0 };
+            point -= reaction.rate(&self.counts) - sure;
+            if point < 0.0 {
+                self.margins.apply(reaction.effect, 1);
+                return self.update_counts();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn update_counts(&mut self) {
+        for (index, (count, low)) in self.counts.iter_mut().zip(&self.bounds.low).enumerate() {
+            *count = low.wrapping_add_signed(self.margins.left[of_species(index)[0]]);
+        }
+    }
+}
+
+/// The place, counted from 1, of the step with this `rank` among `steps` that have uniform places among `length`.
+fn place(rng: &mut Rng, mut length: u128, mut steps: u64, mut rank: u64) -> u128 {
+    let mut start = 0;
+    while steps > 1 {
+        let half = length / 2;
+        let early = hypergeometric_wide(rng, length, steps, half);
+        if rank <= early {
+            (length, steps) = (half, early);
+        } else {
+            (start, length, steps, rank) = (start + half, length - half, steps - early, rank - early);
+        }
+    }
+    start + rng.random_range(1..=length)
+}
