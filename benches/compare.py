@@ -1,4 +1,4 @@
-"""Runs the same rule tables on popbatch, ppsim and an agent-by-agent loop. `benches/peers` sets it up and calls it."""
+"""Runs the same rule tables on popbatch, ppsim, batss and an agent-by-agent loop. `benches/peers` sets it up and calls it."""
 
 import json
 import random
@@ -9,10 +9,11 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from compare_report import POWERS, TARGETS, Timing, write_report
+from compare_report import POWERS, STATES, Timing, write_report
 
 ROUNDS = 3
 SECONDS = 1.0
+MAX_BATSS_STATES = 32
 
 
 @dataclass
@@ -59,8 +60,9 @@ def time_popbatch(file: Path, work: Workload) -> Timing:
     return Timing(sum(trial["interactions"] for trial in trials) / sum(trial["seconds"] for trial in trials), setup)
 
 
-def time_ppsim(environment: Path, work: Workload) -> Timing:
-    text = output(environment / "bin/python", "benches/time_ppsim.py", stdin=json.dumps(asdict(work)))
+def time_peer(environment: Path, work: Workload) -> Timing:
+    script = f"benches/time_{environment.name.partition('-')[0]}.py"
+    text = output(environment / "bin/python", script, stdin=json.dumps(asdict(work)))
     return Timing(**json.loads(text.splitlines()[-1]))
 
 
@@ -72,19 +74,21 @@ def main() -> None:
     peers = Path(sys.argv[1])
     file = peers / "workload.pp"
     results = {}
-    for states in TARGETS:
+    for states in STATES:
         for power in POWERS:
             work = workload(states, 10**power)
             file.write_text(work.protocol_file())
             # In turns, so that a change in the machine's speed touches both.
-            rounds = [(time_popbatch(file, work), time_ppsim(peers / "ppsim-0.1.6", work)) for _ in range(ROUNDS)]
+            rounds = [(time_popbatch(file, work), time_peer(peers / "ppsim-0.1.6", work)) for _ in range(ROUNDS)]
             loop = output("cargo", "bench", "--quiet", "--bench", "speed", "--", "agents", file, 10**power)
             results[states, power] = {
                 "popbatch": middle([ours for ours, _ in rounds]),
                 "ppsim 0.1.6": middle([theirs for _, theirs in rounds]),
-                "ppsim 1.0.2": time_ppsim(peers / "ppsim-1.0.2", work),
+                "ppsim 1.0.2": time_peer(peers / "ppsim-1.0.2", work),
                 "agent loop": Timing(float(loop), 0.0),
             }
+            if states <= MAX_BATSS_STATES:
+                results[states, power]["batss 1.0.4"] = time_peer(peers / "batss-1.0.4", work)
             print(states, power, results[states, power], file=sys.stderr)
     write_report(results, Path("docs"))
 

@@ -8,9 +8,14 @@ import matplotlib
 from matplotlib.figure import Figure
 
 POWERS = (6, 8, 10)
-# For each number of states, the ratio to ppsim 0.1.6 that we aim at for each size.
-TARGETS = {3: (5, 15, 40), 8: (4, 12, 30), 32: (3, 7, 16), 128: (3, 4, 8)}
-STYLES = {"popbatch": "#0072B2", "ppsim 0.1.6": "#D55E00", "ppsim 1.0.2": "#E69F00", "agent loop": "#555555"}
+STATES = (3, 8, 32, 128)
+STYLES = {
+    "popbatch": "#0072B2",
+    "ppsim 0.1.6": "#D55E00",
+    "ppsim 1.0.2": "#E69F00",
+    "batss 1.0.4": "#009E73",
+    "agent loop": "#555555",
+}
 
 PAGE = """\
 # Speed beside other simulators
@@ -21,7 +26,7 @@ PAGE = """\
 
 Interactions per second:
 
-| states | n | popbatch | ppsim 0.1.6 | **ratio** | target | ppsim 1.0.2 | agent loop | set-up, s: ours, 0.1.6 |
+| states | n | popbatch | ppsim 0.1.6 | **ratio** | ppsim 1.0.2 | batss 1.0.4 | agent loop | set-up, s: ours, 0.1.6 |
 |---|---|---|---|---|---|---|---|---|
 {rows}
 
@@ -32,6 +37,9 @@ Interactions per second:
 - popbatch is the command line with default settings. ppsim has its default settings and is timed in its core, without
   history or polling. Each is timed for a second, three times in turn, and the median is shown.
 - The ratio is to ppsim 0.1.6, its fastest release. ppsim 1.0.2 and the loop are timed once, for comparison only.
+- batss simulates any chemical reaction network in continuous time, and pads the population with filler molecules to do so.
+  It gets each table as reactions, is timed in its core, and is shown at the best of three settings, its default among them.
+  With 128 states it was too slow to be timed this way.
 - The loop keeps one byte an agent and no counts, and fetches agents ahead. For n = 10^10 it is timed at 10^8.
 """
 
@@ -54,26 +62,25 @@ def machine() -> str:
 
 
 def row(states: int, power: int, timings: dict[str, Timing]) -> str:
-    ours, peer, current, loop = (timings[name] for name in STYLES)
-    ratio, target = ours.rate / peer.rate, TARGETS[states][POWERS.index(power)]
-    return (
-        f"| {states} | 10^{power} | {ours.rate:.1e} | {peer.rate:.1e} | **{ratio:.1f}** "
-        f"| {target}{'' if ratio >= target else ' (missed)'} | {current.rate:.1e} | {loop.rate:.1e} "
-        f"| {ours.setup:.3f}, {peer.setup:.3f} |"
-    )
+    rates = [f"{timings[name].rate:.1e}" if name in timings else "" for name in STYLES]
+    ours, peer = timings["popbatch"], timings["ppsim 0.1.6"]
+    cells = [*rates[:2], f"**{ours.rate / peer.rate:.1f}**", *rates[2:], f"{ours.setup:.3f}, {peer.setup:.3f}"]
+    return f"| {states} | 10^{power} | {' | '.join(cells)} |"
 
 
 def plot(results: Results, path: Path) -> None:
     figure = Figure(figsize=(9, 3.2), layout="constrained")
-    panels = figure.subplots(1, len(TARGETS), sharey=True, squeeze=False)[0]
-    for panel, states in zip(panels, TARGETS, strict=True):
-        for (name, colour), marker in zip(STYLES.items(), "os^x", strict=True):
+    panels = figure.subplots(1, len(STATES), sharey=True, squeeze=False)[0]
+    for panel, states in zip(panels, STATES, strict=True):
+        for (name, colour), marker in zip(STYLES.items(), "os^Dx", strict=True):
+            if name not in results[states, POWERS[0]]:
+                continue
             rates = [results[states, power][name].rate for power in POWERS]
             panel.loglog([10**power for power in POWERS], rates, marker=marker, color=colour, label=name)
         panel.set(title=f"{states} states", xlabel="n", xticks=[10**power for power in POWERS])
         panel.grid(alpha=0.3)
     panels[0].set_ylabel("interactions per second")
-    panels[-1].legend(frameon=False, loc="upper left")
+    figure.legend(*panels[0].get_legend_handles_labels(), frameon=False, loc="outside upper center", ncols=len(STYLES))
     with matplotlib.rc_context({"svg.hashsalt": "popbatch"}):
         figure.savefig(path, metadata={"Date": None})
 

@@ -73,7 +73,8 @@ pub fn large_s() {
 
 pub fn sparse() {
     job_header();
-    row("backup-majority 1e7", 5.0, None);
+    row("backup-majority 1e10", 5.0, None);
+    row("stable-majority 1e10 m=1", 60.0, None);
     row("fratricide 1e8", 5.0, None);
 }
 

@@ -57,7 +57,7 @@ pub(super) fn expected_cost(point: &Point) -> u128 {
     // Single steps cost the same per interaction, and batches cost about n^(1/4) per unit of parallel time.
     let per_time = (5 * n).min(50_000 * n.isqrt().isqrt());
     let to_end = match instance.model.pace(&instance.initial).speed {
-        Speed::Sparse => 50 * n,
+        Speed::Sparse => (50 * n).min(20_000 * n.isqrt()),
         Speed::Stages(stages) => 2 * log_n * u128::from(stages.unwrap_or(1).max(1)) * per_time,
     };
     let set_up = 10_000;

@@ -91,11 +91,20 @@ fn every_built_in_protocol_reads_its_own_states_back() {
     }
 }
 
-/// The fixture stands at parallel time 30, when the junta of 16 has long been elected.
 #[test]
 fn format_1_resumes() {
+    resume(include_str!("../fixtures/checkpoint-1.json"));
+}
+
+#[test]
+fn format_2_resumes() {
+    resume(include_str!("../fixtures/checkpoint-2.json"));
+}
+
+/// Each fixture stands between the parallel times 30 and 40, when the junta of 16 has long been elected.
+fn resume(fixture: &str) {
     let folder = Folder::new();
-    folder.write("c", include_str!("../fixtures/checkpoint-1.json"));
+    folder.write("c", fixture);
     let used = parse(&folder.read("c"))["states_used"].as_array().unwrap().len() as u64;
     let result =
         folder.json("run stable-majority -n 200 -p m=6 -p junta_level=2 --until time=40 --measure all --checkpoint c");

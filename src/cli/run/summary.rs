@@ -1,6 +1,6 @@
 //! Results for people to read.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
 use crate::cli::output::{self, grouped, real};
@@ -35,7 +35,8 @@ pub(super) fn details(record: &Record) -> String {
     let certificate = if record.stable { format!(" ({CERTIFICATE})") } else { String::new() };
     lines.push(line("parallel time", real(record.parallel_time) + &certificate));
     lines.push(line("interactions", grouped(record.interactions)));
-    if record.outputs.0.iter().any(|output| !record.counts.0.contains(output)) {
+    let counts: HashSet<_> = record.counts.0.iter().collect();
+    if record.outputs.0.iter().any(|output| !counts.contains(output)) {
         lines.extend(largest("outputs", &record.outputs.0));
     }
     lines.extend(largest("counts", &record.counts.0));
