@@ -1,4 +1,4 @@
-"""Runs the same rule tables on popbatch, ppsim, batss and an agent-by-agent loop. `benches/peers` sets it up and calls it."""
+"""Runs the same rule tables on popbatch, ppsim, batss and an agent-by-agent loop. `benches/peers` calls it."""
 
 import json
 import random

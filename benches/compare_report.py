@@ -37,9 +37,9 @@ Interactions per second:
 - popbatch is the command line with default settings. ppsim has its default settings and is timed in its core, without
   history or polling. Each is timed for a second, three times in turn, and the median is shown.
 - The ratio is to ppsim 0.1.6, its fastest release. ppsim 1.0.2 and the loop are timed once, for comparison only.
-- batss simulates any chemical reaction network in continuous time, and pads the population with filler molecules to do so.
-  It gets each table as reactions, is timed in its core, and is shown at the best of three settings, its default among them.
-  With 128 states it was too slow to be timed this way.
+- batss simulates any chemical reaction network in continuous time, and pads the population with filler molecules
+  to do so. It gets each table as reactions, is timed in its core, and is shown at the best of three settings, its
+  default among them. With 128 states it was too slow to be timed this way.
 - The loop keeps one byte an agent and no counts, and fetches agents ahead. For n = 10^10 it is timed at 10^8.
 """
 

@@ -12,7 +12,8 @@ from time import perf_counter
 from typing import Any
 
 SECONDS = 0.7
-# How batss chooses between batches and Gillespie's method, and its filler molecules for each agent. The first is its default.
+# How batss chooses between batches and Gillespie's method, and its filler molecules for each agent.
+# The first setting is its default.
 SETTINGS = [(0, 0.0), (1, 0.0), (0, 0.5)]
 
 

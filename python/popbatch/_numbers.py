@@ -25,9 +25,11 @@ def exact(value: Any, what: str) -> Fraction:
         raise ValueError(f"{what} must be finite and at least 0, not {value!r}")
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
-    number = float(value)
-    # A large float is its exact value, as in 2.0**59, unless it was typed with few digits, as in 1.23e17.
-    return Fraction(number if number >= 2**53 and float(f"{number:.15g}") != number else repr(number))
+    if (number := float(value)) < 2**53:
+        return Fraction(repr(number))
+    # A larger float is its exact value, as 2.0**59 is, unless it all but equals a short decimal, as 0.036 * 1e18 does.
+    short = f"{number:.12g}"
+    return Fraction(short if abs(float(short) - number) <= 2 * math.ulp(number) else number)
 
 
 def near_whole(value: Any, what: str) -> Fraction:

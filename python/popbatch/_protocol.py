@@ -19,8 +19,8 @@ from ._states import PythonStates
 from ._values import State, name_of
 
 _RANDOM_START = (
-    "`init` draws random numbers, but it is called only once, so all trials have the same start and no seed repeats it. "
-    "For a start from each trial's seed, write `def init(n, rng)` and draw with that NumPy generator"
+    "`init` draws random numbers, but it is called only once, so all trials have the same start and no seed repeats "
+    "it. For a start from each trial's seed, write `def init(n, rng)` and draw with that NumPy generator"
 )
 
 
@@ -120,7 +120,7 @@ class Protocol:
         return counts
 
     def _first_input(self, n: int | None, params: Mapping[str, Any]) -> tuple[dict[State, int] | None, int | None]:
-        """Initial counts or a bias with all agents in the first input state, but for those that `init` puts elsewhere."""
+        """Counts or a bias with all agents in the first input state, but for those that `init` puts elsewhere."""
         bias = n if self._init_names("bias") else None
         if not self._inputs:
             return None, bias

@@ -51,6 +51,7 @@ _TEXT_COLUMNS = [
 ]
 # These only guard a file against damage. Without them, a frame that is saved as CSV is still a result file.
 _BOOKKEEPING = ["exact", "check"]
+_GUARDED = ("'=", "'+", "'-", "'@")
 
 
 @dataclass(frozen=True)
@@ -235,21 +236,23 @@ def _frame(csv: bytes) -> pd.DataFrame:
         frame: pd.DataFrame = pd.read_csv(io.BytesIO(csv), keep_default_na=False, na_values=[""], **options)
         return frame
 
-    frame = read(dtype=dict.fromkeys([*_TEXT_COLUMNS, "interactions"], str), float_precision="round_trip")
+    frame = read(dtype=dict.fromkeys([*_TEXT_COLUMNS, "interactions"], str))
     # A count beyond 64 bits stays an exact Python integer.
     frame["interactions"] = pd.Series([int(count) for count in frame["interactions"]])
-    for column, values in list(frame.items()):
-        if values.dtype == float and column != "parallel_time" and values.abs().max() >= 2**53:
-            # So does one beyond 53 bits in a column with gaps, which pandas reads as floats.
-            cells = read(usecols=[column], dtype=str).iloc[:, 0]
-            if all(cell.isdigit() for cell in cells.dropna()):
-                frame[column] = pd.Series(
-                    [int(cell) if isinstance(cell, str) else None for cell in cells], dtype=object
-                )
-        elif values.dtype.kind == "O" and b"'" in csv:
-            # The file guards text that a spreadsheet would take for a formula.
-            guarded = {
-                cell for cell in values.unique() if isinstance(cell, str) and cell.startswith(("'=", "'+", "'-", "'@"))
-            }
+    if floats := [column for column, values in frame.items() if values.dtype == float]:
+        for column, cells in read(usecols=floats, dtype=str).items():
+            frame[column] = _numbers(cells)
+    if b"'" in csv:
+        # The file guards text that a spreadsheet would take for a formula.
+        for column, values in list(frame.items()):
+            guarded = [cell for cell in values.unique() if isinstance(cell, str) and cell[:2] in _GUARDED]
             frame[column] = values.replace({cell: cell[1:] for cell in guarded}) if guarded else values
     return frame.drop(columns=_BOOKKEEPING)
+
+
+def _numbers(cells: pd.Series[Any]) -> pd.Series[Any]:
+    """Read by Python, since some releases of pandas get the last digit wrong. Large integers stay exact."""
+    values = cells.astype(object).astype(float)
+    if values.abs().max() >= 2**53 and cells.name != "parallel_time" and all(map(str.isdigit, cells.dropna())):
+        return pd.Series([int(cell) if isinstance(cell, str) else None for cell in cells], dtype=object)
+    return values

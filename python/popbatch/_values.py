@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import enum
+import functools
 import numbers
 import re
 from collections.abc import Hashable
@@ -78,9 +79,27 @@ def _attributes(value: object) -> dict[str, Any]:
     return {**getattr(value, "__dict__", {}), **in_slots}
 
 
+@functools.lru_cache(maxsize=256)
+def _is_plain_dataclass(kind: type) -> bool:
+    """Whether its instances compare by value, and are no more than their `__dict__`."""
+    hooks = {"__slots__", "__copy__", "__new__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__"}
+    return (
+        dataclasses.is_dataclass(kind)
+        and "__eq__" in vars(kind)
+        and not any(hooks & vars(base).keys() for base in kind.__mro__[:-1])
+    )
+
+
 def private_copy(value: T) -> T:
     """An equal value that a rule may change freely. Unlike `deepcopy`, it keeps parts that compare by identity."""
-    if type(value) in _ATOMS or isinstance(value, (enum.Enum, numbers.Number)) or compares_by_identity(value):
+    if (kind := type(value)) in _ATOMS:
+        return value
+    if _is_plain_dataclass(kind):
+        # The usual state of a large protocol, copied several times as fast as below.
+        duplicate = object.__new__(kind)
+        vars(duplicate).update({key: private_copy(part) for key, part in vars(value).items()})
+        return duplicate
+    if isinstance(value, (enum.Enum, numbers.Number)) or compares_by_identity(value):
         return value
     if isinstance(value, tuple):
         parts = [private_copy(part) for part in value]

@@ -133,7 +133,7 @@ def test_a_new_size_brings_its_own_time_scale(change):
     assert network.config_dict[c] == pytest.approx(10**7 / 2.5, abs=1.2e4)
 
 
-@pytest.mark.parametrize("n", [10**3, 10**6, 10**9, 10**12, 10**15, 10**18])
+@pytest.mark.parametrize("n", [10**3, 10**6, 10**9, 10**12, 10**15])
 def test_counts_given_as_floats_lose_no_agent(n):
     for per_mille in range(1, 1000, 7):
         share = per_mille / 1000
@@ -148,3 +148,12 @@ def test_fractional_counts_are_rounded_aloud_or_refused():
         assert ppsim.Simulation(start, MAJORITY).config_dict == {"A": 50, "B": 50}
     with pytest.raises(ValueError, match="whole number"):
         pb.Simulation(MAJORITY, start)
+
+
+def test_the_largest_population_is_exact_to_the_last_agent():
+    start = {"A": 0.036 * 1e18, "B": 2.0**59, "C": 10**17 + 1}
+    assert pb.Simulation({}, start).counts == {"A": 36 * 10**15, "B": 2**59, "C": 10**17 + 1}
+    simulation = ppsim.Simulation({"L": 1, "F": 10**18 - 1}, {("L", "F"): ("L", "M")}, seed=1)
+    simulation.run(100, timer=False)
+    assert simulation.history.iloc[-1].sum() == 10**18
+    assert 0 < simulation.config_dict["M"] == 10**18 - 1 - simulation.config_dict["F"]
