@@ -92,11 +92,12 @@ def _is_plain_dataclass(kind: type) -> bool:
 
 def private_copy(value: T) -> T:
     """An equal value that a rule may change freely. Unlike `deepcopy`, it keeps parts that compare by identity."""
-    if (kind := type(value)) in _ATOMS:
+    kind: type = type(value)
+    if kind in _ATOMS:
         return value
     if _is_plain_dataclass(kind):
         # The usual state of a large protocol, copied several times as fast as below.
-        duplicate = object.__new__(kind)
+        duplicate: T = object.__new__(kind)
         vars(duplicate).update({key: private_copy(part) for key, part in vars(value).items()})
         return duplicate
     if isinstance(value, (enum.Enum, numbers.Number)) or compares_by_identity(value):

@@ -190,7 +190,7 @@ impl Running<'_> {
             None => Outcome::Limit,
         };
         let fell_back = match end {
-            Some(end) if stopped_by == StoppedBy::Target(Target::End) => end.fell_back,
+            Some(end) if stopped_by == StoppedBy::Target(Target::End) && outcome != Outcome::Silent => end.fell_back,
             _ => self.fallbacks.find(simulation).is_some(),
         };
         if fell_back

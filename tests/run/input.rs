@@ -53,6 +53,7 @@ fn a_likely_slip_is_warned_of() {
 #[test]
 fn a_tie_ends_and_is_neither_right_nor_wrong() {
     let folder = Folder::new();
+    assert!(folder.streams("check backup-majority -n 4 --bias 0").0.contains("A TIE"));
     for protocol in ["approximate", "backup", "simple", "stable", "convergent", "uniform"] {
         for n in [2, 4, 200] {
             for trial in

@@ -60,7 +60,9 @@ impl Summary<'_> {
             self.fates();
             self.times();
             self.certificates();
-            self.schedules();
+            if self.instance.bias != Some(0) || self.has_answer() {
+                self.schedules();
+            }
         }
         self.lines.join("\n")
     }
@@ -86,6 +88,9 @@ impl Summary<'_> {
         let lost = format!("{} of the configurations", grouped(report.lost));
         let verdict = match (report.exact, &report.goal) {
             (None, _) => "INCOMPLETE, no verdict".to_owned(),
+            _ if instance.bias == Some(0) && !self.has_answer() => {
+                "A TIE, which has no right answer to check".to_owned()
+            }
             (Some(false), None) => format!("NOT EXACT: the outputs never become stable from {lost}"),
             (Some(false), Some(goal)) => format!("NOT EXACT: {} is out of reach from {lost}", self.fate(goal)),
             (Some(true), Some(goal)) if !self.has_answer() => {
