@@ -4,7 +4,6 @@ The two take turns, so a ratio is from one run. With words, only the jobs that c
 """
 
 import json
-import os
 import random
 import subprocess
 import sys
@@ -54,30 +53,29 @@ def write_files(folder: Path) -> None:
     (folder / "timers.pp").write_text("\n".join(lines))
 
 
-def run(binary: Path, job: str, folder: Path) -> tuple[float, float, str, float]:
-    """The seconds, the parallel time, the outcome and the peak memory in MB."""
+def run(binary: Path, job: str, folder: Path) -> tuple[float, float, str]:
+    """The seconds, the parallel time and the outcome."""
     command = [str(binary.resolve()), "run", *job.split(), "--seed", "1", "--threads", "1", "--json"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         trials = [json.loads(line) for line in process.stdout or ()]
-        memory = os.wait4(process.pid, 0)[2].ru_maxrss / 1000
-    return sum(trial["seconds"] for trial in trials), trials[0]["parallel_time"], trials[0]["outcome"], memory
+    return sum(trial["seconds"] for trial in trials), trials[0]["parallel_time"], trials[0]["outcome"]
 
 
 def main() -> None:
     other, words = Path(sys.argv[1]), sys.argv[2:]
-    print("| run | outcome | parallel time | seconds | MB | other, seconds | other, MB | ratio | target |")
-    print("|---" * 9 + "|")
+    print("| run | outcome | parallel time | seconds | other, seconds | ratio | target |")
+    print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as name:
         write_files(folder := Path(name))
         for job, target, finishes in JOBS:
             if words and not any(word in job for word in words):
                 continue
-            seconds, time, outcome, memory = run(OURS, job, folder)
+            seconds, time, outcome = run(OURS, job, folder)
             limit = "" if finishes else f" --time-limit {PATIENCE}"
-            theirs, their_time, _, their_memory = run(other, job + limit, folder)
+            theirs, their_time, _ = run(other, job + limit, folder)
             met = "met" if theirs >= target * seconds else "MISSED"
             ratio = f"{theirs / seconds:.2f} | {target}: {met}" if finishes else f"it reached time {their_time:.2g} |"
-            cells = f"{outcome} | {time:.4g} | {seconds:.2f} | {memory:.0f} | {theirs:.2f} | {their_memory:.0f}"
+            cells = f"{outcome} | {time:.4g} | {seconds:.2f} | {theirs:.2f}"
             print(f"| `{job}` | {cells} | {ratio} |", flush=True)
 
 

@@ -73,6 +73,9 @@ impl Amount {
         if words.windows(2).any(|pair| !pair[0].ends_with(['*', '/']) && !pair[1].starts_with(['*', '/', '%', 'n'])) {
             return Err(unreadable());
         }
+        if super::size::parse_wide(text).is_ok_and(|count| count > u64::MAX.into()) {
+            return Err(format!("the count {text} is too large: it overflows 64 bits"));
+        }
         let Some(Fraction(numerator, denominator)) = share(&words.concat()) else {
             return match Fraction::parse(&words.concat()).ok_or_else(unreadable)? {
                 Fraction(count, 1) => Ok(Self::Count(count)),
