@@ -157,7 +157,6 @@ impl Starts {
         first[0] = self.agents;
         std::iter::successors(Some(first), |counts| next_spread(counts)).filter_map(move |counts| match self.space {
             InputSpace::OwnStart => Some(plain.clone()),
-            #[cfg(feature = "python")]
             InputSpace::Biases => (counts[0] > counts[1])
                 .then(|| Request { bias: Some((counts[0] - counts[1]).to_string()), ..plain.clone() }),
             InputSpace::States(_) | InputSpace::Opinions => {

@@ -57,7 +57,7 @@ pub(crate) enum InputSpace {
     /// The numbers of agents with the opinions A and B.
     Opinions,
     /// The lead of the first opinion.
-    #[cfg(feature = "python")]
+    #[cfg_attr(not(feature = "python"), allow(dead_code, reason = "only rules in Python take a bias this way"))]
     Biases,
 }
 
