@@ -29,7 +29,7 @@ impl Start {
             let (share, count) = amount.parts();
             counted += count;
             if counted > u64::MAX.into() {
-                return Err((index, "the counts are too large".into()));
+                return Err((index, "the counts sum to more than the limit of 10^18".into()));
             }
             if let Some(share) = share {
                 let sum = share.plus(shared.unwrap_or(Fraction(0, 1)));
