@@ -21,8 +21,8 @@ def to_ticks(value: Any, what: str) -> int:
     Rounding up makes three thirds reach 1, and 1/n reach the first interaction.
     """
     if isinstance(value, float) and 1e-15 <= value <= 1e6:
-        quotient = _quotient(float(value))
-        return -(-quotient[0] * PER_UNIT // quotient[1]) if quotient else int(value * 1e60)
+        numerator, denominator = _quotient(float(value))
+        return -(-numerator * PER_UNIT // denominator)
     if type(value) is int and value >= 0:
         return value * PER_UNIT
     if isinstance(value, (np.float16, np.float32)):
@@ -31,7 +31,7 @@ def to_ticks(value: Any, what: str) -> int:
     return math.ceil(exact(value, what) * PER_UNIT)
 
 
-def _quotient(value: float) -> tuple[int, int] | None:
+def _quotient(value: float) -> tuple[int, int]:
     if (numerator := math.floor(value * _SMALL_DENOMINATORS + 0.5)) / _SMALL_DENOMINATORS == value:
         return numerator, _SMALL_DENOMINATORS
     if value < 1 and 1 / (denominator := math.floor(1 / value + 0.5)) == value:
@@ -39,4 +39,4 @@ def _quotient(value: float) -> tuple[int, int] | None:
     denominator = 10**15 if value < 1 else 10**9
     if (numerator := math.floor(value * denominator + 0.5)) / denominator == value:
         return numerator, denominator
-    return None
+    return value.as_integer_ratio()
