@@ -8,6 +8,7 @@ import pytest
 from support import ALPHA, FRATRICIDE, ROOT, fit
 
 import popbatch as pb
+from popbatch import ppsim
 
 GENERATOR = np.random.default_rng(1)
 
@@ -56,6 +57,13 @@ def toss():
 def test_a_rule_that_tosses_a_coin_is_warned_of(rule):
     with pytest.warns(RuntimeWarning, match="Return the probabilities"):
         pb.Simulation(rule, {"start": 100}).run(time=1)
+    with pytest.warns(RuntimeWarning, match="Return the probabilities"):
+        ppsim.Simulation({"start": 100}, rule).run(1, timer=False)
+
+
+def test_a_generator_that_ppsim_passes_to_a_rule_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="Return the probabilities"):
+        ppsim.Simulation({0: 100}, lambda a, b, rng: (int(rng.integers(2)), b), rng=GENERATOR).run(1, timer=False)
 
 
 def test_a_rule_that_only_has_a_generator_in_reach_is_not():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._rules import Rule, Table
 from .._values import State, private_copy
 from ._listing import Listing, Row, codes_and_counts
 from ._outcomes import tidied
-from .crn import Reaction, Specie, _to_rules
+from .crn import Reaction, _check_species, _to_rules
 
 # Listing k states takes k^2 calls of the rule. So many are listed on request, and so many merely to fix the columns.
 MAX_LISTED = 3000
@@ -62,7 +63,8 @@ class Rulebook:
         if isinstance(rule, Mapping):
             rule = {pair: tidied(pair, result, self._impossible) for pair, result in rule.items()}
         else:
-            rule = _tidying(rule, self._params, self._impossible)
+            # The watch for random numbers sees through a partial function to the rule and its parameters.
+            rule = functools.partial(_tidy_result, rule, self._impossible, **self._params)
         table = Table(rule, {}, symmetric=order != "asymmetric", enforce_symmetry=order == "symmetric_enforced")
         table.rules.keep_random_rules()
         return table
@@ -79,9 +81,7 @@ class Rulebook:
         n, earlier = sum(counts.values()), list(map(self.table.states.decode, self.table.states.known()))
         if n == self._network_size and not counts.keys() - earlier:
             return
-        for state in counts:
-            if not isinstance(state, Specie):
-                raise TypeError(f"with reactions, count the objects that species() gives, not {state!r}")
+        _check_species(counts)
         rules, speed = _to_rules(reactions, n, n if self._volume is None else self._volume, [*earlier, *counts])
         table = self._tabulate(rules, "asymmetric")
         for state in earlier:
@@ -176,12 +176,9 @@ class Rulebook:
         return {private_copy(states.decode(code)): count for code, count in counts}
 
 
-def _tidying(rule: Callable[..., Any], params: Mapping[str, Any], impossible: list[State]) -> Callable[..., Any]:
-    def tidy_rule(a: State, b: State) -> Any:
-        result = rule(a, b, **params)
-        return tidied((a, b), result, impossible) if isinstance(result, dict) else result
-
-    return tidy_rule
+def _tidy_result(rule: Callable[..., Any], impossible: list[State], a: State, b: State, /, **params: Any) -> Any:
+    result = rule(a, b, **params)
+    return tidied((a, b), result, impossible) if isinstance(result, dict) else result
 
 
 def pairs_that_can_meet(table: Table, counts: Mapping[State, int]) -> list[tuple[int, int]]:
