@@ -64,10 +64,9 @@ fn counts_that_flow_both_ways_have_their_mean_at_a_limit() {
     assert!(z.abs() < MAX_Z, "z = {z}");
 }
 
-/// Where margins are used and freed in turn, a batch often stops and goes on. State 2 counts the doubtful steps,
-/// since the rule that fills it is too rare to get a margin.
+/// Margins are used and freed in turn, and the rule that fills state 2 is too rare to get one.
 #[test]
-fn a_batch_that_stops_within_its_box_goes_on_with_fresh_steps() {
+fn a_rare_exit_from_two_way_flows_has_its_law() {
     let rules: Fixed = Rules(|u, v| match u {
         0 | 1 => Transition::Random(vec![(0.9, 1 - u, v), (0.1, 2, v)]),
         _ => Transition::Null,
@@ -82,6 +81,28 @@ fn a_batch_that_stops_within_its_box_goes_on_with_fresh_steps() {
         });
         assert!(p > ALPHA, "{length}: p = {p:e}");
     }
+}
+
+/// A stop within the box needs a long run of sure steps, and so a large population. Nearly every doubtful step then
+/// adds an agent to state 2, so that the mean of that count shows how frequent they are.
+#[test]
+fn doubtful_steps_are_no_more_frequent_after_a_stop() {
+    let rules: Fixed = Rules(|u, v| match u {
+        0 | 1 => Transition::Random(vec![(0.92, 1 - u, v), (0.08, 2, v)]),
+        _ => Transition::Null,
+    });
+    let (initial, steps, mut seed) = ([(0, 1_000_000), (1, 1_000_000), (2, 2)], 8, seeds(46));
+    let law = law_after(rules, &initial, steps).unwrap();
+    let moment = |power| {
+        let filled = |counts: &[(u64, u64)]| counts.iter().find(|group| group.0 == 2).unwrap().1 as f64;
+        law.iter().map(|(counts, mass)| mass * filled(counts).powi(power)).sum::<f64>()
+    };
+    let z = z_score(moment(1), moment(2) - moment(1).powi(2), 1_000_000, || {
+        let mut simulation = start(rules, &initial, Regime::Sparse(steps), seed());
+        simulation.run(&Until::interactions(steps.into())).unwrap();
+        count(&simulation, 2) as f64
+    });
+    assert!(z.abs() < MAX_Z, "z = {z}");
 }
 
 /// A time or a count that had passed through a float would have lost its last bits.
