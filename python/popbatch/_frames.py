@@ -25,10 +25,14 @@ def field_columns(states: Sequence[State]) -> pd.MultiIndex | None:
     return pd.MultiIndex.from_tuples([tuple(of_state.values()) for of_state in fields], names=levels)
 
 
+def check_table_size(samples: int, states: int) -> None:
+    if samples * states > _MAX_CELLS:
+        raise ValueError(f"{samples} samples of {states} states are too many for one table: record fewer")
+
+
 def count_matrix(rows: Sequence[Mapping[Any, int]], columns: Sequence[Any]) -> NDArray[np.int64]:
     """The counts of `rows`, with zeros filled in."""
-    if len(rows) * len(columns) > _MAX_CELLS:
-        raise ValueError(f"{len(rows)} samples of {len(columns)} states are too many for one table: record fewer")
+    check_table_size(len(rows), len(columns))
     position = {column: index for index, column in enumerate(columns)}
     matrix = np.zeros((len(rows), len(columns)), dtype=np.int64)
     for target, row in zip(matrix, rows, strict=True):

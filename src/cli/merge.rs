@@ -18,8 +18,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let table = results::merge(&args.files, &args.out)?;
-    table.notes.iter().for_each(output::note);
-    let (trials, files) = (counted(table.rows.len(), "trial"), counted(args.files.len(), "file"));
+    let (trials, notes) = results::merge(&args.files, &args.out)?;
+    notes.iter().for_each(output::note);
+    let (trials, files) = (counted(trials, "trial"), counted(args.files.len(), "file"));
     output::print(format_args!("{}: {trials} from {files}", args.out.display()))
 }

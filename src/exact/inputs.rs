@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::json::Named;
-use super::report::{Fate, Incomplete, Progress, Report};
+use super::report::{Incomplete, Progress, Report};
 use super::search::check;
 use crate::error::{Error, Result};
-use crate::model::{InputSpace, Instance, Outcome, Pairs, Request};
+use crate::model::{InputSpace, Instance, Pairs, Request};
 use crate::protocols::Purpose;
 
 /// The most inputs of one size.
@@ -97,7 +97,7 @@ impl Survey {
         }
         self.inputs += 1;
         self.configurations += report.configurations;
-        self.has_fallbacks |= report.fates.iter().any(|(fate, _)| *fate == Fate::Ended(Outcome::Fallback));
+        self.has_fallbacks |= report.has_fallback();
         let is_over = report.exact != Some(true);
         (self.instance, self.report) = (instance, report);
         Ok(is_over)

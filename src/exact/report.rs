@@ -28,6 +28,13 @@ pub(crate) struct Report {
     pub certificates: Certificates,
 }
 
+impl Report {
+    /// Whether some run ends in a fallback.
+    pub fn has_fallback(&self) -> bool {
+        self.fates.iter().any(|(fate, _)| *fate == Fate::Ended(Outcome::Fallback))
+    }
+}
+
 /// The limit that ended a search.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]

@@ -230,10 +230,7 @@ impl Model for ConvergentMajority {
 
     fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {
         let this = *self;
-        Pace::staged(
-            Field::new("hour", move |agent| this.fast(agent).map(|fast| this.simple.clock.hour(fast.time))),
-            None,
-        )
+        Pace::staged(self.simple.clock.hour_field(move |agent| this.fast(agent).map(|fast| fast.time)), None)
     }
 }
 

@@ -81,10 +81,7 @@ impl Model for Clock {
 
     fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {
         let clock = self.0;
-        Pace::staged(
-            Field::new("hour", move |agent: &Agent| Some(clock.hour(agent.time))),
-            Some(clock.dial.hours().into()),
-        )
+        Pace::staged(clock.hour_field(|agent: &Agent| Some(agent.time)), Some(clock.dial.hours().into()))
     }
 }
 

@@ -219,8 +219,7 @@ impl Model for SimpleMajority {
     }
 
     fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {
-        let clock = self.clock;
-        Pace::staged(Field::new("hour", move |agent: &Agent| Some(clock.hour(agent.fast.time))), None)
+        Pace::staged(self.clock.hour_field(|agent: &Agent| Some(agent.fast.time)), None)
     }
 }
 

@@ -89,7 +89,7 @@ impl PyInstance {
         correct: Option<i64>,
     ) -> PyResult<Self> {
         let states: Vec<_> = initial.iter().map(|&(key, count)| (key.into(), count)).collect();
-        let model = PythonModel { rules, ends: ends.clone(), correct, initial: states.clone() };
+        let model = PythonModel { rules, ends: ends.clone(), correct };
         Self { instance: Instance::new("", model, states)?, codes: Codes::Keys, ends }.starting_from(initial)
     }
 

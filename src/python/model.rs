@@ -16,7 +16,6 @@ pub(super) struct PythonModel {
     pub rules: Py<Rules>,
     pub ends: Vec<PyCondition>,
     pub correct: Option<i64>,
-    pub initial: Vec<(State, u64)>,
 }
 
 impl PythonModel {
@@ -57,7 +56,7 @@ impl Model for PythonModel {
     }
 
     fn start(&self, _: &Setup) -> Result<Vec<(State, u64)>> {
-        Ok(self.initial.clone())
+        Err(Error::input("rules in Python get their start from the Python package"))
     }
 
     fn ends(&self, _: &[(State, u64)]) -> Vec<End<State>> {

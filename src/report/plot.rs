@@ -81,7 +81,7 @@ impl Plot {
     /// From left to right where x is an input; where it is measured, in the order of the inputs.
     fn curves(&self, series: &Series, y: &Quantity, label: String, style: Style) -> Vec<Curve> {
         let mut placed: Vec<_> =
-            series.cells.iter().filter_map(|cell| Some((self.place(cell)?.mean().value, cell))).collect();
+            series.cells.iter().filter_map(|cell| Some((self.place(cell)?.average(), cell))).collect();
         if !self.x.is_measured(&series.cells[0].rows[0]) {
             placed.sort_by(|a, b| a.0.total_cmp(&b.0));
         }
@@ -107,7 +107,7 @@ impl Plot {
     /// One line if the formula is a function of x, and else one for each series.
     fn reference(&self, members: &[Series], formula: &Quantity, index: usize) -> Vec<Curve> {
         let along = |series: &Series| -> Vec<(f64, f64)> {
-            let point = |cell: &Cell| Some((self.place(cell)?.mean().value, formula.of(&cell.rows[0])?));
+            let point = |cell: &Cell| Some((self.place(cell)?.average(), formula.of(&cell.rows[0])?));
             series.cells.iter().filter_map(point).collect()
         };
         let sorted = |mut line: Vec<(f64, f64)>| {

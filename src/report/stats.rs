@@ -42,9 +42,14 @@ impl Sample {
         if self.0[0] == self.0[self.count() - 1] { 0.0 } else { (&self.0).std_dev() }
     }
 
+    /// The mean alone, which is much cheaper than its interval.
+    pub fn average(&self) -> f64 {
+        (&self.0).mean()
+    }
+
     /// The mean with Student's interval.
     pub fn mean(&self) -> Estimate {
-        let (value, count) = ((&self.0).mean(), self.count() as f64);
+        let (value, count) = (self.average(), self.count() as f64);
         let half = (count > 1.0).then(|| critical_t(count - 1.0) * self.deviation() / count.sqrt());
         Estimate { value, interval: half.map(|half| (value - half, value + half)) }
     }

@@ -79,7 +79,7 @@ pub(super) fn numbers(all: &[Series], plot: &Plot) -> Table {
             common.extend(settings.iter().map(|name| cell.setting(name).unwrap_or_default()));
             common.push(cell.rows.len().to_string());
             common.extend(Fate::ALL.map(|fate| cell.with(fate).count().to_string()));
-            common.push(show(plot.place(cell).map(|x| x.mean().value)));
+            common.push(show(plot.place(cell).map(|x| x.average())));
             for y in &plot.ys {
                 let Some(Estimate { value, interval }) = y.estimate(cell) else { continue };
                 let (sample, (low, high)) = (y.sample(cell), interval.unzip());

@@ -64,11 +64,14 @@ pub(super) fn fixed_columns() -> impl Iterator<Item = &'static str> {
     LEADING.into_iter().chain(MIDDLE).chain(TRAILING)
 }
 
+/// Whether a column is popbatch's own, so that it holds neither a parameter nor a user's notes.
+pub(super) fn is_reserved(column: &str) -> bool {
+    column == BOUNDS || column.starts_with(MEASURE_PREFIX) || fixed_columns().any(|fixed| fixed == column)
+}
+
 /// A parameter as it reads back from a file, where `0.50` is `0.5`, or `None` if it cannot have a cell.
 pub(crate) fn stored_param(name: &str, value: &Param) -> Option<(String, Param)> {
-    let is_free = !name.starts_with(MEASURE_PREFIX)
-        && name != BOUNDS
-        && fixed_columns().all(|column| column != name)
+    let is_free = !is_reserved(name)
         && name.starts_with(char::is_alphabetic)
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
     let text = canonical(name, &value.to_string(), Mark::Point);

@@ -87,7 +87,9 @@ fn sort(rows: &mut [Row]) {
 }
 
 /// Writes the trials of `inputs` to `out`, which may be one of them. No trial that `out` already holds is lost.
-pub(crate) fn merge(inputs: &[PathBuf], out: &Path) -> Result<Table> {
+///
+/// Returns the number of trials, and what the user should know.
+pub(crate) fn merge(inputs: &[PathBuf], out: &Path) -> Result<(usize, Vec<String>)> {
     let table = read_all(inputs)?;
     let mut writer = Writer::open(out, &|| false)?;
     let merged: HashMap<_, _> = table.rows.iter().map(|row| (row.identity(), row)).collect();
@@ -110,9 +112,10 @@ pub(crate) fn merge(inputs: &[PathBuf], out: &Path) -> Result<Table> {
             counted(lost, "trial")
         )));
     }
-    writer.replace(table.rows.clone())?;
     drop(merged);
-    Ok(table)
+    let trials = table.rows.len();
+    writer.replace(table.rows)?;
+    Ok((trials, table.notes))
 }
 
 /// Of two rows of one trial, the one that a time limit cut off later, or not at all, counts.

@@ -21,7 +21,7 @@ pub(crate) use number::{Mark, Number};
 pub(crate) use read::Table;
 #[cfg(any(test, feature = "python"))]
 pub(crate) use read::from_csv;
-pub(crate) use read::{decimal_mark, records};
+pub(crate) use read::{decimal_mark, find_delimiter, records};
 pub(crate) use row::{Identity, Inputs, Row};
 pub(crate) use write::Writer;
 #[cfg(any(test, feature = "python"))]

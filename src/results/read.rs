@@ -7,7 +7,7 @@ use csv::StringRecord;
 use popbatch_state_compiler::file::decode;
 
 use super::Row;
-use super::cells::{self, Cells, LEADING, MEASURE_PREFIX};
+use super::cells::{self, Cells, LEADING};
 use super::check::Check;
 use super::number::{Mark, Number};
 use super::untouched::Layout;
@@ -80,9 +80,7 @@ fn parse_text(text: &str, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed, S
     if text.trim().is_empty() || (!text.contains('\n') && (start.starts_with(text) || text.starts_with(&start))) {
         return Ok(Parsed::default());
     }
-    let delimiter = [b',', b';', b'\t', b'|']
-        .into_iter()
-        .find(|&delimiter| records(text, delimiter).take(HEADER_LINES).any(|(_, record)| is_header(&record)))
+    let delimiter = find_delimiter(text, is_header)
         .ok_or("is not a result file: it has no header with the columns `protocol`, `trial` and `outcome`")?;
     let mark = decimal_mark(text, delimiter);
     let unended_line = (!text.ends_with('\n')).then(|| text.lines().count() as u64);
@@ -185,6 +183,13 @@ pub(super) fn listing(items: &[String]) -> String {
     items.iter().take(LISTED).chain(&more).flat_map(|item| ["\n  ", item]).collect()
 }
 
+/// The delimiter with which one of the first lines is a header.
+pub(crate) fn find_delimiter(text: &str, is_header: fn(&StringRecord) -> bool) -> Option<u8> {
+    let has_header =
+        |&delimiter: &u8| records(text, delimiter).take(HEADER_LINES).any(|(_, record)| is_header(&record));
+    [b',', b';', b'\t', b'|'].into_iter().find(has_header)
+}
+
 /// The lines that are not blank, with their numbers.
 pub(crate) fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (u64, StringRecord)> {
     let mut builder = csv::ReaderBuilder::new();
@@ -264,8 +269,5 @@ fn refuse_newer_format(cells: &Cells, mark: Mark) -> Result<(), String> {
 }
 
 fn owns(row: &Row, column: &str) -> bool {
-    column == cells::BOUNDS
-        || column.starts_with(MEASURE_PREFIX)
-        || row.param(column).is_some()
-        || cells::fixed_columns().any(|c| c == column)
+    cells::is_reserved(column) || row.param(column).is_some()
 }

@@ -25,7 +25,7 @@ impl<'a> Layout<'a> {
         let mut layout = Self { places, measures: Vec::new(), checked: Vec::new(), others: Vec::new() };
         for (place, name) in columns.iter().enumerate().filter(|(_, name)| !UNCHECKED.contains(&name.as_str())) {
             layout.measures.extend(name.starts_with(MEASURE_PREFIX).then_some(name.as_str()));
-            if name.starts_with(MEASURE_PREFIX) || cells::fixed_columns().any(|fixed| fixed == name) {
+            if cells::is_reserved(name) {
                 layout.checked.push((place, Column::new(name)));
             } else {
                 layout.others.push((place, Column::new(name), name));

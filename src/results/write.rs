@@ -58,10 +58,7 @@ impl Writer {
             parsed.table.notes.push(format!("{} cannot be locked: make sure that it has one writer", path.display()));
         }
         let length = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
-        let is_ours = |column: &&String| {
-            cells::fixed_columns().chain([cells::BOUNDS, ""]).any(|fixed| fixed == *column)
-                || column.starts_with(MEASURE_PREFIX)
-        };
+        let is_ours = |column: &str| column.is_empty() || cells::is_reserved(column);
         let added = parsed.columns.iter().filter(|column| !is_ours(column)).cloned().collect();
         Ok(Self {
             // A symbolic link stays one when the file is replaced.

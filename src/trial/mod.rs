@@ -18,5 +18,7 @@ pub(crate) use files::{Files, Paths};
 #[cfg(test)]
 pub(crate) use measures::Measures;
 pub(crate) use record::{Record, StoppedBy};
+#[cfg(feature = "cli")]
+pub(crate) use run::thread_count;
 pub(crate) use run::{Observer, Options, run_trial, thread_pool};
 pub(crate) use target::Target;

@@ -119,13 +119,19 @@ pub(crate) fn run_trial(
     trial.finish(&*simulation, seed, stopped_by, end)
 }
 
-/// A pool of `threads` threads (by default one per core), but no more than there are `tasks`.
-pub(crate) fn thread_pool(threads: Option<u64>, tasks: u64) -> Result<rayon::ThreadPool> {
+/// The number of threads, by default one per core, if it is within the limit.
+pub(crate) fn thread_count(threads: Option<u64>) -> Result<u64> {
     let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
     let threads = threads.unwrap_or_else(cores);
     if threads > MAX_THREADS {
         return Err(Error::input(format!("the number of threads can be at most {MAX_THREADS}, not {threads}")));
     }
+    Ok(threads)
+}
+
+/// A pool of [`thread_count`] threads, but no more than there are `tasks`.
+pub(crate) fn thread_pool(threads: Option<u64>, tasks: u64) -> Result<rayon::ThreadPool> {
+    let threads = thread_count(threads)?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(tasks).max(1) as usize).build();
     pool.map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))
 }

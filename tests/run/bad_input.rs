@@ -14,7 +14,6 @@ fn each_mistake_is_named() {
         ("epidemic -n 1e30", "overflows"),
         ("epidemic -n many", "not a number"),
         ("stable-majority -n 100 --bias 101", "bias"),
-        ("stable-majority -n 100 --bias 101", "bias"),
         ("stable-majority -n 100 --bias 1.5", "--bias"),
         ("stable-majority -p s=1", "from 2"),
         ("stable-majority -p s", "`=`"),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._frames import _MAX_CELLS, field_columns
+from .._frames import check_table_size, field_columns
 from .._states import PythonStates
 from .._values import State, natural_order, private_copy
 
@@ -96,8 +96,7 @@ class Listing:
     def matrix(self, rows: Sequence[Row], earlier: int = 0) -> NDArray[np.int64]:
         """Many configurations, which are to follow `earlier` ones in a table."""
         total, width = earlier + len(rows), len(self.codes)
-        if total * width > _MAX_CELLS:
-            raise ValueError(f"{total} samples of {width} states are too many for one table: record fewer")
+        check_table_size(total, width)
         known = np.array(self.codes, dtype=np.uint64)
         by_code = known.argsort()
         codes, counts = codes_and_counts(rows)

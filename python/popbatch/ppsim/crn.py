@@ -217,6 +217,12 @@ def reactions_to_dict(reactions: Iterable[Reaction], n: int, volume: float) -> t
     return _to_rules(list(reactions), n, volume, [])
 
 
+def _check_species(counts: Iterable[object]) -> None:
+    for state in counts:
+        if not isinstance(state, Specie):
+            raise TypeError(f"with reactions, count the objects that species() gives, not {state!r}")
+
+
 def _to_rules(reactions: list[Reaction], n: int, volume: float, others: list[State]) -> tuple[dict[Any, Any], float]:
     """`others` are species that take part in no reaction, but can still be met."""
     volume = _checked_volume(volume)
@@ -257,9 +263,7 @@ def _network(init_config: Any, rxns: Any, volume: float) -> _export.Network:
     counts, given = rounded_counts(init_config), list(rxns) if isinstance(rxns, Iterable) else [rxns]
     if not all(isinstance(reaction, Reaction) for reaction in given):
         raise TypeError(f"expected a list of reactions, not {rxns!r}")
-    for state in counts:
-        if not isinstance(state, Specie):
-            raise TypeError(f"with reactions, count the objects that species() gives, not {state!r}")
+    _check_species(counts)
     channels = [
         _export.Channel(
             Counter(map(str, reaction.reactants.species)),

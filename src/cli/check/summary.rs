@@ -2,7 +2,7 @@
 
 use crate::cli::output::{self, grouped};
 use crate::exact::{Fate, Incomplete, Interaction, Report, Schedule, Survey};
-use crate::model::{InputSpace, Instance, Outcome, counted};
+use crate::model::{AnyState, InputSpace, Instance, counted};
 
 /// The most fates that the summary lists.
 const MAX_LISTED: usize = 12;
@@ -60,7 +60,7 @@ impl Summary<'_> {
             self.fates();
             self.times();
             self.certificates();
-            if self.instance.bias != Some(0) || self.has_answer() {
+            if !self.is_tie() {
                 self.schedules();
             }
         }
@@ -78,8 +78,12 @@ impl Summary<'_> {
         self.instance.correct_output().is_some() || matches!(self.report.goal, Some(Fate::Ended(_)))
     }
 
+    fn is_tie(&self) -> bool {
+        self.instance.bias == Some(0) && !self.has_answer()
+    }
+
     fn start(&self) -> String {
-        self.configuration(&Schedule { interactions: Vec::new(), configuration: self.instance.initial.clone() })
+        self.configuration(&self.instance.initial)
     }
 
     fn verdict(&mut self) {
@@ -88,15 +92,13 @@ impl Summary<'_> {
         let lost = format!("{} of the configurations", grouped(report.lost));
         let verdict = match (report.exact, &report.goal) {
             (None, _) => "INCOMPLETE, no verdict".to_owned(),
-            _ if instance.bias == Some(0) && !self.has_answer() => {
-                "A TIE, which has no right answer to check".to_owned()
-            }
+            _ if self.is_tie() => "A TIE, which has no right answer to check".to_owned(),
             (Some(false), None) => format!("NOT EXACT: the outputs never become stable from {lost}"),
             (Some(false), Some(goal)) => format!("NOT EXACT: {} is out of reach from {lost}", self.fate(goal)),
             (Some(true), Some(goal)) if !self.has_answer() => {
                 format!("{NO_ANSWER}; every run ends in {}", self.fate(goal))
             }
-            (Some(true), _) if report.fates.iter().any(|(fate, _)| *fate == Fate::Ended(Outcome::Fallback)) => {
+            (Some(true), _) if report.has_fallback() => {
                 "exact apart from fallbacks: with probability 1, the right stable answer or a fallback".to_owned()
             }
             (Some(true), Some(goal)) => format!("exact: with probability 1, {}", self.fate(goal)),
@@ -201,13 +203,13 @@ impl Summary<'_> {
                 [&before[0], &before[1], &after[0], &after[1]].map(|s| self.instance.model.state_name(s));
             self.lines.push(format!("{:>5}. {a} + {b} -> {x} + {y}", index + 1));
         }
-        self.lines.push(format!("  gives {}", self.configuration(schedule)));
+        self.lines.push(format!("  gives {}", self.configuration(&schedule.configuration)));
     }
 
     /// In the form that `--init` takes.
-    fn configuration(&self, schedule: &Schedule) -> String {
+    fn configuration(&self, counts: &[(AnyState, u64)]) -> String {
         let named = |(state, count): &(_, u64)| format!("{}={count}", self.instance.model.state_name(state));
-        schedule.configuration.iter().map(named).collect::<Vec<_>>().join(",")
+        counts.iter().map(named).collect::<Vec<_>>().join(",")
     }
 }
 

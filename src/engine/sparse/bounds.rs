@@ -1,7 +1,7 @@
 //! Lays a box around the counts, and bounds the reactions' rates within it. Any box gives the same law.
 
 use super::margins::{Margins, of_species};
-use super::network::Network;
+use super::network::{Network, Reaction};
 use crate::sampling::real;
 
 /// The doubtful steps that a batch should have. More make it longer only by their square root.
@@ -34,7 +34,7 @@ pub(super) struct Bounds {
     /// The probability that does depend on it. All the rest is sure to change nothing.
     pub doubtful: f64,
     /// Whether each effect can be sure. One that would leave the box at once cannot.
-    pub fits: Vec<bool>,
+    fits: Vec<bool>,
     /// The probability with which an interaction uses each margin, and with which one involves each species.
     flows: Vec<f64>,
     involvement: Vec<f64>,
@@ -128,7 +128,7 @@ impl Bounds {
         self.sure.fill(0.0);
         self.doubtful = 0.0;
         for reaction in &network.reactions {
-            let sure = if self.fits[reaction.effect] { reaction.rate(&self.low) } else { 0.0 };
+            let sure = self.sure_rate(reaction);
             self.sure[reaction.effect] += sure;
             self.doubtful += reaction.rate(&self.high) - sure;
         }
@@ -138,6 +138,12 @@ impl Bounds {
             .for_each(|effect| self.sure_from[effect] = self.sure_from[effect + 1] + self.sure[effect]);
         // The rates at the corner of the box may sum to more than 1, but the true rates cannot.
         self.doubtful = self.doubtful.min(1.0 - self.sure_from[0]).max(0.0);
+    }
+
+    /// The part of a reaction's rate that holds anywhere in the box. The rest of it is left to doubtful steps.
+    #[inline(always)]
+    pub fn sure_rate(&self, reaction: &Reaction) -> f64 {
+        if self.fits[reaction.effect] { reaction.rate(&self.low) } else { 0.0 }
     }
 
     /// How many reactions in the batch are expected to leave the box at once, and how many of those to fill a state whose

@@ -2,6 +2,8 @@
 //!
 //! Each species has a margin for its losses and one for its gains, and each barrier has one more.
 
+use std::ops::Range;
+
 use super::network::Network;
 use crate::engine::watch::Watch;
 use crate::sampling::{Rng, hypergeometric};
@@ -48,7 +50,12 @@ impl Margins {
     /// The margins that `effect` changes, each with the amount that it uses up.
     #[inline(always)]
     pub fn uses(&self, effect: usize) -> &[(usize, i64)] {
-        &self.uses[effect.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[effect]]
+        &self.uses[self.entries(effect)]
+    }
+
+    #[inline(always)]
+    fn entries(&self, effect: usize) -> Range<usize> {
+        effect.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[effect]
     }
 
     pub fn are_kept(&self) -> bool {
@@ -57,7 +64,7 @@ impl Margins {
 
     #[inline(always)]
     pub fn apply(&mut self, effect: usize, times: u64) {
-        for index in effect.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[effect] {
+        for index in self.entries(effect) {
             let (margin, amount) = self.uses[index];
             self.left[margin] -= amount * times as i64;
         }

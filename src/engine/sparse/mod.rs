@@ -1,8 +1,7 @@
 //! The regime that makes about √n changes at a time where nearly all interactions are null.
 //!
-//! This is thinning with bounds on the rates. While the counts stay in a box, each interaction is independently a *sure* reaction, a *doubtful* step that is settled
-//! on the true counts, or null.
-//! `docs/algorithm.md` argues its exactness.
+//! This is thinning with bounds on the rates. While the counts stay in a box, each interaction is independently a *sure*
+//! reaction, a *doubtful* step that is settled on the true counts, or null. `docs/algorithm.md` argues its exactness.
 
 mod bounds;
 mod margins;
@@ -141,8 +140,7 @@ impl Sparse {
     fn settle_doubt(&mut self, rng: &mut Rng) {
         let mut point = rng.random::<f64>() * self.bounds.doubtful;
         for reaction in &self.network.reactions {
-            let sure = if self.bounds.fits[reaction.effect] { reaction.rate(&self.bounds.low) } else { 0.0 };
-            point -= reaction.rate(&self.counts) - sure;
+            point -= reaction.rate(&self.counts) - self.bounds.sure_rate(reaction);
             if point < 0.0 {
                 self.margins.apply(reaction.effect, 1);
                 return self.update_counts();

@@ -188,13 +188,17 @@ impl PhaseClock {
         fields
     }
 
+    pub(crate) fn hour_field<S: 'static>(self, time: impl Fn(&S) -> Option<Time> + Send + Sync + 'static) -> Field<S> {
+        Field::new("hour", move |state| time(state).map(|time| self.hour(time)))
+    }
+
     pub(crate) fn dial_fields<S: 'static>(
         self,
         time: impl Fn(&S) -> Option<Time> + Copy + Send + Sync + 'static,
     ) -> [Field<S>; 3] {
         [
             Field::new("phase", move |state| time(state).map(Time::phase)),
-            Field::new("hour", move |state| time(state).map(|time| self.hour(time))).in_overview(),
+            self.hour_field(time).in_overview(),
             Field::new("overflowed", move |state| time(state).map(Time::has_overflowed)),
         ]
     }

@@ -8,14 +8,12 @@ use popbatch_state_compiler::file::decode;
 
 use super::{Grouping, Trace};
 use crate::error::{Error, Result};
-use crate::results::{Mark, Number, decimal_mark, records};
+use crate::results::{Mark, Number, decimal_mark, find_delimiter, records};
 use crate::trial::disk::holds_something_else;
 use crate::trial::trace::FORMAT;
 
 /// The columns of every trace. The others are named after fields.
 const COLUMNS: [&str; 7] = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", "count"];
-/// How far down the header may stand, below a title.
-const HEADER_LINES: usize = 20;
 /// How far from n the counts may add up once a spreadsheet has cut them to three digits.
 const ROUNDING: f64 = 0.01;
 
@@ -41,8 +39,7 @@ pub(crate) fn read(path: &Path, notes: &mut Vec<String>) -> Result<Option<Vec<Tr
     let bytes = std::fs::read(path).map_err(|error| Error::input(format!("cannot read {name}: {error}")))?;
     // The reader of result files names the cause, and can also mend a torn last character.
     let Ok(text) = decode(&bytes) else { return Ok(None) };
-    let has_header = |&delimiter: &u8| records(&text, delimiter).take(HEADER_LINES).any(|(_, row)| is_header(&row));
-    let Some(delimiter) = [b',', b';', b'\t', b'|'].into_iter().find(has_header) else { return Ok(None) };
+    let Some(delimiter) = find_delimiter(&text, is_header) else { return Ok(None) };
     let mut note = |note: String| notes.push(format!("{name}: {note}"));
     let runs = entries(&text, delimiter).and_then(|(fields, entries)| runs(&fields, entries, &mut note));
     runs.map(Some).map_err(|cause| Error::input(format!("{name}: {cause}")))

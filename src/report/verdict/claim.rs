@@ -90,22 +90,26 @@ pub(crate) struct Claim<'a> {
 impl<'a> Claim<'a> {
     fn new(label: String, series: Series<'a>, quantity: &Quantity, claims: &Claims) -> Self {
         let bound = claims.bound(series.cells[0].inputs(), quantity);
-        let point = |cell: &Cell| Some((cell.inputs().n as f64, ratios(cell, quantity, bound.as_ref())?));
-        let ratios: Vec<_> = series.cells.iter().filter_map(point).collect();
+        let samples: Vec<_> = series.cells.iter().map(|cell| ratios(cell, quantity, bound.as_ref())).collect();
+        let caveats = omissions(&series, &samples);
+        let points: Vec<_> =
+            series.cells.iter().zip(samples).filter_map(|(cell, sample)| Some((cell.inputs().n, sample?))).collect();
+        let sizes = || points.iter().map(|point| point.0);
+        let (n_min, n_max) = (sizes().min(), sizes().max());
+        let ratios: Vec<_> = points.into_iter().map(|(n, sample)| (n as f64, sample)).collect();
         let means = Means::new(&ratios);
-        let sizes = || series.cells.iter().filter(|cell| point(cell).is_some()).map(|cell| cell.inputs().n);
         let mut verdict = Verdict {
             series: label,
             quantity: quantity.formula.clone(),
             bound: bound.as_ref().map(|bound| bound.formula.clone()),
-            n_min: sizes().min(),
-            n_max: sizes().max(),
-            caveats: omissions(&series, |cell| point(cell).is_some()),
+            n_min,
+            n_max,
+            caveats,
             ..Verdict::default()
         };
         if bound.is_some() {
             verdict.verdict = Some(means.as_ref().map_or(Trend::Inconclusive, Means::trend));
-            (verdict.ratio_min, verdict.ratio_max) = span(ratios.iter().map(|(_, ratios)| ratios.mean().value)).unzip();
+            (verdict.ratio_min, verdict.ratio_max) = span(ratios.iter().map(|(_, ratios)| ratios.average())).unzip();
             let drift = means.as_ref().map(Means::drift);
             verdict.drift = drift.map(|drift| drift.value);
             (verdict.drift_low, verdict.drift_high) = drift.and_then(|drift| drift.interval).unzip();
@@ -148,13 +152,14 @@ fn ratios(cell: &Cell, quantity: &Quantity, bound: Option<&Quantity>) -> Option<
     let fixed = bound.map_or(Some(1.0), |bound| bound.of(first));
     let ratio =
         |row| Some(quantity.of(row)? / measured.map_or(fixed, |bound| bound.of(row)).filter(|&bound| bound > 0.0)?);
-    Sample::new(cell.with(Fate::Finished).filter_map(ratio)).filter(|ratios| ratios.mean().value > 0.0)
+    Sample::new(cell.with(Fate::Finished).filter_map(ratio)).filter(|ratios| ratios.average() > 0.0)
 }
 
-fn omissions(series: &Series, takes_part: impl Fn(&Cell) -> bool) -> Vec<String> {
-    let sizes = |test: &dyn Fn(&Cell) -> bool| {
-        let mut sizes: Vec<String> =
-            series.cells.iter().filter(|cell| test(cell)).map(|cell| size(cell.inputs().n)).collect();
+/// `samples` has the ratios of each cell that takes part.
+fn omissions(series: &Series, samples: &[Option<Sample>]) -> Vec<String> {
+    let sizes = |test: &dyn Fn(&Cell, bool) -> bool| {
+        let cells = series.cells.iter().zip(samples).filter(|(cell, sample)| test(cell, sample.is_some()));
+        let mut sizes: Vec<String> = cells.map(|(cell, _)| size(cell.inputs().n)).collect();
         sizes.dedup();
         (!sizes.is_empty()).then(|| list(&sizes))
     };
@@ -162,10 +167,11 @@ fn omissions(series: &Series, takes_part: impl Fn(&Cell) -> bool) -> Vec<String>
     let failures = |cell: &Cell| cell.rows.iter().filter(|row| Fate::of(row).is_failure()).count();
     let failed = counted(series.cells.iter().map(failures).sum(), "trial");
     let caveats = [
-        sizes(&|cell| failures(cell) > 0).map(|at| format!("The means leave out {failed} that failed, at n = {at}.")),
-        sizes(&|cell| has(cell, Fate::CutOff))
+        sizes(&|cell, _| failures(cell) > 0)
+            .map(|at| format!("The means leave out {failed} that failed, at n = {at}.")),
+        sizes(&|cell, _| has(cell, Fate::CutOff))
             .map(|at| format!("Trials were cut off at n = {at}. Those means are too low, and are left out.")),
-        sizes(&|cell| has(cell, Fate::Finished) && !has(cell, Fate::CutOff) && !takes_part(cell))
+        sizes(&|cell, takes_part| has(cell, Fate::Finished) && !has(cell, Fate::CutOff) && !takes_part)
             .map(|at| format!("At n = {at}, the mean or the bound has no value above 0, so that is left out.")),
     ];
     caveats.into_iter().flatten().collect()

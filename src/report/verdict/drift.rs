@@ -48,7 +48,7 @@ pub(super) struct Growth {
 impl Means {
     /// Takes the trials at each n, whose means must be positive. `None` if there are under [`MIN_SIZES`] sizes.
     pub fn new(points: &[(f64, Sample)]) -> Option<Self> {
-        let mut points: Vec<_> = points.iter().map(|(n, sample)| (n.ln(), sample, sample.mean().value)).collect();
+        let mut points: Vec<_> = points.iter().map(|(n, sample)| (n.ln(), sample, sample.average())).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         if points.chunk_by(|a, b| a.0 == b.0).count() < MIN_SIZES {
             return None;

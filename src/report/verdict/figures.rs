@@ -25,7 +25,7 @@ impl Claim<'_> {
         for (name, power, style, mark) in
             [("f / ln n", 1, Style::nth(1), Mark::Dashed), ("f · ln n", -1, Style::nth(2), Mark::Dotted)]
         {
-            let neighbour = |(n, ratios): &(f64, Sample)| (*n, ratios.mean().value * n.log(smallest).powi(power));
+            let neighbour = |(n, ratios): &(f64, Sample)| (*n, ratios.average() * n.log(smallest).powi(power));
             curves.push(Curve::plain(format!("{name} in its place"), style, mark, self.ratios.iter().map(neighbour)));
         }
         let panel = Panel::single(
@@ -49,7 +49,7 @@ impl Family<'_> {
         let (bound, quantity) = (whole.bound.as_ref()?, &whole.quantity);
         let point = |cell: &Cell| {
             let is_whole = cell.with(Fate::CutOff).next().is_none();
-            Some((bound.sample(cell).filter(|_| is_whole)?.mean().value, quantity.sample(cell)?))
+            Some((bound.sample(cell).filter(|_| is_whole)?.average(), quantity.sample(cell)?))
         };
         let mut curves = Vec::new();
         for (index, member) in self.members.iter().enumerate() {
@@ -58,7 +58,7 @@ impl Family<'_> {
             curves.extend([Curve { mark: Mark::Points, ..means }, trials]);
         }
         let ends = span(curves.iter().flat_map(|curve| &curve.points).map(|point| point.0).filter(|&x| x > 0.0))?;
-        let logs = whole.ratios.iter().map(|(_, ratios)| ratios.mean().value.ln());
+        let logs = whole.ratios.iter().map(|(_, ratios)| ratios.average().ln());
         let factor = (logs.sum::<f64>() / whole.ratios.len() as f64).exp();
         let line = [ends.0, ends.1].map(|x| (x, factor * x));
         curves.push(Curve::plain(format!("{} times the bound", number(factor, 3)), Style::GREY, Mark::Dashed, line));

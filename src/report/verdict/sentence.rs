@@ -91,7 +91,7 @@ impl Claim<'_> {
 
     pub(super) fn joint_sentence(&self) -> String {
         let at_each_n = self.ratios.chunk_by(|a, b| a.0 == b.0).filter(|points| points.len() > 1);
-        let factors = at_each_n.filter_map(|points| span(points.iter().map(|(_, ratios)| ratios.mean().value)));
+        let factors = at_each_n.filter_map(|points| span(points.iter().map(|(_, ratios)| ratios.average())));
         let agreement = span(factors.map(|(least, most)| most / least)).map(|(_, factor)| {
             format!(" At equal n, the series' ratios differ by a factor of up to {}.", number(factor, 3))
         });
