@@ -205,3 +205,52 @@ fn all_inputs_include_the_one_without_a_leader() {
     assert_eq!((found.exact(), found.inputs()), (Some(false), 3));
     assert_eq!(found.failing_input().unwrap(), [("false".into(), 2)]);
 }
+
+/// A protocol that has a built-in one's name, a bias and a random start.
+struct Namesake;
+
+impl Protocol for Namesake {
+    type State = bool;
+    type Output = bool;
+
+    fn transition(&self, &u: &bool, &v: &bool) -> Transition<bool> {
+        Transition::To(u, u || v)
+    }
+
+    fn output(&self, &knows: &bool) -> bool {
+        knows
+    }
+}
+
+impl Model for Namesake {
+    const NAME: &str = "fratricide";
+    const HAS_BIAS: bool = true;
+    const BOUNDS: &[(&str, &str)] = &[("parallel_time", "log(n)")];
+
+    fn new(_: &mut Setup) -> Result<Self, Error> {
+        Ok(Self)
+    }
+
+    fn start(&self, setup: &Setup) -> Result<Vec<(bool, u64)>, Error> {
+        setup.opinions().map(|(a, b)| vec![(true, a), (false, b)])
+    }
+
+    fn random_start(&self, n: u64, seed: u64) -> Option<Vec<(bool, u64)>> {
+        Some(vec![(true, 1 + seed % 9), (false, n - 1 - seed % 9)])
+    }
+}
+
+#[test]
+fn a_random_start_has_no_bias_and_gives_way_to_one() {
+    let trial = Trial::of::<Namesake>().n(100).seed(1).until("time=0");
+    assert!(trial.run().unwrap().to_json().contains("\"bias\":null"));
+    assert_eq!(trial.bias(20).run().unwrap().counts(), [("true".into(), 60), ("false".into(), 40)]);
+}
+
+#[test]
+fn a_protocol_with_a_built_in_name_is_held_against_its_own_bound() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("runs.csv");
+    Sweep::of::<Namesake>().sizes("1e3..1e7").trials(50).seed(1).out(&path).run().unwrap();
+    assert_eq!(Report::read([path]).unwrap().verdicts().unwrap()[0].verdict, Some(Trend::Tracks));
+}

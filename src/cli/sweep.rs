@@ -68,7 +68,8 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
     let Args { protocol, sizes, biases, init, params, trials, out, .. } = args;
     let options = Options { time_limit: args.time_limit, interrupt: Some(interrupt::flag()), ..args.stop.options() };
     let grid = Grid { protocol, sizes, biases, init, params, trials, ..Grid::default() };
-    let plan = Arc::new(Plan::new(&grid, &options, &|request| catalogue.instantiate(request, Purpose::Run))?);
+    let instantiate = catalogue.instantiator();
+    let plan = Arc::new(Plan::new(&grid, &options, &|request| instantiate(request, Purpose::Run))?);
     trial::thread_count(args.threads)?;
     let mut session = Session::open(Arc::clone(&plan), args.seed, args.shard, Some(&out))?;
     interrupt::catch();

@@ -30,7 +30,7 @@ impl Trial {
         max_configurations: Option<u64>,
     ) -> Result<InputsCheck> {
         let (sizes, budget) = (Vec::from_iter(sizes), max_configurations.unwrap_or(exact::DEFAULT_BUDGET));
-        let instantiate = |request: &_, purpose| self.catalogue.instantiate(request, purpose);
+        let instantiate = self.catalogue.instantiator();
         Ok(InputsCheck(exact::Survey::run(&self.request, &sizes, &instantiate, budget, &mut |_, _| true)?.named()))
     }
 

@@ -130,7 +130,8 @@ impl Sweep {
     /// If any point of the grid is invalid, the result file cannot be used, or a rule fails.
     pub fn run(&self) -> Result<SweepResult> {
         let options = self.options.clone().until(&self.until)?;
-        let plan = Plan::new(&self.grid, &options, &|request| self.catalogue.instantiate(request, Purpose::Run))?;
+        let instantiate = self.catalogue.instantiator();
+        let plan = Plan::new(&self.grid, &options, &|request| instantiate(request, Purpose::Run))?;
         let shard = self.shard.as_deref().map(str::parse).transpose()?;
         let mut session = Session::open(Arc::new(plan), self.seed, shard, self.out.as_deref())?;
         session.run(self.threads, |_| Ok(()))?;

@@ -115,7 +115,8 @@ impl Instance {
         Ok(Self { n: population(initial.iter().map(|&(_, count)| count))?, initial, redraw: None, ..self })
     }
 
-    /// The same, but each trial starts from what [`Model::random_start`] gives, if it gives anything.
+    /// The same, but each trial starts from what [`Model::random_start`] gives, if it gives anything. No bias is
+    /// then common to all trials.
     pub(super) fn with_random_starts(self) -> Self {
         if self.model.random_start(self.n, 0).is_none() {
             return self;
@@ -123,7 +124,7 @@ impl Instance {
         let plain = self.clone();
         let redraw =
             move |seed| plain.clone().starting_from(plain.model.random_start(plain.n, seed).unwrap_or_default());
-        Self { redraw: Some(Arc::new(redraw)), ..self }
+        Self { redraw: Some(Arc::new(redraw)), bias: None, ..self }
     }
 
     /// Like [`Instance::starting_from`], by the names of the states.

@@ -114,7 +114,8 @@ pub trait Model:
     /// A fresh start for the trial with this `seed`, which is independent of the trial's schedule. The default, `None`,
     /// starts every trial from [`Model::start`]. Self-stabilizing protocols are tested this way.
     ///
-    /// The counts must sum to `n`, and depend on nothing else that changes between calls.
+    /// The counts must sum to `n`, and depend on nothing else that changes between calls. A bias or initial counts that
+    /// the user gives take its place.
     fn random_start(&self, _n: u64, _seed: u64) -> Option<Vec<(Self::State, u64)>> {
         None
     }

@@ -154,5 +154,5 @@ pub(super) fn instantiate<M: Model>(request: &Request) -> Result<Instance> {
     } else if let inputs @ [_, ..] = &instance.model.inputs()[..] {
         instance.inputs = InputSpace::States(inputs.iter().map(|state| instance.model.state_name(state)).collect());
     }
-    Ok(if request.init.is_empty() { instance.with_random_starts() } else { instance })
+    Ok(if request.init.is_empty() && request.bias.is_none() { instance.with_random_starts() } else { instance })
 }

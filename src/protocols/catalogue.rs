@@ -1,6 +1,7 @@
 //! Finds the protocol that a request names.
 
 use std::path::Path;
+use std::sync::OnceLock;
 
 use super::{BUILT_IN, file};
 use crate::error::{Error, Result};
@@ -50,6 +51,16 @@ impl Catalogue {
 
     /// Validates a request.
     pub fn instantiate(&self, request: &Request, purpose: Purpose) -> Result<Instance> {
+        self.instantiator()(request, purpose)
+    }
+
+    /// The same for many requests that name one protocol. Its file is read once, so it may be a pipe, or change meanwhile.
+    pub fn instantiator(&self) -> impl Fn(&Request, Purpose) -> Result<Instance> + Sync + '_ {
+        let contents = OnceLock::new();
+        move |request, purpose| self.instantiate_with(&contents, request, purpose)
+    }
+
+    fn instantiate_with(&self, contents: &OnceLock<Vec<u8>>, request: &Request, purpose: Purpose) -> Result<Instance> {
         let name = &request.protocol;
         if let Some(entry) = self.entry(name) {
             let small =
@@ -64,8 +75,11 @@ impl Catalogue {
                 "`{name}` is written in Python, which needs the command that pip installs"
             )));
         }
-        if Path::new(name).exists() {
-            return file::instantiate(request, purpose);
+        if contents.get().is_none() && Path::new(name).exists() {
+            contents.set(file::read(name)?).ok();
+        }
+        if let Some(contents) = contents.get() {
+            return file::instantiate(contents, request, purpose);
         }
         let file = format!("{name}.pp");
         let hint = match Path::new(&file).is_file() {

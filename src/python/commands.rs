@@ -119,8 +119,10 @@ pub(super) fn check_all_inputs(
 ) -> PyResult<String> {
     let (request, sizes) =
         (Request { protocol, params, ..Request::default() }, sizes.map_or(Ok(Vec::new()), every_size)?);
+    let catalogue = Catalogue::default();
+    let by_name = catalogue.instantiator();
     let instantiate = |request: &Request, purpose| {
-        let Some(build) = &build else { return Catalogue::default().instantiate(request, purpose) };
+        let Some(build) = &build else { return by_name(request, purpose) };
         let arguments = (request.n, request.bias(request.n)?, &request.init, purpose == Purpose::Inputs);
         Python::attach(|py| PyInstance::returned(build.bind(py).call1(arguments))).map_err(raised)
     };

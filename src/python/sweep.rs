@@ -39,9 +39,11 @@ impl PyPlan {
     #[new]
     fn new(py: Python<'_>, grid: PyGrid, stopping: Stopping, build: Option<Bound<'_, PyAny>>) -> PyResult<Self> {
         let PyGrid { protocol, sizes, biases, init, params, literals, trials } = grid;
+        let catalogue = Catalogue::default();
+        let by_name = catalogue.instantiator();
         let instantiate = |request: &Request| {
             py.check_signals().map_err(raised)?;
-            let Some(build) = &build else { return Catalogue::default().instantiate(request, Purpose::Run) };
+            let Some(build) = &build else { return by_name(request, Purpose::Run) };
             PyInstance::returned(build.call1((request.n, request.bias(request.n)?, request.params.clone())))
                 .map_err(raised)
         };

@@ -69,7 +69,8 @@ fn bounds(rows: &[Row]) -> HashMap<(String, Option<u64>), Bounds> {
         let stored = || rows.iter().map(|row| &row.bounds).rfind(|bounds| !bounds.is_empty()).cloned();
         let Inputs { protocol, fingerprint, .. } = &rows[0].inputs;
         let declared = match *fingerprint {
-            None => protocols::built_in(protocol).map(Entry::owned_bounds),
+            // A user's protocol may have the name of a built-in one, whose own trials store no bounds.
+            None => stored().or_else(|| protocols::built_in(protocol).map(Entry::owned_bounds)),
             Some(fingerprint) => protocols::file::bounds(protocol, fingerprint),
         };
         (key(&rows[0]), declared.filter(|bounds| !bounds.is_empty()).or_else(stored).unwrap_or_default())

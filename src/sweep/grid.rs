@@ -148,8 +148,8 @@ impl Grid {
             ((is_word(origin) || depends_on_n(origin)) && origin != used)
                 .then(|| (name.to_owned(), origin.split_whitespace().collect()))
         });
-        let bounds =
-            instance.bounds.iter().filter(|_| instance.fingerprint.is_some() || built_in(&instance.protocol).is_none());
+        let is_built_in = built_in(&instance.protocol).is_some_and(|entry| entry.owned_bounds() == instance.bounds);
+        let bounds = instance.bounds.iter().filter(|_| instance.fingerprint.is_some() || !is_built_in);
         let bounds =
             bounds.map(|(quantity, formula)| (quantity.clone(), formula.split_whitespace().collect())).collect();
         Ok(Point { expressions: expressions.collect(), bounds, instance, inputs, limit })

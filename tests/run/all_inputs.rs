@@ -72,3 +72,21 @@ fn without_an_answer_the_verdict_does_not_say_exact() {
     }
     assert!(folder.streams("run p.pp -n 10").0.contains("ended with 9 in F and 1 in L"));
 }
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_comes_through_a_pipe_serves_every_input_and_size() {
+    use std::io::Write;
+    use std::process::{Command, Stdio};
+
+    let folder = Folder::new();
+    for (line, file) in
+        [("check -n 2..4 --all-inputs", FLOCK), ("sweep -n 5,6 --out a.csv", "L + L -> L + F\ninit L = n")]
+    {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_popbatch"));
+        command.args(line.split(' ')).arg("/dev/stdin").current_dir(folder.0.path());
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(file.as_bytes()).unwrap();
+        assert!(child.wait().unwrap().success(), "{line}");
+    }
+}

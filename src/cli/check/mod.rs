@@ -12,7 +12,7 @@ use super::progress::{Progress, REFRESH};
 use crate::error::Result;
 use crate::exact::json::Named;
 use crate::exact::{self, DEFAULT_BUDGET, Phase, Survey};
-use crate::model::to_json;
+use crate::model::{InputSpace, to_json};
 use crate::protocols::{Catalogue, Purpose};
 use crate::sweep::every_size;
 
@@ -43,7 +43,7 @@ pub(super) fn run(mut args: Args, catalogue: &Catalogue) -> Result<()> {
     };
     let (text, incomplete) = if args.all_inputs {
         let sizes = args.protocol.n.take().map_or(Ok(Vec::new()), |list| every_size(&list))?;
-        let instantiate = |request: &_, purpose| catalogue.instantiate(request, purpose);
+        let instantiate = catalogue.instantiator();
         let survey = Survey::run(&args.protocol.request()?, &sizes, &instantiate, budget, &mut |done, at| {
             watch(Some(done), at)
         })?;
@@ -52,7 +52,8 @@ pub(super) fn run(mut args: Args, catalogue: &Catalogue) -> Result<()> {
     } else {
         let instance = args.protocol.instance(catalogue, Purpose::Check)?;
         if instance.redraw.is_some() {
-            bar.warn("the protocol's start is random, and this checks only one; --all-inputs checks them all");
+            let remedy = if instance.inputs == InputSpace::OwnStart { "" } else { "; --all-inputs tries every input" };
+            bar.warn(format_args!("the protocol's start is random, and this checks only one{remedy}"));
         }
         let report = exact::check(&instance, budget, &mut |progress| watch(None, progress))?;
         let text =

@@ -15,10 +15,10 @@ use crate::error::{Error, Result};
 use crate::model::{Bounds, End, InputSpace, Instance, Model, Request, Setup};
 use crate::simulation::Condition;
 
-/// Reads the file that the request names, and works out its start.
-pub(super) fn instantiate(request: &Request, purpose: Purpose) -> Result<Instance> {
+/// Parses the `contents` of the file that the request names, and works out its start.
+pub(super) fn instantiate(contents: &[u8], request: &Request, purpose: Purpose) -> Result<Instance> {
     let given: Vec<&str> = request.init.iter().map(|(name, _)| name.as_str()).collect();
-    let (file, warnings) = read(&request.protocol, &given)?;
+    let (file, warnings) = parse(contents, &request.protocol, &given)?;
     let request = match purpose {
         Purpose::States => start::filled_in(&file, request),
         Purpose::Inputs => start::first_input(&file, request).map_err(|error| error.within(&request.protocol))?,
@@ -41,18 +41,18 @@ pub(crate) fn rules(text: &str) -> FileModel {
 
 /// The bounds of the file at `path`, if it still has the rules with this fingerprint.
 pub(crate) fn bounds(path: &str, fingerprint: u64) -> Option<Bounds> {
-    let (file, _) = Path::new(path).is_file().then(|| read(path, &[]).ok())??;
+    let (file, _) = Path::new(path).is_file().then(|| parse(&read(path).ok()?, path, &[]).ok())??;
     (file.fingerprint() == fingerprint).then_some(file.bounds)
 }
 
-/// The file and its warnings, given the states that `--init` names.
-fn read(path: &str, given: &[&str]) -> Result<(ProtocolFile, Vec<String>)> {
+pub(super) fn read(path: &str) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
     read.map_err(|error| Error::input(format!("cannot read the protocol file {path}: {error}")))?;
-    parse(&bytes, path, given)
+    Ok(bytes)
 }
 
+/// The file and its warnings, given the states that `--init` names.
 fn parse(bytes: &[u8], path: &str, given: &[&str]) -> Result<(ProtocolFile, Vec<String>)> {
     ProtocolFile::parse_with_warnings(bytes, given).map_err(|error| Error::input(format!("{path}: {error}")))
 }
@@ -106,7 +106,8 @@ impl Model for FileModel {
     const HAS_BIAS: bool = true;
 
     fn new(setup: &mut Setup) -> Result<Self> {
-        read(&setup.request.protocol, &[]).map(|(file, _)| Self(file))
+        let path = &setup.request.protocol;
+        parse(&read(path)?, path, &[]).map(|(file, _)| Self(file))
     }
 
     fn start(&self, setup: &Setup) -> Result<Vec<(Id, u64)>> {
@@ -220,12 +221,9 @@ mod tests {
 
     #[test]
     fn listing_states_needs_no_start() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("p.pp");
-        let request = Request { protocol: path.to_str().unwrap().into(), ..Request::default() };
+        let request = Request { protocol: "p.pp".into(), ..Request::default() };
         for (text, occupied) in [("A + B -> C + C", 3), ("A + B -> C + C\ninit A = n", 1), (MAJORITY, 2)] {
-            std::fs::write(&path, text).unwrap();
-            assert_eq!(instantiate(&request, Purpose::States).unwrap().initial.len(), occupied);
+            assert_eq!(instantiate(text.as_bytes(), &request, Purpose::States).unwrap().initial.len(), occupied);
         }
     }
 

@@ -136,7 +136,8 @@ impl<'a> Claim<'a> {
 /// What the protocol says of those of its parameters that have their defaults in this series.
 fn caveats_of_defaults(series: &Series) -> Vec<String> {
     let first = &series.cells[0];
-    let entry = protocols::built_in(&first.inputs().protocol).filter(|_| first.inputs().fingerprint.is_none());
+    let entry = protocols::built_in(&first.inputs().protocol)
+        .filter(|_| first.inputs().fingerprint.is_none() && first.rows[0].bounds.is_empty());
     let at_default = entry
         .iter()
         .flat_map(|entry| entry.parameters)
