@@ -3,6 +3,8 @@
 //! A new protocol is a file that implements [`Model`](crate::model::Model), and an entry in the list below.
 
 mod approximate_majority;
+mod avc_majority;
+mod averaging_majority;
 mod backup_majority;
 mod catalogue;
 mod checked;
@@ -14,6 +16,7 @@ mod junta;
 mod junta_uniform;
 mod load_balancing;
 mod naming;
+mod optimal_majority;
 pub mod parts;
 mod phase_clock;
 mod simple_majority;
@@ -34,6 +37,9 @@ pub(crate) const BUILT_IN: &[Entry] = &[
     Entry::of::<uniform_majority::UniformMajority>(),
     Entry::of::<backup_majority::BackupMajority>(),
     Entry::of::<approximate_majority::ApproximateMajority>(),
+    Entry::of::<avc_majority::AvcMajority>(),
+    Entry::of::<averaging_majority::AveragingMajority>(),
+    Entry::of::<optimal_majority::OptimalMajority>(),
     Entry::of::<epidemic::Epidemic>(),
     Entry::of::<load_balancing::LoadBalancing>(),
     Entry::of::<junta::FormJunta>(),

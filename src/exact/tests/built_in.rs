@@ -8,6 +8,7 @@ use crate::model::{End, Entry, Model, Setup};
 use crate::protocols::BUILT_IN;
 use crate::protocols::stable_majority::{Agent, StableMajority};
 use crate::protocols::tests::instantiate;
+use crate::protocols::tests::least_n;
 use crate::simulation::Condition;
 use popbatch_state_compiler::{Protocol, Transition};
 
@@ -57,7 +58,8 @@ fn without_the_backup_a_search_stops_only_where_a_run_would_fall_back() {
 
 #[test]
 fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
-    for entry in BUILT_IN {
+    // `tests/rivals.rs` checks the one that needs more agents.
+    for entry in BUILT_IN.iter().filter(|entry| least_n(entry.name) <= 3) {
         let name = entry.name;
         let (mut claimed, mut can_claim) = (0, false);
         // Only from level 2 on can the junta be empty.

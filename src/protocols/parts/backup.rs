@@ -12,8 +12,8 @@ pub(crate) const BACKUP: Parameter = Parameter::new(
     "off leaves the backup out, which is faster; the run then stops wherever it would need the backup",
 );
 
-/// The outputs of a majority protocol.
-pub(crate) const OPINIONS: &[(i64, &str)] = &[(1, "A"), (-1, "B"), (0, "undecided")];
+/// Names for the outputs 1, −1 and 0 of a majority protocol, for [`Model::OUTPUTS`].
+pub const OPINIONS: &[(i64, &str)] = &[(1, "A"), (-1, "B"), (0, "undecided")];
 
 /// An agent's state in the backup. Opposite strong votes cancel, and a strong vote converts the weak ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -73,8 +73,8 @@ pub(crate) fn lead<M: Model>(model: &M, counts: &[(M::State, u64)]) -> Option<i1
     counts.iter().map(|(state, count)| Some(i128::from(model.vote(state)?) * i128::from(*count))).sum()
 }
 
-/// The sign of the opinion that leads. A tie has none.
-pub(crate) fn majority<M: Model>(model: &M, counts: &[(M::State, u64)]) -> Option<i64> {
+/// The sign of the opinion that leads by [`Model::vote`], for [`Model::correct_output`]. A tie has none.
+pub fn majority<M: Model>(model: &M, counts: &[(M::State, u64)]) -> Option<i64> {
     lead(model, counts).filter(|&lead| lead != 0).map(|lead| lead.signum() as i64)
 }
 

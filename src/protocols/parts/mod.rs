@@ -5,6 +5,7 @@
 //!   enough for every agent to hear from every other.
 //! - A *load* is a signed number of tokens. [`balance`] evens out two loads, and [`explode`] multiplies one.
 //! - A [`Vote`] is an agent's part in the slow but exact majority protocol that serves as the *backup*.
+//! - [`majority`] and [`OPINIONS`] give any majority protocol its right answer and the names of its outputs.
 //!
 //! `examples/clocked_election.rs` builds a leader election on the clock.
 
@@ -17,7 +18,7 @@ pub(super) mod rank;
 pub(super) mod rounds;
 pub(super) mod tuning;
 
-pub use backup::Vote;
+pub use backup::{OPINIONS, Vote, majority};
 pub use clock::{PhaseClock, Tick, Time};
 pub use junta::{Junta, JuntaState};
 pub use loads::{balance, explode};

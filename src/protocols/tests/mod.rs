@@ -69,6 +69,11 @@ pub(crate) fn instance(text: &str) -> Instance {
     instantiate(&request(text)).unwrap_or_else(|error| panic!("{text}: {error}"))
 }
 
+/// The smallest population that a built-in protocol takes.
+pub(crate) fn least_n(name: &str) -> u64 {
+    if name == "optimal-majority" { 10 } else { 2 }
+}
+
 fn number(instance: &Instance, name: &str) -> Option<i64> {
     instance.params.iter().find_map(|(key, value)| match value {
         Param::Number(number) if key == name => Some(*number as i64),

@@ -1,6 +1,6 @@
 //! Defaults, limits and refusals.
 
-use super::{Fields, Request, instance, instantiate, number, request};
+use super::{Fields, Request, instance, instantiate, least_n, number, request};
 use crate::protocols::BUILT_IN;
 
 #[test]
@@ -34,6 +34,13 @@ fn a_refusal_names_its_cause() {
         ("phase-clock junta_size=1 junta_level=1", "not both"),
         ("convergent-majority streak=0", "streak must be"),
         ("convergent-majority variant=literal backup=off", "needs variant=repaired"),
+        ("avc-majority m=4", "must be odd"),
+        ("avc-majority m=5 +7:2", "is not a state"),
+        ("avc-majority +1/level2:2", "is not a state"),
+        ("averaging-majority scale=0", "scale must be"),
+        ("optimal-majority n=9", "at least 10 agents"),
+        ("optimal-majority p=0", "p must be"),
+        ("optimal-majority A/phase11:10", "is not a state"),
         ("simple-majority marked/load7:2", "is not a state"),
         ("simple-majority marked/load+1:2", "is not a state"),
         ("simple-majority active0/phase1/load1:2", "is not a state"),
@@ -57,6 +64,7 @@ fn resolved_parameters_give_the_same_instance() {
     let extras = ["stable-majority junta_size=2 s=9", "convergent-majority junta_level=paper"];
     for text in BUILT_IN.iter().map(|entry| entry.name).chain(extras) {
         for n in [2, 3, 100, 65_536, 10_000_000_000u64, 1_000_000_000_000_000_000] {
+            let n = n.max(least_n(text));
             let request = request(&format!("{text} n={n}"));
             let first = instantiate(&request).unwrap();
             let params = first.params.iter().map(|(name, value)| (name.clone(), value.to_string())).collect();

@@ -1,0 +1,132 @@
+//! The exact majority protocol of Doty, Eftekhari, Gąsieniec, Severson, Stachowiak and Uznański (FOCS 2021), which is
+//! optimal in both time and states.
+
+mod agent;
+mod phases;
+
+use popbatch_state_compiler::{Protocol, Transition};
+
+use super::parts::majority;
+use crate::error::Error;
+use crate::model::{End, Fallback, Field, Model, Pace, Parameter, Setup};
+use crate::simulation::Condition;
+use agent::{Agent, BACKUP, Role};
+use phases::Phases;
+
+/// Fewer agents may make only one clock, which never leaves phase 0.
+const MIN_N: u64 = 10;
+
+pub(super) struct OptimalMajority(Phases);
+
+impl Protocol for OptimalMajority {
+    type State = Agent;
+    type Output = i64;
+
+    fn transition(&self, &u: &Agent, &v: &Agent) -> Transition<Agent> {
+        self.0.interact(u, v)
+    }
+
+    /// In a phase that cannot be the last, an agent shows its input.
+    fn output(&self, agent: &Agent) -> i64 {
+        match agent.phase {
+            2 | 9 => i64::from(agent.seen_a) - i64::from(agent.seen_b),
+            4 => 0,
+            BACKUP => agent.bias.into(),
+            _ => agent.input.into(),
+        }
+    }
+}
+
+impl Model for OptimalMajority {
+    const NAME: &str = "optimal-majority";
+    const SUMMARY: &str = "always right, ties too; O(n log n) interactions with O(log n) states; n from 10";
+    const DEFAULT_N: u64 = 100_000;
+    const PARAMETERS: &[Parameter] = &[
+        Parameter::new("c", "5", "a clock's counter starts at c * ceil(log n), rounded up"),
+        Parameter::new("k", "2", "minutes per hour"),
+        Parameter::new("p", "0.1", "the probability that two clocks in one minute move one of them on"),
+    ];
+    const HAS_BIAS: bool = true;
+    const BOUNDS: &[(&str, &str)] = &[("parallel_time", "ln(n)"), ("states_used", "log(n)")];
+    const OUTPUTS: &[(i64, &str)] = &[(1, "A"), (-1, "B"), (0, "tie")];
+
+    fn new(setup: &mut Setup) -> Result<Self, Error> {
+        let n = setup.n();
+        if n < MIN_N {
+            let cause = "with fewer, a run can lack the two clocks that end its first phase";
+            return Err(Error::input(format!("{} needs at least {MIN_N} agents, not {n}: {cause}", Self::NAME)));
+        }
+        let depth = n.next_power_of_two().ilog2();
+        Ok(Self(Phases {
+            depth: depth as u8,
+            counter: (setup.real("c", 0.01..=1000.0)? * f64::from(depth)).ceil() as u16,
+            k: setup.number("k", 1..=1000, &[])? as u16,
+            drip: setup.real("p", 1e-6..=1.0)?,
+        }))
+    }
+
+    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>, Error> {
+        let agent = |input| Agent { input, bias: input, role: Role::Open, ..Agent::default() };
+        setup.opinions().map(|(a, b)| vec![(agent(1), a), (agent(-1), b)])
+    }
+
+    /// Together these are silence, in a form that costs the engine less to watch.
+    fn ends(&self, _: &[(Agent, u64)]) -> Vec<End<Agent>> {
+        let phases = self.0;
+        let settled = move |agent: &Agent| match agent.phase {
+            2 | 9 => Some(4 * i64::from(agent.phase) + i64::from(agent.seen_a) + 2 * i64::from(agent.seen_b)),
+            4 => (!phases.is_heavy(agent)).then_some(0),
+            _ => None,
+        };
+        let by_backup = |agent: &Agent| (agent.phase == BACKUP).then_some(agent.bias.into());
+        vec![End::when(Condition::agree(settled)).stable(), End::when(Condition::agree(by_backup)).by_backup().stable()]
+    }
+
+    fn correct_output(&self, initial: &[(Agent, u64)]) -> Option<i64> {
+        Some(majority(self, initial).unwrap_or(0))
+    }
+
+    fn vote(&self, agent: &Agent) -> Option<i64> {
+        Some(agent.input.into())
+    }
+
+    fn state_name(&self, agent: &Agent) -> String {
+        agent.name()
+    }
+
+    fn parse_state(&self, name: &str) -> Option<Agent> {
+        Agent::parse(name).filter(|agent| {
+            let deepest = agent.level.max(agent.hour).max(agent.sample.unwrap_or(0));
+            let is_in_time = agent.minute <= self.0.last_minute() && agent.counter <= self.0.counter;
+            let is_possible = (-3..=3).contains(&agent.bias) && !(agent.seen_a && agent.seen_b);
+            agent.phase <= BACKUP && is_possible && deepest <= self.0.depth && is_in_time
+        })
+    }
+
+    fn fields(&self) -> Vec<Field<Agent>> {
+        let is_keeping_time = |agent: &Agent| agent.phase == 3 && agent.role == Role::Clock;
+        vec![
+            phase().in_overview(),
+            Field::new("bias", |agent: &Agent| (agent.role == Role::Main).then_some(agent.bias)),
+            Field::new("level", |agent: &Agent| {
+                ((3..=8).contains(&agent.phase) && agent.bias != 0).then_some(agent.level)
+            })
+            .in_overview(),
+            Field::new("minute", move |agent: &Agent| is_keeping_time(agent).then_some(agent.minute)),
+            Field::new("counter", |agent: &Agent| (agent.counter > 0).then_some(agent.counter)),
+        ]
+    }
+
+    fn fallbacks(&self, _: u64) -> Vec<Fallback<Agent>> {
+        let warning = "an agent has entered phase 10, so the slow backup protocol has to decide";
+        vec![Fallback::new(Condition::at_least(1, |agent: &Agent| agent.phase == BACKUP), warning)]
+    }
+
+    fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {
+        Pace::staged(phase(), Some(9))
+    }
+}
+
+fn phase() -> Field<Agent> {
+    Field::new("phase", |agent: &Agent| Some(agent.phase))
+}
