@@ -7,6 +7,9 @@ use crate::cli::progress::REFRESH;
 use crate::model::{AnySimulation, AnyState, Field, FieldValue, Instance, Speed};
 use crate::trial::{Options, Target};
 
+/// An update takes a pass over the counts. The run gets this many times as long before the next.
+const WORK_PER_UPDATE: u32 = 30;
+
 pub(super) struct Status<'a> {
     instance: &'a Instance,
     limit: Option<u128>,
@@ -15,7 +18,8 @@ pub(super) struct Status<'a> {
     fell_back: bool,
     /// When the trial was first seen, and its interactions then.
     first: Option<(Instant, u128)>,
-    shown: Instant,
+    /// When the next update is due.
+    due: Instant,
 }
 
 impl<'a> Status<'a> {
@@ -31,7 +35,7 @@ impl<'a> Status<'a> {
             expected_stages,
             fell_back: false,
             first: None,
-            shown: Instant::now(),
+            due: Instant::now() + REFRESH,
         }
     }
 
@@ -44,10 +48,9 @@ impl<'a> Status<'a> {
     pub fn update(&mut self, simulation: &dyn AnySimulation) -> Option<(Option<f64>, String)> {
         let now = Instant::now();
         let (since, before) = *self.first.get_or_insert((now, simulation.interactions()));
-        if now - self.shown < REFRESH || now == since {
+        if now < self.due || now == since {
             return None;
         }
-        self.shown = now;
         let (model, counts) = (&self.instance.model, simulation.counts());
         let stage = self
             .stage
@@ -72,6 +75,7 @@ impl<'a> Status<'a> {
                 }
             }
         };
+        self.due = now + REFRESH.max(now.elapsed() * WORK_PER_UPDATE);
         let rate = (simulation.interactions() - before) as f64 / (now - since).as_secs_f64();
         Some((done, format!("{stage}, time {}, {rate:.1e} int/s", output::real(simulation.parallel_time()))))
     }
