@@ -1,13 +1,16 @@
 """Times whole runs of this build beside another: `python benches/against.py OTHER_BINARY [WORD...]`.
 
-The two take turns, so a ratio is from one run. With words, only the jobs that contain one of them are run.
+The two run at once on one core, so that both see the same changes in the machine's speed, and the figures are processor
+time. This needs Linux. With words, only the jobs that contain one of them are run.
 """
 
 import json
+import os
 import random
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 OURS = Path(__file__).parent.parent / "target/release/popbatch"
@@ -29,10 +32,12 @@ JOBS = [
     ("stable-majority -n 1e8", 1.0, True),
     ("stable-majority -n 1e10 -p backup=off", 1.0, True),
     ("stable-majority -n 1e10 -p s=100", 1.0, True),
-    ("stable-majority -n 1e6 -p s=10000", 1.0, True),
+    ("stable-majority -n 1e6 -p s=10000 --trials 4", 1.0, True),
     ("stable-majority -n 1e5 --trials 5", 1.0, True),
     ("stable-majority -n 1000 --trials 200", 1.0, True),
     ("approximate-majority -n 1e4 --trials 2000", 1.0, True),
+    ("approximate-majority -n 1e6 --trials 500", 1.0, True),
+    ("epidemic -n 1000 --trials 20000", 1.0, True),
     ("epidemic -n 1e6 --trials 500", 1.0, True),
     ("fratricide -n 1e8 --trials 10", 1.0, True),
 ]
@@ -54,15 +59,17 @@ def write_files(folder: Path) -> None:
 
 
 def run(binary: Path, job: str, folder: Path) -> tuple[float, float, str]:
-    """The seconds, the parallel time and the outcome."""
+    """The processor time, the parallel time and the outcome."""
     command = [str(binary.resolve()), "run", *job.split(), "--seed", "1", "--threads", "1", "--json"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         trials = [json.loads(line) for line in process.stdout or ()]
-    return sum(trial["seconds"] for trial in trials), trials[0]["parallel_time"], trials[0]["outcome"]
+        usage = os.wait4(process.pid, 0)[2]
+    return usage.ru_utime + usage.ru_stime, trials[0]["parallel_time"], trials[0]["outcome"]
 
 
 def main() -> None:
     other, words = Path(sys.argv[1]), sys.argv[2:]
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print("| run | outcome | parallel time | seconds | other, seconds | ratio | target |")
     print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as name:
@@ -70,9 +77,10 @@ def main() -> None:
         for job, target, finishes in JOBS:
             if words and not any(word in job for word in words):
                 continue
-            seconds, time, outcome = run(OURS, job, folder)
             limit = "" if finishes else f" --time-limit {PATIENCE}"
-            theirs, their_time, _ = run(other, job + limit, folder)
+            with ThreadPoolExecutor() as pool:
+                runs = pool.map(run, (OURS, other), (job, job + limit), (folder, folder))
+                (seconds, time, outcome), (theirs, their_time, _) = runs
             met = "met" if theirs >= target * seconds else "MISSED"
             ratio = f"{theirs / seconds:.2f} | {target}: {met}" if finishes else f"it reached time {their_time:.2g} |"
             cells = f"{outcome} | {time:.4g} | {seconds:.2f} | {theirs:.2f}"
