@@ -68,20 +68,18 @@ fn averaging_with_too_small_a_scale_ends_undecided() {
     }
 }
 
-/// From its real start, the search reaches only the input on which all agree. So the later phases start from few weights.
+/// The real start of ten agents leads to millions of configurations, so the search begins in the later phases.
 #[test]
 fn the_optimal_protocol_is_exact_where_a_search_reaches() {
     let hasty = || Trial::new("optimal-majority").param("c", 0.1).param("k", 1).param("p", 1);
-    let starts: [&[(&str, u64)]; 4] = [
-        &[("A/phase0/open/bias1", 10)],
+    let starts: [&[(&str, u64)]; 3] = [
         &[("A/phase10/active/bias1", 6), ("B/phase10/active/bias-1", 5)],
         &[("A/phase10/active/bias1", 5), ("B/phase10/active/bias-1", 5)],
         &[
             ("A/phase7/main/bias1", 2),
             ("B/phase7/main/bias-1/level1", 2),
             ("A/phase7/clock/counter1", 1),
-            ("A/phase9", 3),
-            ("B/phase9", 3),
+            ("A/phase7/reserve", 5),
         ],
     ];
     for start in starts {

@@ -59,7 +59,7 @@ impl Model for OptimalMajority {
         let depth = n.next_power_of_two().ilog2();
         Ok(Self(Phases {
             depth: depth as u8,
-            counter: (setup.real("c", 0.01..=1000.0)? * f64::from(depth)).ceil() as u16,
+            counter: (setup.real("c", 0.01..=1000.0)? * f64::from(depth) - 1e-9).ceil() as u16,
             k: setup.number("k", 1..=1000, &[])? as u16,
             drip: setup.real("p", 1e-6..=1.0)?,
         }))
@@ -70,7 +70,7 @@ impl Model for OptimalMajority {
         setup.opinions().map(|(a, b)| vec![(agent(1), a), (agent(-1), b)])
     }
 
-    /// Together these are silence, in a form that costs the engine less to watch.
+    /// From the real start these are silence, in a form that costs the engine less to watch.
     fn ends(&self, _: &[(Agent, u64)]) -> Vec<End<Agent>> {
         let phases = self.0;
         let settled = move |agent: &Agent| match agent.phase {
@@ -98,7 +98,12 @@ impl Model for OptimalMajority {
         Agent::parse(name).filter(|agent| {
             let deepest = agent.level.max(agent.hour).max(agent.sample.unwrap_or(0));
             let is_in_time = agent.minute <= self.0.last_minute() && agent.counter <= self.0.counter;
-            let is_possible = (-3..=3).contains(&agent.bias) && !(agent.seen_a && agent.seen_b);
+            let largest = match (agent.role, agent.phase) {
+                (Role::Main, 0) => 2 + u8::from(agent.assigned),
+                (Role::Main, 1) => 3,
+                _ => 1,
+            };
+            let is_possible = agent.bias.unsigned_abs() <= largest && !(agent.seen_a && agent.seen_b);
             agent.phase <= BACKUP && is_possible && deepest <= self.0.depth && is_in_time
         })
     }
