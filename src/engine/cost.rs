@@ -33,14 +33,14 @@ const SPARSE_EFFECT: f64 = 30.0;
 const EPOCH: f64 = 1500.0;
 const EPOCH_PER_STATE: f64 = 200.0;
 /// A table's cell that is drawn as a whole. Up to this mean it costs double, and the excess falls off from there.
-const CELL: f64 = 35.0;
-const SLOW_MEAN: f64 = 12.0;
+const CELL: f64 = 28.0;
+const SLOW_MEAN: f64 = 5.0;
 /// The factor for a cell whose steps need a coin for who initiates.
 const TOSSED: f64 = 1.2;
 /// An agent that is drawn by itself.
 const AGENT: f64 = 9.0;
 /// A step of the tangle, and the number of steps at which cache misses double that.
-const TANGLE_STEP: f64 = 16.0;
+const TANGLE_STEP: f64 = 13.0;
 const TANGLE_IN_CACHE: f64 = 5e5;
 /// What a pair without a cell costs more, and a single step if it is a toss-up whether there is one.
 const UNCACHED: f64 = 32.0;
@@ -57,7 +57,7 @@ pub(super) const CLASSIFY_PAIR: f64 = 5.0;
 /// An epoch's bookkeeping for each response of a class, a response that some agent has, and the number of responses at
 /// which cache misses double that.
 const EPOCH_PER_RESPONSE: f64 = 4.0;
-const RESPONSE: f64 = 12.0;
+const RESPONSE: f64 = 8.0;
 const RESPONSES_IN_CACHE: f64 = 2000.0;
 /// A cell that had a state without a class.
 pub(super) const UNCLASSIFIED_CELL: f64 = 20.0;

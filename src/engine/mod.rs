@@ -226,6 +226,7 @@ impl Engine {
                     }
                     _ => (length, length),
                 };
+                let is_outgrown = !plan.suits(self.core.population.ranked().len());
                 let classes = by_classes.then_some(&self.prepared.classes);
                 let Some(unclassified) = self.epoch.run(&mut self.core, table, classes, (safe.min(cautious), budget))
                 else {
@@ -237,7 +238,7 @@ impl Engine {
                 let is_stale =
                     plan.overhead > cost::PLAN + cost::CLASSIFY_PAIR * real(self.prepared.classes.pairs_read);
                 // The few epochs in which the length builds up come on top of the plan.
-                if is_stale { plan.units } else { u64::from(safe <= cautious) }
+                if is_stale || is_outgrown { plan.units } else { u64::from(safe <= cautious) }
             }
         };
         plan.units -= made;

@@ -13,6 +13,12 @@ use crate::sampling::real;
 /// A plan is followed for this many times the work of making it.
 const PLAN_SHARE: f64 = 50.0;
 
+/// A plan for epochs may be followed for longer, up to a work that keeps checkpoints close together. It ends by itself
+/// once the number of occupied states has changed by the last of these factors.
+const EPOCH_PLAN_SHARE: f64 = 300.0;
+const LONG_PLAN: f64 = 1e8;
+const CHANGE_OF_STATES: usize = 2;
+
 /// So many pairs may always be looked at.
 const MIN_SCAN: u64 = 4096;
 
@@ -70,6 +76,8 @@ pub(super) struct Plan {
     pub unit_cost: f64,
     /// What the states without a message class have cost so far.
     pub overhead: f64,
+    /// The occupied states when it was made.
+    states: usize,
 }
 
 /// What a plan must respect.
@@ -127,13 +135,22 @@ impl Plan {
             .or_else(|| planner.by_classes(choice.1))
             .unwrap_or(choice);
         let (method, Estimate { cost: unit_cost, .. }) = choice;
+        let least = PLAN_SHARE * planner.work;
         let units = match method {
             Method::Epochs { .. } | Method::Sparse if is_rotating => 1,
             _ if is_rotating => 2,
-            _ => (PLAN_SHARE * planner.work / unit_cost).ceil() as u64,
+            Method::Epochs { .. } => {
+                (least.max((EPOCH_PLAN_SHARE * planner.work).min(LONG_PLAN)) / unit_cost).ceil() as u64
+            }
+            _ => (least / unit_cost).ceil() as u64,
         };
         planner.prepared.class_delay -= unit_cost * real(units);
-        Self { method, units, unit_cost, overhead: 0.0 }
+        Self { method, units, unit_cost, overhead: 0.0, states: planner.core.population.ranked().len() }
+    }
+
+    /// Whether it was made for about so many occupied states.
+    pub fn suits(&self, states: usize) -> bool {
+        states.max(self.states) < CHANGE_OF_STATES * states.min(self.states)
     }
 }
 

@@ -1,14 +1,15 @@
-//! The binomial law: inversion below a mean of 10, rejection from there on. For up to 2⁶² trials,
-//! or any number if the mean is moderate. The inversion is the sequential search from zero.
+//! The binomial law, by inversion: a sequential search below a variance of 2.5, and an expansion from there on. For up to
+//! 2⁶² trials, or any number if the mean is moderate.
 
 use rand::RngExt;
 
-use super::bell::{Bell, Cell};
 use super::inversion::invert;
-use super::{MAX_MEAN, MAX_TOTAL, Rng, SMALL_MEAN, ln_1p, real};
+use super::quantile::{MIN_VARIANCE, Shape};
+use super::{MAX_MEAN, MAX_TOTAL, Rng, ln_1p, real};
 
 /// The number of successes in `trials`, each of probability `p`.
 pub fn binomial(rng: &mut Rng, trials: u64, p: f64) -> u64 {
+    debug_assert!(!p.is_nan());
     let rarer = if p > 0.5 { (1.0 - p).max(0.0) } else { p };
     let count = if real(trials) * rarer < real(MAX_MEAN) {
         unlikely(rng, real(trials), rarer)
@@ -39,20 +40,21 @@ pub(crate) fn heads(rng: &mut Rng, tosses: u64) -> u64 {
 }
 
 fn unlikely(rng: &mut Rng, n: f64, p: f64) -> u64 {
-    if n * p < SMALL_MEAN {
-        let odds = p / (1.0 - p);
-        invert(rng, n * p, || (n * ln_1p(-p)).exp(), |x| odds * (n - x) / (x + 1.0))
+    let shape = shape(n, p);
+    if shape.variance() >= MIN_VARIANCE {
+        shape.sample(rng, ratio(n, p))
     } else {
-        bell(n, p).sample(rng, || cells(n, p))
+        invert(rng, shape.mean, || (n * ln_1p(-p)).exp(), ratio(n, p))
     }
 }
 
 #[inline(always)]
-pub(super) fn bell(n: f64, p: f64) -> Bell {
-    let centre = (n + 1.0) * p;
-    Bell { centre, variance: centre * (1.0 - p), skew: 1.0 - 2.0 * p }
+pub(super) fn shape(n: f64, p: f64) -> Shape {
+    Shape { mean: n * p, marked: p, drawn: 0.0 }
 }
 
-pub(super) fn cells(n: f64, p: f64) -> [Cell; 2] {
-    [Cell { base: 0.0, sign: 1.0, centre: (n + 1.0) * p }, Cell { base: n, sign: -1.0, centre: (n + 1.0) * (1.0 - p) }]
+/// P(x + 1) / P(x), as a numerator and a denominator.
+#[inline(always)]
+pub(super) fn ratio(n: f64, p: f64) -> impl Fn(f64) -> (f64, f64) {
+    move |x| ((n - x) * p, (x + 1.0) * (1.0 - p))
 }

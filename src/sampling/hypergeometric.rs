@@ -1,9 +1,9 @@
-//! The hypergeometric law: inversion below a mean of 10, rejection from there on. For populations up to 2⁶²,
-//! or of any size if few items are marked.
+//! The hypergeometric law, by inversion: a sequential search below a variance of 2.5, and an expansion from there on. For
+//! populations up to 2⁶², or of any size if few items are marked.
 
-use super::bell::{Bell, Cell};
 use super::inversion::invert;
-use super::{MAX_MEAN, MAX_TOTAL, Rng, SMALL_MEAN, ln_1p, real};
+use super::quantile::{MIN_VARIANCE, Shape};
+use super::{MAX_MEAN, MAX_TOTAL, Rng, ln_1p, real};
 
 /// How many of `marked` items are among `draws` drawn without replacement from `total`.
 #[inline(always)]
@@ -45,8 +45,9 @@ fn in_parts(rng: &mut Rng, total: u64, marked: u64, draws: u64) -> u64 {
 /// `k` of `n` items are marked and `d` are drawn, neither more than half.
 #[inline(always)]
 fn smallest_cell(rng: &mut Rng, n: f64, k: f64, d: f64) -> u64 {
-    if k * d >= SMALL_MEAN * n && n > 0.0 {
-        bell(n, k, d).sample(rng, || cells(n, k, d))
+    let shape = shape(n, k, d);
+    if shape.variance() >= MIN_VARIANCE {
+        shape.sample(rng, ratio(n, k, d))
     } else if k * d == 0.0 {
         0
     } else {
@@ -56,8 +57,7 @@ fn smallest_cell(rng: &mut Rng, n: f64, k: f64, d: f64) -> u64 {
 
 #[inline(never)]
 fn small_mean(rng: &mut Rng, n: f64, k: f64, d: f64) -> u64 {
-    let rest = n - k - d;
-    invert(rng, k * d / n, || none_marked(n, k, d), |x| (k - x) * (d - x) / ((x + 1.0) * (rest + x + 1.0)))
+    invert(rng, k * d / n, || none_marked(n, k, d), ratio(n, k, d))
 }
 
 /// P(0), the product of 1 − k/(n − i) over i < d. Needs d ≤ k ≤ n/2 and a small mean.
@@ -81,18 +81,13 @@ pub(super) fn none_marked(n: f64, k: f64, d: f64) -> f64 {
 }
 
 #[inline(always)]
-pub(super) fn bell(n: f64, k: f64, d: f64) -> Bell {
-    let inverse = 1.0 / (n + 2.0);
-    let (p, f) = ((k + 1.0) * inverse, (d + 1.0) * inverse);
-    Bell {
-        centre: (d + 1.0) * p,
-        variance: (d + 1.0) * (n + 1.0 - d) * (p * (1.0 - p) * inverse),
-        skew: (1.0 - 2.0 * p) * (1.0 - 2.0 * f),
-    }
+pub(super) fn shape(n: f64, k: f64, d: f64) -> Shape {
+    let inverse = 1.0 / n;
+    Shape { mean: k * inverse * d, marked: k * inverse, drawn: d * inverse }
 }
 
-pub(super) fn cells(n: f64, k: f64, d: f64) -> [Cell; 4] {
-    let cell =
-        |base, sign, row: f64, column: f64| Cell { base, sign, centre: (row + 1.0) * (column + 1.0) / (n + 2.0) };
-    [cell(0.0, 1.0, k, d), cell(k, -1.0, k, n - d), cell(d, -1.0, n - k, d), cell(n - k - d, 1.0, n - k, n - d)]
+/// P(x + 1) / P(x), as a numerator and a denominator.
+#[inline(always)]
+pub(super) fn ratio(n: f64, k: f64, d: f64) -> impl Fn(f64) -> (f64, f64) {
+    move |x| ((k - x) * (d - x), (x + 1.0) * (n - k - d + (x + 1.0)))
 }

@@ -4,9 +4,9 @@ use rand::RngExt;
 
 use super::Rng;
 
-/// Draws from the law on 0, 1, 2, … with this `mean`, P(0) = `zero()` and P(x + 1) / P(x) = `ratio(x)`.
+/// Draws from the law on 0, 1, 2, … with this `mean`, P(0) = `zero()` and P(x + 1) / P(x) = `ratio(x)`, as a fraction.
 #[inline(always)]
-pub(super) fn invert(rng: &mut Rng, mean: f64, zero: impl FnOnce() -> f64, ratio: impl Fn(f64) -> f64) -> u64 {
+pub(super) fn invert(rng: &mut Rng, mean: f64, zero: impl FnOnce() -> f64, ratio: impl Fn(f64) -> (f64, f64)) -> u64 {
     let mut u: f64 = rng.random();
     // P(0) is at least 1 − mean, so a rare count seldom needs P(0) itself.
     if u < 1.0 - mean {
@@ -20,7 +20,8 @@ pub(super) fn invert(rng: &mut Rng, mean: f64, zero: impl FnOnce() -> f64, ratio
                 return x as i64 as u64;
             }
             u -= mass;
-            mass *= ratio(x);
+            let (above, below) = ratio(x);
+            mass *= above / below;
             x += 1.0;
         }
         // Rounding left the masses' sum just short of `u`.

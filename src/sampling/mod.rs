@@ -4,11 +4,11 @@
 //! the samplers of `rand_distr`, whose hypergeometric also refuses small means in large populations. `benches/` times
 //! them side by side.
 
-mod bell;
 mod binomial;
 mod geometric;
 mod hypergeometric;
 mod inversion;
+mod quantile;
 mod uniform;
 
 #[cfg(test)]
@@ -25,9 +25,6 @@ pub(crate) use uniform::{below, fill_below, shuffle};
 
 /// The generator. `rand` promises that its stream never changes.
 pub type Rng = rand::rngs::Xoshiro256PlusPlus;
-
-/// Below this mean, inversion is used. From it on the variance is at least 2, as [`bell`] requires.
-const SMALL_MEAN: f64 = 10.0;
 
 /// A larger mean is drawn in parts. Up to it, rounding the parameters to floats moves a mean by less than 10⁻⁸ of the
 /// standard deviation, and the variate is put together from the mean's whole part and an offset, in integers.

@@ -2,17 +2,17 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::bell::{Bell, Cell};
 use super::fit::{ALPHA, p_value};
+use super::quantile::{MIN_VARIANCE, Shape, add_up};
 use super::uniform::two_below;
 use super::*;
 
 const RUNS: u32 = 1_000_000;
 const HUGE: u64 = 1_000_000_000_000_000_000;
 
-/// The law on `low..=high` with P(x + 1) / P(x) = `ratio(x)`, within 10σ + 40 of its mean.
+/// The law on `low..=high` with P(x + 1) / P(x) = `ratio(x)`, within 16σ + 100 of its mean.
 fn law_from_ratios(low: u64, high: u64, mean: u64, sigma: f64, ratio: impl Fn(u64) -> f64) -> Vec<(u64, f64)> {
-    let reach = (10.0 * sigma) as u64 + 40;
+    let reach = (16.0 * sigma) as u64 + 100;
     let mut ln_mass = 0.0;
     let range = low.max(mean.saturating_sub(reach))..=high.min(mean + reach);
     let mut law: Vec<_> = range.map(|x| (x, 0.0)).collect();
@@ -52,15 +52,20 @@ fn hypergeometric_has_its_law_on_every_branch() {
         (20, 13, 5),
         (20, 7, 15),
         (20, 13, 15),
-        (1000, 90, 100),
-        (HUGE, HUGE / 3, 9),
+        (39, 19, 19),
+        (HUGE, HUGE / 3, 2),
         // Inversion from the series.
-        (2600, 160, 150),
+        (HUGE, HUGE / 3, 9),
+        (2600, 90, 70),
         (1_000_000, 100, 1000),
         (10_000_000_000, 1000, 100_000),
-        (HUGE, 3_000_000_000, 3_000_000_000),
+        (HUGE, 1_500_000_000, 1_500_000_000),
+        (HUGE, HUGE - 2_000_000_000, HUGE - 1_000_000_000),
+        // The expansion, from the smallest variance up.
+        (HUGE, 1_600_000_000, 1_600_000_000),
+        (2600, 160, 150),
+        (1000, 90, 100),
         (HUGE, HUGE - 3_000_000_000, HUGE - 1_000_000_000),
-        // Rejection, from the smallest variance up.
         (40, 20, 20),
         (1000, 100, 100),
         (1000, 900, 130),
@@ -81,7 +86,9 @@ fn hypergeometric_has_its_law_on_every_branch() {
 fn binomial_has_its_law_on_every_branch() {
     let cases = [
         (1, 0.3),
-        (19, 0.5),
+        (9, 0.5),
+        (10, 0.5),
+        (HUGE, 2.4e-18),
         (30, 0.9),
         (1 << 31, 1e-10),
         (HUGE, 4e-18),
@@ -144,8 +151,8 @@ fn the_wide_samplers_have_their_laws() {
 #[test]
 fn each_sampler_keeps_its_values() {
     let rng = &mut Rng::seed_from_u64(15);
-    let binomials = [(19, 0.4), (1000, 0.8), (1 << 40, 0.01), (HUGE, 0.3)].map(|(n, p)| binomial(rng, n, p));
-    let urns = [(20, 7, 5), (2600, 160, 150), (1000, 900, 130), (HUGE, HUGE / 3, HUGE / 5)];
+    let binomials = [(9, 0.4), (1000, 0.8), (1 << 40, 0.01), (HUGE, 0.3)].map(|(n, p)| binomial(rng, n, p));
+    let urns = [(20, 7, 5), (2600, 90, 70), (1000, 900, 130), (HUGE, HUGE / 3, HUGE / 5)];
     let hypergeometrics = urns.map(|(n, k, d)| hypergeometric(rng, n, k, d));
     let others = [
         heads(rng, 100),
@@ -162,9 +169,9 @@ fn each_sampler_keeps_its_values() {
     assert_eq!(
         found,
         concat!(
-            "[4, 781, 10995100383, 299999999766470402] [1, 8, 120, 66666666756544009] [50, 4905, 12383539, 2492] ",
-            "[55, 1368097, 636932667267087513341272584080] ",
-            "(136272223921190092, 1129528712731001900573, [818, 336, 194, 674], [0, 1, 3, 5, 4, 2])"
+            "[1, 782, 10995220640, 299999999507773294] [2, 1, 121, 66666666502594087] [50, 4939, 12374126, 2472] ",
+            "[169, 1650953, 523254804094511269849657304388] ",
+            "(214143573814457493, 717907296855401301937, [63, 942, 278, 828], [0, 2, 1, 3, 4, 5])"
         )
     );
 }
@@ -246,51 +253,75 @@ fn any_size(rng: &mut Rng, most: u64) -> u64 {
     (real(most).powf(rng.random()).round() as u64).clamp(1, most)
 }
 
-/// Checks, far more finely than sampling could, that density × acceptance is proportional to `law`, that no acceptance
-/// probability exceeds 1, and that the polynomial bounds hold.
-fn check_rejection(bell: Bell, cells: &[Cell], law: &[(u64, f64)]) {
-    let slope = |z: f64| 1.0 + z.max(0.0) / (3.0 * bell.variance.sqrt() + 1.0);
-    let mut constant = None;
-    // The worst z for each x is at an end of its interval: find the ends by bisection.
-    for &(x, mass) in law.iter().filter(|entry| entry.1 > 1e-200).step_by(law.len() / 300 + 1) {
-        for (target, side) in [(x as i64, 1), (x as i64 + 1, 0)] {
-            let mut bracket = [-100.0, 100.0];
-            for _ in 0..50 {
-                let middle = 0.5 * (bracket[0] + bracket[1]);
-                bracket[usize::from(bell.propose(middle).x >= target)] = middle;
-            }
-            let z = bracket[side];
-            let proposal = bell.propose(z);
-            let ln_acceptance = proposal.ln_acceptance(cells);
-            assert!(ln_acceptance <= 0.0, "{bell:?} at z = {z}: {ln_acceptance}");
-            assert!(proposal.at_least <= ln_acceptance + 1e-11 && ln_acceptance <= proposal.at_most + 1e-11);
-            let ratio = ln_acceptance - 0.5 * z * z - slope(z).ln() - mass.ln();
-            assert!((ratio - *constant.get_or_insert(ratio)).abs() < 1e-9, "{bell:?} at x = {x}");
+/// Compares with the true quantiles, far more finely than sampling could: on both sides of each step of the distribution
+/// function, where the expansion is closest to being wrong, and on a grid that reaches beyond any normal variate drawn.
+/// Returns the share of the grid's mass at which the probabilities had to be added up.
+fn check_quantiles(shape: Shape, ratio: impl Fn(f64) -> (f64, f64), law: &[(u64, f64)]) -> f64 {
+    let running = |sum: &mut f64, entry: &(u64, f64)| Some(*sum + entry.1).inspect(|&next| *sum = next);
+    let (lower, upper): (Vec<_>, Vec<_>) =
+        (law.iter().scan(0.0, running).collect(), law.iter().rev().scan(0.0, running).collect());
+    let quantile = |z: f64| {
+        let place = |sums: &[f64]| sums.partition_point(|&sum| sum < 0.5 * libm::erfc(z.abs() / 2_f64.sqrt()));
+        law[if z < 0.0 { place(&lower) } else { law.len() - 1 - place(&upper) }].0
+    };
+    let check = |z: f64| {
+        let (expected, quick) = (quantile(z), shape.expand(z));
+        assert_eq!(quick.unwrap_or(expected), expected, "{shape:?} at z = {z}");
+        quick.is_none()
+    };
+    let steps = quantile(-FARTHEST)..quantile(FARTHEST);
+    for (index, x) in steps.clone().step_by((steps.end - steps.start) as usize / 60 + 1).enumerate() {
+        let mut bracket = [-FARTHEST, FARTHEST];
+        for _ in 0..40 {
+            let middle = 0.5 * (bracket[0] + bracket[1]);
+            bracket[usize::from(quantile(middle) > x)] = middle;
+        }
+        for z in [bracket[0] - 1e-10, bracket[1] + 1e-10] {
+            check(z);
+            assert!(index % 4 > 0 || add_up(shape.mean, z, &ratio) == quantile(z), "{shape:?} at z = {z}");
         }
     }
+    let grid = (-700..=700).map(|step| FARTHEST * (f64::from(step) + 0.37) / 701.0);
+    grid.filter(|&z| check(z)).map(|z| FARTHEST / 701.0 * (-0.5 * z * z).exp() / statrs::consts::SQRT_2PI).sum()
 }
 
+/// The ziggurat's tail ends near 12.3, as its uniform numbers have 53 bits.
+const FARTHEST: f64 = 14.0;
+
 #[test]
-fn rejection_is_exact_for_all_shapes() {
-    let check_hypergeometric = |n, k, d| {
+fn the_expansion_gives_the_true_quantile_for_all_shapes() {
+    let (mut added_up, mut expected) = (0.0, 0.0);
+    let mut check_hypergeometric = |n, k, d| {
         let (rn, rk, rd) = (real(n), real(k), real(d));
-        if (SMALL_MEAN..1e5).contains(&(rk * rd / rn)) {
-            let law = hypergeometric_law(n, k, d);
-            check_rejection(hypergeometric::bell(rn, rk, rd), &hypergeometric::cells(rn, rk, rd), &law);
+        let shape = hypergeometric::shape(rn, rk, rd);
+        if (MIN_VARIANCE..1e5).contains(&shape.variance()) {
+            added_up += check_quantiles(shape, hypergeometric::ratio(rn, rk, rd), &hypergeometric_law(n, k, d));
+            expected += 0.13 / shape.variance();
         }
     };
     for n in 40..70 {
-        (20..=n / 2).for_each(|k| (20..=k).for_each(|d| check_hypergeometric(n, k, d)));
+        (10..=n / 2).for_each(|k| (10..=k).for_each(|d| check_hypergeometric(n, k, d)));
     }
     let mut rng = Rng::seed_from_u64(7);
-    for round in 0..1500 {
-        let n = 40 + any_size(&mut rng, if round % 2 == 0 { HUGE } else { 10_000 });
-        let mean = SMALL_MEAN * 1e4_f64.powf(rng.random::<f64>().powi(3));
+    for round in 0..2000 {
+        let n = 10 + any_size(&mut rng, if round % 2 == 0 { HUGE } else { 10_000 });
+        let mean = MIN_VARIANCE * 4e4_f64.powf(rng.random::<f64>().powi(3));
         let k = n / (1 + any_size(&mut rng, n.isqrt()));
         check_hypergeometric(n, k, ((mean * real(n) / real(k)).ceil() as u64).min(n / 2));
         let p = (mean / real(n)).min(0.5);
-        check_rejection(binomial::bell(real(n), p), &binomial::cells(real(n), p), &binomial_law(n, p));
+        let shape = binomial::shape(real(n), p);
+        if shape.variance() >= MIN_VARIANCE {
+            check_quantiles(shape, binomial::ratio(real(n), p), &binomial_law(n, p));
+        }
     }
+    assert!((0.7..1.3).contains(&(added_up / expected)), "{added_up} against {expected}");
+}
+
+#[test]
+#[should_panic(expected = "at z =")]
+fn the_scan_sees_a_mean_that_is_off_by_a_thousandth() {
+    let shape = Shape { mean: 100.001, ..binomial::shape(1000.0, 0.1) };
+    check_quantiles(shape, binomial::ratio(1000.0, 0.1), &binomial_law(1000, 0.1));
 }
 
 #[test]

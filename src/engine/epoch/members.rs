@@ -8,7 +8,7 @@ use popbatch_state_compiler::Id;
 use rand::Rng as _;
 
 use super::cells::{Cell, Drawn};
-use super::classes::{Classes, Meeting, RANDOM, mask};
+use super::classes::{Classes, Meeting, RANDOM};
 use super::journal::{Event, Journal};
 use super::tables::{Place, Shape};
 use super::urn::Urn;
@@ -94,7 +94,7 @@ pub(super) struct Members {
 impl Members {
     pub fn begin(&mut self, classes: &Classes, recording: bool) {
         self.tallies.clear();
-        self.tallies.resize(ROUTES * classes.responses.len(), 0);
+        self.tallies.resize(ROUTES * stride(classes), 0);
         self.record.steps.clear();
         self.record.agents.clear();
         (self.recording, self.unclassified_cells) = (recording, 0);
@@ -120,7 +120,7 @@ impl Members {
     /// Tallies the responses in `drawn`, which pairs classes. Leaves there, by state, the steps with an unclassified agent.
     #[inline(never)]
     pub fn meet(&mut self, classes: &Classes, rng: &mut Rng, shape: Shape, drawn: &mut Drawn) {
-        let starts = [0, 1].map(|side| route(shape.from[side], shape.to[side]) * classes.responses.len());
+        let starts = [0, 1].map(|side| route(shape.from[side], shape.to[side]) * stride(classes));
         let (width, tosses) = (classes.members.len(), !shape.is_symmetric());
         let meeting = |(a, b): (Id, Id)| {
             ((a | b) & UNCLASSIFIED == 0).then(|| &classes.meetings[a as usize * width + b as usize])
@@ -175,10 +175,9 @@ impl Members {
     #[inline(never)]
     pub fn resolve(&mut self, classes: &Classes, rng: &mut Rng, from: Place, to: Place, arrivals: &mut [[u64; 3]]) {
         let (route, may_stay, urns) = (route(from, to), may_stay(from, to), &mut self.urns[from as usize]);
-        let tallies = &self.tallies[route * classes.responses.len()..][..classes.responses.len()];
-        for (word, tallies) in tallies.chunks(64).enumerate() {
-            let wanted = mask(tallies.iter().map(|&count| count > 0))
-                & !if may_stay { classes.changing_nothing[word] } else { 0 };
+        let tallies = &self.tallies[route * stride(classes)..][..stride(classes)];
+        for (word, tallies) in tallies.as_chunks::<64>().0.iter().enumerate() {
+            let wanted = nonzero(tallies) & !if may_stay { classes.changing_nothing[word] } else { 0 };
             // The two kinds take turns, so that no branch depends on the kind of each response.
             for (is_alone, mut bits) in
                 [(true, wanted & classes.of_lone_members[word]), (false, wanted & !classes.of_lone_members[word])]
@@ -269,6 +268,21 @@ impl Members {
             journal.ends.push((shape, journal.events.len()));
         }
     }
+}
+
+/// The tallies that each route has room for.
+fn stride(classes: &Classes) -> usize {
+    classes.responses.len().next_multiple_of(64)
+}
+
+/// A bit for each tally that is not 0. In this form the compiler uses vector instructions.
+#[inline(always)]
+fn nonzero(tallies: &[u64; 64]) -> u64 {
+    let mut lanes = [0; 8];
+    for tallies in tallies.as_chunks::<8>().0 {
+        lanes.iter_mut().zip(tallies).for_each(|(lane, tally)| *lane = *lane >> 8 | tally.wrapping_neg() & 1 << 63);
+    }
+    lanes.iter().fold(0, |bits, lane| bits >> 1 | lane)
 }
 
 /// What is left in the first pool goes on to a closing step. What is left elsewhere is done.

@@ -105,17 +105,20 @@ impl Epoch {
                 .then(|| Hazard::new(watch, barrier, population.counts.len()))
         };
         let hazards: Vec<_> = watch.barriers.iter().map(hazard).collect();
-        let loss = |tables: &Tables, hazard: &Hazard| {
-            let by_class = classes.map_or(0, |classes| hazard.departures(tables.members.changes(classes)));
-            by_class + hazard.total_loss(&tables.journal.events) + hazard.total_loss(&tangle.events)
+        let losses_in = |tables: &Tables| -> Vec<u64> {
+            let loss = |hazard: &Hazard| {
+                let by_class = classes.map_or(0, |classes| hazard.departures(tables.members.changes(classes)));
+                by_class + hazard.total_loss(&tables.journal.events) + hazard.total_loss(&tangle.events)
+            };
+            hazards.iter().map(|hazard| hazard.as_ref().map_or(0, loss)).collect()
         };
-        if let Some(classes) =
-            classes.filter(|_| hazards.iter().flatten().any(|hazard| loss(tables, hazard) >= hazard.distance))
+        let mut losses = losses_in(tables);
+        if let Some(classes) = classes
+            && watch.barriers.iter().zip(&losses).any(|(barrier, &loss)| loss >= barrier.distance)
         {
             tables.members.complete(classes, rng, &mut tables.journal);
+            losses = losses_in(tables);
         }
-        let losses: Vec<u64> =
-            hazards.iter().map(|hazard| hazard.as_ref().map_or(0, |hazard| loss(tables, hazard))).collect();
         self.loss_rates.resize(losses.len(), 0.0);
         for ((barrier, &loss), rate) in watch.barriers.iter().zip(&losses).zip(&mut self.loss_rates) {
             if barrier.distance <= 2 * steps {

@@ -53,8 +53,10 @@ impl Tangle {
                 [(both >> 32) as usize, both as u32 as usize]
             });
             while let Some([u, v]) = match recording {
-                true => steps.next(),
-                false => run_routine(table.cells(), &mut steps, &mut self.states, &mut self.is_passed),
+                true => run_routine(table.cells(), &mut steps, &mut self.states, &mut self.is_passed, |event| {
+                    self.events.push(event)
+                }),
+                false => run_routine(table.cells(), &mut steps, &mut self.states, &mut self.is_passed, |_| ()),
             } {
                 if u == v {
                     dropped += 1;
@@ -105,12 +107,14 @@ fn run_routine(
     steps: &mut impl Iterator<Item = [usize; 2]>,
     states: &mut [Id],
     is_passed: &mut [bool],
+    mut record: impl FnMut(Event),
 ) -> Option<[usize; 2]> {
-    steps.find(|&[u, v]| {
+    for [u, v] in steps {
         let from = (states[u], states[v]);
-        let Some(to) = cells.get(from.0, from.1).filter(|_| u != v) else { return true };
+        let Some(to) = cells.get(from.0, from.1).filter(|_| u != v) else { return Some([u, v]) };
         (states[u], states[v]) = to;
         (is_passed[from.0 as usize], is_passed[from.1 as usize]) = (true, true);
-        false
-    })
+        record(Event { from, to, count: 1 });
+    }
+    None
 }

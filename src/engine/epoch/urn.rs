@@ -7,7 +7,7 @@ use crate::engine::population::Group;
 use crate::sampling::{Rng, below, hypergeometric, real};
 
 /// Once the next state expects fewer agents of a sample than this, the rest are drawn one by one.
-const FEW: f64 = 12.0;
+const FEW: f64 = 7.0;
 /// The same if most steps must compute their rule.
 const FEW_IF_COMPUTED: f64 = 4.0;
 
