@@ -32,15 +32,22 @@ pub(super) struct Args {
     /// What to plot it against [default: n]
     #[arg(long, value_name = "[LABEL:]FORMULA", requires = "y", help_heading = ONE_FIGURE)]
     x: Option<String>,
-    /// A formula to draw beside the data; may be repeated
+    /// A formula of the inputs and x to draw beside the data; may be repeated
     #[arg(long, value_name = "[LABEL:]FORMULA", requires = "y", help_heading = ONE_FIGURE)]
     curve: Vec<String>,
     /// The inputs that tell curves apart [default: all that --x does not name]
     #[arg(long, value_name = "INPUT,...", value_delimiter = ',', requires = "y", help_heading = ONE_FIGURE)]
     by: Vec<String>,
-    /// Keep only the least value of this parameter at which at most 1 trial in 10 does not finish
-    #[arg(long, value_name = "PARAMETER", requires = "y", help_heading = ONE_FIGURE)]
-    least: Option<String>,
+    /// Keep only the least value of this parameter at which at most 1 trial in 10 does not finish; of several, the
+    /// first that a protocol has
+    #[arg(long, value_name = "PARAMETER,...", value_delimiter = ',', requires = "y", help_heading = ONE_FIGURE)]
+    least: Vec<String>,
+    /// Write beside each point its value of this input; of several, the first that it has
+    #[arg(long, value_name = "INPUT,...", value_delimiter = ',', requires = "y", help_heading = ONE_FIGURE)]
+    mark: Vec<String>,
+    /// Count the trials that reached the right answer through a fallback as finished, so that means are expectations
+    #[arg(long, requires = "y", help_heading = ONE_FIGURE)]
+    with_fallbacks: bool,
     /// The logarithmic axes [default: by the values]
     #[arg(long, value_name = "AXES", requires = "y", help_heading = ONE_FIGURE)]
     log: Option<Axes>,
@@ -66,6 +73,8 @@ pub(super) fn run(args: Args) -> Result<()> {
         references: args.curve,
         by: args.by,
         least: args.least,
+        marks: args.mark,
+        with_fallbacks: args.with_fallbacks,
         log: args.log.map(|axes| (matches!(axes, Axes::X | Axes::Xy), matches!(axes, Axes::Y | Axes::Xy))),
         name: args.name,
     });

@@ -24,8 +24,12 @@ pub(crate) struct Choice {
     pub references: Vec<String>,
     /// The inputs that tell curves apart. Empty for all that x does not stand for.
     pub by: Vec<String>,
-    /// A parameter of which only the least value that works is kept.
-    pub least: Option<String>,
+    /// Parameters of which only the least value that works is kept. Of these, each protocol takes the first that it has.
+    pub least: Vec<String>,
+    /// Inputs whose values are written beside the points, likewise.
+    pub marks: Vec<String>,
+    /// Whether a trial that fell back and was then right counts as finished.
+    pub with_fallbacks: bool,
     /// Whether x and y are logarithmic, or `None` to go by the values.
     pub log: Option<(bool, bool)>,
     pub name: Option<String>,
@@ -34,7 +38,11 @@ pub(crate) struct Choice {
 pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claims) -> Result<Document> {
     let parse = |texts: &[String]| texts.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<Vec<_>>>();
     let (x, ys) = (Quantity::parse(&choice.x, rows)?, parse(&choice.ys)?);
-    let plot = Plot { x, ys, references: parse(&choice.references)?, log: choice.log };
+    let references = choice.references.iter().map(|text| Quantity::parse_curve(text, rows)).collect::<Result<_>>()?;
+    let plot = Plot { x, ys, references, marks: choice.marks.clone(), log: choice.log };
+    if choice.with_fallbacks && plot.ys.iter().any(Quantity::is_rate) {
+        return Err(Error::input("--with-fallbacks applies to means, not to a rate"));
+    }
     let is_list = |quantity: &Quantity| rows.iter().any(|row| quantity.is_list(row));
     if let Some(odd) = [&plot.x].into_iter().chain(&plot.references).find(|q| q.is_rate() || is_list(q)) {
         return Err(Error::input(format!("`{}` can only be plotted with --y", odd.formula)));
@@ -45,12 +53,13 @@ pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claim
             "a list is plotted against its own rounds or levels: give no other --y, --x or --curve",
         ));
     }
-    choice.by.iter().chain(&choice.least).try_for_each(|name| require_input(cells, name))?;
+    choice.by.iter().chain(&choice.least).chain(&choice.marks).try_for_each(|name| require_input(cells, name))?;
 
-    let (cells, mut remarks) = match &choice.least {
-        Some(name) => least_working(cells, name)?,
-        None => (cells.to_vec(), Vec::new()),
+    let (cells, mut remarks) = match choice.least.is_empty() {
+        true => (cells.to_vec(), Vec::new()),
+        false => least_working(cells, &choice.least)?,
     };
+    remarks.extend(choice.with_fallbacks.then(|| "Trials that were right after a fallback count as finished.".into()));
     let has_value = |row: &Row| plot.ys.iter().any(|y| y.is_rate() || y.is_list(row) || y.of(row).is_some());
     let (cells, lacking): (Vec<Cell>, Vec<Cell>) = cells.into_iter().partition(|cell| {
         let is_placed = plot.place(cell).is_some();
@@ -65,7 +74,7 @@ pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claim
     let x_has_input = cells.iter().flat_map(|cell| &cell.keys).any(|(name, _)| plot.x.mentions(name));
     let all = group(&cells, |key| match key {
         _ if !choice.by.is_empty() => choice.by.iter().any(|name| name == key),
-        _ if choice.least.as_deref() == Some(key) => false,
+        _ if choice.least.iter().any(|name| name == key) => false,
         "n" if !x_has_input => false,
         _ => by_step || !plot.x.mentions(key),
     });
@@ -86,7 +95,7 @@ pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claim
     }
     let mut page = Page::default();
     for y in plot.ys.iter().filter(|y| !by_step && !y.is_rate()) {
-        for family in claims.families(&cells, y, choice.least.as_deref()) {
+        for family in claims.families(&cells, y, &choice.least) {
             report.verdicts.extend(family.members.iter().map(|claim| claim.verdict.clone()));
             if claims.given.is_some() {
                 let members = family.members.iter().map(|claim| (claim, claim.figure()));
@@ -111,21 +120,22 @@ pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {
     Err(Error::input(format!("`{name}` is not an input of these trials, which have: {}", names.join(", "))))
 }
 
-/// Of the cells that differ only in the parameter `name`, the one with the least value that works, and what to know.
-fn least_working<'a>(cells: &[Cell<'a>], name: &str) -> Result<(Vec<Cell<'a>>, Vec<String>)> {
-    let works = |cell: &&Cell| (cell.rows.len() - cell.with(Fate::Finished).count()) * ONE_IN <= cell.rows.len();
+/// Of the cells that differ only in the parameters `names`, the one with the least value that works, and what to know.
+fn least_working<'a>(cells: &[Cell<'a>], names: &[String]) -> Result<(Vec<Cell<'a>>, Vec<String>)> {
+    let name = names.join(" or ");
+    let works = |cell: &Cell| (cell.rows.len() - cell.with(Fate::Finished).count()) * ONE_IN <= cell.rows.len();
     let (mut kept, mut none, mut unbracketed) = (Vec::new(), Vec::new(), Vec::new());
-    let all = group(cells, |key| key != name);
+    let all = group(cells, |key| names.iter().all(|name| name != key));
     let describe = |series: &Series| {
         let label = series.label(false);
         if label.is_empty() { series.keys.last().map(show_key).unwrap_or_default() } else { label }
     };
     for series in &all {
-        let value = |cell: &Cell| cell.setting(name)?.parse::<u64>().ok();
-        let mut tried: Vec<&Cell> = series.cells.iter().filter(|cell| value(cell).is_some()).collect();
-        tried.sort_by_key(|cell| value(cell));
-        let first = tried.iter().position(works);
-        kept.extend(first.map(|index| tried[index].clone()));
+        let value = |cell: &Cell| names.iter().find_map(|name| cell.setting(name))?.parse::<f64>().ok();
+        let mut tried: Vec<_> = series.cells.iter().filter_map(|cell| Some((value(cell)?, cell))).collect();
+        tried.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let first = tried.iter().position(|(_, cell)| works(cell));
+        kept.extend(first.map(|index| tried[index].1.clone()));
         none.extend(first.is_none().then(|| describe(series)));
         unbracketed.extend((first == Some(0)).then(|| describe(series)));
     }

@@ -20,7 +20,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::model::{Bounds, Entry};
+use crate::model::{Bounds, Entry, Outcome};
 use crate::protocols;
 use crate::results::{self, Inputs, Row};
 use crate::trial::disk::holds_something_else;
@@ -78,6 +78,32 @@ fn bounds(rows: &[Row]) -> HashMap<(String, Option<u64>), Bounds> {
     rows.chunk_by(|a, b| key(a) == key(b)).map(of_protocol).collect()
 }
 
+/// The cells of the sorted `rows` that pass the filters.
+fn cells<'a>(rows: &'a [Row], filters: &[Filter]) -> Result<Vec<Cell<'a>>> {
+    if rows.chunk_by(|a, b| a.inputs == b.inputs).count() > MAX_CELLS {
+        return Err(Error::input(format!("a report takes at most {MAX_CELLS} different sets of inputs")));
+    }
+    let mut cells = series::cells(rows);
+    for (name, values) in filters {
+        chosen::require_input(&cells, name)?;
+        let plain = |value: &str| expression::resolve(value, None).unwrap_or_else(|_| value.replace(' ', ""));
+        let wanted: Vec<String> = values.iter().map(|value| plain(value)).collect();
+        let found: BTreeSet<&str> = cells.iter().filter_map(|cell| cell.key(name)).collect();
+        let found: Vec<(String, String)> = found.into_iter().map(|value| (value.into(), plain(value))).collect();
+        if let Some((missing, _)) = values.iter().zip(&wanted).find(|(_, w)| found.iter().all(|f| f.1 != **w)) {
+            let found = found.iter().take(20).map(|(value, _)| value.as_str()).collect::<Vec<_>>().join(", ");
+            return Err(Error::input(format!("no trial has {name}={missing}; the values include {found}")));
+        }
+        cells.retain(|cell| cell.key(name).is_none_or(|value| wanted.contains(&plain(value))));
+    }
+    Ok(cells)
+}
+
+/// The rows, as if those that ended with the right answer had not needed their backup.
+fn with_fallbacks_finished(rows: &[Row]) -> Vec<Row> {
+    rows.iter().map(|row| Row { fell_back: row.fell_back && row.outcome != Outcome::Correct, ..row.clone() }).collect()
+}
+
 /// Whether `path` holds something else than the page, figure or table that its name calls for.
 fn is_foreign(path: &Path) -> bool {
     let extension = path.extension().and_then(|extension| extension.to_str());
@@ -124,7 +150,8 @@ impl Data {
         {
             return Err(Error::input("--y, --where and --bound apply to a sweep's results, not to a trace"));
         }
-        let cells = self.cells(filters)?;
+        let recovered = choice.filter(|choice| choice.with_fallbacks).map(|_| with_fallbacks_finished(&self.rows));
+        let cells = cells(recovered.as_ref().unwrap_or(&self.rows), filters)?;
         let claims = self.claims(bound)?;
         if let Some(choice) = choice {
             return chosen::draw(choice, &self.rows, &cells, &claims);
@@ -147,33 +174,13 @@ impl Data {
     /// The verdict on each series, with no figure. The quantity is `y`, by default the parallel time.
     pub fn verdicts(&self, filters: &[Filter], y: Option<&str>, bound: Option<&str>) -> Result<Vec<Verdict>> {
         let quantity = Quantity::parse(y.unwrap_or(popbatch_state_compiler::TIME), &self.rows)?;
-        let families = self.claims(bound)?.families(&self.cells(filters)?, &quantity, None);
+        let families = self.claims(bound)?.families(&cells(&self.rows, filters)?, &quantity, &[]);
         Ok(families.into_iter().flat_map(|family| family.members).map(|claim| claim.verdict).collect())
     }
 
     fn claims(&self, bound: Option<&str>) -> Result<Claims<'_>> {
         let given = bound.map(|text| Quantity::parse_bound(text, &self.rows)).transpose()?;
         Ok(Claims { declared: &self.bounds, given })
-    }
-
-    fn cells(&self, filters: &[Filter]) -> Result<Vec<Cell<'_>>> {
-        if self.rows.chunk_by(|a, b| a.inputs == b.inputs).count() > MAX_CELLS {
-            return Err(Error::input(format!("a report takes at most {MAX_CELLS} different sets of inputs")));
-        }
-        let mut cells = series::cells(&self.rows);
-        for (name, values) in filters {
-            chosen::require_input(&cells, name)?;
-            let plain = |value: &str| expression::resolve(value, None).unwrap_or_else(|_| value.replace(' ', ""));
-            let wanted: Vec<String> = values.iter().map(|value| plain(value)).collect();
-            let found: BTreeSet<&str> = cells.iter().filter_map(|cell| cell.key(name)).collect();
-            let found: Vec<(String, String)> = found.into_iter().map(|value| (value.into(), plain(value))).collect();
-            if let Some((missing, _)) = values.iter().zip(&wanted).find(|(_, w)| found.iter().all(|f| f.1 != **w)) {
-                let found = found.iter().take(20).map(|(value, _)| value.as_str()).collect::<Vec<_>>().join(", ");
-                return Err(Error::input(format!("no trial has {name}={missing}; the values include {found}")));
-            }
-            cells.retain(|cell| cell.key(name).is_none_or(|value| wanted.contains(&plain(value))));
-        }
-        Ok(cells)
     }
 
     /// Writes the report's files into `folder`, and returns the main one's path. It replaces only what a report wrote.

@@ -30,7 +30,7 @@ pub(super) fn write(page: &mut Page, cells: &[Cell], claims: &Claims) -> Result<
     page.report.findings.push(census(cells));
     figures(page, &all, &Plot::new(&x, TIME), "time")?;
 
-    let times = claims.families(cells, &Quantity::column(TIME), None);
+    let times = claims.families(cells, &Quantity::column(TIME), &[]);
     let others = other_claims(cells, claims);
     page.report.verdicts.extend(times.iter().flat_map(|family| &family.members).map(|claim| claim.verdict.clone()));
     // Where n does not vary, a single series has nothing to show, but several together still have.
@@ -104,7 +104,7 @@ fn other_claims<'a>(cells: &[Cell<'a>], claims: &Claims) -> Vec<Family<'a>> {
             }
         }
     }
-    bounded.iter().flat_map(|(name, cells)| claims.families(cells, &Quantity::column(name), None)).collect()
+    bounded.iter().flat_map(|(name, cells)| claims.families(cells, &Quantity::column(name), &[])).collect()
 }
 
 /// One figure, or several if there are too many protocols, or too many series of a protocol, for one.

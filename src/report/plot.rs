@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::figure::{Curve, Figure, Mark, Panel, Scale, Style};
 use super::quantity::Quantity;
-use super::series::{Cell, Fate, Series, census};
+use super::series::{Cell, Fate, Series, census, show_key};
 use super::stats::{Sample, span};
 use super::text::list;
 
@@ -18,13 +18,15 @@ pub(super) struct Plot {
     pub ys: Vec<Quantity>,
     /// Formulas drawn dashed, to compare with.
     pub references: Vec<Quantity>,
+    /// Inputs to write beside the points: for each, the first that it has.
+    pub marks: Vec<String>,
     /// Whether each axis is logarithmic, or `None` to go by the values.
     pub log: Option<(bool, bool)>,
 }
 
 impl Plot {
     pub fn new(x: &Quantity, y: &str) -> Self {
-        Self { x: x.clone(), ys: vec![Quantity::column(y)], references: Vec::new(), log: None }
+        Self { x: x.clone(), ys: vec![Quantity::column(y)], references: Vec::new(), marks: Vec::new(), log: None }
     }
 
     pub fn figure(&self, all: &[Series]) -> Figure {
@@ -85,11 +87,18 @@ impl Plot {
         if !self.x.is_measured(&series.cells[0].rows[0]) {
             placed.sort_by(|a, b| a.0.total_cmp(&b.0));
         }
+        let tag = |&(x, cell): &(f64, &Cell)| {
+            let text = self.marks.iter().find_map(|name| Some(show_key(&(name.clone(), cell.setting(name)?))))?;
+            Some(((x, y.estimate(cell)?.value), text))
+        };
+        let tags = placed.iter().filter_map(tag).collect();
         if y.is_rate() {
             let points = placed.into_iter().filter_map(|(x, cell)| Some((x, y.estimate(cell)?))).collect();
-            return vec![Curve { label, style, mark: Mark::Joined, points }];
+            return vec![Curve { label, style, mark: Mark::Joined, points, tags }];
         }
-        Curve::means(label, style, placed.into_iter().filter_map(|(x, cell)| Some((x, y.sample(cell)?)))).into()
+        let [means, trials] =
+            Curve::means(label, style, placed.into_iter().filter_map(|(x, cell)| Some((x, y.sample(cell)?))));
+        vec![Curve { tags, ..means }, trials]
     }
 
     /// The trials that no mean includes, each where it stopped.
@@ -107,7 +116,10 @@ impl Plot {
     /// One line if the formula is a function of x, and else one for each series.
     fn reference(&self, members: &[Series], formula: &Quantity, index: usize) -> Vec<Curve> {
         let along = |series: &Series| -> Vec<(f64, f64)> {
-            let point = |cell: &Cell| Some((self.place(cell)?.average(), formula.of(&cell.rows[0])?));
+            let point = |cell: &Cell| {
+                let x = self.place(cell)?.average();
+                Some((x, formula.at(x, &cell.rows[0])?))
+            };
             series.cells.iter().filter_map(point).collect()
         };
         let sorted = |mut line: Vec<(f64, f64)>| {

@@ -45,6 +45,13 @@ impl Quantity {
         Err(Error::input(format!("the bound `{}` must be a number above 0 in some trial", bound.formula)))
     }
 
+    /// Like [`Quantity::parse`], for a formula that may also name the `x` at which it is drawn.
+    pub fn parse_curve(text: &str, rows: &[Row]) -> Result<Self> {
+        let curve = Self::labelled(text, Self::column);
+        let has_value = |row| curve.at(1.0, row).is_some();
+        if curve.mentions("x") && rows.iter().any(has_value) { Ok(curve) } else { Self::checked(curve, rows) }
+    }
+
     /// A bound, labelled as a paper would print it.
     pub fn bound(formula: &str) -> Self {
         Self { label: text::formula(formula), formula: formula.into() }
@@ -93,6 +100,12 @@ impl Quantity {
     /// The value in one trial, if it has one.
     pub fn of(&self, row: &Row) -> Option<f64> {
         self.evaluate(row).ok()
+    }
+
+    /// The same at a place on the horizontal axis, which `x` stands for unless the trial has an input of that name.
+    pub fn at(&self, x: f64, row: &Row) -> Option<f64> {
+        let named = |name: &str| row.number(name).or((name == "x").then_some(x));
+        self.of(row).or_else(|| expression::real(&self.formula, &named).ok())
     }
 
     fn evaluate(&self, row: &Row) -> Result<f64, String> {

@@ -139,9 +139,58 @@ fn least_keeps_the_smallest_value_that_works() {
         });
     }
     let files =
-        report_on(&results::to_csv(&rows), &[], Some(&Choice { least: Some("m".into()), ..choice("m") })).unwrap();
+        report_on(&results::to_csv(&rows), &[], Some(&Choice { least: vec!["m".into()], ..choice("m") })).unwrap();
     assert_eq!(column(&files["m.points.csv"], "estimate"), ["4", "4", "5", "6", "7"]);
     assert!(files["m.svg"].contains("worked"));
+}
+
+#[test]
+fn each_protocol_is_tuned_and_marked_by_the_parameter_that_it_has() {
+    let mut rows = Vec::new();
+    for (protocol, name, value, works) in
+        [("one", "m", "3", false), ("one", "m", "4", true), ("two", "c", "10", true), ("two", "c", "2.5", true)]
+    {
+        rows.extend(sweep().into_iter().take(10).map(|row| Row {
+            inputs: Inputs {
+                protocol: protocol.into(),
+                params: vec![(name.into(), value.to_owned().into())],
+                ..row.inputs
+            },
+            outcome: if works { Outcome::Correct } else { Outcome::Fallback },
+            ..row
+        }));
+    }
+    let names = vec!["m".to_owned(), "c".into()];
+    let tuned = Choice { least: names.clone(), marks: names, ..choice("n") };
+    let figure = &report_on(&results::to_csv(&rows), &[], Some(&tuned)).unwrap()["n.svg"];
+    assert_eq!(
+        [">m = 3<", ">m = 4<", ">c = 2.5<", ">c = 10<"].map(|mark| figure.contains(mark)),
+        [false, true, true, false]
+    );
+}
+
+#[test]
+fn a_mean_with_fallbacks_has_the_slow_trials_that_ended_right() {
+    let ended = |row: Row| match row.trial {
+        0 => Row { fell_back: true, interactions: 82_000, ..row },
+        1 => Row { fell_back: true, outcome: Outcome::Fallback, ..row },
+        _ => Row { interactions: 1000, ..row },
+    };
+    let rows = results::to_csv(&sweep().into_iter().take(10).map(ended).collect::<Vec<_>>());
+    let draw = |y, with_fallbacks| report_on(&rows, &[], Some(&Choice { with_fallbacks, ..choice(y) }));
+    let mean = |with| column(&draw("parallel_time", with).unwrap()["parallel-time.points.csv"], "estimate");
+    assert_eq!([mean(false), mean(true)], [["1"], ["10"]]);
+    assert!(draw("fallback_rate", true).is_err());
+}
+
+#[test]
+fn a_curve_may_be_a_formula_of_x() {
+    let draw = |formula: &str| {
+        let choice = Choice { x: "ln(n)".into(), references: vec![format!("f: {formula}")], ..choice("parallel_time") };
+        report_on(&results::to_csv(&sweep()), &[], Some(&choice)).map(|files| files["parallel-time.svg"].clone())
+    };
+    assert_eq!(draw("2*x^2").unwrap(), draw("2*ln(n)^2").unwrap());
+    assert!(draw("x*y").is_err());
 }
 
 #[test]

@@ -23,7 +23,7 @@ pub(super) type Place = (i32, i32);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Style {
-    colour: RGBColor,
+    pub(super) colour: RGBColor,
     marker: usize,
 }
 

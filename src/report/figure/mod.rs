@@ -4,6 +4,7 @@ mod axis;
 mod marks;
 mod panel;
 mod svg;
+mod tags;
 
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
@@ -54,6 +55,8 @@ pub(super) struct Curve {
     pub style: Style,
     pub mark: Mark,
     pub points: Vec<(f64, Estimate)>,
+    /// Short texts, each beside a point.
+    pub tags: Vec<((f64, f64), String)>,
 }
 
 impl Panel {
@@ -73,7 +76,7 @@ impl Curve {
     /// A curve without intervals.
     pub fn plain(label: String, style: Style, mark: Mark, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let points = points.into_iter().map(|(x, value)| (x, Estimate { value, interval: None })).collect();
-        Self { label, style, mark, points }
+        Self { label, style, mark, points, tags: Vec::new() }
     }
 
     /// The means of the samples, joined, and the single trials of those whose interval would say little.
@@ -88,7 +91,7 @@ impl Curve {
             points.push((x, mean));
         }
         [
-            Self { label, style, mark: Mark::Joined, points },
+            Self { label, style, mark: Mark::Joined, points, tags: Vec::new() },
             Self::plain("single trial".into(), style, Mark::Trials, trials),
         ]
     }

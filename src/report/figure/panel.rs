@@ -8,7 +8,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::axis::Axis;
 use super::marks::{self, Mark, Place};
 use super::svg::{Area, Drawn, UNIT, font, shrunk, write};
-use super::{Curve, MARGIN, Panel};
+use super::{Curve, MARGIN, Panel, tags};
 use crate::report::stats::Estimate;
 use crate::report::text::printable;
 
@@ -56,7 +56,9 @@ impl Panel {
         };
         let mut curves: Vec<&Curve> = self.curves.iter().collect();
         curves.sort_by_key(|curve| (curve.mark != Mark::Area, matches!(curve.mark, Mark::Points | Mark::Joined)));
-        curves.into_iter().try_for_each(|curve| draw_curve(area, curve, (&x, &y), &place))
+        curves.into_iter().try_for_each(|curve| draw_curve(area, curve, (&x, &y), &place))?;
+        let shown = |point: (f64, f64)| (x.admits(point.0) && y.admits(point.1)).then(|| place(point));
+        tags::draw(area, &self.curves, [(left, top), (width, self.height - bottom)], &shown)
     }
 
     fn y_axis(&self, all: &[Panel]) -> Axis {

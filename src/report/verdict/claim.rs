@@ -38,8 +38,8 @@ impl Claims<'_> {
     }
 
     /// The claim on each series of `cells`, grouped into families. Cells that differ in `ignored` share a series.
-    pub fn families<'a>(&self, cells: &[Cell<'a>], quantity: &Quantity, ignored: Option<&str>) -> Vec<Family<'a>> {
-        let separates = |key: &str| key != "n" && Some(key) != ignored;
+    pub fn families<'a>(&self, cells: &[Cell<'a>], quantity: &Quantity, ignored: &[String]) -> Vec<Family<'a>> {
+        let separates = |key: &str| key != "n" && ignored.iter().all(|name| name != key);
         // The declared bound counts too: a bound that leaves out one of its inputs should be seen to miss it.
         let is_shared = |cell: &Cell, key: &str| {
             let formulas = self.given.iter().map(|given| given.formula.as_str());
