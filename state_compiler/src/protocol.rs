@@ -47,6 +47,7 @@ macro_rules! forward_protocol {
             type State = P::State;
             type Output = P::Output;
 
+            #[inline(always)]
             fn transition(&self, initiator: &P::State, responder: &P::State) -> Transition<P::State> {
                 (**self).transition(initiator, responder)
             }
