@@ -142,7 +142,10 @@ WORKLOADS: dict[str, Workload] = {
     "2,000 records, 100 states, n = 10^4": afresh(1, lambda p: history_after(20, 0.01)(many_states(p))),
     "5,000 records at growing intervals": repeat(1, rotation, run(65, lambda time: 0.01 + time / 10**4)),
     "5,000 records of a silent population": repeat(1, lambda p: run()(election(p)), run(5000)),
-    "a run to silence, n = 1000": afresh(3, lambda p: run()(p.Simulation({"L": 1000}, FRATRICIDE, seed=1))),
+    # The length of one such run varies as much as it is long.
+    "100 runs to silence, n = 1000": afresh(
+        1, lambda p: [run()(p.Simulation({"L": 1000}, FRATRICIDE, seed=seed)) for seed in range(1, 101)]
+    ),
     "2,000 times `run(0.05)`": repeat(2000, rotation, run(0.05)),
     "2,000 times `run(0.001)`, one interaction each": repeat(2000, rotation, run(0.001)),
     "2,000 runs of about 0.05, no two equally long": repeat(1, rotation, run_unevenly),
