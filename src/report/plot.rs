@@ -113,7 +113,7 @@ impl Plot {
         ]
     }
 
-    /// One line if the formula is a function of x, and else one for each series.
+    /// One line if x is an input and the formula is a function of it, and else one for each series.
     fn reference(&self, members: &[Series], formula: &Quantity, index: usize) -> Vec<Curve> {
         let along = |series: &Series| -> Vec<(f64, f64)> {
             let point = |cell: &Cell| {
@@ -127,7 +127,8 @@ impl Plot {
             line
         };
         let joint = sorted(members.iter().flat_map(along).collect());
-        let is_function = joint.windows(2).all(|pair| pair[0].0 != pair[1].0 || pair[0].1 == pair[1].1);
+        let is_function = !self.x.is_measured(&members[0].cells[0].rows[0])
+            && joint.windows(2).all(|pair| pair[0].0 != pair[1].0 || pair[0].1 == pair[1].1);
         let lines = if is_function { vec![joint] } else { members.iter().map(along).map(sorted).collect() };
         let mark = if index.is_multiple_of(2) { Mark::Dashed } else { Mark::Dotted };
         lines.into_iter().map(|line| Curve::plain(formula.label.clone(), Style::GREY, mark, line)).collect()

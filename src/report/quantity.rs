@@ -48,8 +48,12 @@ impl Quantity {
     /// Like [`Quantity::parse`], for a formula that may also name the `x` at which it is drawn.
     pub fn parse_curve(text: &str, rows: &[Row]) -> Result<Self> {
         let curve = Self::labelled(text, Self::column);
-        let has_value = |row| curve.at(1.0, row).is_some();
-        if curve.mentions("x") && rows.iter().any(has_value) { Ok(curve) } else { Self::checked(curve, rows) }
+        if !curve.mentions("x") {
+            return Self::checked(curve, rows);
+        }
+        let is_known = |name: &str| name == "x" || rows.iter().any(|row| row.number(name).is_some());
+        expression::validate(&curve.formula, &is_known).map_err(|why| Error::input(why.to_string()))?;
+        Ok(curve)
     }
 
     /// A bound, labelled as a paper would print it.

@@ -17,7 +17,7 @@ const FLOAT_ERROR_BITS: usize = 50;
 /// A power beyond this many bits is left to floats, so that `9^9^9` fails at once.
 const MAX_BITS: u64 = 1 << 16;
 const FUNCTIONS: &str =
-    "sqrt, log (base 2, or as in log(n, s)), log2, log10, ln, loglog, floor, ceil, round, min and max";
+    "sqrt, log (base 2, or as in log(n, s)), log2, log10, ln, loglog, exp, floor, ceil, round, min and max";
 
 /// A value or the reason why there is none.
 type Step = Result<BigRational, String>;
@@ -208,6 +208,7 @@ impl<'a> Parser<'a> {
             ("log", [x, base]) => Ok(self.float(x, f64::ln)? * reciprocal(&self.float(base, f64::ln)?)?),
             ("log10", [x]) => self.logarithm(x, 10),
             ("ln", [x]) => self.float(x, f64::ln),
+            ("exp", [x]) => self.float(x, f64::exp),
             ("loglog", [x]) => self.logarithm(x, 2).and_then(|log| self.logarithm(&log, 2)),
             ("floor", [x]) => Ok(self.snap(x.clone()).floor()),
             ("ceil", [x]) => Ok(self.snap(x.clone()).ceil()),
@@ -288,6 +289,7 @@ mod tests {
 
     #[test]
     fn known_values() {
+        assert_eq!([at("floor(exp(3))", 2), at("1-exp(-n)", 1000), at("exp(ln(n))", 10)], [20, 1, 10]);
         for (text, n, value) in [
             ("n^0.25", 10_000_000_000, 316),
             ("loglog(n)", 65_536, 4),
