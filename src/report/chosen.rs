@@ -131,7 +131,7 @@ fn least_working<'a>(cells: &[Cell<'a>], names: &[String]) -> Result<(Vec<Cell<'
         if label.is_empty() { series.keys.last().map(show_key).unwrap_or_default() } else { label }
     };
     for series in &all {
-        let value = |cell: &Cell| names.iter().find_map(|name| cell.setting(name))?.parse::<f64>().ok();
+        let value = |cell: &Cell| cell.first_setting(names)?.1.parse::<f64>().ok();
         let mut tried: Vec<_> = series.cells.iter().filter_map(|cell| Some((value(cell)?, cell))).collect();
         tried.sort_by(|a, b| a.0.total_cmp(&b.0));
         let first = tried.iter().position(|(_, cell)| works(cell));
@@ -143,7 +143,9 @@ fn least_working<'a>(cells: &[Cell<'a>], names: &[String]) -> Result<(Vec<Cell<'
     if kept.is_empty() {
         return Err(Error::input(format!("there is no value of `{name}` at which {rule}")));
     }
-    let mut remarks = vec![format!("Each point is at the least {name} at which {rule}. Searched: {}", census(cells))];
+    let searched = census(cells).to_lowercase();
+    let mut remarks =
+        vec![format!("Each point is at the least {name} at which {rule}. The search had these {searched}")];
     remarks.extend((!none.is_empty()).then(|| format!("No {name} worked at {}.", list(&none))));
     remarks
         .extend((!unbracketed.is_empty()).then(|| format!("No smaller {name} was tried at {}.", list(&unbracketed))));

@@ -88,7 +88,7 @@ impl Plot {
             placed.sort_by(|a, b| a.0.total_cmp(&b.0));
         }
         let tag = |&(x, cell): &(f64, &Cell)| {
-            let text = self.marks.iter().find_map(|name| Some(show_key(&(name.clone(), cell.setting(name)?))))?;
+            let text = show_key(&cell.first_setting(&self.marks)?);
             Some(((x, y.estimate(cell)?.value), text))
         };
         let tags = placed.iter().filter_map(tag).collect();

@@ -74,6 +74,11 @@ impl<'a> Cell<'a> {
     pub fn setting(&self, name: &str) -> Option<String> {
         self.inputs().settings().find(|(key, _)| *key == name).map(|(_, value)| value)
     }
+
+    /// The first of these settings that the protocol has, and its value.
+    pub fn first_setting(&self, names: &[String]) -> Option<(String, String)> {
+        names.iter().find_map(|name| Some((name.clone(), self.setting(name)?)))
+    }
 }
 
 /// The cells of `rows`, which are sorted by inputs. Inputs that lie on several series make a cell on each.

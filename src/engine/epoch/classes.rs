@@ -207,7 +207,7 @@ impl Classes {
 
 /// A word with a bit for each of up to 64 truth values, the first lowest.
 #[inline(always)]
-pub(super) fn mask(values: impl DoubleEndedIterator<Item = bool>) -> u64 {
+fn mask(values: impl DoubleEndedIterator<Item = bool>) -> u64 {
     values.rev().fold(0, |mask, value| 2 * mask + u64::from(value))
 }
 
