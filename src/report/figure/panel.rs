@@ -23,10 +23,12 @@ impl Panel {
         let (x, y) = (Axis::new(self.x.log, &xs, (width as usize / 60).max(6)), self.y_axis(all));
         let digits = all.iter().map(|panel| panel.y_axis(all).label_length()).max().unwrap_or(0);
         let left = 38 + 7 * digits as i32;
+        // The last label of x is centred on its tick, which may be at the very end of the axis.
+        let right = MARGIN.max(7 * x.label_length() as i32 / 2);
         let (top, bottom) = (if titled { 26 } else { 8 }, if self.x.label.is_empty() { 24 } else { 46 });
         let mut chart = ChartBuilder::on(area)
             .margin_top(top * UNIT)
-            .margin_right(MARGIN * UNIT)
+            .margin_right(right * UNIT)
             .x_label_area_size(bottom * UNIT)
             .y_label_area_size(left * UNIT)
             .build_cartesian_2d(x.clone(), y.clone())?;
@@ -40,7 +42,7 @@ impl Panel {
             .label_style(font(TICK_SIZE))
             .draw()?;
 
-        let (centre, middle) = ((left + width - MARGIN) / 2, (top + self.height - bottom) / 2);
+        let (centre, middle) = ((left + width - right) / 2, (top + self.height - bottom) / 2);
         if titled {
             write(area, &self.title, LABEL_SIZE, &BLACK, HPos::Center, (centre, 15))?;
         }
