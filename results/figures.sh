@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2154
-# The figures of the six studies, named by study. Sourced by `make`, which sets the variables used here.
+# The figures of the studies, named by study. Sourced by `make`, which sets the variables used here.
 
 # figure NAME FILE,FILE,... ARGUMENTS...
 figure() {
@@ -10,66 +10,93 @@ figure() {
     "$POPBATCH" report "${files[@]}" --out "$out/figures" --name "$name" "$@" | sed '/^Wrote /d' || missing+=("$name")
 }
 
-# The largest n in a file's rows, whose second column it is.
-largest_n() {
-    tail -n +2 "$out/data/$1.csv" | cut -d, -f2 | sort -n | tail -n 1
+# The sizes in a file's rows, whose second column they are.
+sizes() {
+    tail -n +2 "$out/data/$1.csv" | cut -d, -f2 | sort -nu
+}
+
+draw_the_theorem() {
+    local protocol label formula ratio='T / (n ln n · logₛ(n/α)): parallel_time/(ln(n)*log(n/bias,s))'
+    figure 1-theorem theorem --y "$ratio" --log x
+    figure 1-theorem-by-bias theorem,bias --where s=2,16 --where "n=$(sizes bias | paste -sd,)" --by s,bias --y "$ratio" --log x
+    figure 1-elected-junta time --y "$ratio" --log x
+
+    figure 1-states-constant-m theorem --y 'states used / (s logₛ n): states_used/(s*log(n,s))' --log xy
+    for protocol in 'simple:h s + log log n:h*s+loglog(n)' 'stable:s logₛ n:s*log(n,s)' \
+        'convergent:s + log log n:s+loglog(n)' 'uniform:s logₛ(n/α) log log n:s*log(n/bias,s)*loglog(n)'; do
+        IFS=: read -r protocol label formula <<<"$protocol"
+        figure "1-states-$protocol" time --where "protocol=$protocol-majority" --log xy \
+            --y "states used / ($label): states_used/($formula)"
+    done
+}
+
+draw_the_trade_off() {
+    local n axes=(--by protocol --mark 's,m' --x states_used --y parallel_time --log xy)
+    for n in 6 10; do
+        if ! sizes trade-off | grep -qx "$((10 ** n))"; then continue; fi
+        # Twice, since the slow protocols flatten the curves of the fast ones.
+        figure "2-trade-off-1e$n" time,trade-off --where "n=1e$n" "${axes[@]}"
+        figure "2-trade-off-1e$n-fast" time,trade-off --where "n=1e$n" "${axes[@]}" \
+            --where protocol=simple-majority,stable-majority,convergent-majority,uniform-majority,optimal-majority
+    done
+    figure 2-overtaking-tuned tuned --least m,c --by protocol,s,k --y parallel_time --log x
+    figure 2-overtaking-defaults time,trade-off --where protocol=stable-majority,optimal-majority --where s=2,4,16 \
+        --by protocol,s --y parallel_time --log x
+}
+
+draw_the_expectation() {
+    local junta a g b fitted hour='parallel time of an hour: mean_round_stretch'
+    if ! fitted=$("${PYTHON:-python3}" "$here/fit.py" "$out/data" "$out/figures/3-fallback-rate.fit.csv"); then
+        missing+=(3-fallback-rate.fit.csv)
+        return
+    fi
+    local needed=() largest
+    largest=$(sizes fallback | tail -n 1)
+    while read -r junta a g b; do
+        figure "3-fallback-rate-junta-level-$junta" fallback --where "junta_level=$junta" --by n --x "$hour" \
+            --y 'share of the trials that fall back: fallback_rate' --log y --curve "fit: 1-exp(-exp($a+$g*ln(n)-$b*x))"
+        # Fallbacks double the expected time where their rate times n ln n / 4 is 4 ln n · log n.
+        needed+=(--curve "needed with junta_level = $junta, extrapolated beyond n = 10^$((${#largest} - 1)): ($a+$g*ln(n)+ln(n/16/log(n)))/$b")
+    done <<<"$fitted"
+    figure 3-hour-needed time --where protocol=stable-majority --where s=2 --y "$hour" --log x "${needed[@]}"
+
+    figure 3-fallback-cost fallback-cost --with-fallbacks --y 'parallel time / (n ln n): parallel_time/(n*ln(n))' --log x
+    figure 3-expected-time fallback --where backup=on --with-fallbacks --by n,junta_level --x 'minutes in an hour, m: m' \
+        --y 'parallel time, fallbacks included: parallel_time' --log y
+    figure 3-shortest-hour fallback --where junta_level=2 --least m --by protocol --x 'ln n: ln(n)' --log none \
+        --y "shortest hour that works (parallel time):${hour##*:}"
+}
+
+draw_the_lemmas() {
+    local hours='logₛ(n/α): log(n/bias,s)'
+    figure 4-hours-by-s time --y hours --x "$hours" --curve "$hours" --by protocol,s --log none
+    figure 4-hours-by-bias bias --y hours --x "$hours" --curve "$hours" --by s,bias --log none
+    figure 4-uniform-hour time --where protocol=uniform-majority --y 'parallel time / hours used: parallel_time/hours' --log x
+
+    figure 4-epidemic epidemic --y parallel_time --curve '2 ln n + 2γ: 2*ln(n)+1.1544313' --log x
+    figure 4-load-balancing load-balancing --y 'parallel time / ln(nΔ): parallel_time/ln(n*discrepancy)' --log x
+    figure 4-junta-size junta --y junta --curve 'n^0.98' --log xy
+    figure 4-junta-time junta --y 'parallel time / ln n: parallel_time/ln(n)' --log x
+    figure 4-highest-level junta-uniform --y highest_level --curve 'log log n: loglog(n)' \
+        --curve '⌊log log n⌋ − 3: floor(loglog(n))-3' --log x
+    figure 4-rounds phase-clock --y 'shortest length / ln n: min_round_length/ln(n)' \
+        --y 'longest stretch / ln n: max_round_stretch/ln(n)' --log x
+
+    figure 4-paper-level-time paper-level --y parallel_time --log x
+    figure 4-paper-level-minutes paper-level --y 'minutes in an hour, m: m' --log x
+    figure 4-paper-level-states paper-level --y states_used --log xy
 }
 
 draw_studies() {
-    local file protocol label formula missing=() hours='logₛ(n/α): log(n/bias)/log(s)' bound='⌈logₛ(2n/α)⌉: ceil(log(2*n/bias)/log(s))'
-    local scaled='parallel time / (ln n · logₛ(n/α)): parallel_time/(ln(n)*log(n/bias)/log(s))'
-    local hour='parallel time of an hour: mean_round_stretch'
-
+    local file missing=()
     mkdir -p "$out/figures"
-    : >"$out/verdicts.txt"
     for file in "$out"/data/*.csv; do
-        file=$(basename "$file" .csv)
-        echo "== $file" >>"$out/verdicts.txt"
-        "$POPBATCH" report "$out/data/$file.csv" --out "$out/pages/$file" | sed '/^Wrote /d' >>"$out/verdicts.txt" ||
-            missing+=("pages/$file")
+        "$POPBATCH" report "$file" --out "$out/pages/$(basename "$file" .csv)" >/dev/null || missing+=("the page of $file")
     done
-
-    figure 1-time time --y parallel_time --log xy
-    figure 1-time-scaled time --y "$scaled" --log x
-
-    figure 2-hours-by-s time --y hours --x "$hours" --curve "$hours" --by protocol,s --log none
-    figure 2-hours-by-bias bias --y hours --x "$hours" --curve "$hours" --by s,n --log none
-    figure 2-hours-beyond-bound time --y "hours used − ${bound%%:*}: hours-${bound##*:}" --log x
-
-    figure 3-uniform-hour time --where protocol=uniform-majority --x 'ln n: ln(n)' --log none \
-        --y 'parallel time / hours used: parallel_time/hours'
-    figure 3-sqrt-junta-hour sqrt-junta --x 'ln n: ln(n)' --y "$hour" --log none
-    figure 3-shortest-hour shortest-hour --least m --x 'ln n: ln(n)' --y "shortest hour that works (parallel time):${hour##*:}" \
-        --curve '1.5 ln n: 1.5*ln(n)' --log none
-    figure 3-failures-by-m shortest-hour --x 'minutes in an hour, m: m' --y failure_rate --log none
-
-    # Twice, since the 4-state protocol takes so long that it flattens the other curves.
-    figure 4-trade-off time,trade-off --where "n=$(largest_n trade-off)" --by protocol \
-        --x 'states used (s rises along each line): states_used' --y parallel_time --log xy
-    figure 4-trade-off-few-states time,trade-off,few-states --where n=1e6 --by protocol \
-        --x 'states used (s rises along each line): states_used' --y parallel_time --log xy
-    for protocol in 'simple:h s + log log n:h*s+loglog(n)' 'stable:s logₛ n:s*log(n)/log(s)' \
-        'convergent:s + log log n:s+loglog(n)' 'uniform:s logₛ(n/α) log log n:s*log(n/bias)/log(s)*loglog(n)'; do
-        IFS=: read -r protocol label formula <<<"$protocol"
-        figure "4-states-$protocol" time --where "protocol=$protocol-majority" --log xy \
-            --y "states used / ($label): states_used/($formula)"
-    done
-
-    figure 5-epidemic epidemic --y parallel_time --curve '2 ln n + 2γ: 2*ln(n)+1.1544313' --log x
-    figure 5-load-balancing load-balancing --y 'parallel time / ln(nΔ): parallel_time/ln(n*discrepancy)' --log x
-    figure 5-junta-size junta --y junta --curve 'n^0.98' --log xy
-    figure 5-junta-time junta --y 'parallel time / ln n: parallel_time/ln(n)' --log x
-    figure 5-highest-level junta-uniform --y highest_level --curve 'log log n: loglog(n)' \
-        --curve '⌊log log n⌋ − 3: floor(loglog(n))-3' --log x
-    figure 5-level-counts junta-uniform --y level_counts --log y
-    figure 5-rounds phase-clock --y 'shortest length / ln n: min_round_length/ln(n)' \
-        --y 'longest stretch / ln n: max_round_stretch/ln(n)' --log x
-
-    figure 6-time paper-level --y parallel_time --log x
-    figure 6-junta paper-level --y 'junta size / n: junta/n' --log xy
-    figure 6-minutes paper-level --y 'minutes in an hour, m: m' --log x
-    figure 6-states paper-level --y states_used --log xy
-
+    draw_the_theorem
+    draw_the_trade_off
+    draw_the_expectation
+    draw_the_lemmas
     if ((${#missing[@]})); then
         echo "results/make: not drawn: ${missing[*]}" >&2
         return 1

@@ -1,65 +1,104 @@
 # shellcheck shell=bash disable=SC2154
-# The sweeps of the six studies at n = 10^exponent. Sourced by `make`, which sets the variables used here.
+# The sweeps of the studies at n = 10^exponent. Sourced by `make`, which sets the variables used here.
 
-# Trials a point at effort 1; 0 leaves a size out.
-#      n = 10^   3   4   5   6   7   8   9  10
-main=(0 0 0    100  20   6   4   2   2   1   1)
-side=(0 0 0     30  10   4   3   2   1   1   1)
-grid=(0 0 0      0  10   0   3   0   1   0   0)
-search=(0 0 0   20  20  10  10   4   0   0   0)
-level=(0 0 0    20   5   2   1   0   1   0   1)
-cheap=(0 0 0   200 100  50  30  20  10   5   3)
-light=(0 0 0    50  30  10  10   5   3   2   2)
+# Trials a point at effort 1. A 0, or the end of a row, leaves a size out.
+#       n = 10^     3    4    5    6    7    8    9   10   11   12   13   14
+theorem=(0 0 0    100   50   20   10   10   10   10   10    3    3    3    3)
+biases=(0 0 0       0   20    0   10    0   10    0   10    0    3)
+main=(0 0 0       100   30   10   10   10   10   10   10)
+beyond=(0 0 0       0    0    0    0    0    0    0    0    3    3)
+# UniformMajority's highest level steps up near n = 1500 and 4·10^6, where its time varies the most.
+uniform=(0 0 0    200  100   20   40   40   10   10   10)
+trade_off=(0 0 0    0    0    0   10    0    0    0   10)
+tuned=(0 0 0      100  100   50   30   20)
+rates=(0 0 0     1000  500  200  100   20)
+costs=(0 0 0      100  100   50   30   20   20   10   10    3    3)
+level=(0 0 0       20   10   10   10    0   10    0   10)
+cheap=(0 0 0      200  100   50   30   20   20   20   20)
+light=(0 0 0       50   30   10   10   10   10   10   10)
+
+# With the elected junta: the minutes of an hour, from where most trials fail up to m=auto.
+minutes=(0 0 0 3..8 5..10 2..5 3..6 4..7)
 
 # sweep FILE TRIALS PROTOCOL ARGUMENTS...
 sweep() {
-    local file=$1 trials=$(($2 * effort))
+    local file=$1 trials=$((${2:-0} * effort))
     shift 2
     if ((trials == 0)); then return; fi
-    if $quick; then trials=$((exponent < 5 ? (trials + 4) / 5 : (trials > 8 ? 2 : 1))); fi
+    if $quick; then trials=$((exponent < 5 ? (trials + 9) / 10 : 1)); fi
     printf '%-21s' "$1"
     "$POPBATCH" sweep "$@" -n "1e$exponent" --trials "$trials" --seed 1 --out "$out/data/$file.csv" \
-        --time-limit 20m ${threads:+--threads "$threads"}
+        --time-limit 2h ${threads:+--threads "$threads"} 2> >(grep -v ': fallback by parallel time' >&2)
 }
 
-# A protocol with a clock. Its backup would take hours at large n, so a trial that needs it ends there as a failure.
-clocked() {
+# A protocol with a fast part. A trial that needs the backup ends there, and counts as failed.
+fast() {
     sweep "$@" --stop-on-fallback --until end --until time=20000
 }
 
-run_studies() {
+the_theorem() {
     local protocol e=$exponent
+    local constant_m=(stable-majority -p 'junta_size=sqrt(n)' -p m=8 -p backup=off --measure hours)
+    fast theorem "${theorem[e]-}" "${constant_m[@]}" -p s=2,16,256
+    fast bias "${biases[e]-}" "${constant_m[@]}" -p s=2,16 --bias 'n^0.25,n^0.5,n^0.75'
 
-    # 5. The lemmas.
-    sweep epidemic "${cheap[e]}" epidemic
-    sweep load-balancing "${light[e]}" load-balancing -p discrepancy=10,100,1000
-    sweep junta "${light[e]}" junta -p junta_level=auto,paper --measure junta
-    sweep junta-uniform "${cheap[e]}" junta-uniform -p keep_levels=on --measure junta,levels
-    clocked phase-clock "${side[e]}" phase-clock -p 'junta_size=sqrt(n)' -p m=8 -p h=6 --measure rounds
-
-    # 1. Time against n. Studies 2, 3 and 4 also read this file.
-    for protocol in simple stable convergent uniform; do
-        clocked time "${main[e]}" $protocol-majority -p s=2,4,16,256 --measure hours,junta
+    fast time "${main[e]-${beyond[e]-}}" stable-majority -p s=2 --measure hours,junta,rounds
+    fast time "${main[e]-}" stable-majority -p s=4,16,256 --measure hours,junta
+    fast time "${beyond[e]-}" stable-majority -p s=16 --measure hours,junta
+    for protocol in simple convergent; do
+        fast time "${main[e]-}" $protocol-majority -p s=2,4,16,256 --measure hours,junta
     done
+    fast time "${uniform[e]-}" uniform-majority -p s=2,4,16,256 --measure hours,junta
+    fast time "${beyond[e]-}" uniform-majority -p s=2,16 --measure hours,junta
+}
 
-    # 2. Hours against the bias.
-    clocked bias "${grid[e]}" stable-majority -p s=2,16 --bias '1,n^0.2,n^0.4,n^0.6,n^0.8,n/2' --measure hours
-
-    # 3. A clock that is not told ln n, and the shortest hour that works.
-    clocked sqrt-junta "${side[e]}" stable-majority -p s=2 -p 'junta_size=sqrt(n)' -p m=8 --measure hours,rounds
-    clocked shortest-hour "${search[e]}" stable-majority -p s=2 -p junta_level=2 -p backup=off \
-        -p "m=$((2 * e + 1))..$((2 * e + 7))" --measure rounds
-
-    # 4. The trade-off.
+the_trade_off() {
+    local protocol e=$exponent more_s=64 more_m=''
+    if ((e == 6)); then more_s=64,1024,4096 more_m=,10001,100001,1000001; fi
     for protocol in stable convergent; do
-        clocked trade-off "${grid[e]}" $protocol-majority -p 's=loglog(n),log(n),n^0.25,n^0.4'
+        fast trade-off "${trade_off[e]-}" $protocol-majority -p s=$more_s
     done
-    sweep few-states "${cheap[e]}" approximate-majority
-    sweep few-states "$((e <= 6 ? light[e] : 0))" backup-majority
+    sweep trade-off "${trade_off[e]-}" avc-majority -p m=3,11,101,1001$more_m
+    sweep trade-off "$((e == 6 ? trade_off[e] : 0))" averaging-majority
+    fast trade-off "${main[e]-}" optimal-majority
+    sweep trade-off "${trade_off[e]-}" backup-majority
+    sweep trade-off "$((4 * ${trade_off[e]-0}))" approximate-majority
 
-    # 6. The paper's level. It occupies many states at once, which makes it by far the slowest to simulate.
-    if ! $quick || ((e < 6)); then
-        clocked paper-level "${level[e]}" stable-majority -p s=2 -p junta_level=paper,auto -p backup=off \
-            --measure hours,junta
-    fi
+    # Both protocols with ever shorter phases, down to where they fail.
+    fast tuned "${tuned[e]-}" optimal-majority -p k=1,2 -p c=2.25,2.5,2.75,3,3.25,3.5
+    fast tuned "${tuned[e]-}" stable-majority -p s=2,16 -p junta_level=2 -p backup=off -p "m=$((2 * e + 2))..$((2 * e + 6))"
+}
+
+# fallbacks ARGUMENTS...: a few trials that measure the length of an hour, and then many that count the failures.
+fallbacks() {
+    local backup=off
+    # The small sizes go through their fallbacks, so that the mean of all trials is the expected time.
+    if ((exponent <= 4)); then backup=on; fi
+    sweep fallback "$((${rates[exponent]-0} ? 20 : 0))" stable-majority -p backup=$backup "$@" --measure rounds
+    sweep fallback "${rates[exponent]-}" stable-majority -p backup=$backup "$@"
+}
+
+the_expectation() {
+    local e=$exponent
+    fallbacks -p junta_level=2 -p "m=$((2 * e + 2))..$((2 * e + 7))"
+    fallbacks -p "m=${minutes[e]-auto}"
+    sweep fallback-cost "${costs[e]-}" stable-majority -p junta_level=2 -p m=1
+}
+
+the_lemmas() {
+    local e=$exponent
+    sweep epidemic "${cheap[e]-}" epidemic
+    sweep load-balancing "${light[e]-}" load-balancing -p discrepancy=10,100,1000
+    sweep junta "${light[e]-}" junta -p junta_level=auto,paper --measure junta
+    sweep junta-uniform "${cheap[e]-}" junta-uniform -p keep_levels=on --measure junta,levels
+    fast phase-clock "${light[e]-}" phase-clock -p 'junta_size=sqrt(n)' -p m=8 -p h=6 --measure rounds
+    # The paper's level occupies many states at once, which makes it by far the slowest to simulate.
+    fast paper-level "${level[e]-}" stable-majority -p s=2 -p junta_level=paper,auto -p backup=off --measure hours,junta
+}
+
+run_studies() {
+    the_theorem
+    the_trade_off
+    the_expectation
+    the_lemmas
 }
