@@ -18,6 +18,7 @@ sizes() {
 draw_the_theorem() {
     local protocol label formula ratio='T / (n ln n · logₛ(n/α)): parallel_time/(ln(n)*log(n/bias,s))'
     figure 1-theorem theorem --y "$ratio" --log x
+    figure 1-theorem-per-hour theorem --y 'T / (n ln n · hours used): parallel_time/(ln(n)*hours)' --log x
     figure 1-theorem-by-bias theorem,bias --where s=2,16 --where "n=$(sizes bias | paste -sd,)" --by s,bias --y "$ratio" --log x
     figure 1-elected-junta time --y "$ratio" --log x
 
@@ -54,11 +55,13 @@ draw_the_expectation() {
     largest=$(sizes fallback | tail -n 1)
     while read -r junta a g b; do
         figure "3-fallback-rate-junta-level-$junta" fallback --where "junta_level=$junta" --by n --x "$hour" \
-            --y 'share of the trials that fall back: fallback_rate' --log y --curve "fit: 1-exp(-exp($a+$g*ln(n)-$b*x))"
+            --y 'share of the trials that fall back: fallback_rate' --log y \
+            --curve "fit, extrapolated below the last point: 1-exp(-exp($a+$g*ln(n)-$b*x))"
         # Fallbacks double the expected time where their rate times n ln n / 4 is 4 ln n · log n.
         needed+=(--curve "needed with junta_level = $junta, extrapolated beyond n = 10^$((${#largest} - 1)): ($a+$g*ln(n)+ln(n/16/log(n)))/$b")
     done <<<"$fitted"
-    figure 3-hour-needed time --where protocol=stable-majority --where s=2 --y "$hour" --log x "${needed[@]}"
+    figure 3-hour-needed time --where protocol=stable-majority --where s=2 --log x "${needed[@]}" \
+        --y "parallel time of an hour with m = auto:${hour##*:}"
 
     figure 3-fallback-cost fallback-cost --with-fallbacks --y 'parallel time / (n ln n): parallel_time/(n*ln(n))' --log x
     figure 3-expected-time fallback --where backup=on --with-fallbacks --by n,junta_level --x 'minutes in an hour, m: m' \
@@ -70,19 +73,16 @@ draw_the_expectation() {
 draw_the_lemmas() {
     local hours='logₛ(n/α): log(n/bias,s)'
     figure 4-hours-by-s time --y hours --x "$hours" --curve "$hours" --by protocol,s --log none
-    figure 4-hours-by-bias bias --y hours --x "$hours" --curve "$hours" --by s,bias --log none
     figure 4-uniform-hour time --where protocol=uniform-majority --y 'parallel time / hours used: parallel_time/hours' --log x
 
     figure 4-epidemic epidemic --y parallel_time --curve '2 ln n + 2γ: 2*ln(n)+1.1544313' --log x
     figure 4-load-balancing load-balancing --y 'parallel time / ln(nΔ): parallel_time/ln(n*discrepancy)' --log x
-    figure 4-junta-size junta --y junta --curve 'n^0.98' --log xy
-    figure 4-junta-time junta --y 'parallel time / ln n: parallel_time/ln(n)' --log x
+    figure 4-junta-size junta --y 'marked agents: junta' --curve 'n^0.98' --log xy
     figure 4-highest-level junta-uniform --y highest_level --curve 'log log n: loglog(n)' \
         --curve '⌊log log n⌋ − 3: floor(loglog(n))-3' --log x
     figure 4-rounds phase-clock --y 'shortest length / ln n: min_round_length/ln(n)' \
         --y 'longest stretch / ln n: max_round_stretch/ln(n)' --log x
 
-    figure 4-paper-level-time paper-level --y parallel_time --log x
     figure 4-paper-level-minutes paper-level --y 'minutes in an hour, m: m' --log x
     figure 4-paper-level-states paper-level --y states_used --log xy
 }

@@ -6,12 +6,12 @@
 theorem=(0 0 0    100   50   20   10   10   10   10   10    3    3    3    3)
 biases=(0 0 0       0   20    0   10    0   10    0   10    0    3)
 main=(0 0 0       100   30   10   10   10   10   10   10)
-beyond=(0 0 0       0    0    0    0    0    0    0    0    3    3)
-# UniformMajority's highest level steps up near n = 1500 and 4·10^6, where its time varies the most.
-uniform=(0 0 0    200  100   20   40   40   10   10   10)
+stable=(0 0 0     100   30   10   10   10   10   10   10    3    3)
+# UniformMajority's highest level steps up near n = 1500, 4·10^6 and 10^13, where its time varies the most.
+uniform=(0 0 0    200  100   20   40   40   10   10   10    3)
 trade_off=(0 0 0    0    0    0   10    0    0    0   10)
-tuned=(0 0 0      100  100   50   30   20)
-rates=(0 0 0     1000  500  200  100   20)
+tuned=(0 0 0      100  100   50   30   20   20    0   10)
+rates=(0 0 0     1000  500  200  100   60)
 costs=(0 0 0      100  100   50   30   20   20   10   10    3    3)
 level=(0 0 0       20   10   10   10    0   10    0   10)
 cheap=(0 0 0      200  100   50   30   20   20   20   20)
@@ -37,19 +37,18 @@ fast() {
 }
 
 the_theorem() {
-    local protocol e=$exponent
+    local protocol e=$exponent more_s=4,16,256
     local constant_m=(stable-majority -p 'junta_size=sqrt(n)' -p m=8 -p backup=off --measure hours)
     fast theorem "${theorem[e]-}" "${constant_m[@]}" -p s=2,16,256
     fast bias "${biases[e]-}" "${constant_m[@]}" -p s=2,16 --bias 'n^0.25,n^0.5,n^0.75'
 
-    fast time "${main[e]-${beyond[e]-}}" stable-majority -p s=2 --measure hours,junta,rounds
-    fast time "${main[e]-}" stable-majority -p s=4,16,256 --measure hours,junta
-    fast time "${beyond[e]-}" stable-majority -p s=16 --measure hours,junta
+    if ((e > 10)); then more_s=16; fi
+    fast time "${stable[e]-}" stable-majority -p s=2 --measure hours,junta,rounds
+    fast time "${stable[e]-}" stable-majority -p s=$more_s --measure hours,junta
     for protocol in simple convergent; do
-        fast time "${main[e]-}" $protocol-majority -p s=2,4,16,256 --measure hours,junta
+        fast time "${main[e]-}" $protocol-majority -p s=2,$more_s --measure hours,junta
     done
-    fast time "${uniform[e]-}" uniform-majority -p s=2,4,16,256 --measure hours,junta
-    fast time "${beyond[e]-}" uniform-majority -p s=2,16 --measure hours,junta
+    fast time "${uniform[e]-}" uniform-majority -p s=2,$more_s --measure hours,junta
 }
 
 the_trade_off() {
@@ -65,7 +64,9 @@ the_trade_off() {
     sweep trade-off "$((4 * ${trade_off[e]-0}))" approximate-majority
 
     # Both protocols with ever shorter phases, down to where they fail.
-    fast tuned "${tuned[e]-}" optimal-majority -p k=1,2 -p c=2.25,2.5,2.75,3,3.25,3.5
+    local counters='c=2.25,2.5,2.75,3,3.25,3.5'
+    fast tuned "${tuned[e]-}" optimal-majority -p k=2 -p "$counters"
+    fast tuned "$((e <= 7 ? tuned[e] : 0))" optimal-majority -p k=1 -p "$counters"
     fast tuned "${tuned[e]-}" stable-majority -p s=2,16 -p junta_level=2 -p backup=off -p "m=$((2 * e + 2))..$((2 * e + 6))"
 }
 
