@@ -7,7 +7,7 @@ theorem=(0 0 0    100   50   20   10   10   10   10   10    3    3    3    3)
 biases=(0 0 0       0   20    0   10    0   10    0   10    0    3)
 main=(0 0 0       100   30   10   10   10   10   10   10)
 stable=(0 0 0     100   30   10   10   10   10   10   10    3    3)
-# UniformMajority's highest level steps up near n = 1500, 4·10^6 and 10^13, where its time varies the most.
+# UniformMajority's highest level steps up near n = 3000 and 2·10^7, where its time varies the most.
 uniform=(0 0 0    200  100   20   40   40   10   10   10    3)
 trade_off=(0 0 0    0    0    0   10    0    0    0   10)
 tuned=(0 0 0      100  100   50   30   20   20    0   10)
@@ -52,7 +52,7 @@ the_theorem() {
 }
 
 the_trade_off() {
-    local protocol e=$exponent more_s=64 more_m=''
+    local protocol e=$exponent more_s=64 more_m=,3001
     if ((e == 6)); then more_s=64,1024,4096 more_m=,10001,100001,1000001; fi
     for protocol in stable convergent; do
         fast trade-off "${trade_off[e]-}" $protocol-majority -p s=$more_s
@@ -64,7 +64,7 @@ the_trade_off() {
     sweep trade-off "$((4 * ${trade_off[e]-0}))" approximate-majority
 
     # Both protocols with ever shorter phases, down to where they fail.
-    local counters='c=2.25,2.5,2.75,3,3.25,3.5'
+    local counters='c=2,2.25,2.5,2.75,3,3.25,3.5'
     fast tuned "${tuned[e]-}" optimal-majority -p k=2 -p "$counters"
     fast tuned "$((e <= 7 ? tuned[e] : 0))" optimal-majority -p k=1 -p "$counters"
     fast tuned "${tuned[e]-}" stable-majority -p s=2,16 -p junta_level=2 -p backup=off -p "m=$((2 * e + 2))..$((2 * e + 6))"
