@@ -32,11 +32,13 @@ draw_the_theorem() {
 }
 
 draw_the_trade_off() {
-    local n axes=(--by protocol --mark 's,m' --x states_used --y parallel_time --log xy)
+    local n others axes=(--by protocol --mark 's,m' --x states_used --y parallel_time --log xy)
     for n in 6 10; do
         if ! sizes trade-off | grep -qx "$((10 ** n))"; then continue; fi
-        # Twice, since the slow protocols flatten the curves of the fast ones.
-        figure "2-trade-off-1e$n" time,trade-off --where "n=1e$n" "${axes[@]}"
+        # The slow protocols squeeze the paper's four into a corner, so those get a second, closer figure.
+        others=avc-majority,optimal-majority,backup-majority,approximate-majority
+        if ((n == 6)); then others+=,averaging-majority; fi
+        figure "2-trade-off-1e$n" time,trade-off --where "n=1e$n" "${axes[@]}" --where "protocol=stable-majority,$others"
         figure "2-trade-off-1e$n-fast" time,trade-off --where "n=1e$n" "${axes[@]}" \
             --where protocol=simple-majority,stable-majority,convergent-majority,uniform-majority,optimal-majority
     done

@@ -8,7 +8,7 @@ biases=(0 0 0       0   20    0   10    0   10    0   10    0    3)
 main=(0 0 0       100   30   10   10   10   10   10   10)
 stable=(0 0 0     100   30   10   10   10   10   10   10    3    3)
 # UniformMajority's highest level steps up near n = 3000 and 2·10^7, where its time varies the most.
-uniform=(0 0 0    200  100   20   40   40   10   10   10    3)
+uniform=(0 0 0    200  100   20   40   40   10   10   10    3    3)
 trade_off=(0 0 0    0    0    0   10    0    0    0   10)
 tuned=(0 0 0      100  100   50   30   20   20    0   10)
 rates=(0 0 0     1000  500  200  100   60)
@@ -91,6 +91,8 @@ the_lemmas() {
     sweep epidemic "${cheap[e]-}" epidemic
     sweep load-balancing "${light[e]-}" load-balancing -p discrepancy=10,100,1000
     sweep junta "${light[e]-}" junta -p junta_level=auto,paper --measure junta
+    # No agent gets to level 64, so these runs end when all are inactive, as `undecided` for want of a junta.
+    sweep levels "${cheap[e]-}" junta -p junta_level=64 --measure junta,levels
     sweep junta-uniform "${cheap[e]-}" junta-uniform -p keep_levels=on --measure junta,levels
     fast phase-clock "${light[e]-}" phase-clock -p 'junta_size=sqrt(n)' -p m=8 -p h=6 --measure rounds
     # The paper's level occupies many states at once, which makes it by far the slowest to simulate.
