@@ -2,7 +2,7 @@
 
 A run with hours of parallel time t is taken to fall back with probability 1 - exp(-exp(a + g ln n - b t)). The fit is
 by maximum likelihood, for each kind of junta. Its constants go into the table, and to standard output with a line for
-each junta.
+each junta. It uses the standard library alone, so that `results/make` needs no Python packages.
 """
 
 import csv
