@@ -1,7 +1,7 @@
 """Times batss. Reads a workload as JSON, and prints its rate and set-up time as JSON.
 
-batss takes chemical reactions in continuous time. In the volume n, a rule for an ordered pair of different states is a
-reaction of rate 1, and one for a state and itself has the rate 2, so that a unit of time stands for n interactions.
+batss takes chemical reactions in continuous time. In the volume n, it fires A + B at the rate k·A·B/n, and A + A at
+k·A(A - 1)/n, which counts ordered pairs. So each rule adds 1 to k, and a unit of time stands for n interactions.
 """
 
 import json
@@ -22,7 +22,7 @@ def reactions(species: list[Any], rules: list[list[int]]) -> list[Any]:
     rates: Counter[tuple[int, ...]] = Counter()
     for u, v, x, y in rules:
         if sorted((u, v)) != sorted((x, y)):
-            rates[(*sorted((u, v)), *sorted((x, y)))] += 2 if u == v else 1
+            rates[(*sorted((u, v)), *sorted((x, y)))] += 1
     return [(species[u] + species[v] >> species[x] + species[y]).k(rate) for (u, v, x, y), rate in rates.items()]
 
 

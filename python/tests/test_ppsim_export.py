@@ -3,6 +3,7 @@
 Each comparison of laws fails by chance with probability at most `ALPHA`.
 """
 
+import runpy
 import sys
 from xml.etree import ElementTree
 
@@ -10,7 +11,7 @@ import gillespy2
 import numpy as np
 import pytest
 from scipy import stats
-from support import ALPHA
+from support import ALPHA, ROOT
 
 from popbatch import ppsim
 
@@ -94,11 +95,24 @@ def test_species_may_have_the_names_of_rates():
         (lambda: ppsim.stochkit_format(START, [(A >> B).k(-1)]), "rate constant"),
         (lambda: ppsim.gillespy2_format(START, [3 * A >> B]), "more than two reactants"),
         (lambda: ppsim.gillespy2_format(START, [A >> ppsim.Specie("f(1)")]), "like a variable"),
+        (lambda: ppsim.stochkit_format(START, [2 * A + 2 * B >> C]), "more than three reactants"),
     ],
 )
 def test_what_cannot_be_exported_is_refused(attempt, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         attempt()
+
+
+@pytest.mark.parametrize("name", ["vol", "e", "t", "time", "__debug__", "\N{MICRO SIGN}"])
+def test_a_name_that_gillespy2_reads_as_something_else_is_refused(name):
+    with pytest.raises(ValueError, match=f"species '{name}', which it reads as"):
+        ppsim.gillespy2_format(START, [ppsim.Specie(name) >> A])
+
+
+def test_the_benchmark_gives_batss_the_rate_of_an_ordered_pair_for_each_rule():
+    reactions = runpy.run_path(str(ROOT / "benches" / "time_batss.py"))["reactions"]
+    rules = [[0, 0, 1, 1], [0, 1, 2, 2], [1, 0, 2, 2]]
+    assert [reaction.rate_constant for reaction in reactions([A, B, C], rules)] == [1, 2]
 
 
 def test_a_missing_gillespy2_is_named(monkeypatch):

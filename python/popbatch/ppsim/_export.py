@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import keyword
 import re
+import unicodedata
 from collections import Counter
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -11,6 +12,14 @@ from xml.etree import ElementTree
 
 # Not even an escape can stand for these in XML 1.0.
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# GillesPy2 accepts a species of any of these names but `vol`, and then some or all of its solvers misread it.
+_GILLESPY2_MEANINGS = {
+    "vol": "the volume",
+    "e": "Euler's number",
+    "t": "the time",
+    "time": "the time",
+    "__debug__": "a constant of Python",
+}
 
 
 class Channel(NamedTuple):
@@ -38,9 +47,7 @@ def to_gillespy2(network: Network) -> Any:
         raise ImportError("gillespy2_format needs the package gillespy2: pip install gillespy2") from error
     model = gillespy2.Model(volume=network.volume)
     for name, count in network.start.items():
-        # GillesPy2 puts names into the code that it runs.
-        if not name.isidentifier() or keyword.iskeyword(name) or name == "vol":
-            raise ValueError(f"GillesPy2 cannot have a species {name!r}: name it like a variable, other than `vol`")
+        _check_gillespy2_name(name)
         model.add_species(gillespy2.Species(name=name, initial_value=count))
     for index, channel in enumerate(network.channels):
         if channel.reactants.total() > 2:
@@ -52,6 +59,17 @@ def to_gillespy2(network: Network) -> Any:
         sides = {"reactants": dict(channel.reactants), "products": dict(channel.products)}
         model.add_reaction(gillespy2.Reaction(name=_unused(f"R{index}", network), rate=rate, **sides))
     return model
+
+
+def _check_gillespy2_name(name: str) -> None:
+    """GillesPy2 puts the names of species into Python code, which it then runs."""
+    if not name.isidentifier() or keyword.iskeyword(name):
+        raise ValueError(f"GillesPy2 cannot have a species {name!r}: name it like a variable")
+    # Python respells some characters in a variable's name, such as the micro sign as the Greek letter mu.
+    respelt = unicodedata.normalize("NFKC", name)
+    meaning = _GILLESPY2_MEANINGS.get(name) if respelt == name else f"the different name {respelt!a}"
+    if meaning:
+        raise ValueError(f"GillesPy2 cannot have a species {name!r}, which it reads as {meaning}: rename it")
 
 
 def _unused(name: str, network: Network) -> str:
@@ -72,6 +90,8 @@ def to_stochkit(network: Network, name: str) -> str:
         _fill(ElementTree.SubElement(listed, "Species"), Id=species, Description=species, InitialPopulation=count)
     listed = ElementTree.SubElement(model, "ReactionsList")
     for index, channel in enumerate(network.channels):
+        if channel.reactants.total() > 3:
+            raise ValueError(f"`{channel.text}` has more than three reactants, which StochKit cannot simulate")
         reaction = ElementTree.SubElement(listed, "Reaction")
         rate = channel.constant / network.volume ** (channel.reactants.total() - 1)
         _fill(reaction, Id=_unused(f"R{index}", network), Description=channel.text, Type="mass-action", Rate=rate)
