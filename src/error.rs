@@ -51,6 +51,11 @@ impl Error {
         Self(Kind::System(message.into()))
     }
 
+    /// Ctrl-C ended work that writes all of its result or nothing.
+    pub(crate) fn interrupted() -> Self {
+        Self::system("interrupted; no file was changed")
+    }
+
     /// Puts `place` in front of the message of a refusal.
     pub(crate) fn within(self, place: impl fmt::Display) -> Self {
         match self.0 {

@@ -25,6 +25,11 @@ pub(super) fn catch() -> Arc<AtomicBool> {
     flag()
 }
 
+/// Whether a signal has come. This calls [`catch`], so a signal ends the process at once until it is first asked.
+pub(super) fn has_come() -> bool {
+    catch().load(Ordering::Relaxed)
+}
+
 fn install() {
     let mut first = None;
     let installed = ctrlc::set_handler(move || {

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::output;
+use super::{interrupt, output};
 use crate::error::Result;
+use crate::library::merge_unless;
 use crate::model::counted;
-use crate::results;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -18,8 +18,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let (trials, notes) = results::merge(&args.files, &args.out)?;
-    notes.iter().for_each(output::note);
-    let (trials, files) = (counted(trials, "trial"), counted(args.files.len(), "file"));
+    let merged = merge_unless(&args.files, &args.out, &interrupt::has_come)?;
+    merged.notes().iter().for_each(output::note);
+    let (trials, files) = (counted(merged.rows().count(), "trial"), counted(args.files.len(), "file"));
     output::print(format_args!("{}: {trials} from {files}", args.out.display()))
 }

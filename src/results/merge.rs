@@ -1,6 +1,6 @@
 //! Joins result files.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use hashbrown::{HashMap, HashSet};
@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use super::cells::{self, MEASURE_PREFIX};
 use super::read::{Parsed, listing, load};
 use super::row::lookup;
-use super::{Inputs, Row, Table, Writer};
+use super::{Inputs, Row, Table, Writer, added};
 use crate::error::{Error, Result};
 use crate::model::counted;
 
@@ -49,19 +49,17 @@ fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<T
     let firsts: Vec<usize> =
         rows.iter().zip(0..).map(|(row, index)| *first_of.entry(row.identity()).or_insert(index)).collect();
     drop(first_of);
-    let (mut conflicts, mut repeats) = (Vec::new(), 0);
+    let (mut conflicts, mut joined, mut repeats) = (Vec::new(), BTreeSet::new(), 0);
     for (index, &first) in firsts.iter().enumerate().filter(|&(index, &first)| first < index) {
-        let row = rows[index].clone();
+        let mut row = rows[index].clone();
         let (kept, place) = (&mut rows[first], |at: usize| format!("{} line {}", places[at].0.display(), places[at].1));
+        joined.extend(added::keep(kept, std::mem::take(&mut row.added)));
         if kept.time_limit.is_none() && row.time_limit.is_none() {
             conflicts.extend(conflict((kept, &place(first)), (&row, &place(index))));
             absorb(kept, row);
         } else if progress(&row) > progress(kept) {
-            let added = std::mem::replace(kept, row).added;
-            keep_added(kept, added);
+            *kept = Row { added: std::mem::take(&mut kept.added), ..row };
             places[first] = places[index];
-        } else {
-            keep_added(kept, row.added);
         }
         repeats += 1;
     }
@@ -72,6 +70,12 @@ fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<T
     if repeats > 0 {
         notes.push(format!("{} dropped", counted(repeats, "repeated row")));
     }
+    notes.extend(joined.iter().map(|column| {
+        format!(
+            "copies of a trial differ in the added column `{column}`; their cells are joined by `{}`",
+            added::SEPARATOR
+        )
+    }));
     let mut is_first = firsts.iter().enumerate().map(|(index, &first)| first == index);
     rows.retain(|_| is_first.next() == Some(true));
     sort(&mut rows);
@@ -86,36 +90,49 @@ fn sort(rows: &mut [Row]) {
     rows.sort_by_cached_key(|row| (ranks[&row.inputs], row.sweep_seed, row.trial, row.seed));
 }
 
-/// Writes the trials of `inputs` to `out`, which may be one of them. No trial that `out` already holds is lost.
+/// Writes the trials of `inputs` to `out`, which may be one of them, and returns them. Nothing in `out` is lost.
 ///
-/// Returns the number of trials, and what the user should know.
-pub(crate) fn merge(inputs: &[PathBuf], out: &Path) -> Result<(usize, Vec<String>)> {
-    let table = read_all(inputs)?;
-    let mut writer = Writer::open(out, &|| false)?;
-    let merged: HashMap<_, _> = table.rows.iter().map(|row| (row.identity(), row)).collect();
-    let is_kept = |old: &Row| {
-        merged.get(&old.identity()).is_some_and(|new| {
-            if !old.added.iter().all(|cell| new.added.contains(cell)) {
-                return false;
-            }
-            if old.time_limit.is_some() || new.time_limit.is_some() {
-                return progress(new) >= progress(old);
-            }
-            conflict((old, ""), (new, "")).is_none() && old.measured.iter().all(|name| new.has_measured(name))
-        })
-    };
-    let lost = writer.table().rows.iter().filter(|old| !is_kept(old)).count();
-    if lost > 0 {
-        return Err(Error::input(format!(
-            "{} holds {} that the inputs do not; list it among the inputs, or choose another --out",
-            out.display(),
-            counted(lost, "trial")
-        )));
+/// `is_interrupted` is first asked just before `out` is touched. Until then, the process can be ended without harm.
+pub(crate) fn merge(inputs: &[PathBuf], out: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Table> {
+    if inputs.is_empty() {
+        return Err(Error::input("there is no file to merge"));
+    }
+    let Table { rows, notes } = read_all(inputs)?;
+    let merged: HashMap<_, _> = rows.iter().map(|row| (row.identity(), row)).collect();
+    if is_interrupted() {
+        return Err(Error::interrupted());
+    }
+    let mut writer = Writer::open(out, is_interrupted)?;
+    let mut losses: BTreeMap<String, usize> = BTreeMap::new();
+    for old in writer.table().rows.iter().take_while(|_| !is_interrupted()) {
+        if let Some(loss) = loss(old, merged.get(&old.identity()).copied()) {
+            *losses.entry(loss).or_default() += 1;
+        }
+    }
+    if !losses.is_empty() {
+        let losses: Vec<_> =
+            losses.iter().map(|(loss, &count)| format!("{} {loss}", counted(count, "trial"))).collect();
+        let (out, losses) = (out.display(), losses.join(", and "));
+        return Err(Error::input(format!("{out} holds {losses}; list it among the inputs, or choose another --out")));
     }
     drop(merged);
-    let trials = table.rows.len();
-    writer.replace(table.rows)?;
-    Ok((trials, table.notes))
+    writer.replace_unless(rows, is_interrupted)?;
+    Ok(Table { rows: writer.close()?, notes })
+}
+
+/// What is lost if the row `old` gives way to `new`, in words that can follow "3 trials".
+fn loss(old: &Row, new: Option<&Row>) -> Option<String> {
+    let Some(new) = new else { return Some("that the inputs do not".into()) };
+    if old.time_limit.is_some() || new.time_limit.is_some() {
+        if progress(new) < progress(old) {
+            return Some("that a time limit cut off earlier in the inputs".into());
+        }
+    } else if conflict((old, ""), (new, "")).is_some() {
+        return Some("with another result than in the inputs".into());
+    } else if let Some(name) = old.measured.iter().find(|name| !new.has_measured(name)) {
+        return Some(format!("with the measure `{name}`, which the inputs lack"));
+    }
+    added::lost(old, new).map(|column| format!("with a cell in the added column `{column}` that the inputs lack"))
 }
 
 /// Of two rows of one trial, the one that a time limit cut off later, or not at all, counts.
@@ -147,7 +164,6 @@ fn conflict((first, first_place): (&Row, &str), (second, second_place): (&Row, &
 
 /// Adds to `kept` what only its repeat has measured or knows.
 fn absorb(kept: &mut Row, repeat: Row) {
-    keep_added(kept, repeat.added);
     kept.measured.extend(repeat.measured);
     kept.measured.sort();
     kept.measured.dedup();
@@ -160,12 +176,6 @@ fn absorb(kept: &mut Row, repeat: Row) {
     if repeat.expressions.len() > kept.expressions.len() {
         kept.expressions = repeat.expressions;
     }
-}
-
-/// Gives `kept` the user's cells in the columns where it has none.
-fn keep_added(kept: &mut Row, mut added: Vec<(String, String)>) {
-    added.retain(|(column, _)| lookup(&kept.added, column).is_none());
-    kept.added.extend(added);
 }
 
 /// A warning for each protocol name that stands for more than one set of rules in the sorted `rows`.

@@ -1,5 +1,6 @@
 //! The result file: a CSV table with one row per trial. `docs/sweeps.md` specifies it.
 
+mod added;
 mod cells;
 mod check;
 mod merge;

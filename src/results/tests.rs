@@ -177,6 +177,7 @@ fn a_writer_keeps_its_lock_when_columns_are_added_and_spares_a_users_notes() {
 fn merge_drops_repeats_names_conflicts_and_destroys_nothing() {
     let directory = tempfile::tempdir().unwrap();
     let file = |name, rows: &[Row]| stored(directory.path(), name, rows);
+    let merge = |inputs: &[std::path::PathBuf], out: &Path| merge(inputs, out, &|| false);
     let finished = Row { time_limit: None, interactions: 99_999, ..rows().remove(1) };
     let first = file("first.csv", &rows());
     let second = file("second.csv", &[Row { seconds: 9.0, ..Row::example() }, finished.clone()]);
@@ -193,4 +194,31 @@ fn merge_drops_repeats_names_conflicts_and_destroys_nothing() {
     assert!(merge(std::slice::from_ref(&second), &out).unwrap_err().to_string().contains("1 trial that"));
     merge(&[out.clone(), second], &out).unwrap();
     assert_eq!(fs::read(&out).unwrap(), before);
+}
+
+#[test]
+fn a_merge_that_is_interrupted_at_any_step_changes_nothing() {
+    let directory = tempfile::tempdir().unwrap();
+    let inputs = [stored(directory.path(), "in.csv", &rows())];
+    for out in [directory.path().join("new.csv"), stored(directory.path(), "old.csv", &[Row::example()])] {
+        let state = || (fs::read(&out).ok(), directory.path().read_dir().unwrap().count());
+        let before = state();
+        for allowed in 0.. {
+            let asked = std::cell::Cell::new(0);
+            let Err(error) = merge(&inputs, &out, &|| asked.replace(asked.get() + 1) >= allowed) else {
+                assert!(allowed > rows().len());
+                break;
+            };
+            assert!(error.to_string().contains("interrupt") && state() == before, "{allowed}: {error}");
+        }
+    }
+}
+
+#[test]
+fn a_trial_that_is_run_again_keeps_the_notes_of_all_its_rows() {
+    let directory = tempfile::tempdir().unwrap();
+    let noted = |note: &str| Row { added: vec![("note".into(), note.into())], time_limit: Some(1.0), ..Row::example() };
+    let mut writer = Writer::open(&stored(directory.path(), "a.csv", &[noted("a"), noted("b")]), &|| false).unwrap();
+    writer.append(Row::example()).unwrap();
+    assert_eq!(writer.close().unwrap(), [Row { time_limit: None, ..noted("a | b") }]);
 }

@@ -12,7 +12,7 @@ use super::cells::{self, LEADING, MEASURE_PREFIX, MIDDLE, TRAILING};
 use super::number::Mark;
 use super::read::parse;
 use super::row::lookup;
-use super::{Row, Table};
+use super::{Row, Table, added};
 use crate::error::{Error, Result};
 use crate::trial::disk;
 
@@ -33,23 +33,26 @@ pub(crate) struct Writer {
     /// Where the last whole line ends.
     length: u64,
     has_extras: bool,
+    /// Whether the file exists only because this writer had to lock it. It is removed again if it stays empty.
+    is_new: bool,
     unsynced_since: Option<Instant>,
 }
 
 /// The contents of a file that holds `rows`.
 #[cfg(any(test, feature = "python"))]
 pub(crate) fn to_csv(rows: &[Row]) -> Vec<u8> {
-    table(rows, &columns(rows, &[]))
+    table(rows.iter(), &columns(rows, &[]))
 }
 
-fn table(rows: &[Row], columns: &[String]) -> Vec<u8> {
-    lines(std::iter::once(columns.to_vec()).chain(rows.iter().map(|row| spelling(row, columns))))
+fn table<'a>(rows: impl Iterator<Item = &'a Row>, columns: &[String]) -> Vec<u8> {
+    lines(std::iter::once(columns.to_vec()).chain(rows.map(|row| spelling(row, columns))))
 }
 
 impl Writer {
     /// Locks the file, which is created if need be, and reads it. Changes nothing in it.
     pub fn open(path: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Self> {
         let refuse = |error: io::Error| Error::input(format!("cannot write {}: {error}", path.display()));
+        let was_absent = !path.exists();
         let (mut file, locked) = open_locked(path).map_err(refuse)?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).map_err(refuse)?;
@@ -70,6 +73,7 @@ impl Writer {
             table: parsed.table,
             length: length as u64,
             has_extras: parsed.has_extras,
+            is_new: was_absent && bytes.is_empty(),
             unsynced_since: None,
         })
     }
@@ -101,9 +105,11 @@ impl Writer {
             }
             let mut rows = self.table.rows.clone();
             let at = rows.iter().position(is_same).unwrap_or_default();
-            let added = std::mem::take(&mut rows[at].added);
-            rows.retain(|old| !is_same(old));
-            rows.insert(at, Row { added, ..row });
+            let mut new = row.clone();
+            for old in rows.extract_if(.., |old| is_same(old)) {
+                added::keep(&mut new, old.added);
+            }
+            rows.insert(at, new);
             return self.replace(rows);
         }
         if !columns(std::slice::from_ref(&row), &[]).iter().all(|column| self.columns.contains(column)) {
@@ -138,10 +144,18 @@ impl Writer {
     }
 
     /// Makes the file hold just `rows`, by renaming a finished copy over it.
-    pub fn replace(&mut self, rows: Vec<Row>) -> Result<()> {
+    fn replace(&mut self, rows: Vec<Row>) -> Result<()> {
+        self.replace_unless(rows, &|| false)
+    }
+
+    /// Like [`Writer::replace`], but leaves the file as it was if `is_interrupted` before the copy is written.
+    pub(super) fn replace_unless(&mut self, rows: Vec<Row>, is_interrupted: &dyn Fn() -> bool) -> Result<()> {
         self.refuse_extras()?;
         let columns = columns(&rows, &self.added);
-        let (bytes, copy) = (table(&rows, &columns), self.copy());
+        let (bytes, copy) = (table(rows.iter().take_while(|_| !is_interrupted()), &columns), self.copy());
+        if is_interrupted() {
+            return Err(Error::interrupted());
+        }
         let written = File::create(&copy).and_then(|mut file| {
             lock(&file)?;
             file.write_all(&bytes)?;
@@ -155,7 +169,7 @@ impl Writer {
             self.failure(&error)
         })?;
         (self.table.rows, self.columns, self.length) = (rows, columns, bytes.len() as u64);
-        Ok(())
+        disk::sync_folder_of(&self.path).map_err(|error| self.failure(&error))
     }
 
     fn copy(&self) -> PathBuf {
@@ -181,6 +195,9 @@ impl Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
+        if self.is_new && self.length == 0 {
+            fs::remove_file(&self.path).ok();
+        }
         // Closing is not enough while a forked process, such as a Python worker, has inherited the file.
         self.file.unlock().ok();
     }

@@ -250,7 +250,7 @@ impl Checkpoint {
         file.write_all(b"\n")?;
         let file = file.into_inner()?;
         disk::sync(&file)?;
-        fs::rename(&self.temporary, &self.path)
+        fs::rename(&self.temporary, &self.path).and_then(|()| disk::sync_folder_of(&self.path))
     }
 }
 

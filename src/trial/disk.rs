@@ -24,6 +24,18 @@ pub(crate) fn sync(file: &File) -> io::Result<()> {
     file.sync_data().or_else(|error| if is_unsupported(&error) { Ok(()) } else { Err(error) })
 }
 
+/// Waits until the folder's entry for the file `path` is on the disk.
+///
+/// A file that was created or renamed can otherwise vanish in a power cut, even though its content was synced.
+pub(crate) fn sync_folder_of(path: &Path) -> io::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    match File::open(folder) {
+        // Windows does not open a folder as a file, and elsewhere one may be writable but not readable.
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        opened => sync(&opened?),
+    }
+}
+
 fn is_unsupported(error: &io::Error) -> bool {
     #[cfg(unix)]
     if error.raw_os_error().is_some_and(|code| [libc::ENOTSUP, libc::ENOTTY].contains(&code)) {

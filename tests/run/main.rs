@@ -1,10 +1,11 @@
-//! `list`, `run`, `states`, `check` and `report`, through the binary.
+//! `list`, `run`, `states`, `check`, `merge` and `report`, through the binary.
 
 mod all_inputs;
 mod bad_input;
 mod check;
 mod checkpoints;
 mod input;
+mod merging;
 mod nothing_lost;
 mod results;
 mod states;
@@ -12,6 +13,7 @@ mod stopping;
 mod traces;
 mod verdicts;
 
+use std::collections::BTreeMap;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
@@ -38,6 +40,12 @@ impl Folder {
     /// Empty if the file does not exist.
     fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.0.path().join(name)).unwrap_or_default()
+    }
+
+    /// The contents of every file, by name.
+    fn files(&self) -> BTreeMap<String, String> {
+        let names = self.0.path().read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+        names.map(|name| (name.clone(), self.read(&name))).collect()
     }
 
     fn spawn(&self, line: &str) -> Running {

@@ -1,0 +1,29 @@
+//! Joins the result files of sweeps.
+
+use std::path::{Path, PathBuf};
+
+use super::SweepResult;
+use crate::error::Result;
+use crate::results;
+
+/// Writes the trials of the result files `inputs` to `out`, each once, and returns them. This is `popbatch merge`.
+///
+/// `out` may be one of the inputs. Any other existing file is replaced only if nothing in it is lost.
+///
+/// ```no_run
+/// let merged = popbatch::merge(["shard-0.csv", "shard-1.csv"], "times.csv")?;
+/// println!("{} trials", merged.rows().count());
+/// # Ok::<(), popbatch::Error>(())
+/// ```
+///
+/// # Errors
+/// If a file cannot be read or written, if two rows give different results for one trial, or if `out` holds something
+/// that the inputs lack. `out` is then as it was.
+pub fn merge(inputs: impl IntoIterator<Item = impl Into<PathBuf>>, out: impl AsRef<Path>) -> Result<SweepResult> {
+    merge_unless(&inputs.into_iter().map(Into::into).collect::<Vec<_>>(), out.as_ref(), &|| false)
+}
+
+/// [`merge`], which gives up once `is_interrupted`. That is first asked when the inputs have been read.
+pub(crate) fn merge_unless(inputs: &[PathBuf], out: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<SweepResult> {
+    results::merge(inputs, out, is_interrupted).map(SweepResult)
+}
