@@ -1,7 +1,10 @@
+import json
 import pickle
+import time
 
 import pandas as pd
 import pytest
+from support import ctrl_c_after, python
 
 import popbatch as pb
 
@@ -33,3 +36,49 @@ def test_a_bound_is_checked_and_kept_and_changes_no_run():
     assert pb.verdicts(pb.sweep(copy)).bound[0] == "n"
     with pytest.raises(ValueError, match="give all columns"):
         pb.verdicts(plain[["n", "parallel_time"]])
+
+
+def test_a_request_means_the_same_as_in_the_command(tmp_path):
+    runs = tmp_path / "runs.csv"
+    rows = pb.sweep("stable-majority", n=[50, 100], params={"s": [2, 3, 4], "m": [1, 2]}, trials=3, seed=1, out=runs)
+    shared = {"y": ["parallel_time", "seconds"], "bound": "n", "where": {"s": "2,3"}, "least": "m"}
+    figure = {"x": "ln(n)", "curve": ["x", "2*x"], "by": ["protocol", "s"], "mark": "m,s", "log": "xy", "name": "mine"}
+    options = "--y parallel_time --y seconds --bound n --where s=2,3 --least m --with-fallbacks"
+    options += " --x ln(n) --curve x --curve 2*x --by protocol,s --mark m,s --log xy --name mine --json"
+    lines = python("-m", "popbatch", "report", runs, "--out", tmp_path / "command", *options.split()).splitlines()
+
+    assert pb.report(rows, tmp_path / "ours", with_fallbacks=True, **shared, **figure) == tmp_path / "ours/mine.svg"
+    theirs, ours = ({file.name: file.read_text() for file in (tmp_path / out).iterdir()} for out in ("command", "ours"))
+    assert ours == theirs
+    assert len(lines) == 4
+    pd.testing.assert_frame_equal(
+        pb.verdicts(rows, with_fallbacks=True, **shared), pd.DataFrame(map(json.loads, lines))
+    )
+    with pytest.raises(ValueError, match="x needs --y"):
+        pb.report(rows, tmp_path, x="s")
+    with pytest.raises(ValueError, match="none, x, y or xy"):
+        pb.report(rows, tmp_path, y="n", log="both")
+    with pytest.raises(TypeError, match="`log` takes text"):
+        pb.report(rows, tmp_path, y="n", log=True)
+
+
+def test_what_is_not_a_sweep_is_named():
+    with pytest.raises(ValueError, match=r"comes from `run`.*call `sweep`"):
+        pb.verdicts(pb.run("epidemic", n=100, seed=1))
+    with pytest.raises(ValueError, match="counts of one run"):
+        pb.verdicts(pb.trace("epidemic", n=100, seed=1))
+    with pytest.raises(TypeError, match="concat"):
+        pb.verdicts([pb.sweep("epidemic", n=100, seed=1)])
+
+
+def test_no_file_appears_after_ctrl_c(tmp_path):
+    # So many series take far longer to draw than to read.
+    runs = tmp_path / "runs.csv"
+    pb.sweep("load-balancing", n=[10, 20, 40], params={"discrepancy": list(range(2, 2000))}, seed=1, out=runs)
+    start = time.process_time()
+    pb.report(runs, tmp_path / "whole")
+    with ctrl_c_after((time.process_time() - start) / 3):
+        pb.report(runs, tmp_path / "cut")
+    # This takes longer than what was left of the interrupted work.
+    pb.report(runs, tmp_path / "whole")
+    assert not list((tmp_path / "cut").glob("*"))

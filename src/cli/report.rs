@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::{args, output};
+use super::{args, interrupt, output};
 use crate::error::Result;
+use crate::library::Report;
 use crate::model::to_json;
-use crate::report::{Choice, Data};
 
 const ONE_FIGURE: &str = "One figure in place of the page";
 
@@ -30,58 +30,46 @@ pub(super) struct Args {
     #[arg(long, value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE)]
     y: Vec<String>,
     /// What to plot it against [default: n]
-    #[arg(long, value_name = "[LABEL:]FORMULA", requires = "y", help_heading = ONE_FIGURE)]
+    #[arg(long, value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE)]
     x: Option<String>,
     /// A formula of the inputs and x to draw beside the data; may be repeated
-    #[arg(long, value_name = "[LABEL:]FORMULA", requires = "y", help_heading = ONE_FIGURE)]
+    #[arg(long, value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE)]
     curve: Vec<String>,
     /// The inputs that tell curves apart [default: all that --x does not name]
-    #[arg(long, value_name = "INPUT,...", value_delimiter = ',', requires = "y", help_heading = ONE_FIGURE)]
+    #[arg(long, value_name = "INPUT,...", help_heading = ONE_FIGURE)]
     by: Vec<String>,
     /// Keep only the least value of this parameter at which at most 1 trial in 10 does not finish; of several, the
     /// first that a protocol has
-    #[arg(long, value_name = "PARAMETER,...", value_delimiter = ',', requires = "y", help_heading = ONE_FIGURE)]
+    #[arg(long, value_name = "PARAMETER,...", help_heading = ONE_FIGURE)]
     least: Vec<String>,
     /// Write beside each point its value of this input; of several, the first that it has
-    #[arg(long, value_name = "INPUT,...", value_delimiter = ',', requires = "y", help_heading = ONE_FIGURE)]
+    #[arg(long, value_name = "INPUT,...", help_heading = ONE_FIGURE)]
     mark: Vec<String>,
     /// Count the trials that reached the right answer through a fallback as finished, so that means are expectations
-    #[arg(long, requires = "y", help_heading = ONE_FIGURE)]
+    #[arg(long, help_heading = ONE_FIGURE)]
     with_fallbacks: bool,
-    /// The logarithmic axes [default: by the values]
-    #[arg(long, value_name = "AXES", requires = "y", help_heading = ONE_FIGURE)]
-    log: Option<Axes>,
+    /// The logarithmic axes: none, x, y or xy [default: by the values]
+    #[arg(long, value_name = "AXES", help_heading = ONE_FIGURE)]
+    log: Option<String>,
     /// The figure's file name, without .svg [default: from --y]
-    #[arg(long, requires = "y", help_heading = ONE_FIGURE)]
+    #[arg(long, help_heading = ONE_FIGURE)]
     name: Option<String>,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Axes {
-    None,
-    X,
-    Y,
-    Xy,
-}
-
 pub(super) fn run(args: Args) -> Result<()> {
-    let values = |list: &str| list.split(',').map(|value| value.trim().to_owned()).collect();
-    let filters: Vec<_> = args.filters.into_iter().map(|(name, list)| (name, values(&list))).collect();
-    let choice = (!args.y.is_empty()).then(|| Choice {
-        x: args.x.unwrap_or_else(|| "n".into()),
-        ys: args.y,
-        references: args.curve,
-        by: args.by,
-        least: args.least,
-        marks: args.mark,
-        with_fallbacks: args.with_fallbacks,
-        log: args.log.map(|axes| (matches!(axes, Axes::X | Axes::Xy), matches!(axes, Axes::Y | Axes::Xy))),
-        name: args.name,
-    });
-    let data = Data::read(&args.files)?;
-    data.notes.iter().for_each(output::note);
-    let report = data.report(&filters, choice.as_ref(), args.bound.as_deref())?;
-    let path = data.save(&report, &args.out)?;
+    let mut report = Report::read(args.files)?.quantities(args.y);
+    report.notes().iter().for_each(output::note);
+    report = args.filters.into_iter().fold(report, |report, (input, list)| report.only(input, [list]));
+    report = args.bound.into_iter().fold(report, Report::bound);
+    report = args.x.into_iter().fold(report, Report::x);
+    report = args.curve.into_iter().fold(report, Report::curve);
+    report = args.by.into_iter().fold(report, Report::by);
+    report = args.least.into_iter().fold(report, Report::least);
+    report = args.mark.into_iter().fold(report, Report::mark);
+    report = args.log.into_iter().fold(report, Report::log);
+    report = args.name.into_iter().fold(report, Report::name);
+    let report = if args.with_fallbacks { report.with_fallbacks() } else { report }.draw()?;
+    let path = report.save(&args.out, &interrupt::has_come)?;
     if args.json {
         return report.verdicts.iter().try_for_each(|verdict| output::print(to_json(verdict)));
     }

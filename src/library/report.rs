@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::SweepResult;
 use crate::error::Result;
-use crate::report::{Choice, Data, Filter, Verdict};
+use crate::report::{Choice, Data, Document, Filter, Verdict};
 
 /// The counterpart of `popbatch report`.
 ///
@@ -16,11 +16,21 @@ use crate::report::{Choice, Data, Filter, Verdict};
 /// assert_eq!(Report::of(&trials)?.bound("ln(n)^2").verdicts()?[0].verdict, Some(Trend::Below));
 /// # Ok::<(), popbatch::Error>(())
 /// ```
+///
+/// With a [`Report::quantity`], one figure is drawn in place of the page. The methods from [`Report::x`] to
+/// [`Report::name`] shape that figure as the command's options of the same names do, and are refused without it. Any
+/// formula may have a label in front, as in `"scaled time: parallel_time / ln(n)"`.
+///
+/// ```no_run
+/// let report = popbatch::Report::read(["runs.csv"])?;
+/// report.quantity("parallel_time").x("ln(n)").curve("2 * x").log("none").name("time").write("figures")?;
+/// # Ok::<(), popbatch::Error>(())
+/// ```
 #[must_use]
 pub struct Report {
     data: Data,
     filters: Vec<Filter>,
-    quantity: Option<String>,
+    choice: Choice,
     bound: Option<String>,
 }
 
@@ -42,7 +52,7 @@ impl Report {
     }
 
     pub(crate) fn on(data: Data) -> Self {
-        Self { data, filters: Vec::new(), quantity: None, bound: None }
+        Self { data, filters: Vec::new(), choice: Choice::default(), bound: None }
     }
 
     /// The formula to hold the trials against, in place of the one that their protocol declares.
@@ -51,13 +61,67 @@ impl Report {
         self
     }
 
-    /// What to report on in place of the parallel time, such as `"states_used"` or a formula.
-    pub fn quantity(mut self, formula: impl Into<String>) -> Self {
-        self.quantity = Some(formula.into());
+    /// What to report on in place of the parallel time, such as `"states_used"` or a formula. This is `--y`.
+    pub fn quantity(self, formula: impl Into<String>) -> Self {
+        self.quantities([formula])
+    }
+
+    /// Like [`Report::quantity`], for several quantities that share an axis.
+    pub fn quantities(mut self, formulas: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.choice.ys = formulas.into_iter().map(Into::into).collect();
         self
     }
 
-    /// Keeps only the trials in which `input` has one of `values`.
+    /// The formula to plot the quantity against, in place of n.
+    pub fn x(mut self, formula: impl Into<String>) -> Self {
+        self.choice.x = Some(formula.into());
+        self
+    }
+
+    /// Adds a dashed curve. Its formula may name the inputs, and `x` for the place on the horizontal axis.
+    pub fn curve(mut self, formula: impl Into<String>) -> Self {
+        self.choice.references.push(formula.into());
+        self
+    }
+
+    /// Adds inputs that tell curves apart, such as `"protocol,s"`. By default, these are all that x does not name.
+    pub fn by(mut self, inputs: impl AsRef<str>) -> Self {
+        self.choice.by.extend(names(inputs.as_ref()));
+        self
+    }
+
+    /// Keeps only the least value of a parameter at which at most 1 trial in 10 does not finish. Of several
+    /// parameters, such as `"m,c"`, each protocol takes the first that it has.
+    pub fn least(mut self, parameters: impl AsRef<str>) -> Self {
+        self.choice.least.extend(names(parameters.as_ref()));
+        self
+    }
+
+    /// Writes beside each point its value of an input. Of several inputs, such as `"s,m"`, it is the first that it has.
+    pub fn mark(mut self, inputs: impl AsRef<str>) -> Self {
+        self.choice.marks.extend(names(inputs.as_ref()));
+        self
+    }
+
+    /// Takes the trials that were right after a fallback into the means, which then estimate the expected time.
+    pub fn with_fallbacks(mut self) -> Self {
+        self.choice.with_fallbacks = true;
+        self
+    }
+
+    /// The logarithmic axes: `"none"`, `"x"`, `"y"` or `"xy"`. By default, the values decide.
+    pub fn log(mut self, axes: impl Into<String>) -> Self {
+        self.choice.log = Some(axes.into());
+        self
+    }
+
+    /// The name of the figure's files, without an extension. By default, it is made from the quantity.
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.choice.name = Some(name.into());
+        self
+    }
+
+    /// Keeps only the trials in which `input` has one of `values`, as `--where` does.
     pub fn only(mut self, input: impl Into<String>, values: impl IntoIterator<Item = impl ToString>) -> Self {
         self.filters.push((input.into(), values.into_iter().map(|value| value.to_string()).collect()));
         self
@@ -73,16 +137,33 @@ impl Report {
     /// # Errors
     /// If a formula or an input does not suit the trials.
     pub fn verdicts(&self) -> Result<Vec<Verdict>> {
-        self.data.verdicts(&self.filters, self.quantity.as_deref(), self.bound.as_deref())
+        self.data.verdicts(&self.filters, &self.choice, self.bound.as_deref())
+    }
+
+    /// What the command prints: how the trials ended, and the verdicts in words.
+    ///
+    /// # Errors
+    /// As for [`Report::verdicts`], and if a figure would have too many curves.
+    pub fn findings(&self) -> Result<Vec<String>> {
+        self.draw().map(|report| report.findings)
     }
 
     /// Writes the page and its figures into `folder`, and returns the page's path. With a [`Report::quantity`], only
     /// that is drawn, and the path is its figure's.
     ///
     /// # Errors
-    /// As for [`Report::verdicts`], and if a file cannot be written.
+    /// As for [`Report::findings`], and if a file cannot be written or would replace one that no report wrote.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
-        let choice = self.quantity.clone().map(|y| Choice { x: "n".into(), ys: vec![y], ..Choice::default() });
-        self.data.save(&self.data.report(&self.filters, choice.as_ref(), self.bound.as_deref())?, folder.as_ref())
+        self.draw()?.save(folder.as_ref(), &|| false)
     }
+
+    /// The slow part of [`Report::write`]. It touches no file, so Ctrl-C may end it at any point.
+    pub(crate) fn draw(&self) -> Result<Document> {
+        self.data.report(&self.filters, &self.choice, self.bound.as_deref())
+    }
+}
+
+/// The names in a list such as `"protocol,s"`.
+fn names(list: &str) -> impl Iterator<Item = String> {
+    list.split(',').map(|name| name.trim().into())
 }

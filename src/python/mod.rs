@@ -53,7 +53,7 @@ mod native {
     #[pymodule_export]
     use super::instance::PyInstance;
     #[pymodule_export]
-    use super::report::report;
+    use super::report::{report, verdicts};
     #[pymodule_export]
     use super::rules::{Catalog, Rules};
     #[pymodule_export]

@@ -1,11 +1,12 @@
 //! Reports and verdicts, on files or on the rows of a frame.
 
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 
 use pyo3::prelude::*;
 
 use super::commands::warn;
-use super::interrupt::abandonable;
+use super::interrupt::{abandonable, interruptible};
 use crate::library::Report;
 use crate::model::to_json;
 use crate::report::{Data, Filter};
@@ -18,26 +19,52 @@ pub(super) enum Source {
     Frame(String),
 }
 
-/// The verdicts as the lines of `report --json` or, if there is a folder to write to, the path of the main file.
-#[pyfunction]
-pub(super) fn report(
-    py: Python<'_>,
-    source: Source,
-    out: Option<PathBuf>,
+/// The options of `popbatch report`, as the attributes of a Python object.
+#[derive(FromPyObject)]
+pub(super) struct Options {
     filters: Vec<Filter>,
-    y: Option<String>,
-    bound: Option<&str>,
-) -> PyResult<(Vec<String>, Option<PathBuf>)> {
-    let data = abandonable(py, || match source {
-        Source::Files(paths) => Data::read(&paths),
-        Source::Frame(text) => Data::of_table(results::read_frame(text.as_bytes())?),
+    bound: Option<String>,
+    y: Vec<String>,
+    x: Option<String>,
+    curve: Vec<String>,
+    by: Vec<String>,
+    least: Vec<String>,
+    mark: Vec<String>,
+    with_fallbacks: bool,
+    log: Option<String>,
+    name: Option<String>,
+}
+
+/// The lines of `report --json`.
+#[pyfunction]
+pub(super) fn verdicts(py: Python<'_>, source: Source, options: Options) -> PyResult<Vec<String>> {
+    let report = read(py, source, options)?;
+    abandonable(py, move || Ok(report.verdicts()?.iter().map(to_json).collect()))
+}
+
+/// Writes a report into the folder `out`, and returns the path of the main file.
+#[pyfunction]
+pub(super) fn report(py: Python<'_>, source: Source, options: Options, out: PathBuf) -> PyResult<PathBuf> {
+    let report = read(py, source, options)?;
+    // Only the drawing may be abandoned: a thread that was left to itself would write its files after Ctrl-C.
+    let report = abandonable(py, move || report.draw())?;
+    interruptible(py, |flag| report.save(&out, &|| flag.load(Ordering::Relaxed)))
+}
+
+fn read(py: Python<'_>, source: Source, options: Options) -> PyResult<Report> {
+    let mut report = abandonable(py, || match source {
+        Source::Files(paths) => Report::read(paths),
+        Source::Frame(text) => Data::of_table(results::read_frame(text.as_bytes())?).map(Report::on),
     })?;
-    data.notes.iter().try_for_each(warn)?;
-    let mut report = filters.into_iter().fold(Report::on(data), |report, (input, values)| report.only(input, values));
-    report = y.into_iter().fold(report, Report::quantity);
-    report = bound.into_iter().fold(report, Report::bound);
-    abandonable(py, move || match out {
-        None => Ok((report.verdicts()?.iter().map(to_json).collect(), None)),
-        Some(folder) => Ok((Vec::new(), Some(report.write(folder)?))),
-    })
+    report.notes().iter().try_for_each(warn)?;
+    report = options.filters.into_iter().fold(report, |report, (input, values)| report.only(input, values));
+    report = options.bound.into_iter().fold(report, Report::bound);
+    report = options.x.into_iter().fold(report.quantities(options.y), Report::x);
+    report = options.curve.into_iter().fold(report, Report::curve);
+    report = options.by.into_iter().fold(report, Report::by);
+    report = options.least.into_iter().fold(report, Report::least);
+    report = options.mark.into_iter().fold(report, Report::mark);
+    report = options.log.into_iter().fold(report, Report::log);
+    report = options.name.into_iter().fold(report, Report::name);
+    Ok(if options.with_fallbacks { report.with_fallbacks() } else { report })
 }

@@ -1,13 +1,18 @@
 //! One figure of the user's choice, with its numbers.
 
+use std::collections::BTreeSet;
+
+use super::filter::{Filter, require_input};
+use super::folder::Stamp;
 use super::page::{Document, Page};
 use super::plot::{Plot, profile};
 use super::quantity::Quantity;
 use super::series::{Cell, Fate, Series, census, group, show_key};
 use super::tables;
 use super::text::{counted, list, slug};
-use super::verdict::Claims;
+use super::verdict::{Claims, Family};
 use crate::error::{Error, Result};
+use crate::model::to_json;
 use crate::results::Row;
 
 /// A setting works if at most one trial in this many does not finish.
@@ -18,8 +23,9 @@ const MAX_SERIES: usize = 64;
 /// Quantities are written `FORMULA` or `LABEL: FORMULA`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Choice {
-    pub x: String,
-    /// At least one.
+    /// `None` for n.
+    pub x: Option<String>,
+    /// Empty for the page, which takes none of the other options.
     pub ys: Vec<String>,
     pub references: Vec<String>,
     /// The inputs that tell curves apart. Empty for all that x does not stand for.
@@ -30,94 +36,176 @@ pub(crate) struct Choice {
     pub marks: Vec<String>,
     /// Whether a trial that fell back and was then right counts as finished.
     pub with_fallbacks: bool,
-    /// Whether x and y are logarithmic, or `None` to go by the values.
-    pub log: Option<(bool, bool)>,
+    /// The logarithmic axes as `--log` names them, or `None` to go by the values.
+    pub log: Option<String>,
     pub name: Option<String>,
 }
 
-pub(super) fn draw(choice: &Choice, rows: &[Row], cells: &[Cell], claims: &Claims) -> Result<Document> {
-    let parse = |texts: &[String]| texts.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<Vec<_>>>();
-    let (x, ys) = (Quantity::parse(&choice.x, rows)?, parse(&choice.ys)?);
-    let references = choice.references.iter().map(|text| Quantity::parse_curve(text, rows)).collect::<Result<_>>()?;
-    let plot = Plot { x, ys, references, marks: choice.marks.clone(), log: choice.log };
-    if choice.with_fallbacks && plot.ys.iter().any(Quantity::is_rate) {
-        return Err(Error::input("--with-fallbacks applies to means, not to a rate"));
-    }
-    let is_list = |quantity: &Quantity| rows.iter().any(|row| quantity.is_list(row));
-    if let Some(odd) = [&plot.x].into_iter().chain(&plot.references).find(|q| q.is_rate() || is_list(q)) {
-        return Err(Error::input(format!("`{}` can only be plotted with --y", odd.formula)));
-    }
-    let by_step = plot.ys.iter().any(is_list);
-    if by_step && (plot.ys.len() > 1 || plot.x.formula != "n" || !plot.references.is_empty()) {
-        return Err(Error::input(
-            "a list is plotted against its own rounds or levels: give no other --y, --x or --curve",
-        ));
-    }
-    choice.by.iter().chain(&choice.least).chain(&choice.marks).try_for_each(|name| require_input(cells, name))?;
-
-    let (cells, mut remarks) = match choice.least.is_empty() {
-        true => (cells.to_vec(), Vec::new()),
-        false => least_working(cells, &choice.least)?,
-    };
-    remarks.extend(choice.with_fallbacks.then(|| "Trials that were right after a fallback count as finished.".into()));
-    let has_value = |row: &Row| plot.ys.iter().any(|y| y.is_rate() || y.is_list(row) || y.of(row).is_some());
-    let (cells, lacking): (Vec<Cell>, Vec<Cell>) = cells.into_iter().partition(|cell| {
-        let is_placed = plot.place(cell).is_some();
-        is_placed && (cell.rows.iter().any(has_value) || cell.with(Fate::Finished).next().is_none())
-    });
-    if cells.is_empty() {
-        return Err(Error::input("no trial has a value for both --x and --y"));
-    }
-    if !lacking.is_empty() {
-        remarks.push(format!("Left out for want of a value: {}.", counted(lacking.len(), "point")));
-    }
-    let x_has_input = cells.iter().flat_map(|cell| &cell.keys).any(|(name, _)| plot.x.mentions(name));
-    let all = group(&cells, |key| match key {
-        _ if !choice.by.is_empty() => choice.by.iter().any(|name| name == key),
-        _ if choice.least.iter().any(|name| name == key) => false,
-        "n" if !x_has_input => false,
-        _ => by_step || !plot.x.mentions(key),
-    });
-    if all.len() > MAX_SERIES {
-        let remedy = "keep fewer with --where, or join them with --by";
-        return Err(Error::input(format!("{} curves are more than the {MAX_SERIES} of a figure; {remedy}", all.len())));
-    }
-    let mut figure = if by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure(&all) };
-    figure.note = [figure.note].into_iter().chain(remarks).collect::<Vec<_>>().join(" ");
-    let stem = slug(choice.name.as_ref().unwrap_or(&plot.ys[0].formula));
-    let mut files = vec![(format!("{stem}.svg"), figure.to_svg()?)];
-    if !by_step {
-        files.push((format!("{stem}.points.csv"), tables::numbers(&all, &plot).to_csv()?));
-    }
-    let mut report = Document { files, findings: vec![figure.note], verdicts: Vec::new() };
-    if claims.given.is_some() && (by_step || plot.ys.iter().any(Quantity::is_rate)) {
-        return Err(Error::input("--bound needs a --y with one number for each trial, not a rate or a list"));
-    }
-    let mut page = Page::default();
-    for y in plot.ys.iter().filter(|y| !by_step && !y.is_rate()) {
-        for family in claims.families(&cells, y, &choice.least) {
-            report.verdicts.extend(family.members.iter().map(|claim| claim.verdict.clone()));
-            if claims.given.is_some() {
-                let members = family.members.iter().map(|claim| (claim, claim.figure()));
-                for (claim, figure) in members.chain(family.together.iter().map(|claim| (claim, family.figure()))) {
-                    report.findings.push(claim.verdict.to_string());
-                    page.claim(claim, figure)?;
-                }
-            }
-        }
-    }
-    report.files.extend(page.report.files);
-    Ok(report)
+/// What a choice comes to on given trials. Its figure and its verdicts both start from this.
+pub(super) struct Selection<'a> {
+    choice: &'a Choice,
+    plot: Plot,
+    /// Whether the quantity is a list, which is drawn against its own rounds or levels.
+    by_step: bool,
+    cells: Vec<Cell<'a>>,
+    /// What the caption must say about the points that were left out.
+    remarks: Vec<String>,
 }
 
-pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {
-    let mut names: Vec<&str> = cells.iter().flat_map(|cell| &cell.keys).map(|(name, _)| name.as_str()).collect();
-    names.sort_unstable();
-    names.dedup();
-    if names.contains(&name) {
-        return Ok(());
+impl Choice {
+    /// `None` if no quantity was chosen.
+    pub(super) fn select<'a>(&'a self, rows: &[Row], cells: &[Cell<'a>]) -> Result<Option<Selection<'a>>> {
+        if self.ys.is_empty() {
+            let needs_y = |option| format!("--{option} needs --y, since it applies to one figure and not to the page");
+            return self.first_option().map_or(Ok(None), |option| Err(Error::input(needs_y(option))));
+        }
+        let plot = self.plot(rows)?;
+        let is_list = |quantity: &Quantity| rows.iter().any(|row| quantity.is_list(row));
+        if let Some(odd) = [&plot.x].into_iter().chain(&plot.references).find(|q| q.is_rate() || is_list(q)) {
+            return Err(Error::input(format!("`{}` can only be plotted with --y", odd.formula)));
+        }
+        let by_step = plot.ys.iter().any(is_list);
+        if by_step && (plot.ys.len() > 1 || plot.x.formula != "n" || !plot.references.is_empty()) {
+            return Err(Error::input(
+                "a list is plotted against its own rounds or levels: give no other --y, --x or --curve",
+            ));
+        }
+        self.by.iter().chain(&self.least).chain(&self.marks).try_for_each(|name| require_input(cells, name))?;
+        let (cells, remarks) = self.points(&plot, cells)?;
+        Ok(Some(Selection { choice: self, plot, by_step, cells, remarks }))
     }
-    Err(Error::input(format!("`{name}` is not an input of these trials, which have: {}", names.join(", "))))
+
+    /// The name of the first option that is set, other than the quantities.
+    fn first_option(&self) -> Option<&'static str> {
+        let Self { x, ys: _, references, by, least, marks, with_fallbacks, log, name } = self;
+        let options = [
+            ("x", x.is_some()),
+            ("curve", !references.is_empty()),
+            ("by", !by.is_empty()),
+            ("least", !least.is_empty()),
+            ("mark", !marks.is_empty()),
+            ("with-fallbacks", *with_fallbacks),
+            ("log", log.is_some()),
+            ("name", name.is_some()),
+        ];
+        options.into_iter().find_map(|(option, is_set)| is_set.then_some(option))
+    }
+
+    fn plot(&self, rows: &[Row]) -> Result<Plot> {
+        let axes = |axes: &str| match axes {
+            "none" | "x" | "y" | "xy" => Ok((axes.contains('x'), axes.contains('y'))),
+            _ => Err(Error::input(format!("--log takes none, x, y or xy, not `{axes}`"))),
+        };
+        let plot = Plot {
+            x: Quantity::parse(self.x.as_deref().unwrap_or("n"), rows)?,
+            ys: self.ys.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<_>>()?,
+            references: self.references.iter().map(|text| Quantity::parse_curve(text, rows)).collect::<Result<_>>()?,
+            marks: self.marks.clone(),
+            log: self.log.as_deref().map(axes).transpose()?,
+        };
+        if self.with_fallbacks && plot.ys.iter().any(Quantity::is_rate) {
+            return Err(Error::input("--with-fallbacks applies to means, not to a rate"));
+        }
+        Ok(plot)
+    }
+
+    /// The cells that have a place in the figure, and remarks on those that have none.
+    fn points<'a>(&self, plot: &Plot, cells: &[Cell<'a>]) -> Result<(Vec<Cell<'a>>, Vec<String>)> {
+        let cells: Vec<_> =
+            cells.iter().map(|cell| Cell { with_fallbacks: self.with_fallbacks, ..cell.clone() }).collect();
+        let (cells, mut remarks) = match self.least.is_empty() {
+            true => (cells, Vec::new()),
+            false => least_working(&cells, &self.least)?,
+        };
+        let has_value = |row: &Row| plot.ys.iter().any(|y| y.is_rate() || y.is_list(row) || y.of(row).is_some());
+        let (cells, lacking): (Vec<Cell>, Vec<Cell>) = cells.into_iter().partition(|cell| {
+            let is_placed = plot.place(cell).is_some();
+            is_placed && (cell.rows.iter().any(has_value) || cell.with(Fate::Finished).next().is_none())
+        });
+        if cells.is_empty() {
+            return Err(Error::input("no trial has a value for both --x and --y"));
+        }
+        if !lacking.is_empty() {
+            remarks.push(format!("Left out for want of a value: {}.", counted(lacking.len(), "point")));
+        }
+        Ok((cells, remarks))
+    }
+}
+
+impl<'a> Selection<'a> {
+    /// The claims on each of the quantities that has one number for each trial.
+    pub fn families(&self, claims: &Claims) -> Result<Vec<Family<'a>>> {
+        if claims.given.is_some() && (self.by_step || self.plot.ys.iter().any(Quantity::is_rate)) {
+            return Err(Error::input("--bound needs a --y with one number for each trial, not a rate or a list"));
+        }
+        let ys = self.plot.ys.iter().filter(|y| !self.by_step && !y.is_rate());
+        Ok(ys.flat_map(|y| claims.families(&self.cells, y, &self.choice.least)).collect())
+    }
+
+    /// The figure with its numbers, and with a given bound also the figures of the verdicts.
+    pub fn draw(&self, filters: &[Filter], claims: &Claims) -> Result<Document> {
+        let Self { choice, plot, .. } = self;
+        let all = self.curves()?;
+        let mut figure = if self.by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure(&all) };
+        figure.note = [figure.note].iter().chain(&self.remarks).cloned().collect::<Vec<_>>().join(" ");
+        let (mut svg, view) = (figure.to_svg()?, self.view(filters));
+        if choice.name.is_none() {
+            Stamp::new(&plot.ys[0].formula, &view).put_on(&mut svg);
+        }
+        let stem = slug(choice.name.as_ref().unwrap_or(&plot.ys[0].formula));
+        let mut files = vec![(format!("{stem}.svg"), svg)];
+        if !self.by_step {
+            files.push((format!("{stem}.points.csv"), tables::numbers(&all, plot).to_csv()?));
+        }
+        let families = self.families(claims)?;
+        let mut report = Document {
+            files,
+            findings: vec![figure.note],
+            verdicts: Family::verdicts(&families),
+            ..Document::default()
+        };
+        let Some(bound) = &claims.given else { return Ok(report) };
+        let mut page = Page::default();
+        for family in &families {
+            let members = family.members.iter().map(|claim| (claim, claim.figure()));
+            for (claim, figure) in members.chain(family.together.iter().map(|claim| (claim, family.figure()))) {
+                report.findings.push(claim.verdict.to_string());
+                page.claim(claim, figure)?;
+            }
+        }
+        for (name, mut svg) in page.report.files {
+            Stamp::new(&name, &format!("{view};{}", bound.formula)).put_on(&mut svg);
+            report.files.push((name, svg));
+        }
+        Ok(report)
+    }
+
+    fn curves(&self) -> Result<Vec<Series<'a>>> {
+        let Self { choice, plot, cells, .. } = self;
+        let x_has_input = cells.iter().flat_map(|cell| &cell.keys).any(|(name, _)| plot.x.mentions(name));
+        let all = group(cells, |key| match key {
+            _ if !choice.by.is_empty() => choice.by.iter().any(|name| name == key),
+            _ if choice.least.iter().any(|name| name == key) => false,
+            "n" if !x_has_input => false,
+            _ => self.by_step || !plot.x.mentions(key),
+        });
+        if all.len() > MAX_SERIES {
+            let remedy = "keep fewer with --where, or join them with --by";
+            return Err(Error::input(format!(
+                "{} curves are more than the {MAX_SERIES} of a figure; {remedy}",
+                all.len()
+            )));
+        }
+        Ok(all)
+    }
+
+    /// All that decides which numbers are drawn. More trials, other labels or other scales make the same figure anew.
+    fn view(&self, filters: &[Filter]) -> String {
+        let (Self { choice, plot, .. }, x) = (self, std::slice::from_ref(&self.plot.x));
+        let formulas = [x, &plot.ys, &plot.references].map(|all| Vec::from_iter(all.iter().map(|one| &one.formula)));
+        let protocols: BTreeSet<_> = self.cells.iter().map(|cell| &cell.inputs().protocol).collect();
+        to_json(&(formulas, protocols, filters, &choice.by, &choice.least, choice.with_fallbacks))
+    }
 }
 
 /// Of the cells that differ only in the parameters `names`, the one with the least value that works, and what to know.
@@ -143,7 +231,7 @@ fn least_working<'a>(cells: &[Cell<'a>], names: &[String]) -> Result<(Vec<Cell<'
     if kept.is_empty() {
         return Err(Error::input(format!("there is no value of `{name}` at which {rule}")));
     }
-    let searched = census(cells).to_lowercase();
+    let searched = census(cells).replacen("Trials", "trials", 1);
     let mut remarks =
         vec![format!("Each point is at the least {name} at which {rule}. The search had these {searched}")];
     remarks.extend((!none.is_empty()).then(|| format!("No {name} worked at {}.", list(&none))));

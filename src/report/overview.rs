@@ -32,7 +32,7 @@ pub(super) fn write(page: &mut Page, cells: &[Cell], claims: &Claims) -> Result<
 
     let times = claims.families(cells, &Quantity::column(TIME), &[]);
     let others = other_claims(cells, claims);
-    page.report.verdicts.extend(times.iter().flat_map(|family| &family.members).map(|claim| claim.verdict.clone()));
+    page.report.verdicts = Family::verdicts(&times);
     // Where n does not vary, a single series has nothing to show, but several together still have.
     let shown = |family: &'_ Family| {
         let members = family.members.iter().filter(|_| x.formula == "n");

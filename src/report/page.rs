@@ -3,6 +3,7 @@
 use super::figure::Figure;
 use popbatch_state_compiler::TIME;
 use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
 
 use super::text::{RAISED, escape, printable, slug, translate};
 use super::verdict::{Claim, Verdict};
@@ -21,6 +22,17 @@ pub(crate) struct Document {
     /// What a terminal shows, a line each.
     pub findings: Vec<String>,
     pub verdicts: Vec<Verdict>,
+    /// The canonical paths of the files that were read, which must not be replaced.
+    pub inputs: Vec<PathBuf>,
+}
+
+/// Whether `text`, which is in lower case, starts and ends as [`Page::finish`] makes a page.
+pub(super) fn is_own(text: &str) -> bool {
+    let mut lines = text.trim_end().lines();
+    lines.next() == Some("<!doctype html>")
+        && lines.next_back() == Some("</html>")
+        && lines.next_back().is_some_and(|line| line.starts_with("<footer>made by popbatch"))
+        && text.contains(POLICY)
 }
 
 pub(super) struct Table {

@@ -104,7 +104,8 @@ impl Plot {
     /// The trials that no mean includes, each where it stopped.
     fn strays(&self, series: &Series, y: &Quantity, style: Style) -> [Curve; 2] {
         let curve = |label: &str, mark, test: fn(Fate) -> bool| {
-            let rows = series.cells.iter().flat_map(|cell| cell.rows).filter(|row| !y.is_rate() && test(Fate::of(row)));
+            let cells = series.cells.iter().filter(|_| !y.is_rate());
+            let rows = cells.flat_map(|cell| cell.rows.iter().filter(move |row| test(cell.fate(row))));
             Curve::plain(label.into(), style, mark, rows.filter_map(|row| self.x.of(row).zip(y.of(row))))
         };
         [

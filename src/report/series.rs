@@ -29,8 +29,7 @@ impl Fate {
             Outcome::Undecided => Self::Undecided,
             Outcome::Fallback => Self::FellBack,
             _ if row.fell_back => Self::FellBack,
-            // The time to reach a count is a result like any other, not a limit on one.
-            Outcome::Limit if !row.stopped_by.starts_with("count") => Self::CutOff,
+            _ if is_cut_off(row) => Self::CutOff,
             Outcome::Correct | Outcome::Silent | Outcome::Limit => Self::Finished,
         }
     }
@@ -50,11 +49,18 @@ impl Fate {
     }
 }
 
+/// The time to reach a count is a result like any other, not a limit on one.
+fn is_cut_off(row: &Row) -> bool {
+    row.outcome == Outcome::Limit && !row.stopped_by.starts_with("count")
+}
+
 /// The trials of one set of inputs; at least one.
 #[derive(Clone)]
 pub(super) struct Cell<'a> {
     pub keys: Keys,
     pub rows: &'a [Row],
+    /// Whether the means take in the trials that fell back, which then count as failed only if they were not right.
+    pub with_fallbacks: bool,
 }
 
 impl<'a> Cell<'a> {
@@ -62,8 +68,28 @@ impl<'a> Cell<'a> {
         &self.rows[0].inputs
     }
 
-    pub fn with(&self, fate: Fate) -> impl Iterator<Item = &'a Row> + use<'a> {
-        self.rows.iter().filter(move |row| Fate::of(row) == fate)
+    /// How a trial counts in means, figures and verdicts.
+    pub fn fate(&self, row: &Row) -> Fate {
+        match Fate::of(row) {
+            Fate::FellBack if self.with_fallbacks && row.outcome == Outcome::Correct => Fate::Finished,
+            Fate::FellBack if self.with_fallbacks && is_cut_off(row) => Fate::CutOff,
+            fate => fate,
+        }
+    }
+
+    /// The trials that count as having this fate.
+    pub fn with(&self, fate: Fate) -> impl Iterator<Item = &'a Row> {
+        self.rows.iter().filter(move |row| self.fate(row) == fate)
+    }
+
+    /// How many trials really ended in this way, however they count.
+    pub fn ended(&self, fate: Fate) -> usize {
+        self.rows.iter().filter(|row| Fate::of(row) == fate).count()
+    }
+
+    /// How many trials count as finished although they fell back.
+    pub fn recovered(&self) -> usize {
+        self.with(Fate::Finished).filter(|row| row.fell_back).count()
     }
 
     pub fn key(&self, name: &str) -> Option<&str> {
@@ -92,7 +118,7 @@ pub(super) fn cells(rows: &[Row]) -> Vec<Cell<'_>> {
             let mut keys = common.clone();
             keys.splice(1..1, series);
             keys.push(("n".into(), first.inputs.n.to_string()));
-            cells.push(Cell { keys, rows });
+            cells.push(Cell { keys, rows, with_fallbacks: false });
         }
     }
     without_raised_biases(cells)
@@ -206,15 +232,20 @@ pub(super) fn show_key((name, value): &(String, String)) -> String {
 
 /// How many trials there are and how they ended, in a sentence or two.
 pub(super) fn census<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> String {
-    let distinct: BTreeMap<&Inputs, &[Row]> = cells.into_iter().map(|cell| (cell.inputs(), cell.rows)).collect();
-    let counts = || distinct.values().map(|rows| rows.len());
+    let distinct: BTreeMap<&Inputs, &Cell> = cells.into_iter().map(|cell| (cell.inputs(), cell)).collect();
+    let counts = || distinct.values().map(|cell| cell.rows.len());
     let (total, least, most) = (counts().sum::<usize>(), counts().min().unwrap_or(0), counts().max().unwrap_or(0));
     let each = if least == most { most.to_string() } else { format!("{least} to {most}") };
     let tally = |fate: Fate| {
-        let count = distinct.values().flat_map(|rows| *rows).filter(|row| Fate::of(row) == fate).count();
+        let count: usize = distinct.values().map(|cell| cell.ended(fate)).sum();
         (count > 0).then(|| format!("{count} {}", fate.name()))
     };
     let fates: Vec<String> = Fate::ALL.into_iter().filter_map(tally).collect();
     let fates = fates.join(", ").replace(&format!("{total} finished"), "all finished");
-    format!("Trials: {each} a point, {total} in all ({fates}).")
+    let recovered = match distinct.values().map(|cell| cell.recovered()).sum() {
+        0_usize => String::new(),
+        1 => " The one that was right after a fallback counts as finished.".into(),
+        count => format!(" The {count} that were right after a fallback count as finished."),
+    };
+    format!("Trials: {each} a point, {total} in all ({fates}).{recovered}")
 }

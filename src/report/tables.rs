@@ -12,6 +12,15 @@ use super::text::{counted, estimate, number, percent, size};
 const QUANTILES: [f64; 3] = [0.05, 0.5, 0.95];
 /// How many unfinished trials of one series the page lists.
 const LISTED: usize = 100;
+/// The header of [`numbers`] starts and ends with these. The columns between them depend on the trials.
+const FIRST_COLUMNS: [&str; 3] = ["series", "protocol", "n"];
+const LAST_COLUMNS: [&str; 8] = ["x", "quantity", "estimate", "low", "high", "q05", "median", "q95"];
+
+/// Whether a file that starts with `text` has the header of [`numbers`].
+pub(super) fn is_own(text: &str) -> bool {
+    let header: Vec<&str> = text.lines().next().unwrap_or_default().split(',').collect();
+    header.starts_with(&FIRST_COLUMNS) && header.ends_with(&LAST_COLUMNS)
+}
 
 /// The names of the bias and the parameters that any of the cells has.
 fn settings<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> BTreeSet<&'a str> {
@@ -21,7 +30,7 @@ fn settings<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> BTreeSet<&'a s
 /// Times and rates, with a row for each cell.
 pub(super) fn points(series: &Series) -> Table {
     let [time, failures, fallbacks] = ["parallel_time", "failure_rate", "fallback_rate"].map(Quantity::column);
-    let occurs = |fate: &Fate| series.cells.iter().any(|cell| cell.with(*fate).next().is_some());
+    let occurs = |fate: &Fate| series.cells.iter().any(|cell| cell.ended(*fate) > 0);
     let fates: Vec<Fate> = Fate::ALL[1..].iter().copied().filter(occurs).collect();
     let varying = series.varying();
     let header = ["n"].into_iter().chain(varying.iter().copied()).chain(["trials"]);
@@ -32,7 +41,7 @@ pub(super) fn points(series: &Series) -> Table {
         let mut row = vec![size(cell.inputs().n)];
         row.extend(varying.iter().map(|name| cell.setting(name).unwrap_or_default()));
         row.push(cell.rows.len().to_string());
-        row.extend(fates.iter().map(|&fate| cell.with(fate).count().to_string()));
+        row.extend(fates.iter().map(|&fate| cell.ended(fate).to_string()));
         row.push(times.as_ref().map_or("–".into(), |times| estimate(times.mean(), |time| number(time, 4))));
         row.extend(QUANTILES.map(|share| times.as_ref().map_or("–".into(), |times| number(times.quantile(share), 4))));
         row.extend(
@@ -64,10 +73,9 @@ pub(super) fn unfinished(series: &Series) -> Option<(String, Table)> {
 /// A row for each cell and each of the plot's quantities. Its column `x` is the cell's place in the figure.
 pub(super) fn numbers(all: &[Series], plot: &Plot) -> Table {
     let settings = settings(all.iter().flat_map(|series| &series.cells));
-    let inputs = ["series", "protocol", "n"].into_iter().chain(settings.iter().copied()).chain(["trials"]);
-    let results = ["x", "quantity", "estimate", "low", "high", "q05", "median", "q95"];
+    let inputs = FIRST_COLUMNS.into_iter().chain(settings.iter().copied()).chain(["trials"]);
     let fates = Fate::ALL.map(|fate| fate.name().replace(' ', "_"));
-    let mut table = Table::new(inputs.chain(fates.iter().map(String::as_str)).chain(results));
+    let mut table = Table::new(inputs.chain(fates.iter().map(String::as_str)).chain(LAST_COLUMNS));
     // Seven digits are more than any sample supports, and hide the rounding in a mean.
     let show = |value: Option<f64>| {
         let rounded = value.and_then(|value| format!("{value:.6e}").parse::<f64>().ok());
@@ -78,7 +86,7 @@ pub(super) fn numbers(all: &[Series], plot: &Plot) -> Table {
             let mut common = vec![series.label(true), cell.inputs().protocol.clone(), cell.inputs().n.to_string()];
             common.extend(settings.iter().map(|name| cell.setting(name).unwrap_or_default()));
             common.push(cell.rows.len().to_string());
-            common.extend(Fate::ALL.map(|fate| cell.with(fate).count().to_string()));
+            common.extend(Fate::ALL.map(|fate| cell.ended(fate).to_string()));
             common.push(show(plot.place(cell).map(|x| x.average())));
             for y in &plot.ys {
                 let Some(Estimate { value, interval }) = y.estimate(cell) else { continue };

@@ -30,7 +30,7 @@ fn report_on(bytes: &[u8], filters: &[Filter], choice: Option<&Choice>) -> Resul
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("data.csv");
     std::fs::write(&path, bytes).unwrap();
-    Ok(Data::read(&[path])?.report(filters, choice, None)?.files.into_iter().collect())
+    Ok(Data::read(&[path])?.report(filters, choice.unwrap_or(&Choice::default()), None)?.files.into_iter().collect())
 }
 
 fn page_of(rows: &[Row]) -> BTreeMap<String, String> {
@@ -38,7 +38,7 @@ fn page_of(rows: &[Row]) -> BTreeMap<String, String> {
 }
 
 fn choice(y: &str) -> Choice {
-    Choice { x: "n".into(), ys: vec![y.into()], ..Choice::default() }
+    Choice { ys: vec![y.into()], ..Choice::default() }
 }
 
 fn column(csv: &str, name: &str) -> Vec<String> {
@@ -184,9 +184,29 @@ fn a_mean_with_fallbacks_has_the_slow_trials_that_ended_right() {
 }
 
 #[test]
+fn a_backup_that_was_cut_off_keeps_its_point_out_of_a_verdict_with_fallbacks() {
+    let mut rows = sweep();
+    (rows[59].fell_back, rows[59].outcome, rows[59].stopped_by) = (true, Outcome::Limit, "time=900".into());
+    let data = Data::of_table(results::Table { rows, notes: Vec::new() }).unwrap();
+    let verdicts = data.verdicts(&[], &Choice { with_fallbacks: true, ..choice("parallel_time") }, None).unwrap();
+    assert_eq!(verdicts[0].n_max, Some(10_000_000));
+}
+
+#[test]
+fn an_interrupt_leaves_none_of_a_reports_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let data = Data::of_table(results::Table { rows: sweep(), notes: Vec::new() }).unwrap();
+    let (report, count) =
+        (data.report(&[], &Choice::default(), None).unwrap(), || folder.path().read_dir().unwrap().count());
+    assert!(report.save(folder.path(), &|| count() == 3).unwrap_err().to_string().contains("interrupted"));
+    assert_eq!(count(), 0);
+}
+
+#[test]
 fn a_curve_may_be_a_formula_of_x() {
     let draw = |formula: &str| {
-        let choice = Choice { x: "ln(n)".into(), references: vec![format!("f: {formula}")], ..choice("parallel_time") };
+        let choice =
+            Choice { x: Some("ln(n)".into()), references: vec![format!("f: {formula}")], ..choice("parallel_time") };
         report_on(&results::to_csv(&sweep()), &[], Some(&choice)).map(|files| files["parallel-time.svg"].clone())
     };
     assert_eq!(draw("2*x^2").unwrap(), draw("2*ln(n)^2").unwrap());
@@ -222,7 +242,7 @@ fn a_report_never_overwrites_its_input() {
     let (path, bytes) = (folder.path().join("summary.csv"), results::to_csv(&sweep()));
     std::fs::write(&path, &bytes).unwrap();
     let data = Data::read(std::slice::from_ref(&path)).unwrap();
-    let refusal = data.save(&data.report(&[], None, None).unwrap(), folder.path()).unwrap_err();
+    let refusal = data.report(&[], &Choice::default(), None).unwrap().save(folder.path(), &|| false).unwrap_err();
     assert!(refusal.to_string().contains("would overwrite"));
     assert_eq!(std::fs::read(path).unwrap(), bytes);
 }

@@ -4,6 +4,7 @@ mod all_inputs;
 mod bad_input;
 mod check;
 mod checkpoints;
+mod figures;
 mod input;
 mod merging;
 mod nothing_lost;

@@ -12,6 +12,7 @@ use plotters::style::text_anchor::HPos;
 use super::stats::{Estimate, Sample};
 use crate::error::{Error, Result};
 pub(super) use marks::{Mark, Style};
+pub(super) use svg::is_own;
 use svg::{Area, Drawn, UNIT, text_width, write};
 
 const WIDTH: i32 = 640;

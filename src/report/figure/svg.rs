@@ -29,13 +29,7 @@ pub(super) fn render(
         draw(&area)?;
         area.present()?;
     }
-    let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {} {}\" \
-         stroke-linejoin=\"round\" role=\"img\">\n<title>{}</title>\n",
-        units.0,
-        units.1,
-        escape(title)
-    );
+    let mut svg = format!("{}\n<title>{}</title>\n", first_line(width.into(), height.into()), escape(title));
     // After its own first line, plotters puts every tag and every escaped text on a line of its own.
     for line in drawing.lines().skip(1) {
         if line.starts_with("<text") {
@@ -48,6 +42,22 @@ pub(super) fn render(
         }
     }
     Ok(svg)
+}
+
+/// Figures are recognised by this line, so a change to it would make those of earlier releases look like a user's own.
+fn first_line(width: i64, height: i64) -> String {
+    let (right, bottom) = (width * i64::from(UNIT), height * i64::from(UNIT));
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
+         viewBox=\"0 0 {right} {bottom}\" stroke-linejoin=\"round\" role=\"img\">"
+    )
+}
+
+/// Whether a file that starts with `text` was made by [`render`].
+pub(in crate::report) fn is_own(text: &str) -> bool {
+    let line = text.lines().next().unwrap_or_default();
+    let mut sizes = line.split('"').filter_map(|value| value.parse::<u32>().ok()).map(i64::from);
+    sizes.next().zip(sizes.next()).is_some_and(|(width, height)| line.eq_ignore_ascii_case(&first_line(width, height)))
 }
 
 /// Sets Unicode superscripts and subscripts as shifted plain characters, since few fonts have a matching set of them.

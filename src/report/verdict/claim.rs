@@ -77,6 +77,13 @@ pub(crate) struct Family<'a> {
     pub together: Option<Claim<'a>>,
 }
 
+impl Family<'_> {
+    /// The verdict on each series of the `families`.
+    pub fn verdicts(families: &[Self]) -> Vec<Verdict> {
+        families.iter().flat_map(|family| &family.members).map(|claim| claim.verdict.clone()).collect()
+    }
+}
+
 pub(crate) struct Claim<'a> {
     pub series: Series<'a>,
     pub quantity: Quantity,
@@ -165,9 +172,14 @@ fn omissions(series: &Series, samples: &[Option<Sample>]) -> Vec<String> {
         (!sizes.is_empty()).then(|| list(&sizes))
     };
     let has = |cell: &Cell, fate| cell.with(fate).next().is_some();
-    let failures = |cell: &Cell| cell.rows.iter().filter(|row| Fate::of(row).is_failure()).count();
+    let failures = |cell: &Cell| cell.rows.iter().filter(|row| cell.fate(row).is_failure()).count();
     let failed = counted(series.cells.iter().map(failures).sum(), "trial");
+    let recovered = series.cells.iter().zip(samples).filter(|(_, sample)| sample.is_some());
+    let recovered = counted(recovered.map(|(cell, _)| cell.recovered()).sum(), "trial");
     let caveats = [
+        sizes(&|cell, takes_part| takes_part && cell.recovered() > 0).map(|at| {
+            format!("The means include {recovered} that fell back and then gave the right answer, at n = {at}.")
+        }),
         sizes(&|cell, _| failures(cell) > 0)
             .map(|at| format!("The means leave out {failed} that failed, at n = {at}.")),
         sizes(&|cell, _| has(cell, Fate::CutOff))
