@@ -215,7 +215,7 @@ fn least_working<'a>(cells: &[Cell<'a>], names: &[String]) -> Result<(Vec<Cell<'
     let (mut kept, mut none, mut unbracketed) = (Vec::new(), Vec::new(), Vec::new());
     let all = group(cells, |key| names.iter().all(|name| name != key));
     let describe = |series: &Series| {
-        let label = series.label(false);
+        let label = series.differences();
         if label.is_empty() { series.keys.last().map(show_key).unwrap_or_default() } else { label }
     };
     for series in &all {

@@ -65,7 +65,7 @@ pub(super) fn write(page: &mut Page, cells: &[Cell], claims: &Claims) -> Result<
         by_series.entry(&claim.series.keys).or_default().push(claim);
     }
     for series in &all {
-        page.text("h3", &series.label(true));
+        page.text("h3", &series.label());
         page.text("p", &series.keys[1..].iter().map(show_key).collect::<Vec<_>>().join(", "));
         by_series.get(&series.keys).into_iter().flatten().try_for_each(|claim| page.claim(claim, claim.figure()))?;
         page.table(&tables::points(series));
@@ -138,7 +138,7 @@ fn measures<'a>(page: &mut Page, cells: &[Cell<'a>], x: &Quantity) -> Result<Vec
         let profiles = |page: &mut Page| {
             all.iter().try_for_each(|series| {
                 let mut figure = profile(&group(&series.cells, |_| true), &y, None);
-                figure.panels[0].title = series.label(true);
+                figure.panels[0].title = series.label();
                 page.figure(&format!("{name} {}", figure.panels[0].title), &figure)
             })
         };

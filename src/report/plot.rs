@@ -37,7 +37,7 @@ impl Plot {
         for members in all.chunk_by(|a, b| !split || a.protocol() == b.protocol()) {
             let mut curves = Vec::new();
             for (series, y) in members.iter().flat_map(|series| self.ys.iter().map(move |y| (series, y))) {
-                let name = series.label(protocols.len() > 1 && !split);
+                let name = if protocols.len() > 1 && !split { series.label() } else { series.differences() };
                 let parts = [name, if self.ys.len() > 1 { y.label.clone() } else { String::new() }];
                 let label = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(": ");
                 let index = labels.iter().position(|known| *known == label).unwrap_or(labels.len());
@@ -65,8 +65,8 @@ impl Plot {
         }
         let panel = |(title, curves)| Panel {
             title,
-            x: Scale::new(&self.x.label, log_x),
-            y: Scale::new(&y_label, log_y),
+            x: Scale { label: self.x.label.clone(), log: log_x },
+            y: Scale { label: y_label.clone(), log: log_y },
             shared_y: true,
             height: if split { 290 } else { 380 },
             curves,
@@ -154,15 +154,20 @@ pub(super) fn profile(cells: &[Series], y: &Quantity, log: Option<(bool, bool)>)
             Some((at as f64, Sample::new(values.filter(|value| value.is_finite()))?))
         };
         let points = (0..lists.iter().map(Vec::len).max().unwrap_or(0)).filter_map(point);
-        let (label, style) = (series.label(protocols.len() > 1), Style::ordered(index, cells.len()));
-        Curve::means(label, style, points)
+        let label = if protocols.len() > 1 { series.label() } else { series.differences() };
+        Curve::means(label, Style::ordered(index, cells.len()), points)
     };
     let curves: Vec<Curve> = cells.iter().enumerate().flat_map(curve).collect();
     let values = curves.iter().flat_map(|curve| &curve.points).map(|(_, y)| y.value);
     let (log_x, log_y) = log.unwrap_or_else(|| (false, wants_log(values)));
     let step = y.formula.split('_').next().unwrap_or_default();
     let title = cells[0].protocol().filter(|_| protocols.len() == 1).unwrap_or_default();
-    let panel = Panel::single(title, Scale::new(step, log_x), Scale::new(&y.label, log_y), curves);
+    let panel = Panel::single(
+        title,
+        Scale { label: step.into(), log: log_x },
+        Scale { label: y.label.clone(), log: log_y },
+        curves,
+    );
     let census = census(cells.iter().flat_map(|series| &series.cells));
     let note = format!("Means of the finished trials, with 95% intervals. {census}");
     Figure { title: format!("{} by {step}", y.label), panels: vec![panel], columns: 1, note }

@@ -208,10 +208,14 @@ impl Series<'_> {
         self.keys.first().filter(|(name, _)| name == "protocol").map(|(_, protocol)| protocol.as_str())
     }
 
-    /// What tells this series from the others of its protocol, after the protocol's name if wanted.
-    pub fn label(&self, with_protocol: bool) -> String {
-        let protocol = self.protocol().filter(|_| with_protocol);
-        protocol.into_iter().chain(self.differences.iter().map(String::as_str)).collect::<Vec<_>>().join(", ")
+    /// What tells this series from the others of its protocol.
+    pub fn differences(&self) -> String {
+        self.differences.join(", ")
+    }
+
+    /// The protocol's name, followed by the [`Series::differences`].
+    pub fn label(&self) -> String {
+        self.protocol().into_iter().chain(self.differences.iter().map(String::as_str)).collect::<Vec<_>>().join(", ")
     }
 
     /// The bias and the parameters whose values change along the series.

@@ -83,7 +83,7 @@ pub(super) fn numbers(all: &[Series], plot: &Plot) -> Table {
     };
     for series in all {
         for cell in &series.cells {
-            let mut common = vec![series.label(true), cell.inputs().protocol.clone(), cell.inputs().n.to_string()];
+            let mut common = vec![series.label(), cell.inputs().protocol.clone(), cell.inputs().n.to_string()];
             common.extend(settings.iter().map(|name| cell.setting(name).unwrap_or_default()));
             common.push(cell.rows.len().to_string());
             common.extend(Fate::ALL.map(|fate| cell.ended(fate).to_string()));

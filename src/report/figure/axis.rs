@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
+use super::Scale;
 use crate::report::stats::span;
 use crate::report::text::{number, power_of_ten};
 
@@ -22,7 +23,7 @@ pub(super) struct Axis {
 
 impl Axis {
     /// Shows all `values`, with at most about `labels` labels.
-    pub fn new(log: bool, values: &[f64], labels: usize) -> Self {
+    pub fn new(&Scale { log, .. }: &Scale, values: &[f64], labels: usize) -> Self {
         let place = |&value: &f64| if log { value.log10() } else { value };
         let (least, most) = span(values.iter().map(place).filter(|x| x.is_finite())).unwrap_or((0.0, 1.0));
         let flat = most - least <= 1e-9 * most.abs();
@@ -31,8 +32,11 @@ impl Axis {
             if flat && most == 0.0 && !log { (-PADDING, 1.0 + PADDING) } else { (least - padding, most + padding) };
         let mut axis = Self { log, low, high, labelled: Vec::new(), minor: Vec::new() };
         let whole = values.iter().all(|value| value.is_nan() || value.fract() == 0.0) && (flat || most - least > 1.0);
-        (axis.labelled, axis.minor) =
-            if log { axis.log_ticks(labels) } else { (axis.round_ticks(labels, whole), vec![]) };
+        (axis.labelled, axis.minor) = if log {
+            axis.log_ticks(labels)
+        } else {
+            (axis.round_ticks(labels, if whole { 1.0 } else { 0.0 }), vec![])
+        };
         axis
     }
 
@@ -50,9 +54,9 @@ impl Axis {
         self.labelled.iter().map(|tick| self.format_ext(tick).chars().count()).max().unwrap_or(0)
     }
 
-    fn round_ticks(&self, labels: usize, whole: bool) -> Vec<f64> {
+    fn round_ticks(&self, labels: usize, least_step: f64) -> Vec<f64> {
         let Range { start, end } = self.range();
-        let rough = ((end - start) / labels as f64).max(if whole { 1.0 } else { 0.0 });
+        let rough = ((end - start) / labels as f64).max(least_step);
         let unit = 10_f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0].into_iter().map(|k| k * unit).find(|&step| step >= rough).unwrap_or(10.0 * unit);
         (0..=labels).map(|i| ((start / step).ceil() + i as f64) * step).filter(|&tick| self.contains(tick)).collect()
@@ -69,7 +73,7 @@ impl Axis {
         match ticks(&[1, 2, 5], 1) {
             _ if decades.len() >= 3 => (ticks(&[1], decades.len().div_ceil(labels + 2) as i32), minor),
             finer if finer.len() >= 3 => (finer, minor),
-            _ => (self.round_ticks(labels, false), Vec::new()),
+            _ => (self.round_ticks(labels, 0.0), Vec::new()),
         }
     }
 }
@@ -118,9 +122,9 @@ mod tests {
 
     #[test]
     fn ticks_are_round() {
-        assert_eq!(labels(&Axis::new(true, &[1e3, 1e6], 7)), ["10³", "10⁴", "10⁵", "10⁶"]);
-        assert_eq!(labels(&Axis::new(true, &[20.0, 400.0, -5.0], 7)), ["20", "50", "100", "200"]);
-        assert_eq!(labels(&Axis::new(false, &[-0.1, 0.3], 7)), ["−0.1", "0", "0.1", "0.2", "0.3"]);
+        assert_eq!(labels(&Axis::new(&Scale::logarithmic(""), &[1e3, 1e6], 7)), ["10³", "10⁴", "10⁵", "10⁶"]);
+        assert_eq!(labels(&Axis::new(&Scale::logarithmic(""), &[20.0, 400.0, -5.0], 7)), ["20", "50", "100", "200"]);
+        assert_eq!(labels(&Axis::new(&Scale::linear(""), &[-0.1, 0.3], 7)), ["−0.1", "0", "0.1", "0.2", "0.3"]);
     }
 
     #[test]
@@ -129,7 +133,7 @@ mod tests {
         for _ in 0..2000 {
             let least = 10_f64.powf(rng.random_range(-12.0..12.0));
             let values = [least, least * (1.0 + 10_f64.powf(rng.random_range(-6.0..20.0)))];
-            let axis = Axis::new(rng.random(), &values, 7);
+            let axis = Axis::new(&Scale { label: String::new(), log: rng.random() }, &values, 7);
             let labels = labels(&axis);
             assert!(values.iter().all(|&value| axis.contains(value)), "{axis:?}");
             assert!((1..=9).contains(&labels.len()) && labels.windows(2).all(|pair| pair[0] != pair[1]), "{axis:?}");

@@ -68,8 +68,12 @@ impl Panel {
 }
 
 impl Scale {
-    pub fn new(label: impl Into<String>, log: bool) -> Self {
-        Self { label: label.into(), log }
+    pub fn linear(label: impl Into<String>) -> Self {
+        Self { label: label.into(), log: false }
+    }
+
+    pub fn logarithmic(label: impl Into<String>) -> Self {
+        Self { label: label.into(), log: true }
     }
 }
 
@@ -125,7 +129,7 @@ impl Figure {
                 for (column, panel) in (0..).zip(*row) {
                     let place =
                         area.clone().shrink((column * each * UNIT, y * UNIT), (each * UNIT, panel.height * UNIT));
-                    panel.draw(&place, &self.panels, self.columns > 1)?;
+                    panel.draw(&place, self)?;
                 }
                 y += row[0].height;
             }

@@ -8,7 +8,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::axis::Axis;
 use super::marks::{self, Mark, Place};
 use super::svg::{Area, Drawn, UNIT, font, shrunk, write};
-use super::{Curve, MARGIN, Panel, tags};
+use super::{Curve, Figure, MARGIN, Panel, tags};
 use crate::report::stats::Estimate;
 use crate::report::text::printable;
 
@@ -16,11 +16,12 @@ const TICK_SIZE: f64 = 12.0;
 const LABEL_SIZE: f64 = 13.0;
 
 impl Panel {
-    /// `all` are the figure's panels, which share the range of x.
-    pub(super) fn draw(&self, area: &Area, all: &[Panel], titled: bool) -> Drawn {
+    /// All the panels of the `figure` share the range of x.
+    pub(super) fn draw(&self, area: &Area, figure: &Figure) -> Drawn {
+        let (all, titled) = (&figure.panels, figure.columns > 1);
         let width = area.dim_in_pixel().0 as i32 / UNIT;
         let xs: Vec<f64> = all.iter().flat_map(|panel| &panel.curves).flat_map(|c| &c.points).map(|p| p.0).collect();
-        let (x, y) = (Axis::new(self.x.log, &xs, (width as usize / 60).max(6)), self.y_axis(all));
+        let (x, y) = (Axis::new(&self.x, &xs, (width as usize / 60).max(6)), self.y_axis(all));
         let digits = all.iter().map(|panel| panel.y_axis(all).label_length()).max().unwrap_or(0);
         let left = 38 + 7 * digits as i32;
         // The last label of x is centred on its tick, which may be at the very end of the axis.
@@ -68,7 +69,7 @@ impl Panel {
         let points = panels.iter().flat_map(|panel| &panel.curves).flat_map(|curve| &curve.points);
         let ends = |y: Estimate| y.interval.into_iter().flat_map(<[f64; 2]>::from).chain([y.value]);
         let values: Vec<f64> = points.flat_map(|&(_, y)| ends(y)).collect();
-        Axis::new(self.y.log, &values, (self.height as usize / 45).max(6))
+        Axis::new(&self.y, &values, (self.height as usize / 45).max(6))
     }
 }
 

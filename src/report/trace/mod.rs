@@ -43,7 +43,7 @@ impl Trace {
         let (what, mut panels, legend) = match self.groupings.len() > 1 && self.times.len() > 1 {
             true => ("the course of a run".into(), overview::panels(self), "Shades give the share of the agents."),
             false => {
-                let counts = panel(Scale::new("number of agents", true), 250, self.curves(by, 1.0));
+                let counts = panel(Scale::logarithmic("number of agents"), 250, self.curves(by, 1.0));
                 let panels = vec![self.shares(by, "share of agents", 250), counts];
                 (format!("agents by {}", by.field), panels, "In the lower panel, a line ends where its count is 0.")
             }
@@ -59,7 +59,7 @@ impl Trace {
     }
 
     fn shares(&self, by: &Grouping, label: &str, height: i32) -> Panel {
-        panel(Scale::new(label, false), height, self.curves(by, self.n as f64))
+        panel(Scale::linear(label), height, self.curves(by, self.n as f64))
     }
 
     /// A line for each class of values, in multiples of `unit` agents.
@@ -75,7 +75,7 @@ impl Trace {
 }
 
 fn panel(y: Scale, height: i32, curves: Vec<Curve>) -> Panel {
-    Panel { height, ..Panel::single("", Scale::new("", false), y, curves) }
+    Panel { height, ..Panel::single("", Scale::linear(""), y, curves) }
 }
 
 impl Grouping {

@@ -14,7 +14,7 @@ const HEIGHT: i32 = 190;
 
 pub(super) fn panels(trace: &Trace) -> Vec<Panel> {
     let draw = |by: &Grouping| match by.counts.keys().all(|value| value.is_empty() || value.parse::<i64>().is_ok()) {
-        true => panel(Scale::new(&by.field, false), HEIGHT, shades(trace, by)),
+        true => panel(Scale::linear(&by.field), HEIGHT, shades(trace, by)),
         false => trace.shares(by, &format!("share by {}", by.field), HEIGHT),
     };
     trace.groupings[1..].iter().map(draw).collect()

@@ -51,14 +51,14 @@ impl Claims<'_> {
         for series in group(cells, separates) {
             let shared: Vec<_> =
                 series.keys.iter().filter(|(key, _)| is_shared(&series.cells[0], key)).cloned().collect();
-            members.entry(shared).or_default().push(Claim::new(series.label(true), series, quantity, self));
+            members.entry(shared).or_default().push(Claim::new(series.label(), series, quantity, self));
         }
         let family = |whole: Series<'a>| {
             let mut members = members.remove(&whole.keys).unwrap_or_default();
             let differs = |key: &&(String, String)| members.iter().any(|member| !member.series.keys.contains(key));
             let over: Vec<String> =
                 members[0].series.keys.iter().filter(differs).map(|(name, _)| name.clone()).collect();
-            let label = format!("{}, every {}", whole.label(true), list(&over));
+            let label = format!("{}, every {}", whole.label(), list(&over));
             let whole = (members.len() > 1).then(|| Claim::new(label, whole, quantity, self));
             let together = whole.filter(|whole| whole.ratios.len() > 1).map(Claim::of_several_series);
             for member in &mut members {

@@ -30,8 +30,8 @@ impl Claim<'_> {
         }
         let panel = Panel::single(
             label,
-            Scale::new(&n.label, true),
-            Scale::new(format!("{} / f", self.subject()), true),
+            Scale::logarithmic(&n.label),
+            Scale::logarithmic(format!("{} / f", self.subject())),
             curves,
         );
         let note = format!(
@@ -53,7 +53,7 @@ impl Family<'_> {
         };
         let mut curves = Vec::new();
         for (index, member) in self.members.iter().enumerate() {
-            let label = if self.members.len() <= MAX_LABELLED { member.series.label(false) } else { String::new() };
+            let label = if self.members.len() <= MAX_LABELLED { member.series.differences() } else { String::new() };
             let [means, trials] = Curve::means(label, Style::nth(index), member.series.cells.iter().filter_map(point));
             curves.extend([Curve { mark: Mark::Points, ..means }, trials]);
         }
@@ -62,8 +62,8 @@ impl Family<'_> {
         let factor = (logs.sum::<f64>() / whole.ratios.len() as f64).exp();
         let line = [ends.0, ends.1].map(|x| (x, factor * x));
         curves.push(Curve::plain(format!("{} times the bound", number(factor, 3)), Style::GREY, Mark::Dashed, line));
-        let (label, x) = (&whole.verdict.series, Scale::new(format!("the bound, {}", bound.label), true));
-        let panel = Panel::single(label, x, Scale::new(&quantity.label, true), curves);
+        let (label, x) = (&whole.verdict.series, Scale::logarithmic(format!("the bound, {}", bound.label)));
+        let panel = Panel::single(label, x, Scale::logarithmic(&quantity.label), curves);
         let note = format!("Means of the finished trials, with 95% intervals. {}", census(&whole.series.cells));
         Some(Figure {
             title: format!("{label}: {} against its bound", quantity.label),
