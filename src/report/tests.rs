@@ -207,7 +207,8 @@ fn a_curve_may_be_a_formula_of_x() {
     let draw = |formula: &str| {
         let choice =
             Choice { x: Some("ln(n)".into()), references: vec![format!("f: {formula}")], ..choice("parallel_time") };
-        report_on(&results::to_csv(&sweep()), &[], Some(&choice)).map(|files| files["parallel-time.svg"].clone())
+        let choice = Choice { name: Some("curve".into()), ..choice };
+        report_on(&results::to_csv(&sweep()), &[], Some(&choice)).map(|files| files["curve.svg"].clone())
     };
     assert_eq!(draw("2*x^2").unwrap(), draw("2*ln(n)^2").unwrap());
     assert!(draw("x*y").is_err());

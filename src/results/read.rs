@@ -57,7 +57,11 @@ pub(super) fn load(path: &Path) -> Result<Parsed> {
 pub(super) fn parse(bytes: &[u8], path: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed> {
     let name = path.display();
     let text = decode(without_torn_bytes(bytes)).map_err(|error| Error::input(format!("{name}: {error}")))?;
-    let mut parsed = parse_text(&text, is_interrupted).map_err(|cause| Error::input(format!("{name} {cause}")))?;
+    let parsed = parse_text(&text, is_interrupted);
+    if is_interrupted() {
+        return Err(Error::interrupted());
+    }
+    let mut parsed = parsed.map_err(|cause| Error::input(format!("{name} {cause}")))?;
     parsed.is_plain &= bytes.starts_with(text.as_bytes());
     parsed.table.notes.iter_mut().for_each(|note| *note = format!("{name}: {note}"));
     Ok(parsed)
@@ -75,6 +79,7 @@ fn without_torn_bytes(bytes: &[u8]) -> &[u8] {
     }
 }
 
+/// Reads only up to the line at which it `is_interrupted`.
 fn parse_text(text: &str, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed, String> {
     let start = LEADING.join(",");
     if text.trim().is_empty() || (!text.contains('\n') && (start.starts_with(text) || text.starts_with(&start))) {
@@ -117,7 +122,7 @@ fn parse_text(text: &str, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed, S
         reader.parsed.is_plain &= is_whole.is_ok();
         reader.parsed.columns.clone_from(&columns);
     }
-    if is_interrupted() { Err("was not read to its end, because of an interrupt".into()) } else { reader.finish() }
+    reader.finish()
 }
 
 /// The rows so far, and what has been noticed in them.

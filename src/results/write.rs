@@ -10,7 +10,7 @@ use hashbrown::HashSet;
 
 use super::cells::{self, LEADING, MEASURE_PREFIX, MIDDLE, TRAILING};
 use super::number::Mark;
-use super::read::parse;
+use super::read::{Parsed, parse};
 use super::row::lookup;
 use super::{Row, Table, added};
 use crate::error::{Error, Result};
@@ -56,7 +56,8 @@ impl Writer {
         let (mut file, locked) = open_locked(path).map_err(refuse)?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).map_err(refuse)?;
-        let mut parsed = parse(&bytes, path, is_interrupted)?;
+        // A new file must not be given up here, since only a writer removes it again.
+        let mut parsed = if bytes.is_empty() { Parsed::default() } else { parse(&bytes, path, is_interrupted)? };
         if !locked {
             parsed.table.notes.push(format!("{} cannot be locked: make sure that it has one writer", path.display()));
         }
