@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use popbatch_state_compiler::RuleError;
 use popbatch_state_compiler::syntax::Invalid;
+use popbatch_state_compiler::{Interrupted, RuleError};
 
 /// Why a request was refused or a run could not go on. The message names the cause.
 ///
@@ -17,7 +17,7 @@ pub struct Error(pub(crate) Kind);
 pub enum ErrorKind {
     /// The request cannot be carried out as given. No file has changed.
     Input,
-    /// The machine failed after the work had started, as with a full disk.
+    /// The work had started and could not go on, as with a full disk or an interrupt.
     System,
     /// A protocol's rule failed.
     Rule,
@@ -28,6 +28,7 @@ pub(crate) enum Kind {
     Input(String),
     System(String),
     Rule(RuleError),
+    Interrupted,
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -37,7 +38,7 @@ impl Error {
     pub fn kind(&self) -> ErrorKind {
         match self.0 {
             Kind::Input(_) => ErrorKind::Input,
-            Kind::System(_) => ErrorKind::System,
+            Kind::System(_) | Kind::Interrupted => ErrorKind::System,
             Kind::Rule(_) => ErrorKind::Rule,
         }
     }
@@ -53,7 +54,7 @@ impl Error {
 
     /// Ctrl-C ended work that writes all of its result or nothing.
     pub(crate) fn interrupted() -> Self {
-        Self::system("interrupted; no file was changed")
+        Self(Kind::Interrupted)
     }
 
     /// Puts `place` in front of the message of a refusal.
@@ -65,7 +66,11 @@ impl Error {
     }
 
     pub(crate) fn rule(error: RuleError) -> Self {
-        Self(Kind::Rule(error))
+        Self(if error.is::<Interrupted>() { Kind::Interrupted } else { Kind::Rule(error) })
+    }
+
+    pub(crate) fn is_interrupt(&self) -> bool {
+        matches!(self.0, Kind::Interrupted)
     }
 }
 
@@ -80,6 +85,7 @@ impl fmt::Display for Error {
         match &self.0 {
             Kind::Input(message) | Kind::System(message) => f.write_str(message),
             Kind::Rule(error) => error.fmt(f),
+            Kind::Interrupted => Interrupted.fmt(f),
         }
     }
 }
@@ -88,7 +94,7 @@ impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match &self.0 {
             Kind::Rule(error) => Some(error.as_ref()),
-            Kind::Input(_) | Kind::System(_) => None,
+            _ => None,
         }
     }
 }

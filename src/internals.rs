@@ -4,7 +4,8 @@ use popbatch_state_compiler::Protocol;
 
 pub use crate::engine::Regime;
 use crate::error::Result;
-use crate::model::{Model, Request, Setup};
+use crate::model::{Model, Purpose, Request, Setup};
+use crate::protocols::Catalogue;
 use crate::protocols::file::FileModel;
 use crate::protocols::stable_majority::StableMajority;
 pub use crate::sampling::{Rng, binomial, hypergeometric};
@@ -18,7 +19,8 @@ pub trait Job {
 /// Gives `job` StableMajority or, under any other name, a protocol file.
 pub fn load(protocol: &str, n: u64, params: &[(&str, &str)], job: impl Job) -> Result<f64> {
     fn typed<M: Model<State: Copy>>(request: &Request, job: impl Job) -> Result<f64> {
-        let mut setup = Setup::new::<M>(request)?;
+        let definition = Catalogue::default().find(&request.protocol)?;
+        let mut setup = Setup::new::<M>(definition.source.as_deref(), request, Purpose::Run)?;
         let model = M::new(&mut setup)?;
         model.start(&setup).map(|initial| job.run(model, initial))
     }

@@ -111,7 +111,7 @@ pub use engine::MAX_POPULATION;
 pub use error::{Error, ErrorKind};
 #[cfg(feature = "report")]
 pub use library::Report;
-pub use library::{Check, InputsCheck, States, Sweep, SweepResult, SweepRow, Trial, TrialResult, merge};
+pub use library::{Check, Event, InputsCheck, States, Sweep, SweepResult, SweepRow, Trial, TrialResult, merge};
 pub use model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Setup, Value};
 pub use popbatch_state_compiler::{Protocol, RuleError, Transition};
 pub use protocols::parts;

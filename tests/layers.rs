@@ -48,7 +48,8 @@ fn imports_name_a_module_that_comes_earlier() {
 
 #[test]
 fn only_the_protocols_know_any_protocol() {
-    let words = ["fratricide", "epidemic", "streak", "junta", "hour", "phase", "marked", "backup\"", "load\""];
+    let words =
+        ["fratricide", "epidemic", "streak", "junta", "hour", "phase", "marked", "backup\"", "load\"", "A\"", "B\""];
     for (path, text) in modules().into_iter().filter(|(name, _)| *name != "protocols").flat_map(|(_, files)| files) {
         // The migration of the first checkpoint format has to name the measures of that format.
         let text = text.replace("(\"hours\", memory)", "");

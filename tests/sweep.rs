@@ -215,7 +215,10 @@ fn bad_input_is_refused_before_anything_is_written() {
     let lab = Lab::new();
     for (arguments, cause) in [
         ("-n 1e4,1", "n=1"),
-        ("-n 1e4,10 -p s=n^0.25", "n=10 s=n^0.25=1"),
+        (
+            "-n 1e4,10 -p s=n^0.25",
+            "n=10 s=n^0.25: parameter s must be a whole number from 2 to 100000000, not `n^0.25`, which is 1",
+        ),
         ("-n 1e4,10 --bias 100", "bias"),
         ("-n 1e6..1e4", "backwards"),
         ("-n 100 -p s=sqr(n)", "sqrt"),

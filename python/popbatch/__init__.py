@@ -1,7 +1,7 @@
 """An exact simulator for population protocols."""
 
 from . import _native, ppsim
-from ._commands import Verdict, check, protocols, run, trace
+from ._commands import Reachable, Verdict, check, protocols, run, states, trace
 from ._conditions import Condition, agree, at_least, at_most, everyone, silent
 from ._protocol import Protocol
 from ._report import report, verdicts
@@ -13,6 +13,7 @@ __version__ = _native.VERSION
 __all__ = [
     "Condition",
     "Protocol",
+    "Reachable",
     "Simulation",
     "Verdict",
     "agree",
@@ -26,6 +27,7 @@ __all__ = [
     "report",
     "run",
     "silent",
+    "states",
     "sweep",
     "trace",
     "verdicts",

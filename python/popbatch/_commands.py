@@ -1,4 +1,4 @@
-"""The counterparts of `popbatch list`, `run`, `run --trace` and `check`."""
+"""The counterparts of `popbatch list`, `run`, `run --trace`, `check` and `states`."""
 
 from __future__ import annotations
 
@@ -7,20 +7,22 @@ import io
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
 
 from . import _native
 from ._frames import counts_frame
-from ._loading import bind_named
-from ._numbers import Size, exact, seed_or_drawn, whole
-from ._request import AnyProtocol, as_protocol, as_text, bind, stopping, thread_count
-from ._states import PythonStates, States
-from ._values import State, fields_of, private_copy
+from ._numbers import Size, amount, exact, seed_or_drawn, whole
+from ._request import AnyProtocol, Request, Until, single, thread_count
+from ._values import State, private_copy
 
 _MAX_TRIALS = 10**7
+_ROLES = ["initiator", "responder", "new_initiator", "new_responder"]
+_NOTHING_DECLARED = (
+    "\nNO ANSWER DECLARED, and no goal, so right and wrong were not checked: `exact` only says whether all runs agree."
+)
 
 
 def protocols() -> pd.DataFrame:
@@ -38,7 +40,7 @@ def run(
     params: Mapping[str, Any] | None = None,
     trials: int = 1,
     seed: int | None = None,
-    until: str | Sequence[str] | None = None,
+    until: Until = None,
     stop_on_fallback: bool = False,
     measure: str | Sequence[str] | None = None,
     time_limit: float | None = None,
@@ -47,22 +49,23 @@ def run(
     """A row for each of `trials` independent trials, with the fields of `popbatch run --json`.
 
     A trial goes to the protocol's own end, or to the first of `until`: `"time=T"`, `"interactions=K"`, `"silent"`,
-    `"count(FIELD=VALUE)>=K"` or `"end"`. `time_limit` cuts each one off after so many seconds. A row's `seed` repeats
-    that trial alone.
+    `"end"`, or a condition such as `"count(A)>count(B)"` or `at_least("90%", "I")`. `time_limit` cuts each one off
+    after so many seconds. A row's `seed` repeats that trial alone.
     """
-    bound = bind(protocol, init, n, bias, params)
+    request = single(protocol, init, n, bias, params)
     if (trials := whole(trials, "trials", _MAX_TRIALS)) == 0:
         raise ValueError("trials must be at least 1")
-    stops = stopping(until, stop_on_fallback, measure, time_limit)
+    stops = request.stopping(until, stop_on_fallback, measure, time_limit)
     rows = []
-    for line in _native.run(bound.instance, stops, seed_or_drawn(seed), trials, thread_count(threads)):
+    for line in _native.run(request, stops, seed_or_drawn(seed), trials, thread_count(threads)):
         row = json.loads(line)
-        row["counts"] = _by_value(row["counts"], bound.states.named)
-        row["outputs"] = _by_value(row["outputs"], bound.states.output_named)
+        row["counts"] = _by_value(row["counts"], request.state_named)
+        row["outputs"] = _by_value(row["outputs"], request.output_named)
         if "init" in row:
-            row["init"] = _by_value(row["init"], bound.states.named)
+            row["init"] = _by_value(row["init"], request.state_named)
         measures = {f"measure_{name}": value for name, value in row.pop("measures", {}).items()}
         rows.append({**row, **measures})
+    request.settle()
     return pd.DataFrame(rows).rename_axis("trial")
 
 
@@ -78,7 +81,7 @@ def trace(
     bias: Size | None = None,
     params: Mapping[str, Any] | None = None,
     seed: int | None = None,
-    until: str | Sequence[str] | None = None,
+    until: Until = None,
     stop_on_fallback: bool = False,
     time_limit: float | None = None,
     by: str | Callable[[Any], State] = "state",
@@ -89,10 +92,11 @@ def trace(
     There is a column for each value of `by`: `"state"`, `"output"`, a field of the states, or a function of a state.
     Samples are about `every` apart in parallel time; each row has its exact time.
     """
-    bound, seed = bind(protocol, init, n, bias, params), seed_or_drawn(seed)
-    grouping, value_of = _grouping(by, bound.states)
+    request, seed = single(protocol, init, n, bias, params), seed_or_drawn(seed)
+    grouping, value_of = _grouping(by, request)
     gap = None if every is None else repr(float(exact(every, "`every`")))
-    text = _native.trace(bound.instance, stopping(until, stop_on_fallback, None, time_limit), seed, grouping, gap)
+    text = _native.trace(request, request.stopping(until, stop_on_fallback, None, time_limit), seed, grouping, gap)
+    request.settle()
     samples: dict[int, Counter[State]] = {}
     values: dict[str, State] = {}
     for row in csv.DictReader(io.StringIO(text.decode())):
@@ -101,32 +105,34 @@ def trace(
             # The file guards names that a spreadsheet would take for formulas.
             values[name] = value_of(name[1:] if name.startswith(("'-", "'+", "'@")) else name)
         samples.setdefault(int(row["interactions"]), Counter())[values[name]] += int(row["count"])
-    frame = counts_frame([interactions / bound.instance.n for interactions in samples], list(samples.values()))
+    frame = counts_frame(
+        [interactions / counts.total() for interactions, counts in samples.items()], list(samples.values())
+    )
+    if request.is_python and grouping != by and isinstance(by, str) and all(value is None for value in values.values()):
+        raise ValueError(f"no state has the field `{by}`: trace by state, by output, or by a function of the state")
     frame.attrs["seed"] = seed
     return frame
 
 
-def _grouping(by: str | Callable[[Any], State], states: States) -> tuple[str, Callable[[str], State]]:
+def _grouping(by: str | Callable[[Any], State], request: Request) -> tuple[str, Callable[[str], State]]:
     """What the extension groups by, and the column for each of its groups."""
     if callable(by):
-        return "state", lambda name: by(private_copy(states.named(name)))
+        return "state", lambda name: by(private_copy(request.state_named(name)))
     if by in ("state", "output"):
-        return by, states.named if by == "state" else states.output_named
-    if not isinstance(states, PythonStates):
+        return by, request.state_named if by == "state" else request.output_named
+    if not request.is_python:
         return by, lambda value: int(value) if value else None
-    if not any(by in (fields_of(states.decode(code)) or {}) for code in states.known()):
-        raise ValueError(f"no state has the field `{by}`: trace by state, by output, or by a function of the state")
-    return "state", lambda name: getattr(states.named(name), by, None)
+    return "state", lambda name: getattr(request.state_named(name), by, None)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
     """What `check` has found."""
 
     exact: bool | None
     """Whether the right stable answer is reached with probability 1; `None` if the search could not tell.
 
-    Where no right answer is declared, it only says whether all runs come to one and the same stable result.
+    Unless `declared`, it only says whether all runs come to one and the same stable result.
     """
     configurations: int
     incomplete: str | None
@@ -143,9 +149,15 @@ class Verdict:
     """How many inputs were searched."""
     init: dict[State, int] | None = None
     """With `all_inputs`, the smallest input that failed or got no verdict."""
+    declared: bool = True
+    """Whether the protocol says what is right, by `correct` or by a `goal`."""
 
     def __bool__(self) -> bool:
         return self.exact is True
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{part.name}={getattr(self, part.name)!r}" for part in fields(self) if part.repr)
+        return f"Verdict({shown})" + ("" if self.declared else _NOTHING_DECLARED)
 
 
 def check(
@@ -167,37 +179,59 @@ def check(
     sizes: list[Any] | None = (
         None if n is None else [n] if isinstance(n, str) or not isinstance(n, Iterable) else list(n)
     )
-    if all_inputs:
-        if init is not None or bias is not None:
-            raise ValueError("`all_inputs` tries every start, so it takes neither `init` nor `bias`")
-        text, named = _check_all_inputs(protocol, sizes, dict(params or {}), budget)
-    elif sizes is None or len(sizes) == 1:
-        bound = bind(protocol, init, sizes[0] if sizes else None, bias, params)
-        text, named = _native.check(bound.instance, budget), bound.states.named
-    else:
+    if all_inputs and (init is not None or bias is not None):
+        raise ValueError("`all_inputs` tries every start, so it takes neither `init` nor `bias`")
+    if not all_inputs and sizes is not None and len(sizes) != 1:
         raise ValueError("several sizes need `all_inputs=True`")
+    request = single(protocol, init, sizes[0] if sizes and not all_inputs else None, bias, params)
+    text = _native.check(request, [amount(size, "n") for size in sizes or ()] if all_inputs else None, budget)
+    request.settle()
+    named = request.state_named
     found, schedule = json.loads(text), None
     if "counterexample" in found:
         steps = [[named(name) for name in step["before"] + step["after"]] for step in found["counterexample"]]
-        schedule = pd.DataFrame(steps, columns=["initiator", "responder", "new_initiator", "new_responder"])
+        schedule = pd.DataFrame(steps, columns=_ROLES)
     solved = found.get("outcomes"), found.get("expected_interactions")
     inputs = found.get("inputs", 1), _by_value(found["init"], named) if "init" in found else None
-    return Verdict(found["exact"], found["configurations"], found["incomplete"], *solved, schedule, found, *inputs)
+    summary = found["exact"], found["configurations"], found["incomplete"]
+    return Verdict(*summary, *solved, schedule, found, *inputs, found["declared"])
 
 
-def _check_all_inputs(
-    protocol: AnyProtocol, sizes: list[Any] | None, params: dict[str, Any], budget: int | None
-) -> tuple[str, Callable[[str], State]]:
-    """The result as JSON, and the state for each of the names in it."""
-    listed = None if sizes is None else ",".join(as_text(size, "n") for size in sizes)
-    if isinstance(rules := as_protocol(protocol), str):
-        texts = [(name, as_text(value, name)) for name, value in params.items()]
-        return _native.check_all_inputs(rules, listed, texts, None, budget), str
-    latest: list[States] = []
+@dataclass(frozen=True, eq=False)
+class Reachable:
+    """What `states` has found."""
 
-    def build(n: int | None, bias: int | None, init: list[tuple[str, int]], any_input: bool) -> _native.Instance:
-        bound = bind_named(rules, n, bias, init, params, any_input)
-        latest[:] = [bound.states]
-        return bound.instance
+    count: int
+    """The number of states, which is a lower bound unless `complete`."""
+    complete: bool
+    states: list[State] | None = field(repr=False)
+    """The states themselves, if they are all known and at most 256."""
+    rules: pd.DataFrame | None = field(repr=False)
+    """Their rules that change a state, likewise, an outcome a row."""
+    details: dict[str, Any] = field(repr=False)
+    """All that `popbatch states --json` prints."""
 
-    return _native.check_all_inputs(rules._name, listed, [], build, budget), latest[0].named
+
+def states(
+    protocol: AnyProtocol,
+    init: Mapping[Any, Size] | None = None,
+    *,
+    n: Size | None = None,
+    bias: Size | None = None,
+    params: Mapping[str, Any] | None = None,
+    budget: Size | None = None,
+) -> Reachable:
+    """The states that the start leads to, given enough agents in each.
+
+    The search tries at most `budget` pairs of states, by default ten million.
+    """
+    request = single(protocol, init, n, bias, params)
+    found = json.loads(_native.states(request, None if budget is None else whole(budget, "budget")))
+    request.settle()
+    if found["state_names"] is None:
+        return Reachable(found["states"], found["complete"], None, None, found)
+    rows = [[*map(request.state_named, rule["from"] + rule["to"]), rule["probability"]] for rule in found["rules"]]
+    rules = pd.DataFrame(rows, columns=[*_ROLES, "probability"])
+    return Reachable(
+        found["states"], found["complete"], list(map(request.state_named, found["state_names"])), rules, found
+    )

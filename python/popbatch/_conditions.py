@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from . import _native
-from ._numbers import Size, whole
+from ._arguments import arguments, with_params
+from ._numbers import Size, amount, is_formula, whole
 from ._states import States
-from ._values import State, private_copy
+from ._values import State, name_of, private_copy
 
 Test = Callable[[Any], Any] | State | set[Any] | list[Any]
 """Picks states: a predicate, one state, or a set or list of states."""
+
+
+Count = Size | Callable[..., Size]
+"""A number of agents, text such as `"90%"` or `"sqrt(n)"`, or a function of n and the parameters."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,7 @@ class Condition:
     """
 
     _kind: str
-    _count: int = 0
+    _count: Any = 0
     _test: Any = None
 
     def __repr__(self) -> str:
@@ -32,19 +38,27 @@ class Condition:
         return f"{self._kind}({', '.join(map(repr, count + test))})"
 
 
+AnyCondition = Condition | str | Callable[..., Any]
+"""A `Condition`, text such as `"count(A) > count(B)"`, or a function of the counts."""
+
+
+def _checked(count: Count) -> Count:
+    return count if callable(count) or is_formula(count) else whole(count, "the count")
+
+
 def silent() -> Condition:
     """No interaction can change the counts."""
     return Condition("silent")
 
 
-def at_most(count: Size, test: Test) -> Condition:
+def at_most(count: Count, test: Test) -> Condition:
     """At most `count` agents pass `test`: a predicate of a state, a state, or a set or list of states."""
-    return Condition("at_most", whole(count, "the count"), test)
+    return Condition("at_most", _checked(count), test)
 
 
-def at_least(count: Size, test: Test) -> Condition:
+def at_least(count: Count, test: Test) -> Condition:
     """At least `count` agents pass `test`: a predicate of a state, a state, or a set or list of states."""
-    return Condition("at_least", whole(count, "the count"), test)
+    return Condition("at_least", _checked(count), test)
 
 
 def everyone(test: Test) -> Condition:
@@ -57,43 +71,114 @@ def agree(value: Callable[[Any], State] | None = None) -> Condition:
     return Condition("agree", 0, value)
 
 
-def as_conditions(until: Condition | Sequence[Condition] | None) -> list[Condition]:
+def as_conditions(until: AnyCondition | Sequence[AnyCondition] | None, what: str = "until") -> list[AnyCondition]:
     """One condition, several or none, as a list."""
     given = list(until) if isinstance(until, (list, tuple)) else [] if until is None else [until]
-    conditions = [condition for condition in given if isinstance(condition, Condition)]
-    if len(conditions) < len(given):
+    for condition in given:
+        is_function = callable(condition) and bool(arguments(condition, 0))
+        if not isinstance(condition, (Condition, str)) and not is_function:
+            raise TypeError(
+                f"`{what}` takes conditions such as at_most(1, 'L'), 'count(A) > count(B)' or a function of the "
+                f"counts, not {condition!r}; for a time, write time="
+            )
+    return given  # type: ignore[return-value]
+
+
+def functions_in(condition: AnyCondition, params: Mapping[str, Any]) -> list[tuple[Any, int]]:
+    """The user's functions in a condition, each with the number of its arguments that are no parameters."""
+    if isinstance(condition, Condition):
+        return [(part, leading) for part, leading in ((condition._count, 0), (condition._test, 1)) if callable(part)]
+    return [(condition, 0 if _makes_conditions(condition, params) else 1)] if callable(condition) else []
+
+
+def _makes_conditions(function: Any, params: Mapping[str, Any]) -> bool:
+    """Whether it is like `lambda n, k: at_most(k, "L")`, and so does not take the counts."""
+    first = next(iter(arguments(function, 0).values()), None)
+    return first is not None and (first.name == "n" or first.name in params or first.default is not first.empty)
+
+
+def expanded(conditions: list[AnyCondition], n: int, params: Mapping[str, Any]) -> list[AnyCondition]:
+    """The same, where each function that makes conditions has made them."""
+    found = []
+    for condition in conditions:
+        makes = callable(condition) and _makes_conditions(condition, params)
+        found += as_conditions(with_params(condition, 0, n, params)()) if makes and callable(condition) else [condition]
+    return found
+
+
+def states_in(condition: AnyCondition) -> list[State]:
+    """The states that a condition names."""
+    if isinstance(condition, str):
+        return [
+            name
+            for listed in re.findall(r"count\(([^=()]*)\)", condition)
+            for name in re.findall(r"(?<![^\s,])[A-Za-z_]\w*", listed)
+        ]
+    if not isinstance(condition, Condition) or condition._kind in ("silent", "agree") or callable(condition._test):
+        return []
+    return list(condition._test) if isinstance(condition._test, (set, list)) else [condition._test]
+
+
+def as_target(condition: Any, name: Callable[[Any], str] = name_of) -> str:
+    """A condition as `--until` writes it."""
+    if isinstance(condition, str) or condition == silent():
+        return condition if isinstance(condition, str) else "silent"
+    if not isinstance(condition, Condition) or condition._kind == "agree" or functions_in(condition, {}):
         raise TypeError(
-            f"`until` takes conditions such as silent() or at_most(1, 'L'), not {until!r}; for a time, write time="
+            f"`until` takes text such as 'time=10' and conditions that name their states, not {condition!r}; "
+            "one with a function belongs in Protocol(until=...)"
         )
-    return conditions
+    bound = {"at_most": f"<={condition._count}", "at_least": f">={condition._count}", "everyone": ">=n"}[
+        condition._kind
+    ]
+    return f"count({','.join(sorted(map(name, states_in(condition))))}){bound}"
 
 
-def compile_condition(condition: Condition, states: States) -> _native.Condition:
-    """The condition as the engine takes it."""
-    kind, test = condition._kind, condition._test
+def counter(counts: Sequence[tuple[int, int]], states: States) -> Counter[State]:
+    """Counts as the user's functions get them: a state that no agent has counts 0."""
+    return Counter({private_copy(states.decode(code)): count for code, count in counts})
+
+
+class Compiled(NamedTuple):
+    """A condition as the extension takes it. `condition.rs` describes the fields."""
+
+    kind: str
+    text: str = ""
+    function: Callable[[Any], Any] | None = None
+    states: Sequence[int] = ()
+
+
+def compile_condition(condition: AnyCondition, states: States, n: int, params: Mapping[str, Any]) -> Compiled:
+    """The condition for these states, with n and the parameters handed to its functions."""
+    if isinstance(condition, str):
+        return Compiled("silent") if condition == "silent" else Compiled("text", condition)
+    if not isinstance(condition, Condition):
+        holds = with_params(condition, 1, n, params)
+        return Compiled("counts", "", lambda counts: _truth(holds(counter(counts, states))))
+    kind, count, test = condition._kind, condition._count, condition._test
     if kind == "silent":
-        return _native.Condition(kind, 0, lambda _: None, [])
+        return Compiled(kind)
+    value = with_params(test, 1, n, params) if callable(test) else None
     if kind == "agree":
         numbers: dict[State, int] = {}
 
         def label(code: int) -> int | None:
-            value = code if test is None else test(private_copy(states.decode(code)))
-            return None if value is None else numbers.setdefault(value, len(numbers))
+            found = code if value is None else value(private_copy(states.decode(code)))
+            return None if found is None else numbers.setdefault(found, len(numbers))
 
-        return _native.Condition(kind, 0, label, states.finite())
+        return Compiled(kind, "", label, states.finite())
 
-    passes = _predicate(test, states)
-    counted = kind != "everyone"
-    return _native.Condition(
-        kind if counted else "at_most",
-        condition._count,
-        lambda code: 0 if passes(code) == counted else None,
-        states.finite(),
-    )
+    wanted, is_counted = set(map(states.encode, states_in(condition))), kind != "everyone"
+
+    def counted(code: int) -> int | None:
+        passes = code in wanted if value is None else bool(value(private_copy(states.decode(code))))
+        return 0 if passes == is_counted else None
+
+    text = amount(with_params(count, 0, n, params)() if callable(count) else count, "the count")
+    return Compiled(kind if is_counted else "at_most", text, counted, states.finite())
 
 
-def _predicate(test: Any, states: States) -> Callable[[int], bool]:
-    if callable(test):
-        return lambda code: bool(test(private_copy(states.decode(code))))
-    wanted = {states.encode(state) for state in (test if isinstance(test, (set, list)) else [test])}
-    return wanted.__contains__
+def _truth(result: Any) -> bool:
+    if result is None or isinstance(result, (Condition, str)):
+        raise TypeError(f"a function of the counts must return True or False, not {result!r}")
+    return bool(result)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Hashable, Mapping
 from fractions import Fraction
 from typing import Any
 
 from . import _native
-from ._values import State
 
 Size = int | float | str
 """A whole number, also as `1e6` or `"2^20"`."""
@@ -52,7 +52,17 @@ def whole(value: Any, what: str, limit: int = 2**64 - 1) -> int:
     return int(number)
 
 
-def whole_counts(counts: Mapping[Any, Any]) -> dict[State, int]:
+def is_formula(value: Any) -> bool:
+    """Whether an amount is text such as `"90%"` or `"rest"`, and not a plain number."""
+    return isinstance(value, str) and not re.fullmatch(r"[\d_.eE+^\s-]*", value)
+
+
+def amount(value: Any, what: str) -> str:
+    """A whole number, or text such as `"90%"` or `"sqrt(n)"`, as the command line would get it."""
+    return value if isinstance(value, str) else str(whole(value, what))
+
+
+def whole_counts(counts: Mapping[Any, Any]) -> dict[Hashable, int]:
     """A configuration with every count checked."""
     if not isinstance(counts, Mapping):
         raise TypeError(f"a configuration must be a dict from states to counts, not {counts!r}")

@@ -30,8 +30,10 @@ def save_engine(engine: _native.Simulation, states: States) -> dict[str, Any]:
     }
 
 
-def restore_engine(saved: Mapping[str, Any], instance: _native.Instance, states: States) -> _native.Simulation:
-    """The inverse of `save_engine`."""
+def restore_engine(
+    saved: Mapping[str, Any], instance: _native.Instance, states: States, seed: int | None = None
+) -> _native.Simulation:
+    """The inverse of `save_engine`. With a seed, the run goes on with the random stream of that."""
     counts = [(states.encode(state), count) for state, count in saved["counts"]]
     used = [states.encode(state) for state in saved["used"]]
-    return _native.Simulation.restore(instance, (counts, used, saved["interactions"], saved["generator"]))
+    return _native.Simulation.restore(instance, (counts, used, saved["interactions"], saved["generator"]), seed)

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from . import _native
-from ._request import label_of
+from ._values import label_of
 
 File = str | os.PathLike[str]
 Trials = pd.DataFrame | File | Sequence[File]

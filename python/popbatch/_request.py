@@ -1,119 +1,145 @@
-"""Turns the arguments that every entry point shares into an instance of a protocol."""
+"""Writes the arguments that every entry point shares as the texts that the extension resolves."""
 
 from __future__ import annotations
 
-import numbers
+import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from . import _native
-from ._numbers import Size, exact, whole, whole_counts
+import numpy as np
+
+from . import _loading, _native
+from ._arguments import text_of
+from ._conditions import Condition, as_target
+from ._numbers import Size, amount, exact, whole
 from ._protocol import Protocol
 from ._rules import Rule
-from ._states import NamedStates, States
+from ._source import Source
+from ._states import PythonStates
 from ._values import State, name_of
 
 AnyProtocol = str | os.PathLike[str] | Protocol | Rule
-
-Stopping = tuple[list[str], bool, str | None, float | None]
-
-
-@dataclass(frozen=True)
-class Bound:
-    """A protocol with its inputs fixed."""
-
-    instance: _native.Instance
-    states: States
-    request: tuple[Any, ...]
-    """The arguments with which `bind` makes it again."""
-
-    def of_trial(self, seed: int) -> Bound:
-        """The same with the start of the trial that has this seed, if each has its own."""
-        protocol, counts, n, bias, params = self.request
-        if isinstance(protocol, str) or counts is not None or not protocol._has_random_start(params):
-            return self
-        return bind(protocol, protocol._own_start(n, bias, params, _native.start_seed(seed)), n, None, params)
-
-    def starting_from(self, counts: Mapping[State, int]) -> _native.Instance:
-        return self.instance.starting_from([(self.states.encode(state), count) for state, count in counts.items()])
+Until = str | Condition | Sequence[str | Condition] | None
+Stopping = tuple[list[str], bool, str, float | None]
 
 
-def as_protocol(protocol: AnyProtocol) -> str | Protocol:
-    """A name or a path as text, and rules as a `Protocol`."""
-    if isinstance(protocol, (str, os.PathLike)):
-        return os.fspath(protocol)
-    return protocol if isinstance(protocol, Protocol) else Protocol(protocol)
+class Request:
+    """A protocol and its inputs. `params` has a list of values for each parameter. It can be pickled for a worker."""
+
+    def __init__(
+        self,
+        protocol: AnyProtocol,
+        init: Mapping[Any, Size] | None,
+        n: Size | None,
+        bias: Size | None,
+        params: Mapping[str, Sequence[Any]],
+    ) -> None:
+        if isinstance(protocol, (str, os.PathLike)):
+            self.protocol: str | Protocol = os.fspath(protocol)
+        else:
+            self.protocol = protocol if isinstance(protocol, Protocol) else Protocol(protocol)
+        self.name = self.protocol if isinstance(self.protocol, str) else self.protocol._name
+        self.is_python = isinstance(self.protocol, Protocol) or _loading.is_python(self.name)
+        self.n = None if n is None else whole(n, "n")
+        self.bias = None if bias is None else amount(bias, "the bias")
+        if "bias" in params:
+            raise ValueError("`bias` is an argument of its own, not a parameter")
+        self._values = {name: _by_text(name, values) for name, values in params.items()}
+        self.params = [(name, ",".join(map(_text, values))) for name, values in params.items()]
+        counts = _checked_counts(init)
+        self._states = dict(zip(_names(counts), counts, strict=True)) if self.is_python else {}
+        names = self._states if self.is_python else map(str, counts)
+        self.init = [
+            (name, amount(count, f"the count of {state!r}"))
+            for name, (state, count) in zip(names, counts.items(), strict=True)
+        ]
+        self.fingerprints: tuple[int, int] | None = None
+        self._open()
+
+    def _open(self) -> None:
+        self.source: Source | None = None
+        if self.is_python:
+            rules = _loading.load(self.protocol) if isinstance(self.protocol, str) else self.protocol
+            self.source = Source(rules, self._values, self._states or None, self.fingerprints)
+        self.definition = (
+            _native.Definition.named(self.name) if self.source is None else _native.Definition.of(self.source)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("source", "definition")}
+
+    def state_named(self, name: str) -> State:
+        """The state that results call `name`."""
+        return name if self.source is None else self.source.latest.states.named(name)
+
+    def output_named(self, name: str) -> State:
+        """The output that results call `name`."""
+        return name if self.source is None else self.source.latest.states.output_named(name)
+
+    def settle(self) -> None:
+        """Call after the work is done."""
+        if self.source is not None:
+            self.source.settle()
+
+    def stopping(
+        self, until: Until, stop_on_fallback: bool, measure: str | Sequence[str] | None, time_limit: Any
+    ) -> Stopping:
+        """When each trial ends, and what it reports."""
+        name: Callable[[Any], str] = name_of if self.is_python else str
+        targets = [] if until is None else until if isinstance(until, (list, tuple)) else [until]
+        quantities = measure if isinstance(measure, str) else ",".join(measure or ())
+        seconds = None if time_limit is None else float(exact(time_limit, "time_limit"))
+        return [as_target(target, name) for target in targets], stop_on_fallback, quantities, seconds
 
 
-def bind(
+def single(
     protocol: AnyProtocol,
     init: Mapping[Any, Size] | None,
     n: Size | None,
     bias: Size | None,
     params: Mapping[str, Any] | None,
-    fingerprint: int | None = None,
-) -> Bound:
-    """Checks the inputs, and resolves their defaults."""
-    protocol, params = as_protocol(protocol), dict(params or {})
-    size = None if n is None else whole(n, "n")
-    counts = initial_counts(init)
-    if isinstance(protocol, str):
-        texts = [(name, as_text(value, name)) for name, value in params.items()]
-        lead = None if bias is None else as_text(bias, "the bias")
-        instance = _native.Instance.named(protocol, size, lead, named_counts(protocol, counts), texts)
-        # The defaults of a later release must not change a pickled run.
-        return Bound(instance, NamedStates(instance), (protocol, counts, size, bias, dict(instance.params)))
-    bias = None if bias is None else whole(bias, "the bias")
-    instance, states = protocol._instantiate(counts, size, bias, params)
-    labels = [(name, label_of(value)) for name, value in sorted(params.items())]
-    instance = instance.labelled(protocol._name, bias, labels, fingerprint, list(protocol._bounds.items()))
-    return Bound(instance, states, (protocol, counts, size, bias, params))
+) -> Request:
+    """A request with one value for each parameter."""
+    return Request(protocol, init, n, bias, {name: [value] for name, value in (params or {}).items()})
 
 
-def initial_counts(init: Mapping[Any, Size] | None) -> dict[State, int] | None:
-    """The argument `init`, checked."""
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.number) else value
+
+
+def _text(value: Any) -> str:
+    """The error of a product such as `0.29 * 100` is forgiven."""
+    is_whole = isinstance(value, float) and 1 <= value < 2**53 and abs(value - round(value)) <= 2 * math.ulp(value)
+    return text_of(round(value) if is_whole else _plain(value))
+
+
+def _by_text(name: str, values: Sequence[Any]) -> dict[str, Any]:
+    found = {_text(value): _plain(value) for value in values if not isinstance(value, str)}
+    for value in values if len(found) < len(values) else ():
+        if (
+            not isinstance(value, (str, int, float, np.number))
+            and found[_text(value)] is not value
+            and values.count(value) == 1
+        ):
+            raise ValueError(f"the values of {name} cannot be told apart in results: use numbers or words")
+    return found
+
+
+def _checked_counts(init: Mapping[Any, Size] | None) -> Mapping[State, Size]:
     if callable(init):
         raise TypeError("`init` takes counts here; a function of n belongs in Protocol(init=...)")
-    counts = None if init is None else whole_counts(init)
-    if counts == {}:
+    if init is not None and not isinstance(init, Mapping):
+        raise TypeError(f"a configuration must be a dict from states to counts, not {init!r}")
+    if init is not None and not init:
         raise ValueError("the initial counts are empty")
-    return counts
+    return init or {}
 
 
-def named_counts(protocol: str | Protocol, counts: Mapping[State, int] | None) -> list[tuple[str, int]]:
-    """Counts by the names that the extension knows the states by."""
-    name = str if isinstance(protocol, str) else name_of
-    return [(name(state), count) for state, count in (counts or {}).items()]
-
-
-def as_text(value: Any, what: str) -> str:
-    """A number, a word or an expression in n, as the command line would get it."""
-    return value if isinstance(value, str) else str(whole(value, what))
-
-
-def label_of(value: Any) -> int | str:
-    """How results show the value of a parameter of Python rules."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, numbers.Real) and 0 <= float(value) < 2**63 and value % 1 == 0:
-        return whole(value, "a parameter")
-    return name_of(value)
-
-
-def stopping(
-    until: str | Sequence[str] | None, stop_on_fallback: bool, measure: str | Sequence[str] | None, time_limit: Any
-) -> Stopping:
-    """When each trial ends, and what it reports."""
-    targets: Any = [] if until is None else list(until) if isinstance(until, (list, tuple)) else [until]
-    if not all(isinstance(target, str) for target in targets):
-        raise TypeError(
-            f"`until` takes text such as 'time=10', not {until!r}; conditions belong in Protocol(until=...)"
-        )
-    quantities = measure if measure is None or isinstance(measure, str) else ",".join(measure)
-    seconds = None if time_limit is None else float(exact(time_limit, "time_limit"))
-    return targets, stop_on_fallback, quantities or None, seconds
+def _names(states: Mapping[State, Size]) -> list[str]:
+    """What results call these states, where two that are not equal may be spelt alike."""
+    names = list(map(name_of, states))
+    return names if len(set(names)) == len(names) else list(map(PythonStates(None).name, states))
 
 
 def thread_count(threads: int | None) -> int | None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from . import _native
 from ._chance import ChanceWatch
+from ._reach import Reach
 from ._states import PythonStates
 from ._values import State, private_copy
 
@@ -20,6 +22,9 @@ _RANDOM_RULE = (
     "the rule draws random numbers, but it is asked only once about each pair of states, so all agents in those states "
     "get the same toss. Return the probabilities instead, as in {(a, a): 0.5, (b, b): 0.5}"
 )
+
+# Calls are looked at for chance in batches, which grow with their number up to this size.
+_MAX_BATCH = 4096
 
 
 class Table:
@@ -35,7 +40,14 @@ class Table:
         enforce_symmetry: bool = False,
     ) -> None:
         self.states = states = PythonStates(output)
-        entries, function = [], None
+        self.reach = Reach(output, None if isinstance(rule, Mapping) else rule, *params.values())
+        """All that the answers depend on, besides the classes of the states."""
+        self._classes: Reach | None = None
+        self._evaluator = (
+            None if isinstance(rule, Mapping) else _Evaluator(states, functools.partial(rule, **params), self.reach)
+        )
+        self._settled = 0
+        entries = []
         if isinstance(rule, Mapping):
             for given, result in rule.items():
                 if not (isinstance(given, tuple) and len(given) == 2):
@@ -43,8 +55,8 @@ class Table:
                 pair = states.encode(given[0]), states.encode(given[1])
                 entries.append((pair, pair if result is None else _encode(states, pair, result)))
             states.is_closed = True
-        else:
-            function = _evaluator(states, rule, params)
+        self.listed = frozenset(map(states.decode, states.known()))
+        """The states in a dict of rules."""
 
         def refuse_asymmetry(a: int, b: int) -> None:
             first, second = states.decode(a), states.decode(b)
@@ -53,9 +65,26 @@ class Table:
             )
 
         on_asymmetry = refuse_asymmetry if enforce_symmetry else None
-        self.rules = _native.Rules(states.catalog, entries, function, symmetric, on_asymmetry)
+        self.rules = _native.Rules(states.catalog, entries, self._evaluator, symmetric, on_asymmetry)
         if enforce_symmetry:
             self.rules.of_pairs([pair for pair, _ in entries])
+
+    def look_for_chance(self) -> None:
+        """Warns if the rule has drawn random numbers since the last look."""
+        if self._evaluator is not None:
+            self._evaluator.look_for_chance()
+
+    def settle(self) -> None:
+        """Call after a run. It warns of a rule that has drawn, and accepts what the rule has changed, like a cache."""
+        if self._evaluator is not None and self._evaluator.calls > self._settled:
+            self.look_for_chance()
+            self.reach, self._settled, self._classes = self.reach.after_calls(), self._evaluator.calls, None
+        if self._classes is None:
+            self._classes = Reach(*self.states.examples.values())
+
+    def is_current(self) -> bool:
+        """Whether the answers so far still hold, because nothing that the user's functions can read has changed."""
+        return self.reach.is_unchanged() and (self._classes is None or self._classes.is_unchanged())
 
     def result(self, a: State, b: State) -> Any:
         """The pair of new states, or a dict from such pairs to probabilities."""
@@ -75,19 +104,38 @@ class Table:
         return found
 
 
-def _evaluator(states: PythonStates, rule: Callable[..., Any], params: Mapping[str, Any]) -> Callable[..., Encoded]:
-    decode, watched = states.decode, ChanceWatch(rule, *params.values())
+class _Evaluator:
+    """Asks a function about pairs of states, and warns if it draws random numbers."""
 
-    def evaluate(a: int, b: int) -> Encoded:
-        agents = private_copy(decode(a)), private_copy(decode(b))
-        had_drawn = watched.has_drawn
-        result = watched(*agents, **params)
-        if watched.has_drawn and not had_drawn:
-            warnings.warn(_RANDOM_RULE, RuntimeWarning, stacklevel=2)
+    def __init__(self, states: PythonStates, rule: Callable[..., Any], reach: Reach) -> None:
+        self._states, self._rule = states, rule
+        self._watch: ChanceWatch | None = ChanceWatch(reach)
+        self._recent: list[tuple[int, int, Encoded]] = []
+        self.calls = 0
+
+    def _ask(self, a: int, b: int) -> Encoded:
+        agents = private_copy(self._states.decode(a)), private_copy(self._states.decode(b))
+        result = self._rule(*agents)
         # A rule that returns nothing may have changed its arguments.
-        return _encode(states, (a, b), agents if result is None else result)
+        return _encode(self._states, (a, b), agents if result is None else result)
 
-    return evaluate
+    def __call__(self, a: int, b: int) -> Encoded:
+        self.calls += 1
+        result = self._ask(a, b)
+        self._recent.append((a, b, result))
+        if len(self._recent) >= min(self.calls // 4, _MAX_BATCH):
+            self.look_for_chance()
+        return result
+
+    def look_for_chance(self) -> None:
+        recent, self._recent = self._recent, []
+        if (
+            recent
+            and self._watch
+            and self._watch.has_drawn((functools.partial(self._ask, a, b), result) for a, b, result in recent)
+        ):
+            warnings.warn(_RANDOM_RULE, RuntimeWarning, stacklevel=2)
+            self._watch = None
 
 
 def _encode(states: PythonStates, pair: tuple[int, int], result: Any) -> Encoded:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from types import MappingProxyType
 from typing import Any, Literal
 
 import pandas as pd
 
-from . import _native
-from ._conditions import Condition, as_conditions, compile_condition
+from . import _native, _slips
+from ._conditions import AnyCondition, as_conditions, compile_condition, expanded, states_in
 from ._frames import counts_frame
 from ._numbers import MAX_INTERACTIONS, Size, exact, seed_or_drawn, whole, whole_counts
 from ._pickling import PICKLE_FORMAT, check_pickle_format, restore_engine, save_engine
-from ._request import AnyProtocol, bind
+from ._request import AnyProtocol, single
+from ._states import NamedStates, States
 from ._values import State, private_copy
 
 
@@ -37,14 +40,71 @@ class Simulation:
         seed: int | None = None,
     ) -> None:
         self._seed = seed_or_drawn(seed)
-        self._bound = bind(protocol, init, n, bias, params).of_trial(self._seed)
-        self._instance = self._bound.instance
+        self._bind((protocol, init, n, bias, params or {}), self._seed)
         # The counts of the last `set_counts`, from which the protocol's own end is judged.
         self._restart: dict[State, int] | None = None
         self._engine = _native.Simulation(self._instance, self._seed)
         # The time and the interactions at the last change of the population's size.
         self._origin = (0.0, 0)
         self._samples: list[tuple[float, dict[State, int]]] = []
+        self._forks = 0
+
+    def _bind(self, inputs: tuple[Any, ...], start_seed: int) -> None:
+        """Resolves the protocol and its inputs, with the start that follows from this seed if it is random."""
+        request = single(*inputs)
+        instance = _native.Instance(request, start_seed)
+        self._request, self._instance, self._start_seed = request, instance, start_seed
+        self._states: States = NamedStates(instance) if request.source is None else request.source.latest.states
+        self._params = dict(instance.params) if request.source is None else request.source.latest.params
+        # The defaults of a later release must not change a pickled run.
+        params = self._params if request.source is None else inputs[4]
+        self._inputs = (request.protocol, inputs[1] and dict(inputs[1]), *inputs[2:4], dict(params))
+
+    def _rebind(self, params: Mapping[str, Any]) -> None:
+        """Goes on under the rule as it is now, with these parameters. If that fails, nothing has changed."""
+        other, saved = dict(self.__dict__), save_engine(self._engine, self._states)
+        try:
+            fingerprint = self._instance.fingerprint
+            self._bind((*self._inputs[:4], params), self._start_seed)
+            if self._request.source is None:
+                saved["used"] = self._instance.still_valid(saved["used"])
+            self._restore(saved, fingerprint)
+        except BaseException:
+            self.__dict__.update(other)
+            raise
+
+    def _restore(self, saved: Mapping[str, Any], fingerprint: int | None) -> None:
+        if fingerprint != self._instance.fingerprint:
+            raise ValueError(f"the file {self._instance.protocol} has changed since this simulation began")
+        if self._restart is not None:
+            self._instance = self._starting_from(self._restart)
+        self._engine = restore_engine(saved, self._instance, self._states)
+
+    def _starting_from(self, counts: Mapping[State, int]) -> _native.Instance:
+        return self._instance.starting_from([(self._states.encode(state), count) for state, count in counts.items()])
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The parameters. Assign a dict in order to change some of them from now on; the others stay as they are."""
+        return MappingProxyType(self._params)
+
+    @params.setter
+    def params(self, changes: Mapping[str, Any]) -> None:
+        self._rebind({**self._inputs[4], **changes})
+
+    def fork(self, seed: int | None = None) -> Simulation:
+        """A copy that goes on from here with a random stream of its own. This simulation goes on as it would have.
+
+        Without `seed`, each fork gets another one, which follows from this simulation's seed.
+        """
+        self._forks += seed is None
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, _samples=list(self._samples), _forks=0)
+        twin._seed = _native.derive_seed(self._seed, 2**63 + self._forks) if seed is None else whole(seed, "the seed")
+        # The seed that this run began with must not give the fork the same stream again.
+        stream = _native.derive_seed(twin._seed, 2**62 + self.interactions % 2**62)
+        twin._engine = restore_engine(save_engine(self._engine, self._states), self._instance, self._states, stream)
+        return twin
 
     @property
     def seed(self) -> int:
@@ -83,7 +143,7 @@ class Simulation:
 
     def run(
         self,
-        until: Condition | Sequence[Condition] | None = None,
+        until: AnyCondition | Sequence[AnyCondition] | None = None,
         *,
         time: float | None = None,
         interactions: Size | None = None,
@@ -95,7 +155,14 @@ class Simulation:
         in parallel time. The result says what stopped the run; `"silent"` means that the conditions can never hold.
         After an exception or Ctrl-C the simulation stands at a valid configuration and can go on.
         """
-        conditions = [compile_condition(condition, self._bound.states) for condition in as_conditions(until)]
+        given, source = expanded(as_conditions(until), self.n, self._params), self._request.source
+        if source is not None and not source.latest.table.is_current():
+            self._rebind(self._inputs[4])
+        elif source is not None and (named := [state for condition in given for state in states_in(condition)]):
+            known = source.latest.known | (self._restart or {}).keys() | self._decode(self._engine.counts()).keys()
+            for slip in _slips.in_mentions(named, source.latest.table, known, "a condition"):
+                warnings.warn(slip, RuntimeWarning, stacklevel=2)
+        conditions = [compile_condition(condition, self._states, self.n, self._params) for condition in given]
         lengths = [] if time is None else [math.ceil(exact(time, "`time`") * self.n)]
         if interactions is not None:
             lengths.append(whole(interactions, "`interactions`", MAX_INTERACTIONS))
@@ -109,25 +176,27 @@ class Simulation:
             grid = min(max(step, Fraction(1)), Fraction(MAX_INTERACTIONS)).as_integer_ratio()
             self._record(self.interactions, self._engine.counts())
         try:
-            return self._engine.run(conditions, not conditions and limit is None, limit, grid)
+            reason = self._engine.run(self._instance, conditions, limit, grid)
         finally:
             for at, counts in self._engine.take_samples():
                 self._record(at, counts)
+        self._request.settle()
+        return reason
 
     def set_counts(self, counts: Mapping[Any, Size]) -> None:
         """Replaces the configuration, as a fault or a newcomer would. Time, history and the random stream go on."""
         restart = whole_counts(counts)
-        instance = self._bound.starting_from(restart)
-        saved = {**save_engine(self._engine, self._bound.states), "counts": restart.items()}
+        instance = self._starting_from(restart)
+        saved = {**save_engine(self._engine, self._states), "counts": restart.items()}
         origin = self._origin if instance.n == self.n else (self.time, self.interactions)
-        self._engine = restore_engine(saved, instance, self._bound.states)
+        self._engine = restore_engine(saved, instance, self._states)
         self._instance, self._restart, self._origin = instance, restart, origin
 
     def _time_at(self, interactions: int) -> float:
         return self._origin[0] + (interactions - self._origin[1]) / self.n
 
     def _decode(self, counts: list[tuple[int, int]]) -> dict[State, int]:
-        return {self._bound.states.decode(code): count for code, count in counts}
+        return {self._states.decode(code): count for code, count in counts}
 
     def _record(self, interactions: int, counts: list[tuple[int, int]]) -> None:
         sample = self._time_at(interactions), self._decode(counts)
@@ -140,23 +209,21 @@ class Simulation:
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format": PICKLE_FORMAT,
-            "request": self._bound.request,
+            "request": self._inputs,
             "fingerprint": self._instance.fingerprint,
             "restart": self._restart,
-            "engine": save_engine(self._engine, self._bound.states),
+            "engine": save_engine(self._engine, self._states),
             "seed": self._seed,
+            "start_seed": self._start_seed,
+            "forks": self._forks,
             "origin": self._origin,
             "samples": list(self._samples),
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)
-        self._bound = bind(*saved["request"])
-        self._instance, self._restart = self._bound.instance, saved["restart"]
-        if saved["fingerprint"] != self._instance.fingerprint:
-            raise ValueError(f"the file {self._instance.protocol} has changed since this simulation was pickled")
-        if self._restart is not None:
-            self._instance = self._bound.starting_from(self._restart)
-        self._engine = restore_engine(saved["engine"], self._instance, self._bound.states)
-        self._seed, self._origin = saved["seed"], saved["origin"]
-        self._samples = saved["samples"]
+        self._bind(saved["request"], saved.get("start_seed", saved["seed"]))
+        self._restart = saved["restart"]
+        self._restore(saved["engine"], saved["fingerprint"])
+        self._seed, self._origin, self._samples = saved["seed"], saved["origin"], saved["samples"]
+        self._forks = saved.get("forks", 0)

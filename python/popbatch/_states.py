@@ -106,6 +106,8 @@ class PythonStates:
         self.catalog = catalog = _native.Catalog()
         self.is_closed = False
         """Whether the rules can make no further state."""
+        self.examples = examples = dict[type, State]()
+        """The first state of each type."""
         outputs = _Keys(lambda key, name, _: catalog.add_output(_signed(key), name))
 
         def add_state(key: int, name: str, state: State) -> None:
@@ -115,6 +117,7 @@ class PythonStates:
                 for field, value in (fields_of(state) or {}).items()
                 if value is not None
             ]
+            examples.setdefault(type(state), state)
             catalog.add_state(key, name, answer, fields)
 
         self._states = _Keys(add_state)
@@ -134,6 +137,10 @@ class PythonStates:
 
     def output_named(self, name: str) -> State:
         return self._outputs.values[hash_text(name)]
+
+    def name(self, state: State) -> str:
+        """What results call `state`."""
+        return self.catalog.state_name(self.encode(state))
 
     def known(self) -> list[int]:
         """The states so far, oldest first."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import itertools
 import os
 import queue
@@ -10,85 +9,36 @@ import threading
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 from tqdm.auto import tqdm
 
 from . import _native
-from ._fingerprint import fingerprint
+from ._fingerprint import fingerprints
 from ._forks import unshared
-from ._numbers import Size, whole
-from ._protocol import Protocol
-from ._request import (
-    AnyProtocol,
-    Stopping,
-    as_protocol,
-    as_text,
-    bind,
-    initial_counts,
-    label_of,
-    named_counts,
-    stopping,
-    thread_count,
-)
-from ._values import State
+from ._numbers import Size, amount, whole
+from ._request import AnyProtocol, Request, Stopping, Until, thread_count
 
 # Enough to keep a large cluster busy, without holding a future for each of a million trials.
 _MAX_IN_FLIGHT = 4096
 
-_TEXT_COLUMNS = [
-    "protocol",
-    "outcome",
-    "stopped_by",
-    "expressions",
-    "init",
-    "until",
-    "bounds",
-    "fingerprint",
-    "version",
-]
-# These only guard a file against damage. Without them, a frame that is saved as CSV is still a result file.
-_BOOKKEEPING = ["exact", "check"]
-_GUARDED = ("'=", "'+", "'-", "'@")
+# These keep the type of text even if they are empty.
+_TEXT_COLUMNS = {"expressions", "init", "until", "bounds", "fingerprint"}
+_TEXT = pd.Series(["text"]).dtype
+
+Columns = list[tuple[str, list[Any]]]
 
 
-@dataclass(frozen=True)
-class _Grid:
-    """Each text is a list as the command line takes it. Literals reach the protocol as they are."""
+class _Job(Request):
+    """All that a worker needs in order to make the plan. Each text is a list as the command line takes it."""
 
-    protocol: str
     sizes: list[str]
     biases: list[str]
-    init: list[tuple[str, str]]
-    params: list[tuple[str, str]]
-    literals: list[tuple[str, list[str]]]
     trials: int
-
-
-@dataclass(frozen=True)
-class _Job:
-    """All that a worker needs in order to make the plan."""
-
+    stops: Stopping
     token: str
-    grid: _Grid
-    stopping: Stopping
-    protocol: str | Protocol
-    init: dict[State, int] | None
-    values: dict[str, dict[str, Any]]
-    """For each literal axis, the value that each text stands for."""
-    fingerprint: int | None
-
-    def plan(self) -> _native.Plan:
-        def build(n: int | None, bias: int | None, texts: list[tuple[str, str]]) -> _native.Instance:
-            params = {name: self._value(name, text) for name, text in texts}
-            return bind(self.protocol, self.init, n, bias, params, self.fingerprint).instance
-
-        return _native.Plan(self.grid, self.stopping, None if isinstance(self.protocol, str) else build)
-
-    def _value(self, name: str, text: str) -> Any:
-        return self.values[name][text] if name in self.values else int(text) if text.isdigit() else text
+    is_former = False
 
 
 # A worker keeps the plan of its latest job, and with it all that the rule has been asked.
@@ -100,7 +50,8 @@ def _run_trial(job: _Job, point: int, trial: int, seed: int) -> bytes:
     with _plans_lock:
         if job.token not in _plans:
             _plans.clear()
-            _plans[job.token] = job.plan()
+            job._open()
+            _plans[job.token] = _native.Plan(job, job.is_former)
         plan = _plans[job.token]
     return plan.run(point, trial, seed)
 
@@ -114,7 +65,7 @@ def sweep(
     params: Mapping[str, Any] | None = None,
     trials: int = 1,
     seed: int | None = None,
-    until: str | Sequence[str] | None = None,
+    until: Until = None,
     stop_on_fallback: bool = False,
     measure: str | Sequence[str] | None = None,
     time_limit: float | None = None,
@@ -133,22 +84,23 @@ def sweep(
     if executor is not None and threads is not None:
         raise ValueError("give `threads` or `executor`, not both")
     threads, seed = thread_count(threads), None if seed is None else whole(seed, "the seed")
-    stops = stopping(until, stop_on_fallback, measure, time_limit)
-    job = _make_job(as_protocol(protocol), init, n, bias, params or {}, whole(trials, "trials"), stops)
-    plan = job.plan()
-    rows = _native.Sweep(plan, seed, shard, out)
-    try:
-        with (
-            unshared(out),
-            tqdm(total=len(rows.pending()), unit="trial", delay=1, leave=False, disable=not progress) as bar,
-        ):
-            if executor is None:
-                rows.run(threads, lambda ended: bar.update(ended - bar.n))
-            else:
-                _run_on(executor, job, rows, bar.update)
-    finally:
-        rows.close()
-    return _frame(rows.rows())
+    job = _Job(protocol, init, None, None, {name: _axis(values, name) for name, values in (params or {}).items()})
+    job.sizes, job.biases = _texts(n, "n"), _texts(bias, "the bias")
+    job.trials, job.token = whole(trials, "trials"), uuid.uuid4().hex
+    job.stops = job.stopping(until, stop_on_fallback, measure, time_limit)
+    if job.source is not None:
+        job.fingerprints = fingerprints(job.source.protocol._definition())
+        job._open()
+    rows = _native.Sweep(job, seed, shard, out, threads)
+    with unshared(out), tqdm(unit="trial", delay=1, leave=False, disable=not progress) as bar:
+
+        def show(ended: int, total: int) -> None:
+            bar.total = total
+            bar.update(ended - bar.n)
+
+        columns = rows.run(show) if executor is None else _run_on(executor, job, rows, show)
+    job.settle()
+    return _frame(columns)
 
 
 def _axis(values: Any, what: str) -> list[Any]:
@@ -158,45 +110,19 @@ def _axis(values: Any, what: str) -> list[Any]:
     return listed
 
 
-def _make_job(
-    protocol: str | Protocol, init: Any, n: Any, bias: Any, params: Mapping[str, Any], trials: int, stops: Stopping
-) -> _Job:
-    def texts(values: Any, what: str) -> list[str]:
-        return [] if values is None else [as_text(value, what) for value in _axis(values, what)]
-
-    lists, values = [], {}
-    for name, given in params.items():
-        if name == "bias":
-            raise ValueError("`bias` is an argument of its own, not a parameter")
-        axis = _axis(given, name)
-        if isinstance(protocol, str) or any(isinstance(value, str) for value in axis):
-            lists.append((name, ",".join(texts(axis, name))))
-        else:
-            values[name] = {str(label_of(value)): value for value in axis}
-            if any(values[name][str(label_of(value))] is not value and axis.count(value) == 1 for value in axis):
-                raise ValueError(f"the values of {name} cannot be told apart in results: use numbers or words")
-    counts = initial_counts(init)
-    grid = _Grid(
-        protocol=protocol if isinstance(protocol, str) else protocol._name,
-        sizes=texts(n, "n"),
-        biases=texts(bias, "the bias"),
-        init=[(name, str(count)) for name, count in named_counts(protocol, counts)],
-        params=lists,
-        literals=[(name, list(axis)) for name, axis in values.items()],
-        trials=trials,
-    )
-    rules = None if isinstance(protocol, str) else fingerprint(protocol)
-    return _Job(uuid.uuid4().hex, grid, stops, protocol, counts, values, rules)
+def _texts(values: Any, what: str) -> list[str]:
+    return [] if values is None else [amount(value, what) for value in _axis(values, what)]
 
 
-def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, on_row: Callable[[], object]) -> None:
-    waiting = iter(rows.pending())
+def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, show: Callable[[int, int], None]) -> Columns:
+    seed, job.is_former, pending = rows.open()
+    waiting, stored = iter(pending), itertools.count(1)
     running: dict[Future[bytes], tuple[int, int]] = {}
     ended: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
 
     def submit_more() -> bool:
         for point, trial in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
-            future = executor.submit(_run_trial, job, point, trial, rows.seed)
+            future = executor.submit(_run_trial, job, point, trial, seed)
             running[future] = point, trial
             future.add_done_callback(ended.put)
             if not ended.empty():
@@ -210,7 +136,7 @@ def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, on_row: Callable
         except queue.Empty:
             return
         rows.add(*running.pop(future), future.result())
-        on_row()
+        show(next(stored), len(pending))
 
     try:
         while submit_more():
@@ -221,9 +147,13 @@ def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, on_row: Callable
         with _plans_lock:
             if job.token in _plans:
                 _plans.pop(job.token).interrupt()
-        for future in finished:
-            if future.exception() is None:
-                rows.add(*running[future], future.result())
+        try:
+            for future in finished:
+                if future.exception() is None:
+                    rows.add(*running[future], future.result())
+        finally:
+            columns = rows.close()
+    return columns
 
 
 def read_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
@@ -231,28 +161,17 @@ def read_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
     return _frame(_native.read_results(list(paths)))
 
 
-def _frame(csv: bytes) -> pd.DataFrame:
-    def read(**options: Any) -> pd.DataFrame:
-        frame: pd.DataFrame = pd.read_csv(io.BytesIO(csv), keep_default_na=False, na_values=[""], **options)
-        return frame
-
-    frame = read(dtype=dict.fromkeys([*_TEXT_COLUMNS, "interactions"], str))
-    # A count beyond 64 bits stays an exact Python integer.
-    frame["interactions"] = pd.Series([int(count) for count in frame["interactions"]])
-    if floats := [column for column, values in frame.items() if values.dtype == float]:
-        for column, cells in read(usecols=floats, dtype=str).items():
-            frame[column] = _numbers(cells)
-    if b"'" in csv:
-        # The file guards text that a spreadsheet would take for a formula.
-        for column, values in list(frame.items()):
-            guarded = [cell for cell in values.unique() if isinstance(cell, str) and cell[:2] in _GUARDED]
-            frame[column] = values.replace({cell: cell[1:] for cell in guarded}) if guarded else values
-    return frame.drop(columns=_BOOKKEEPING)
+def _frame(columns: Columns) -> pd.DataFrame:
+    return pd.DataFrame({name: _series(name, cells) for name, cells in columns})
 
 
-def _numbers(cells: pd.Series[Any]) -> pd.Series[Any]:
-    """Read by Python, since some releases of pandas get the last digit wrong. Large integers stay exact."""
-    values = cells.astype(object).astype(float)
-    if values.abs().max() >= 2**53 and cells.name != "parallel_time" and all(map(str.isdigit, cells.dropna())):
-        return pd.Series([int(cell) if isinstance(cell, str) else None for cell in cells], dtype=object)
-    return values
+def _series(name: str, cells: list[Any]) -> pd.Series[Any]:
+    series = pd.Series(cells, dtype=_TEXT if name in _TEXT_COLUMNS else None)
+    if (
+        series.dtype == float
+        and series.abs().max() >= 2**53
+        and all(type(cell) is int or cell != cell for cell in cells)
+    ):
+        # Large integers stay exact beside a gap.
+        return pd.Series([None if cell != cell else cell for cell in cells], dtype=object)
+    return series

@@ -14,6 +14,8 @@ from urllib.parse import quote
 
 import numpy as np
 
+from ._numbers import whole
+
 State = Hashable
 T = TypeVar("T")
 
@@ -43,6 +45,15 @@ def name_of(value: object) -> str:
         members = value.items() if isinstance(value, dict) else value
         return f"{{{';'.join(sorted(map(name_of, members)))}}}"
     return _object_name(value)
+
+
+def label_of(value: Any) -> int | str:
+    """How results show a value that Python has given to a parameter."""
+    if isinstance(value, (bool, np.bool_)):
+        return str(value).lower()
+    if isinstance(value, numbers.Real) and 0 <= float(value) < 2**63 and value % 1 == 0:
+        return whole(value, "a parameter")
+    return name_of(value)
 
 
 def _number_name(value: Any) -> str:

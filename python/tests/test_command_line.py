@@ -57,7 +57,7 @@ def result(text):
 def test_a_run_is_traced_by_a_field_and_resumes_from_its_checkpoint(command, tmp_path):
     line = "run mine.py:election -n 500 -p chance=0.5 --seed 1 --json"
     whole = result(command(line))
-    assert (whole["outputs"], whole["params"]) == ({"follower": 499, "leader": 1}, {"chance": "0.5"})
+    assert (whole["outputs"], whole["params"]) == ({"follower": 499, "leader": 1}, {"chance": 0.5, "oldest": 30})
     for _ in range(2):
         assert result(command(f"{line} --checkpoint run.json --trace t.csv --trace-by role")) == whole
     assert pd.read_csv(tmp_path / "t.csv").iloc[-1][["role", "count"]].tolist() == ["leader", 1]
@@ -81,7 +81,7 @@ def test_check_states_and_init(command):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("mine.py:rule -n 9", "the file has: election, duel, broken"),
+        ("mine.py:Agent -n 9", "the file has: election, duel, broken"),
         ("other.py:duel -n 9", "no such file"),
         ("mine.py:broken -n 9", "line 21: ZeroDivisionError"),
         ("mine.py:duel", "needs `n`"),

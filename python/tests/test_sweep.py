@@ -70,7 +70,7 @@ def test_executors_give_the_local_rows(make):
     with make(2) as executor:
         assert_same(pb.sweep(EPIDEMIC, **GRID, executor=executor), pb.sweep(EPIDEMIC, **GRID, threads=1))
         assert_same(pb.sweep("simple-majority", **BUILT_IN, executor=executor), pb.sweep("simple-majority", **BUILT_IN))
-        with pytest.raises(TypeError, match="chance"):
+        with pytest.raises(ValueError, match="needs the parameter `chance`"):
             pb.sweep(EPIDEMIC, n=10, executor=executor)
 
 

@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use popbatch_state_compiler::syntax::{Decimal, size};
 
-use super::output;
+use super::interrupt;
 use crate::error::{Error, Result};
-use crate::model::{Instance, Request, initial_counts};
-use crate::protocols::{Catalogue, Purpose};
-use crate::trial::{Options, Target};
+use crate::library::{Stopping, Trial};
+use crate::protocols::Catalogue;
 
 /// A protocol and its inputs.
 #[derive(clap::Args)]
@@ -18,8 +17,8 @@ pub(super) struct ProtocolArgs {
     /// The number of agents, such as 1000000, 1e6, 10^6, 2^20 or 1_000_000
     #[arg(short, alias = "n", allow_hyphen_values = true)]
     pub n: Option<String>,
-    /// The majority's lead in agents, raised by one if its parity differs from n's [default: 1]
-    #[arg(long, value_name = "A", allow_hyphen_values = true)]
+    /// The first opinion's lead in agents, raised by one if its parity differs from n's [default: 1]
+    #[arg(long, value_name = "LEAD", allow_hyphen_values = true)]
     bias: Option<String>,
     /// Initial counts in place of the protocol's own start, such as A=600,B=400 or A=60%,B=rest
     #[arg(long, value_name = "STATE=COUNT,...", value_delimiter = ',', value_parser = state_count, allow_hyphen_values = true)]
@@ -30,50 +29,43 @@ pub(super) struct ProtocolArgs {
 }
 
 impl ProtocolArgs {
-    pub fn request(self) -> Result<Request> {
+    pub fn trial(self, catalogue: &Catalogue) -> Result<Trial> {
         let n = self.n.as_deref().map(size::parse).transpose().map_err(|why| {
             let is_many = self.n.as_ref().is_some_and(|n| n.contains(".."));
             let hint = if is_many { "; only `sweep` and `check --all-inputs` take a range" } else { "" };
             Error::input(format!("invalid value for -n: {why}{hint}"))
         })?;
-        Ok(Request {
-            protocol: self.protocol,
-            n,
-            bias: self.bias,
-            init: initial_counts(&self.init, n)?,
-            params: self.params,
-        })
-    }
-
-    /// The protocol with these inputs, after telling the user of its warnings.
-    pub fn instance(self, catalogue: &Catalogue, purpose: Purpose) -> Result<Instance> {
-        catalogue
-            .instantiate(&self.request()?, purpose)
-            .inspect(|instance| instance.warnings.iter().for_each(output::warn))
+        let mut trial = Trial::within(catalogue.clone(), self.protocol).interrupt(interrupt::flag());
+        trial = n.into_iter().fold(trial, Trial::n);
+        trial = self.bias.into_iter().fold(trial, Trial::bias_formula);
+        trial = self.init.into_iter().fold(trial, |trial, (state, amount)| trial.init_formula(state, amount));
+        Ok(self.params.into_iter().fold(trial, |trial, (key, value)| trial.param(key, value)))
     }
 }
 
 /// When each trial stops, and what it reports.
 #[derive(clap::Args)]
 pub(super) struct StopArgs {
-    /// Stop at time=T, interactions=K, silent, consensus, end or count(FIELD=VALUE)>=K; if repeated, at the first [default: end]
+    /// Stop at time=T, interactions=K, silent, consensus, end, or a condition such as count(A)>=K or count(A)>count(B); if repeated, at the first [default: end]
     #[arg(long, value_name = "WHEN")]
-    until: Vec<Target>,
-    /// Stop at the first error bit or an empty junta, instead of waiting for the slow backup
+    until: Vec<String>,
+    /// Stop as soon as a fast protocol gives up, instead of waiting for its slow backup
     #[arg(long)]
     stop_on_fallback: bool,
-    /// Also report these of the protocol's quantities, such as junta, hours, rounds or convergence, or all
+    /// Also report these of the protocol's quantities, such as convergence, or all
     #[arg(long = "measure", value_name = "NAME,...")]
     measures: Option<String>,
 }
 
 impl StopArgs {
-    pub fn options(self) -> Options {
-        Options {
-            until: self.until,
-            stop_on_fallback: self.stop_on_fallback,
-            measures: self.measures.unwrap_or_default().as_str().into(),
-            ..Options::default()
+    pub fn stopping(self) -> Stopping {
+        let Self { until, stop_on_fallback, measures } = self;
+        Stopping {
+            until,
+            stop_on_fallback,
+            measures: measures.unwrap_or_default(),
+            time_limit: None,
+            interrupt: Some(interrupt::flag()),
         }
     }
 }

@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use clap::builder::styling::{AnsiColor, Style};
 
 use crate::error::{Error, Result};
-use crate::model::Instance;
 
 /// Why a trial may have no interaction.
 pub(super) const OVER_AT_START: &str = "no rule applies to the initial counts, or a stop condition already holds; check the names in the rules and the start";
@@ -44,28 +43,4 @@ fn tell(label: &str, style: Style, message: impl Display) {
     let style = style.bold();
     // A closed standard error must not cost the user a result.
     let _ = anstream::stderr().write_all(format!("{style}{label}:{style:#} {message}\n").as_bytes());
-}
-
-/// An integer with commas between its thousands.
-pub(super) fn grouped(number: impl Into<u128>) -> String {
-    let digits = number.into().to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    groups.join(",")
-}
-
-/// One line with the protocol and its resolved inputs.
-pub(super) fn describe(instance: &Instance) -> String {
-    let mut parts = vec![format!("n = {}", grouped(instance.n))];
-    parts.extend(instance.bias.map(|bias| format!("bias = {}", grouped(bias))));
-    parts.extend(instance.params.iter().map(|(key, value)| format!("{key} = {value}")));
-    format!("{}: {}", instance.protocol, parts.join(", "))
-}
-
-/// A real number to at least five significant digits.
-pub(super) fn real(number: f64) -> String {
-    match number.abs() {
-        0.0 => "0".into(),
-        size @ 1e-3..1e9 => format!("{number:.*}", (4.0 - size.log10().floor()).max(0.0) as usize),
-        _ => format!("{number:.4e}"),
-    }
 }

@@ -7,12 +7,10 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output;
 use crate::error::Result;
+use crate::library::Event;
 
 /// The bar's positions.
 const STEPS: f64 = 10_000.0;
-
-/// How often a caller should bother to update the bar.
-pub(super) const REFRESH: Duration = Duration::from_millis(100);
 
 /// A line with the time spent, a bar and the time left where the share done is known, and a message.
 pub(super) struct Progress {
@@ -44,6 +42,19 @@ impl Progress {
         self.bar.set_style(style("{elapsed:>3} [{bar:16.cyan}] {wide_msg}"));
         self.bar.update(|state| state.set_pos((done * STEPS) as u64));
         self.bar.set_message(format!("{left}{message}"));
+    }
+
+    /// Shows a note, a warning or progress. Any other event is for the command itself.
+    pub fn show(&self, event: Event) {
+        match event {
+            Event::Note(note) => self.bar.suspend(|| output::note(note)),
+            Event::Warning(warning) => self.warn(warning),
+            Event::Progress(status) if !self.is_hidden() => {
+                let (done, message) = status();
+                self.set(done, message);
+            }
+            _ => {}
+        }
     }
 
     /// Prints on standard output, above the bar.

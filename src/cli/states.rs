@@ -3,11 +3,12 @@
 use popbatch_state_compiler::DENSE_STATES;
 
 use super::args::{self, ProtocolArgs};
-use super::output::{self, grouped};
+use super::output;
 use crate::error::Result;
 use crate::exact::states::{DEFAULT_BUDGET, MAX_STATES, Reachable, Rule};
-use crate::model::{Instance, to_json};
-use crate::protocols::{Catalogue, Purpose};
+use crate::library::States;
+use crate::model::grouped;
+use crate::protocols::Catalogue;
 
 /// The readable form lists states and rules up to this many states. JSON does so up to `DENSE_STATES`.
 const LISTED_STATES: usize = 32;
@@ -25,12 +26,12 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let instance = args.protocol.instance(catalogue, Purpose::States)?;
-    let found = Reachable::search(&instance, args.budget)?;
-    output::print(if args.json { to_json(&found) } else { to_lines(&instance, &found).join("\n") })
+    let states = args.protocol.trial(catalogue)?.states(Some(args.budget))?;
+    states.warnings.iter().for_each(output::warn);
+    output::print(if args.json { states.to_json() } else { to_lines(&states).join("\n") })
 }
 
-fn to_lines(instance: &Instance, found: &Reachable) -> Vec<String> {
+fn to_lines(States { found, inputs, .. }: &States) -> Vec<String> {
     let count = found.states;
     let (states, pairs) = (grouped(count as u64), grouped(found.pairs_tried));
     let reach = if found.complete {
@@ -40,13 +41,13 @@ fn to_lines(instance: &Instance, found: &Reachable) -> Vec<String> {
     } else {
         format!("at least {states} reachable; the search stopped at its --budget of {pairs} pairs")
     };
-    let kind = if instance.is_dense() {
+    let kind = if found.table == "dense" {
         "dense: every pair is tabulated before the run"
     } else {
         "live: a pair is tabulated when it first meets, and states that have died out are dropped"
     };
     let fields = [&["state".into(), "output".into()], &found.fields[..]].concat().join(", ");
-    let mut lines = vec![output::describe(instance), format!("  states  {reach}"), format!("  fields  {fields}")];
+    let mut lines = vec![inputs.clone(), format!("  states  {reach}"), format!("  fields  {fields}")];
     lines.push(format!("  table   {kind}"));
     let Reachable {
         table_bytes: Some(bytes),

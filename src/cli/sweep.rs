@@ -2,20 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use popbatch_state_compiler::syntax::size;
 
 use super::args::{self, StopArgs};
-use super::progress::{Progress, REFRESH};
+use super::progress::Progress;
 use super::{interrupt, output};
 use crate::error::{Error, Result};
+use crate::library::{Event, Stopping, Sweep};
 use crate::model::{Outcome, counted};
-use crate::protocols::{Catalogue, Purpose};
-use crate::results::Row;
-use crate::sweep::{Event, Grid, Plan, Session, Shard, Task};
-use crate::trial::{self, Options};
+use crate::protocols::Catalogue;
 
 /// How often progress is reported where there is no terminal, as in a batch job's log.
 const LOG_INTERVAL: Duration = Duration::from_secs(60);
@@ -23,8 +20,8 @@ const LOG_INTERVAL: Duration = Duration::from_secs(60);
 #[derive(clap::Args)]
 #[command(after_help = "\
 Lists:        100,1e4,2^20
-Ranges:       1e4..1e10 (by factors of 10), 2^8..2^20, 1..8, 2..256:x4, 1e3..1e6:x10^0.5, 100..900:+200
-Expressions:  's=n^0.25', 's=loglog(n)', 'junta_size=sqrt(n)', rounded down
+Ranges:       1e4..1e10 (by factors of 10), 2^8..2^20, 1..8, 2..256:x4, 1e3..1e6:x10^0.5, 100..900:+200, 0.1..0.5:+0.1
+Formulas:     'k=n^0.25', 'k=loglog(n)', 'p=1/n'; a whole parameter is rounded down
 
 The same command again runs only the trials that the file lacks.")]
 pub(super) struct Args {
@@ -33,8 +30,8 @@ pub(super) struct Args {
     /// The numbers of agents
     #[arg(short = 'n', alias = "n", value_name = "N,N,...", allow_hyphen_values = true)]
     sizes: Vec<String>,
-    /// The majority's leads, each raised by one if its parity differs from n's [default: 1]
-    #[arg(long = "bias", value_name = "A,...", allow_hyphen_values = true)]
+    /// The first opinion's leads, each raised by one if its parity differs from n's [default: 1]
+    #[arg(long = "bias", value_name = "LEAD,...", allow_hyphen_values = true)]
     biases: Vec<String>,
     /// Initial counts in place of the protocol's own start, such as A=600,B=400 or A=60%,B=rest
     #[arg(long, value_name = "STATE=COUNT,...", value_delimiter = ',', value_parser = args::state_count, allow_hyphen_values = true)]
@@ -53,7 +50,7 @@ pub(super) struct Args {
     out: PathBuf,
     /// Run only part I of K, counted from 0; the parts are about equal in work
     #[arg(long, value_name = "I/K", requires = "seed")]
-    shard: Option<Shard>,
+    shard: Option<String>,
     #[command(flatten)]
     stop: StopArgs,
     /// Cut each trial off after this wall time, such as 90s, 15m or 2h; a later sweep with more time runs it again
@@ -65,51 +62,56 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let Args { protocol, sizes, biases, init, params, trials, out, .. } = args;
-    let options = Options { time_limit: args.time_limit, interrupt: Some(interrupt::flag()), ..args.stop.options() };
-    let grid = Grid { protocol, sizes, biases, init, params, trials, ..Grid::default() };
-    let instantiate = catalogue.instantiator();
-    let plan = Arc::new(Plan::new(&grid, &options, &|request| instantiate(request, Purpose::Run))?);
-    trial::thread_count(args.threads)?;
-    let mut session = Session::open(Arc::clone(&plan), args.seed, args.shard, Some(&out))?;
-    interrupt::catch();
-    output::note(plan.describe());
-    let (seed, total, pending) = (session.seed, session.tasks.len(), session.pending.len());
-    session.notes.iter().for_each(output::note);
-    if args.seed.is_none() {
-        output::note(format_args!("the sweep's seed is {seed}"));
-    }
-    if pending > 0 && !session.stored().is_empty() && session.stored().iter().all(|row| row.sweep_seed != Some(seed)) {
-        output::note(format_args!("the file's trials have another --seed than {seed}; the new ones are added to them"));
-    }
+    let mut sweep = Sweep::within(catalogue.clone(), args.protocol).trials(args.trials).out(&args.out);
+    sweep = args.sizes.into_iter().fold(sweep, Sweep::sizes);
+    sweep = args.biases.into_iter().fold(sweep, Sweep::biases);
+    sweep = args.init.into_iter().fold(sweep, |sweep, (state, amount)| sweep.init_formula(state, amount));
+    sweep = args.params.into_iter().fold(sweep, |sweep, (key, list)| sweep.param(key, list));
+    sweep.stopping = Stopping { time_limit: args.time_limit, ..args.stop.stopping() };
+    (sweep.seed, sweep.shard, sweep.threads) = (args.seed, args.shard, args.threads);
 
-    let mut tally = Tally::new(&plan, &session.pending);
-    session.run(args.threads, |event| {
+    let (bar, mut tally, started) = (Progress::new(), Tally::default(), Instant::now());
+    let mut logged = started;
+    let result = sweep.run_observed(|event| {
         match event {
-            Event::Finished(task, row) => tally.count(*task, row),
-            Event::Fallback(task, warning) => tally.warn_of_fallback(*task, warning),
-            Event::Tick => {}
+            Event::Started { summary, seed, trials } => {
+                interrupt::catch();
+                tally.trials = trials as usize;
+                output::note(summary);
+                args.seed.is_none().then(|| output::note(format_args!("the sweep's seed is {seed}")));
+            }
+            Event::Row(row) => {
+                *tally.outcomes.entry(row.outcome()).or_default() += 1;
+                tally.fell_back += usize::from(row.fell_back());
+                tally.over_at_start += usize::from(row.interactions() == 0 && row.0.time_limit.is_none());
+            }
+            Event::Fallback { n, trial, warning } if n > tally.warned_at => {
+                tally.warned_at = n;
+                bar.warn(format_args!("{trial}: {warning}; --stop-on-fallback or --time-limit ends such trials early"));
+            }
+            Event::Progress(status) if !bar.is_hidden() => bar.set(status().0, tally.so_far()),
+            Event::Progress(status) if logged.elapsed() >= LOG_INTERVAL => {
+                logged = Instant::now();
+                let left = Duration::try_from_secs_f64(
+                    started.elapsed().as_secs_f64() * (1.0 / status().0.unwrap_or(0.0) - 1.0),
+                );
+                let left = left.map(|left| format!(", {} left", indicatif::HumanDuration(left)));
+                output::note(format_args!("{}{}", tally.so_far(), left.unwrap_or_default()));
+            }
+            other => bar.show(other),
         }
-        tally.show();
         Ok(())
     })?;
-    session.close()?;
+    drop(bar);
 
-    let (unstarted, (ran, outcomes)) = (tally.over_at_start, tally.finish());
-    if unstarted > 0 {
-        output::warn(format_args!(
-            "{} ended before the first interaction: {}",
-            counted(unstarted, "trial"),
-            output::OVER_AT_START
-        ));
+    if tally.over_at_start > 0 {
+        let trials = counted(tally.over_at_start, "trial");
+        output::warn(format_args!("{trials} ended before the first interaction: {}", output::OVER_AT_START));
     }
-    output::print(format_args!(
-        "{}: {} run{outcomes}, {} already there",
-        out.display(),
-        counted(ran, "trial"),
-        total - pending
-    ))?;
-    match pending - ran {
+    let (out, ran) = (args.out.display(), tally.ran());
+    let there = result.rows().count().saturating_sub(ran);
+    output::print(format_args!("{out}: {} run{}, {there} already there", counted(ran, "trial"), tally.outcomes()))?;
+    match tally.trials - ran {
         0 => Ok(()),
         left => {
             Err(Error::system(format!("interrupted with {} to go; the same command resumes", counted(left, "trial"))))
@@ -118,86 +120,28 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
 }
 
 /// What has been done so far, for the progress bar and the summary.
-struct Tally<'a> {
-    plan: &'a Plan,
-    progress: Progress,
+#[derive(Default)]
+struct Tally {
     trials: usize,
-    cost: f64,
-    cost_done: f64,
     outcomes: BTreeMap<Outcome, usize>,
     fell_back: usize,
     over_at_start: usize,
     /// The largest size at which a fallback has been warned of.
     warned_at: u64,
-    started: Instant,
-    shown: Instant,
 }
 
-impl<'a> Tally<'a> {
-    fn new(plan: &'a Plan, pending: &[Task]) -> Self {
-        Self {
-            plan,
-            progress: Progress::new(),
-            trials: pending.len(),
-            cost: pending.iter().map(|&task| plan.cost(task) as f64).sum(),
-            cost_done: 0.0,
-            outcomes: BTreeMap::new(),
-            fell_back: 0,
-            over_at_start: 0,
-            warned_at: 0,
-            started: Instant::now(),
-            shown: Instant::now(),
-        }
-    }
-
-    fn count(&mut self, task: Task, row: &Row) {
-        self.cost_done += self.plan.cost(task) as f64;
-        *self.outcomes.entry(row.outcome).or_default() += 1;
-        self.fell_back += usize::from(row.fell_back);
-        self.over_at_start += usize::from(row.interactions == 0 && row.time_limit.is_none());
-    }
-
-    fn warn_of_fallback(&mut self, task: Task, fallback: impl std::fmt::Display) {
-        let inputs = self.plan.inputs(task);
-        if inputs.n > self.warned_at {
-            self.warned_at = inputs.n;
-            let remedy = "--stop-on-fallback or --time-limit ends such trials early";
-            self.progress.warn(format_args!("{inputs} trial={}: {fallback}; {remedy}", task.trial));
-        }
-    }
-
-    fn show(&mut self) {
-        if self.shown.elapsed() < if self.progress.is_hidden() { LOG_INTERVAL } else { REFRESH } {
-            return;
-        }
-        self.shown = Instant::now();
-        let message = format!("{} of {}{}", self.ran(), counted(self.trials, "trial"), self.outcomes());
-        if self.progress.is_hidden() {
-            let left = self.started.elapsed().as_secs_f64() * (self.cost / self.cost_done - 1.0);
-            let left =
-                Duration::try_from_secs_f64(left).map(|left| format!(", {} left", indicatif::HumanDuration(left)));
-            output::note(format_args!("{message}{}", left.unwrap_or_default()));
-        } else {
-            self.progress.set(Some(self.cost_done / self.cost), message);
-        }
-    }
-
+impl Tally {
     fn ran(&self) -> usize {
         self.outcomes.values().sum()
     }
 
-    fn outcomes(&self) -> String {
-        let outcomes = self.outcomes.iter().map(|(outcome, count)| format!("{count} {outcome}"));
-        let fell_back = if self.fell_back > 0 { format!("; {} fell back", self.fell_back) } else { String::new() };
-        if self.ran() == 0 {
-            String::new()
-        } else {
-            format!(" ({}{fell_back})", outcomes.collect::<Vec<_>>().join(", "))
-        }
+    fn so_far(&self) -> String {
+        format!("{} of {}{}", self.ran(), counted(self.trials, "trial"), self.outcomes())
     }
 
-    /// Takes the bar off the screen.
-    fn finish(self) -> (usize, String) {
-        (self.ran(), self.outcomes())
+    fn outcomes(&self) -> String {
+        let outcomes: Vec<_> = self.outcomes.iter().map(|(outcome, count)| format!("{count} {outcome}")).collect();
+        let fell_back = if self.fell_back > 0 { format!("; {} fell back", self.fell_back) } else { String::new() };
+        if outcomes.is_empty() { String::new() } else { format!(" ({}{fell_back})", outcomes.join(", ")) }
     }
 }

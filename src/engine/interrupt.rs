@@ -1,14 +1,10 @@
 //! Lets a long epoch be given up. Nothing has then changed, and the same epoch is drawn if the run goes on.
 
-use std::sync::Arc;
+pub(super) use popbatch_state_compiler::Interrupted;
+use popbatch_state_compiler::ShouldInterrupt;
 
 /// The cells or steps between two checks for an interrupt, which take a few milliseconds.
 const WORK_PER_POLL: usize = 1 << 18;
-
-/// Says whether to interrupt.
-pub(crate) type ShouldInterrupt = Arc<dyn Fn() -> bool + Send + Sync>;
-
-pub(super) struct Interrupted;
 
 #[derive(Default)]
 pub(super) struct Interrupt {

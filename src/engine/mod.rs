@@ -12,7 +12,7 @@ mod skip;
 mod sparse;
 mod watch;
 
-use popbatch_state_compiler::{RuleError, Table};
+use popbatch_state_compiler::{RuleError, ShouldInterrupt, Table};
 use rand::{RngExt, SeedableRng};
 
 use crate::error::Error;
@@ -20,13 +20,12 @@ use crate::sampling::{Rng, real};
 use countdown::Countdown;
 use epoch::Epoch;
 use interrupt::Interrupt;
-pub(crate) use interrupt::ShouldInterrupt;
 pub use plan::Regime;
 use plan::{Method, Plan, Prepared, Terms};
 use population::{Group, Population};
 use single::Single;
-pub(crate) use watch::Goal;
 use watch::Watch;
+pub(crate) use watch::{Census, Goal, census};
 
 /// The largest population.
 pub const MAX_POPULATION: u64 = popbatch_state_compiler::MAX_POPULATION;
@@ -101,6 +100,8 @@ pub(crate) struct Engine {
     settled: Option<Seed>,
     /// Whether an epoch was given up. Drawing another in its place would favour the epochs that are quickly done.
     is_within_epoch: bool,
+    /// The null interactions that the last move skipped, if it did.
+    skipped: Option<skip::Wait>,
 }
 
 type Outcome = Result<Option<Stop>, RuleError>;
@@ -132,6 +133,7 @@ impl Engine {
             work: 0.0,
             settled: Some(seed),
             is_within_epoch: false,
+            skipped: None,
         }
     }
 
@@ -172,6 +174,7 @@ impl Engine {
 
     /// Needs a current ranking, and leaves it and the survey current.
     fn make_plan(&mut self, table: &mut Table) -> Result<Plan, RuleError> {
+        self.skipped = None;
         let core = &mut self.core;
         if core.population.compact(table) {
             core.watch.forget_numbers();
@@ -199,8 +202,10 @@ impl Engine {
         let up_to = |end: u128| end.saturating_sub(self.core.interactions).clamp(1, 1 << 60) as u64;
         let (budget, until_pause) = (up_to(limit), up_to(pause));
         let slice = plan.units.min((WORK_PER_ADVANCE / plan.unit_cost) as u64 + 1);
+        self.skipped = None;
         let made = match plan.method {
             Method::Silent => {
+                self.skipped = Some((self.core.interactions, None));
                 plan.units = 0;
                 self.core.interactions = self.limit.unwrap_or(self.core.interactions);
                 return Ok(Some(if self.limit.is_some() { Stop::Limit } else { Stop::Stuck }));
@@ -213,6 +218,7 @@ impl Engine {
                 self.arm(table, plan);
                 let (mut left, bounds) = (slice, skip::Bounds { pause, limit, max_activity });
                 let paused = self.prepared.skip.run(&mut self.core, table, &mut left, bounds) == skip::Exit::Paused;
+                self.skipped = paused.then_some(self.prepared.skip.last_wait);
                 if paused && !table.has_failed() { slice - left } else { plan.units }
             }
             Method::Sparse => {
@@ -320,6 +326,17 @@ impl Engine {
     pub fn occupied(&self) -> Vec<Group> {
         let population = &self.core.population;
         self.single.groups().map_or_else(|| population.occupied(), |groups| population.merge(groups))
+    }
+
+    /// The counts after so many `interactions`, if these fall among the null interactions that were skipped last.
+    pub fn occupied_at(&self, interactions: u128) -> Option<Vec<Group>> {
+        let (_, change) = self.skipped.filter(|&(since, _)| (since..self.core.interactions).contains(&interactions))?;
+        let mut groups = self.occupied();
+        if let Some([from, to]) = change {
+            groups.iter_mut().for_each(|group| group.1 -= u64::from(group.0 == to.0) + u64::from(group.0 == to.1));
+            groups.extend([(from.0, 1), (from.1, 1)]);
+        }
+        Some(self.core.population.merge(groups.into_iter()))
     }
 
     pub fn force(&mut self, regime: Regime) {

@@ -57,7 +57,11 @@ pub(super) struct Skip {
     /// By state number.
     row_of: Vec<u32>,
     max_rows: usize,
+    pub last_wait: Wait,
 }
+
+/// When some null interactions began, and the states before and after the change that ended them, if one did.
+pub(super) type Wait = (u128, Option<[(Id, Id); 2]>);
 
 impl Skip {
     /// Starts from a current ranking.
@@ -88,6 +92,7 @@ impl Skip {
                 return Exit::Over;
             }
             let wait = geometric(&mut core.rng, total * per_pair);
+            self.last_wait = (core.interactions, None);
             if wait >= bounds.limit - core.interactions {
                 core.interactions = bounds.limit;
                 return Exit::Paused;
@@ -138,6 +143,7 @@ impl Skip {
                 pick(changing, point)
             }
         };
+        self.last_wait.1 = Some([(a, b), (x, y)]);
         let rows = [self.relocate(core, table, initiator, x), self.relocate(core, table, responder, y)];
         core.countdown.record(&core.watch, (a, b), (x, y));
         for row in rows {

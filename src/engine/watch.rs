@@ -4,18 +4,36 @@
 //! number of agents in blocking states has fallen by its distance. A regime stops at the very interaction at which
 //! that happens, and the conditions are then surveyed again.
 
-use popbatch_state_compiler::{Id, Table};
+use std::sync::Arc;
+
+use popbatch_state_compiler::{Id, Interner, Table};
 
 use super::population::Population;
 use super::rule::scan_active;
 
+/// The number of agents with each label that some agent has.
+pub(crate) type Census = [(Option<i64>, u64)];
+
 /// A condition on the agents that have a label. The label has the same index as the goal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone)]
 pub(crate) enum Goal {
     Silent,
     AtMost(u64),
     AtLeast(u64),
     Agree,
+    /// Gives a number of agents that must change their label before the condition holds, or 0 if it holds now.
+    Distance(Arc<dyn Fn(&Census) -> u64 + Send + Sync>),
+}
+
+/// Adds up the counts by label. They keep their order, since a label's own value may depend on other runs.
+pub(crate) fn census(labelled: impl Iterator<Item = (Option<i64>, u64)>) -> Box<Census> {
+    let (mut places, mut census) = (Interner::default(), Vec::new());
+    for (label, count) in labelled {
+        let place = places.intern(label) as usize;
+        census.resize(places.values().len(), (label, 0));
+        census[place].1 += count;
+    }
+    census.into()
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -101,6 +119,12 @@ impl Watch {
                     let holders = having(leading);
                     block(leading, true, holders);
                     leading.is_some() && block(leading, false, size - holders)
+                }
+                Goal::Distance(ref distance) => {
+                    // If so many agents in all must leave their labels, some label must lose its share of them.
+                    let census = census(ranked.iter().map(|g| (labels[g.0 as usize], g.1)));
+                    let share = distance(&census).div_ceil(census.len() as u64);
+                    census.iter().any(|&(value, _)| block(value, true, share))
                 }
                 Goal::Silent => !self.block_silence(table, population),
             }

@@ -6,7 +6,7 @@ use super::chain::{Chain, Move};
 use super::report::{Incomplete, Phase, Progress};
 use super::store::Node;
 use crate::error::{Error, Result};
-use crate::model::{AnyModel, AnyState, End, Instance, Numbered, Outcome};
+use crate::model::{AnyState, End, Instance, Numbered, Outcome, failure};
 
 /// The room for packed configurations, for each configuration of the budget. It is never less than [`MIN_BYTES`].
 const BYTES_EACH: usize = 40;
@@ -32,7 +32,7 @@ pub(super) enum Halt {
 
 impl From<Error> for Halt {
     fn from(error: Error) -> Self {
-        Self::Failed(error)
+        if error.is_interrupt() { Self::Interrupted } else { Self::Failed(error) }
     }
 }
 
@@ -66,7 +66,7 @@ pub(super) struct Graph<'a> {
     pub ends: Vec<End<AnyState>>,
     pub phase: Phase,
     pub cut: Cut,
-    model: &'a dyn AnyModel,
+    instance: &'a Instance,
     /// By state, the number of its output.
     outputs: Vec<Id>,
     output_names: Interner<String>,
@@ -81,13 +81,13 @@ pub(super) struct Graph<'a> {
 
 impl<'a> Graph<'a> {
     pub fn new(instance: &'a Instance, cut: Cut, watch: &'a mut dyn FnMut(&Progress) -> bool) -> Result<Self> {
-        let (ends, (table, initial)) = (instance.ends(), instance.model.table(&instance.initial));
+        let (ends, (table, initial)) = (instance.ends(), instance.table());
         Ok(Self {
             chain: Chain::new(table, &initial)?,
             marks: Vec::new(),
             phase: Phase::Exploring,
             cut,
-            model: instance.model.as_ref(),
+            instance,
             outputs: Vec::new(),
             output_names: Interner::default(),
             labels: vec![Vec::new(); ends.len()],
@@ -125,7 +125,7 @@ impl<'a> Graph<'a> {
                 return Ok(Some(limit));
             }
             moves.clear();
-            let mut cut = self.cut_at(&counts, false);
+            let mut cut = self.cut_at(node, &counts, false);
             if cut.is_none() {
                 self.chain.moves(node, &mut moves)?;
                 self.learn_states();
@@ -133,7 +133,7 @@ impl<'a> Graph<'a> {
             targets_of(node, &moves, &mut targets);
             let silent = targets.is_empty() && cut.is_none();
             if silent {
-                cut = self.cut_at(&counts, true);
+                cut = self.cut_at(node, &counts, true);
             }
             let mut marks = Marks { silent, cut, flips: moves.iter().any(|step| self.flips(step)), ..Marks::default() };
             for index in (0..self.ends.len()).filter(|&index| self.holds(index, &counts, silent)) {
@@ -161,19 +161,20 @@ impl<'a> Graph<'a> {
     }
 
     /// As in a run, only the first ending that holds counts.
-    fn cut_at(&self, counts: &[(Id, u64)], silent: bool) -> Option<Outcome> {
+    fn cut_at(&self, node: Node, counts: &[(Id, u64)], silent: bool) -> Option<Outcome> {
         if self.cut == Cut::Nowhere {
             return None;
         }
         let first = (0..self.ends.len()).find(|&index| self.holds(index, counts, silent))?;
         let end = &self.ends[first];
-        (self.cut == Cut::AtEveryEnd || end.abandoned).then_some(end.outcome.unwrap_or(Outcome::Silent))
+        let judge = || self.instance.judge(&self.configuration(node));
+        (self.cut == Cut::AtEveryEnd || end.abandoned).then(|| end.outcome.unwrap_or_else(judge))
     }
 
     fn learn_states(&mut self) {
         for id in self.outputs.len()..self.chain.source().numbered() {
             let state = &self.chain.source().state(id as Id);
-            self.outputs.push(self.output_names.intern(self.model.output(state)));
+            self.outputs.push(self.output_names.intern(self.instance.model.output(state)));
             for (labels, ending) in self.labels.iter_mut().zip(&self.ends) {
                 labels.push((ending.condition.label)(state));
             }
@@ -221,6 +222,7 @@ impl<'a> Graph<'a> {
             return Ok(());
         }
         self.work = 0;
+        failure::or(Ok(()))?;
         let progress = Progress { phase: self.phase, found: self.found() as u64, explored: self.explored() as u64 };
         if self.watch.as_mut().is_none_or(|watch| watch(&progress)) { Ok(()) } else { Err(Halt::Interrupted) }
     }

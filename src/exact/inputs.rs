@@ -4,10 +4,9 @@ use serde::Serialize;
 
 use super::json::Named;
 use super::report::{Incomplete, Progress, Report};
-use super::search::check;
+use super::search::{check, is_declared};
 use crate::error::{Error, Result};
-use crate::model::{InputSpace, Instance, Pairs, Request};
-use crate::protocols::Purpose;
+use crate::model::{InputSpace, Instance, Pairs, Purpose, Request};
 
 /// The most inputs of one size.
 const MAX_INPUTS: usize = 1_000_000;
@@ -22,6 +21,8 @@ pub(crate) struct Survey {
     pub configurations: u64,
     /// Whether some search stopped where a run would need a backup that was left out.
     pub has_fallbacks: bool,
+    /// What the user should know about the protocol and its inputs.
+    pub warnings: Vec<String>,
     /// The last input that was searched, which is the one that failed or got no verdict if any did.
     pub instance: Instance,
     pub report: Report,
@@ -56,13 +57,21 @@ impl Survey {
         sizes.sort_unstable();
         sizes.dedup();
         let first = |n| instantiate(&Request { n, ..request.clone() }, Purpose::Inputs);
+        let instance = first(sizes[0])?;
+        let mut warnings = instance.about.warnings.clone();
+        if instance.is_random && matches!(&instance.inputs, InputSpace::States { fixed, .. } if !fixed.is_empty()) {
+            warnings.push(
+                "the random start has states besides the `inputs`, and only one draw of their counts is checked".into(),
+            );
+        }
         let mut survey = Self {
+            warnings,
             sizes: Vec::new(),
             inputs: 0,
             without_answer: 0,
             configurations: 0,
             has_fallbacks: false,
-            instance: first(sizes[0])?,
+            instance,
             report: Report { exact: Some(true), ..Report::default() },
         };
         for n in sizes {
@@ -78,7 +87,7 @@ impl Survey {
                 }
                 for request in starts.requests(&Request { n: Some(first.n), ..request.clone() }) {
                     let instance = instantiate(&request, Purpose::Check)?;
-                    if needs_answer && instance.correct_output().is_none() {
+                    if needs_answer && !is_declared(&instance) {
                         unanswered += 1;
                     } else if survey.add(instance, budget, watch)? {
                         return Ok(survey);
@@ -134,12 +143,8 @@ impl Starts {
     fn of(instance: &Instance) -> Result<Self> {
         let (varied, fixed) = match &instance.inputs {
             InputSpace::OwnStart => (vec![String::new()], Vec::new()),
-            InputSpace::States(names) => {
-                let mut others = instance.named(&instance.initial).0;
-                others.retain(|(name, _)| !names.contains(name));
-                (names.clone(), others)
-            }
-            _ => (vec!["A".into(), "B".into()], Vec::new()),
+            InputSpace::States { varied, fixed } => (varied.clone(), fixed.clone()),
+            InputSpace::Biases => (vec![String::new(); 2], Vec::new()),
         };
         let agents = instance.n - fixed.iter().map(|held| held.1).sum::<u64>();
         let count: f64 = (1..varied.len()).map(|k| 1.0 + agents as f64 / k as f64).product();
@@ -159,8 +164,9 @@ impl Starts {
             InputSpace::OwnStart => Some(plain.clone()),
             InputSpace::Biases => (counts[0] > counts[1])
                 .then(|| Request { bias: Some((counts[0] - counts[1]).to_string()), ..plain.clone() }),
-            InputSpace::States(_) | InputSpace::Opinions => {
-                let init = self.varied.iter().cloned().zip(counts).chain(self.fixed.iter().cloned()).collect();
+            InputSpace::States { .. } => {
+                let counts = self.varied.iter().cloned().zip(counts).chain(self.fixed.iter().cloned());
+                let init = counts.map(|(name, count)| (name, count.to_string())).collect();
                 Some(Request { init, ..plain.clone() })
             }
         })

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Fate, Incomplete, Report, Schedule};
+use super::{Fate, Incomplete, Report, Schedule, is_declared};
 use crate::model::{Header, Instance, Outcome, Pairs};
 
 /// The most fates that are listed.
@@ -15,8 +15,10 @@ pub(crate) struct Named {
     pub(super) header: Header,
     pub configurations: u64,
     pub exact: Option<bool>,
-    incomplete: Option<Incomplete>,
+    pub incomplete: Option<Incomplete>,
     pub(super) answer: Option<String>,
+    /// Whether the protocol says what is right. If not, `exact` only says that all runs have one result.
+    pub declared: bool,
     lost: u64,
     fate_count: usize,
     fates: Vec<Chance>,
@@ -36,6 +38,7 @@ pub(crate) struct Named {
 enum NamedFate {
     Stable { outputs: Pairs<u64> },
     Unstable,
+    Goal { met: bool },
     Ended { outcome: Outcome },
 }
 
@@ -87,6 +90,7 @@ impl From<&Fate> for NamedFate {
         match fate {
             Fate::Stable(outputs) => Self::Stable { outputs: Pairs(outputs.clone()) },
             Fate::Unstable => Self::Unstable,
+            &Fate::Goal { is_met } => Self::Goal { met: is_met },
             &Fate::Ended(outcome) => Self::Ended { outcome },
         }
     }
@@ -114,6 +118,7 @@ impl Named {
             exact: report.exact,
             incomplete: report.incomplete,
             answer: instance.correct_output(),
+            declared: is_declared(instance),
             lost: report.lost,
             fate_count: report.fates.len(),
             fates: report.fates.iter().take(MAX_LISTED).map(chance).collect(),

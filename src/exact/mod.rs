@@ -14,6 +14,7 @@ mod report;
 mod search;
 pub(crate) mod states;
 mod store;
+pub(crate) mod summary;
 #[cfg(test)]
 mod tests;
 mod verdict;
@@ -22,4 +23,4 @@ pub(crate) use inputs::{NamedSurvey, Survey};
 #[cfg(test)]
 pub(crate) use law::{hitting_law, law_after};
 pub(crate) use report::{Fate, Incomplete, Interaction, Phase, Progress, Report, Schedule};
-pub(crate) use search::{DEFAULT_BUDGET, check};
+pub(crate) use search::{DEFAULT_BUDGET, check, is_declared};

@@ -14,7 +14,7 @@ pub(crate) struct Report {
     pub incomplete: Option<Incomplete>,
     /// Whether the goal is reached with probability 1. An incomplete search may still prove that it is not.
     pub exact: Option<bool>,
-    /// The right answer, a correct end or, for a protocol that declares neither, the stable result taken for one.
+    /// The right answer, the goal, a correct end or, for a protocol that declares none, the stable result taken for one.
     pub goal: Option<Fate>,
     /// How many configurations are proven to have lost the goal.
     pub lost: u64,
@@ -65,6 +65,8 @@ pub(crate) enum Fate {
     Stable(Vec<(String, u64)>),
     /// Outputs change for ever.
     Unstable,
+    /// The protocol's goal comes to hold for ever, or else fails again and again.
+    Goal { is_met: bool },
     /// The run ends with this outcome, and was followed no further.
     Ended(Outcome),
 }

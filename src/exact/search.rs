@@ -3,13 +3,21 @@
 use super::graph::{Cut, Graph, Halt};
 use super::report::{Incomplete, Progress, Report};
 use super::verdict::analyze;
+use crate::engine::Goal;
 use crate::error::{Error, Result};
-use crate::model::{Instance, Outcome};
+use crate::model::{Instance, Outcome, failure};
 
 /// The configurations that a check may find unless it is told otherwise. They fit in 4 GB.
 pub(crate) const DEFAULT_BUDGET: u64 = 25_000_000;
 
 const MAX_BUDGET: u64 = 1_000_000_000;
+
+/// Whether the protocol says what is right for this input: by an answer, by a goal, or by the outcome of an end.
+pub(crate) fn is_declared(instance: &Instance) -> bool {
+    instance.correct_output().is_some()
+        || instance.goal().is_some()
+        || instance.ends().iter().any(|end| end.outcome == Some(Outcome::Correct))
+}
 
 /// Searches the configurations that `instance` can reach, giving up on finding more than `budget`.
 ///
@@ -19,11 +27,19 @@ pub(crate) fn check(instance: &Instance, budget: u64, watch: &mut dyn FnMut(&Pro
         return Err(Error::input(format!("the budget must be from 1 to 10^9 configurations, not {budget}")));
     }
     let ends = instance.ends();
-    let is_judged_by_its_end =
-        instance.correct_output().is_none() && ends.iter().any(|ending| ending.outcome == Some(Outcome::Correct));
-    if !is_judged_by_its_end {
+    let has_goal = instance.goal().is_some();
+    if has_goal || instance.correct_output().is_some() || !is_declared(instance) {
         let lacks_backup = ends.iter().any(|end| end.abandoned);
-        return search(instance, if lacks_backup { Cut::WhereAbandoned } else { Cut::Nowhere }, budget, watch);
+        let for_ever = search(instance, if lacks_backup { Cut::WhereAbandoned } else { Cut::Nowhere }, budget, watch)?;
+        // A goal must also hold where a stop condition ends the run early.
+        if has_goal
+            && for_ever.exact == Some(true)
+            && ends.iter().any(|end| !matches!(end.condition.goal, Goal::Silent))
+        {
+            let to_end = search(instance, Cut::AtEveryEnd, budget, watch)?;
+            return Ok(if to_end.exact == Some(true) { for_ever } else { to_end });
+        }
+        return Ok(for_ever);
     }
     let to_end = search(instance, Cut::AtEveryEnd, budget, watch)?;
     if to_end.certificates.claimed == 0 {
@@ -51,6 +67,7 @@ fn search(instance: &Instance, cut: Cut, budget: u64, watch: &mut dyn FnMut(&Pro
         report.incomplete = incomplete;
         analyze(instance, &mut graph, &mut report)
     });
+    failure::or(Ok(()))?;
     match done {
         Ok(()) => {}
         Err(Halt::Interrupted) => report = Report { incomplete: Some(Incomplete::Interrupted), ..Report::default() },

@@ -24,7 +24,7 @@ pub(crate) struct Reachable {
     pub complete: bool,
     pub pairs_tried: u64,
     pub fields: Vec<String>,
-    table: &'static str,
+    pub table: &'static str,
     /// From here on, all is `None` unless the states are all known and few enough for a dense table.
     pub table_bytes: Option<usize>,
     pub state_names: Option<Vec<String>>,
@@ -45,7 +45,7 @@ pub(crate) struct Rule {
 impl Reachable {
     /// Tries at most `budget` pairs.
     pub fn search(instance: &Instance, budget: u64) -> Result<Self> {
-        let (mut table, _) = instance.model.table(&instance.initial);
+        let (mut table, _) = instance.table();
         let (complete, pairs_tried) = explore(table.source_mut(), budget)?;
         let mut found = Self {
             header: instance.header(),

@@ -1,7 +1,8 @@
 //! Whether a protocol is exact.
 //!
 //! With probability 1, a run of a finite chain enters a bottom component and then makes every one of its interactions
-//! again and again. So the right answer is sure exactly if every bottom component has it and changes no output.
+//! again and again. So the right answer is sure exactly if every bottom component has it and changes no output, and a
+//! goal exactly if it holds in every configuration of each.
 
 use std::collections::BTreeMap;
 
@@ -19,12 +20,25 @@ use crate::model::{Instance, Outcome};
 /// The largest chain whose probabilities and times are solved for.
 const MAX_SOLVED: usize = 1_000_000;
 
+/// The work of asking whether a goal holds, in edges. It may be a call into Python.
+const WORK_OF_A_GOAL: usize = 1 << 16;
+
 /// Fills in all that can be told from the graph, as far as it was explored.
 pub(super) fn analyze(instance: &Instance, graph: &mut Graph, report: &mut Report) -> Result<(), Halt> {
     graph.phase = Phase::Judging;
     let components = Components::find(graph)?;
     let futures = components.futures(graph)?;
-    Analysis { instance, graph, components, futures }.write(report)
+    let mut is_met = None;
+    if let Some(goal) = instance.goal() {
+        let is_met = is_met.insert(vec![true; futures.len()]);
+        for component in (0..futures.len()).filter(|&component| futures[component].is_bottom) {
+            for &node in components.members(component) {
+                graph.tick(WORK_OF_A_GOAL)?;
+                is_met[component] = is_met[component] && goal.holds(&graph.configuration(node), false);
+            }
+        }
+    }
+    Analysis { instance, graph, components, futures, is_met, answer: instance.correct_output() }.write(report)
 }
 
 struct Analysis<'g, 'a> {
@@ -32,6 +46,9 @@ struct Analysis<'g, 'a> {
     graph: &'g mut Graph<'a>,
     components: Components,
     futures: Vec<Future>,
+    /// If there is a goal: for each bottom component, whether it holds throughout.
+    is_met: Option<Vec<bool>>,
+    answer: Option<String>,
 }
 
 impl Analysis<'_, '_> {
@@ -50,8 +67,9 @@ impl Analysis<'_, '_> {
             }
             self.graph.phase = Phase::Judging;
         }
-        report.goal = match self.instance.correct_output() {
+        report.goal = match self.answer.clone() {
             Some(output) => Some(Fate::Stable(vec![(output, self.instance.n)])),
+            None if self.is_met.is_some() => Some(Fate::Goal { is_met: true }),
             None if self.graph.cut == Cut::AtEveryEnd => Some(Fate::Ended(Outcome::Correct)),
             None => report.fates.iter().map(|(fate, _)| fate).find(|fate| matches!(fate, Fate::Stable(_))).cloned(),
         };
@@ -74,6 +92,11 @@ impl Analysis<'_, '_> {
         if let Some(outcome) = self.graph.marks[node as usize].cut {
             return Fate::Ended(outcome);
         }
+        let component = self.components.of(node).expect("the node is explored");
+        match self.is_met.as_ref().map(|is_met| is_met[component]) {
+            Some(is_met) if !is_met || self.answer.is_none() => return Fate::Goal { is_met },
+            _ => {}
+        }
         if self.future(node).flips {
             return Fate::Unstable;
         }
@@ -86,7 +109,9 @@ impl Analysis<'_, '_> {
 
     /// A configuration is lost if it can reach neither the goal nor anything unexplored.
     fn judge(&mut self, report: &mut Report) -> Result<(), Halt> {
-        let wins = |fate: &Fate| *fate == Fate::Ended(Outcome::Fallback) || Some(fate) == report.goal.as_ref();
+        let wins = |fate: &Fate| {
+            matches!(fate, Fate::Ended(Outcome::Fallback | Outcome::Correct)) || Some(fate) == report.goal.as_ref()
+        };
         if report.fates.iter().all(|(fate, _)| wins(fate)) {
             report.exact = report.incomplete.is_none().then_some(true);
             return Ok(());
@@ -124,7 +149,7 @@ impl Analysis<'_, '_> {
     }
 
     fn solve(&mut self, fates: &mut Interner<Fate>, report: &mut Report) -> Result<(), Halt> {
-        let is_settled = |future: Future| future.is_bottom || !future.flips && !future.is_cut;
+        let is_settled = |future: Future| future.is_bottom || !future.flips && !future.is_cut && self.is_met.is_none();
         let settled: Vec<bool> = self.nodes().map(|node| is_settled(self.future(node))).collect();
         let mut law = absorb(self.graph, &self.components, &self.futures, &settled)?;
         if let Some(law) = &law {
@@ -146,8 +171,9 @@ impl Analysis<'_, '_> {
         if let [(_, sure)] = &mut report.fates[..] {
             *sure = Some(1.0);
         }
-        report.stabilization =
-            law.interactions.filter(|_| fates.values().iter().all(|fate| matches!(fate, Fate::Stable(_))));
+        report.stabilization = law
+            .interactions
+            .filter(|_| self.is_met.is_none() && fates.values().iter().all(|fate| matches!(fate, Fate::Stable(_))));
     }
 
     fn end_law(&self, law: &Absorption) -> EndLaw {

@@ -1,11 +1,13 @@
 //! What can be found out about a protocol without running it.
 
-use super::Trial;
+use std::fmt;
+
+use super::event::{Listener, Pacer};
+use super::{Event, Trial};
 use crate::error::Result;
 use crate::exact::json::Named;
-use crate::exact::{self, states};
-use crate::model::{Outcome, to_json};
-use crate::protocols::Purpose;
+use crate::exact::{self, Phase, Survey, states, summary};
+use crate::model::{InputSpace, Outcome, Purpose, failure, grouped, to_json};
 
 impl Trial {
     /// Searches every schedule from this trial's start, as `popbatch check` does. Without [`Trial::n`], there are 3 agents.
@@ -15,9 +17,62 @@ impl Trial {
     /// # Errors
     /// If an option is invalid or a rule fails.
     pub fn check(&self, max_configurations: Option<u64>) -> Result<Check> {
-        let instance = self.instance(Purpose::Check)?;
-        let report = exact::check(&instance, max_configurations.unwrap_or(exact::DEFAULT_BUDGET), &mut |_| true)?;
-        Ok(Check(Named::new(&instance, &report)))
+        self.check_observed(max_configurations, |_| Ok(()))
+    }
+
+    /// Like [`Trial::check`], but tells `listen` of warnings and progress.
+    ///
+    /// # Errors
+    /// As for [`Trial::check`], and if `listen` fails.
+    pub fn check_observed(
+        &self,
+        max_configurations: Option<u64>,
+        mut listen: impl FnMut(Event) -> Result<()>,
+    ) -> Result<Check> {
+        let instance = self.instance(Purpose::Check, None, &mut listen)?;
+        if instance.is_random {
+            let remedy = if matches!(instance.inputs, InputSpace::States { .. }) {
+                "; --all-inputs tries every input"
+            } else {
+                ""
+            };
+            listen(Event::Warning(&format!("the protocol's start is random, and this checks only one{remedy}")))?;
+        }
+        let budget = max_configurations.unwrap_or(exact::DEFAULT_BUDGET);
+        let mut watch = self.watcher(budget, &mut listen);
+        let report = exact::check(&instance, budget, &mut |progress| watch(None, progress))?;
+        failure::or(Ok(Check(Named::new(&instance, &report), summary::of_check(&instance, &report))))
+    }
+
+    /// Reports on the search of the input with this index, and says whether to go on.
+    fn watcher<'a>(
+        &self,
+        budget: u64,
+        listen: Listener<'a>,
+    ) -> impl FnMut(Option<u64>, &exact::Progress) -> bool + use<'a> {
+        let (mut pacer, interrupt) = (Pacer::new(), self.stopping.interrupt());
+        move |input, progress| {
+            let describe = || {
+                let input = input.map_or(String::new(), |done| format!("input {}: ", grouped(done + 1)));
+                let (found, waiting) = (grouped(progress.found), grouped(progress.found - progress.explored));
+                (
+                    None,
+                    input
+                        + &match progress.phase {
+                            Phase::Exploring => format!(
+                                "{found} configurations found, {waiting} to explore (budget {})",
+                                grouped(budget)
+                            ),
+                            Phase::Judging => format!("judging {found} configurations"),
+                            Phase::Solving => format!(
+                                "solving for probabilities and times in {found} configurations (Ctrl-C skips this)"
+                            ),
+                        },
+                )
+            };
+            pacer.report(listen, &describe).map_err(failure::defer).is_ok()
+                && !interrupt.as_ref().is_some_and(|wanted| wanted())
+        }
     }
 
     /// Searches every input of each of `sizes`, as `popbatch check --all-inputs` does, up to the first that fails.
@@ -29,9 +84,29 @@ impl Trial {
         sizes: impl IntoIterator<Item = u64>,
         max_configurations: Option<u64>,
     ) -> Result<InputsCheck> {
+        self.check_all_inputs_observed(sizes, max_configurations, |_| Ok(()))
+    }
+
+    /// Like [`Trial::check_all_inputs`], but tells `listen` of warnings and progress.
+    ///
+    /// # Errors
+    /// As for [`Trial::check_all_inputs`], and if `listen` fails.
+    pub fn check_all_inputs_observed(
+        &self,
+        sizes: impl IntoIterator<Item = u64>,
+        max_configurations: Option<u64>,
+        mut listen: impl FnMut(Event) -> Result<()>,
+    ) -> Result<InputsCheck> {
         let (sizes, budget) = (Vec::from_iter(sizes), max_configurations.unwrap_or(exact::DEFAULT_BUDGET));
-        let instantiate = self.catalogue.instantiator();
-        Ok(InputsCheck(exact::Survey::run(&self.request, &sizes, &instantiate, budget, &mut |_, _| true)?.named()))
+        let (definition, interrupt) = (self.catalogue.find(&self.request.protocol)?, self.stopping.interrupt());
+        let instantiate = |request: &_, purpose| definition.instantiate(request, purpose, interrupt.as_ref());
+        let mut watch = self.watcher(budget, &mut listen);
+        let survey =
+            Survey::run(&self.request, &sizes, &instantiate, budget, &mut move |done, at| watch(Some(done), at));
+        let survey = failure::or(survey)?;
+        survey.warnings.iter().try_for_each(|warning| listen(Event::Warning(warning)))?;
+        let of_last = summary::of_check(&survey.instance, &survey.report);
+        failure::or(Ok(InputsCheck(survey.named(), summary::of_survey(&survey), of_last)))
     }
 
     /// Finds the states that this trial's start leads to, as `popbatch states` does.
@@ -41,20 +116,32 @@ impl Trial {
     /// # Errors
     /// If an option is invalid or a rule fails.
     pub fn states(&self, max_pairs: Option<u64>) -> Result<States> {
-        states::Reachable::search(&self.instance(Purpose::States)?, max_pairs.unwrap_or(states::DEFAULT_BUDGET))
-            .map(States)
+        let instance = self.instance(Purpose::States, None, &mut |_| Ok(()))?;
+        let found = failure::or(states::Reachable::search(&instance, max_pairs.unwrap_or(states::DEFAULT_BUDGET)))?;
+        Ok(States { found, inputs: instance.describe(), warnings: instance.about.warnings.clone() })
     }
 }
 
-/// What [`Trial::check`] has found.
+/// What [`Trial::check`] has found. `Display` gives what `popbatch check` prints.
 #[derive(Clone, Debug)]
-pub struct Check(Named);
+pub struct Check(pub(crate) Named, String);
+
+impl fmt::Display for Check {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.1)
+    }
+}
 
 impl Check {
     /// Whether the right answer is reached with probability 1, or `None` if the search gave up before it could tell.
-    /// For a protocol that declares no right answer, it only means that all runs come to one and the same result.
+    /// Unless [`Check::is_declared`], it only means that all runs come to one and the same result.
     pub fn exact(&self) -> Option<bool> {
         self.0.exact
+    }
+
+    /// Whether the protocol says what is right, by an answer or a goal.
+    pub fn is_declared(&self) -> bool {
+        self.0.declared
     }
 
     /// The configurations that were found.
@@ -87,9 +174,15 @@ impl Check {
     }
 }
 
-/// What [`Trial::check_all_inputs`] has found.
+/// What [`Trial::check_all_inputs`] has found. `Display` gives what `popbatch check --all-inputs` prints.
 #[derive(Clone, Debug)]
-pub struct InputsCheck(exact::NamedSurvey);
+pub struct InputsCheck(pub(crate) exact::NamedSurvey, String, String);
+
+impl fmt::Display for InputsCheck {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.1)
+    }
+}
 
 impl InputsCheck {
     /// Whether [`Check::exact`] holds for every input, or `None` if the search gave up on one.
@@ -109,7 +202,7 @@ impl InputsCheck {
 
     /// The check of that input.
     pub fn failure(&self) -> Option<Check> {
-        self.0.init.as_ref().map(|_| Check(self.0.check.clone()))
+        self.0.init.as_ref().map(|_| Check(self.0.check.clone(), self.2.clone()))
     }
 
     /// The object that `popbatch check --all-inputs --json` prints.
@@ -120,21 +213,25 @@ impl InputsCheck {
 
 /// What [`Trial::states`] has found.
 #[derive(Clone, Debug)]
-pub struct States(states::Reachable);
+pub struct States {
+    pub(crate) found: states::Reachable,
+    pub(crate) inputs: String,
+    pub(crate) warnings: Vec<String>,
+}
 
 impl States {
     /// The number of states, which is a lower bound unless [`States::is_complete`].
     pub fn count(&self) -> usize {
-        self.0.states
+        self.found.states
     }
 
     /// Whether there are no others.
     pub fn is_complete(&self) -> bool {
-        self.0.complete
+        self.found.complete
     }
 
     /// The object that `popbatch states --json` prints, which also has the names and rules of up to 256 states.
     pub fn to_json(&self) -> String {
-        to_json(&self.0)
+        to_json(&self.found)
     }
 }

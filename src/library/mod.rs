@@ -1,16 +1,22 @@
-//! What the command does, for a Rust program: builders that check their options when they run, and typed results.
+//! Every tool as a builder that checks its options when it runs. The command and the Python package are built on these.
 
 mod analysis;
+mod event;
 mod merge;
 #[cfg(feature = "report")]
 mod report;
+mod run;
+mod status;
+mod stopping;
 mod sweep;
 mod trial;
 
 pub use analysis::{Check, InputsCheck, States};
+pub use event::Event;
 pub use merge::merge;
 pub(crate) use merge::merge_unless;
 #[cfg(feature = "report")]
 pub use report::Report;
+pub(crate) use stopping::Stopping;
 pub use sweep::{Sweep, SweepResult, SweepRow};
 pub use trial::{Trial, TrialResult};

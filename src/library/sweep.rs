@@ -2,14 +2,17 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::event::{Listener, Pacer};
+use super::{Event, Stopping};
 use crate::error::Result;
 use crate::model::{Entry, Model, Outcome};
-use crate::protocols::{Catalogue, Purpose};
+use crate::protocols::Catalogue;
 use crate::results::{Row, Table};
 use crate::sweep::{Grid, Plan, Session};
-use crate::trial::Options;
+use crate::trial::{News, Update, thread_limit};
 
 /// Trials over a grid of inputs, with the options of `popbatch sweep`. It gives the same rows as that command.
 ///
@@ -24,26 +27,29 @@ use crate::trial::Options;
 #[must_use]
 pub struct Sweep {
     catalogue: Catalogue,
-    grid: Grid,
-    seed: Option<u64>,
-    until: Vec<String>,
-    options: Options,
-    out: Option<PathBuf>,
-    shard: Option<String>,
-    threads: Option<u64>,
+    pub(crate) grid: Grid,
+    pub(crate) stopping: Stopping,
+    pub(crate) seed: Option<u64>,
+    pub(crate) out: Option<PathBuf>,
+    pub(crate) shard: Option<String>,
+    pub(crate) threads: Option<u64>,
 }
 
 impl Sweep {
     /// `protocol` is a name that `popbatch list` shows, or the path of a protocol file.
     pub fn new(protocol: impl Into<String>) -> Self {
-        let grid = Grid { protocol: protocol.into(), trials: 1, ..Grid::default() };
-        let (catalogue, options) = Default::default();
-        Self { catalogue, grid, seed: None, until: Vec::new(), options, out: None, shard: None, threads: None }
+        Self::within(Catalogue::default(), protocol)
     }
 
     /// A sweep of your own protocol.
     pub fn of<M: Model>() -> Self {
-        Self { catalogue: Catalogue::of(Entry::of::<M>()), ..Self::new(M::NAME) }
+        Self::within(Catalogue::of(Entry::of::<M>()), M::NAME)
+    }
+
+    pub(crate) fn within(catalogue: Catalogue, protocol: impl Into<String>) -> Self {
+        let grid = Grid { protocol: protocol.into(), trials: 1, ..Grid::default() };
+        let (stopping, seed, out, shard, threads) = Default::default();
+        Self { catalogue, grid, stopping, seed, out, shard, threads }
     }
 
     /// The numbers of agents.
@@ -65,8 +71,13 @@ impl Sweep {
     }
 
     /// As [`Trial::init`](super::Trial::init).
-    pub fn init(mut self, state: impl Into<String>, count: u64) -> Self {
-        self.grid.init.push((state.into(), count.to_string()));
+    pub fn init(self, state: impl Into<String>, count: u64) -> Self {
+        self.init_formula(state, count.to_string())
+    }
+
+    /// As [`Trial::init_formula`](super::Trial::init_formula).
+    pub fn init_formula(mut self, state: impl Into<String>, amount: impl Into<String>) -> Self {
+        self.grid.init.push((state.into(), amount.into()));
         self
     }
 
@@ -84,25 +95,25 @@ impl Sweep {
 
     /// As [`Trial::until`](super::Trial::until).
     pub fn until(mut self, when: impl Into<String>) -> Self {
-        self.until.push(when.into());
+        self.stopping.until.push(when.into());
         self
     }
 
     /// As [`Trial::stop_on_fallback`](super::Trial::stop_on_fallback).
     pub fn stop_on_fallback(mut self, stop: bool) -> Self {
-        self.options.stop_on_fallback = stop;
+        self.stopping.stop_on_fallback = stop;
         self
     }
 
     /// Cuts each trial off after this wall time.
     pub fn time_limit(mut self, limit: Duration) -> Self {
-        self.options.time_limit = Some(limit);
+        self.stopping.time_limit = Some(limit);
         self
     }
 
     /// As [`Trial::measure`](super::Trial::measure).
     pub fn measure(mut self, quantities: impl Into<String>) -> Self {
-        self.options.measures = quantities.into().as_str().into();
+        self.stopping.measures = quantities.into();
         self
     }
 
@@ -124,27 +135,74 @@ impl Sweep {
         self
     }
 
+    /// Ends the sweep within a second of `flag` being set. The trials that were running then have no row.
+    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.stopping.interrupt = Some(flag);
+        self
+    }
+
     /// Runs the trials, and prints nothing.
     ///
     /// # Errors
     /// If any point of the grid is invalid, the result file cannot be used, or a rule fails.
     pub fn run(&self) -> Result<SweepResult> {
-        let options = self.options.clone().until(&self.until)?;
-        let instantiate = self.catalogue.instantiator();
-        let plan = Plan::new(&self.grid, &options, &|request| instantiate(request, Purpose::Run))?;
-        let shard = self.shard.as_deref().map(str::parse).transpose()?;
-        let mut session = Session::open(Arc::new(plan), self.seed, shard, self.out.as_deref())?;
-        session.run(self.threads, |_| Ok(()))?;
-        session.close()?;
-        Ok(SweepResult(Table { rows: session.own_rows(), notes: session.notes }))
+        self.run_observed(|_| Ok(()))
+    }
+
+    /// Like [`Sweep::run`], but tells `listen` how it goes.
+    ///
+    /// # Errors
+    /// As for [`Sweep::run`], and if `listen` fails. The rows that were stored until then stay in the file.
+    pub fn run_observed(&self, mut listen: impl FnMut(Event) -> Result<()> + Send) -> Result<SweepResult> {
+        let mut session = self.open(&mut listen)?;
+        let (plan, mut pacer, mut done) = (Arc::clone(&session.plan), Pacer::new(), 0.0);
+        let work: f64 = session.pending.iter().map(|&task| plan.cost(task) as f64).sum();
+        session.run(self.threads, |task, update| match update {
+            Update::Finished(row) => {
+                done += plan.cost(task) as f64;
+                listen(Event::Row(SweepRow(row)))
+            }
+            Update::News(News::Fallback(warning)) => {
+                let inputs = plan.inputs(task);
+                listen(Event::Fallback { n: inputs.n, trial: &format!("{inputs} trial={}", task.trial), warning })
+            }
+            Update::News(News::Running(_)) => {
+                pacer.report(&mut listen, &|| (Some(done / work), plan.inputs(task).to_string()))
+            }
+        })?;
+        SweepResult::of(session)
+    }
+
+    /// Validates the grid. The plan is the same in every process.
+    pub(crate) fn plan(&self) -> Result<Plan> {
+        Plan::new(&self.grid, &self.stopping.options()?, &self.catalogue.find(&self.grid.protocol)?)
+    }
+
+    /// Opens the result file, and finds the trials that it lacks.
+    pub(crate) fn open(&self, listen: Listener) -> Result<Session> {
+        let (plan, shard) = (self.plan()?, self.shard.as_deref().map(str::parse).transpose()?);
+        thread_limit(self.threads)?;
+        plan.warnings().try_for_each(|warning| listen(Event::Warning(warning)))?;
+        let session = Session::open(plan, self.seed, shard, self.out.as_deref())?;
+        let (summary, seed, trials) = (&session.plan.describe(), session.seed, session.pending.len() as u64);
+        listen(Event::Started { summary, seed, trials })?;
+        session.notes.iter().try_for_each(|note| listen(Event::Note(note)))?;
+        Ok(session)
     }
 }
 
 /// The trials of a [`Sweep`].
 #[derive(Clone, Debug)]
-pub struct SweepResult(pub(super) Table);
+pub struct SweepResult(pub(crate) Table);
 
 impl SweepResult {
+    /// Closes the session's file.
+    pub(crate) fn of(mut session: Session) -> Result<Self> {
+        session.close()?;
+        let notes = session.notes.iter().chain(session.plan.warnings()).cloned().collect();
+        Ok(Self(Table { rows: session.into_own_rows(), notes }))
+    }
+
     /// One for each trial, in the order of the grid.
     pub fn rows(&self) -> impl Iterator<Item = SweepRow<'_>> {
         self.0.rows.iter().map(SweepRow)
@@ -158,7 +216,7 @@ impl SweepResult {
 
 /// One trial of a [`Sweep`].
 #[derive(Clone, Copy, Debug)]
-pub struct SweepRow<'a>(&'a Row);
+pub struct SweepRow<'a>(pub(crate) &'a Row);
 
 impl SweepRow<'_> {
     /// The number of agents.

@@ -1,12 +1,18 @@
 //! One run of a protocol.
 
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use popbatch_state_compiler::ShouldInterrupt;
+
+use super::event::Listener;
+use super::{Event, Stopping};
 use crate::error::Result;
-use crate::model::{Entry, Instance, Model, Outcome, Request, Value, to_json};
-use crate::protocols::{Catalogue, Purpose};
-use crate::trial::{Options, Paths, Record, run_trial};
+use crate::model::{Entry, Instance, Model, Outcome, Purpose, Request, Value, to_json};
+use crate::protocols::Catalogue;
+use crate::trial::{Paths, Record};
 
 /// One run of a built-in protocol, a protocol file or a [`Model`], with the options of `popbatch run`.
 ///
@@ -28,25 +34,30 @@ use crate::trial::{Options, Paths, Record, run_trial};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Trial {
-    pub(super) catalogue: Catalogue,
-    pub(super) request: Request,
-    seed: Option<u64>,
-    until: Vec<String>,
-    paths: Paths,
-    options: Options,
+    pub(crate) catalogue: Catalogue,
+    pub(crate) request: Request,
+    pub(crate) stopping: Stopping,
+    pub(crate) paths: Paths,
+    pub(super) seed: Option<u64>,
+    pub(super) threads: Option<u64>,
+    pub(super) total_time_limit: Option<Duration>,
 }
 
 impl Trial {
     /// `protocol` is a name that `popbatch list` shows, or the path of a protocol file.
     pub fn new(protocol: impl Into<String>) -> Self {
-        let request = Request { protocol: protocol.into(), ..Request::default() };
-        let (catalogue, paths, options) = Default::default();
-        Self { catalogue, request, seed: None, until: Vec::new(), paths, options }
+        Self::within(Catalogue::default(), protocol)
     }
 
     /// A trial of your own protocol.
     pub fn of<M: Model>() -> Self {
-        Self { catalogue: Catalogue::of(Entry::of::<M>()), ..Self::new(M::NAME) }
+        Self::within(Catalogue::of(Entry::of::<M>()), M::NAME)
+    }
+
+    pub(crate) fn within(catalogue: Catalogue, protocol: impl Into<String>) -> Self {
+        let request = Request { protocol: protocol.into(), ..Request::default() };
+        let (stopping, paths, seed, threads, total_time_limit) = Default::default();
+        Self { catalogue, request, stopping, paths, seed, threads, total_time_limit }
     }
 
     /// The number of agents.
@@ -56,14 +67,24 @@ impl Trial {
     }
 
     /// The majority's lead in agents, by default 1. It is raised by one if its parity differs from n's.
-    pub fn bias(mut self, bias: u64) -> Self {
-        self.request.bias = Some(bias.to_string());
+    pub fn bias(self, bias: u64) -> Self {
+        self.bias_formula(bias.to_string())
+    }
+
+    /// The same as a formula, such as `"sqrt(n)"` or `"10%"`.
+    pub fn bias_formula(mut self, formula: impl Into<String>) -> Self {
+        self.request.bias = Some(formula.into());
         self
     }
 
     /// Starts `count` agents in the state with this name. The first call replaces the protocol's own start.
-    pub fn init(mut self, state: impl Into<String>, count: u64) -> Self {
-        self.request.init.push((state.into(), count));
+    pub fn init(self, state: impl Into<String>, count: u64) -> Self {
+        self.init_formula(state, count.to_string())
+    }
+
+    /// The same with an amount such as `"60%"`, `"sqrt(n)"` or `"rest"`.
+    pub fn init_formula(mut self, state: impl Into<String>, amount: impl Into<String>) -> Self {
+        self.request.init.push((state.into(), amount.into()));
         self
     }
 
@@ -79,28 +100,46 @@ impl Trial {
         self
     }
 
-    /// Stops at `"time=T"`, `"interactions=K"`, `"silent"`, `"count(FIELD=VALUE)>=K"` or `"end"`, which is the default.
-    /// After several calls, the first of them that holds stops the run.
+    /// Stops at `"time=T"`, `"interactions=K"`, `"silent"`, a condition such as `"count(A)>=K"`, or `"end"`, which is the
+    /// default. After several calls, the first of them that holds stops the run.
     pub fn until(mut self, when: impl Into<String>) -> Self {
-        self.until.push(when.into());
+        self.stopping.until.push(when.into());
         self
     }
 
-    /// Whether to stop at the first error bit or an empty junta, instead of waiting for the slow backup protocol.
+    /// Whether to stop as soon as a fast protocol gives up, instead of waiting for its slow backup.
     pub fn stop_on_fallback(mut self, stop: bool) -> Self {
-        self.options.stop_on_fallback = stop;
+        self.stopping.stop_on_fallback = stop;
         self
     }
 
-    /// Ends the run after this wall time, with [`Outcome::Limit`].
+    /// Ends each trial after this wall time, with [`Outcome::Limit`].
     pub fn time_limit(mut self, limit: Duration) -> Self {
-        self.options.time_limit = Some(limit);
+        self.stopping.time_limit = Some(limit);
         self
     }
 
-    /// The quantities to measure, such as `"junta,hours"` or `"all"`.
+    /// The same for all trials of [`Trial::run_many`] together.
+    pub fn total_time_limit(mut self, limit: Duration) -> Self {
+        self.total_time_limit = Some(limit);
+        self
+    }
+
+    /// Ends a run or a check within a second of `flag` being set, or of the end of one slow answer of the rule.
+    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.stopping.interrupt = Some(flag);
+        self
+    }
+
+    /// How many trials of [`Trial::run_many`] run at once, by default one for each core. The results do not depend on it.
+    pub fn threads(mut self, threads: u64) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// The quantities to measure, with commas between them, such as `"convergence"` or `"all"`.
     pub fn measure(mut self, quantities: impl Into<String>) -> Self {
-        self.options.measures = quantities.into().as_str().into();
+        self.stopping.measures = quantities.into();
         self
     }
 
@@ -122,34 +161,32 @@ impl Trial {
         self
     }
 
-    /// Runs on the calling thread, and prints nothing.
-    ///
-    /// # Errors
-    /// If an option is invalid, or the protocol file cannot be read or has a mistake; if a file cannot be written; if a
-    /// rule fails. [`Error::kind`](crate::Error::kind) tells these apart.
-    pub fn run(&self) -> Result<TrialResult> {
-        let options = self.options.clone().until(&self.until)?;
-        let instance = self.instance(Purpose::Run)?;
-        let (mut files, seed) = self.paths.open(&instance, self.seed, &options)?;
-        run_trial(&instance, seed, &options, &mut files, &mut ()).map(TrialResult)
-    }
-
     /// Where a protocol file probably means something else than it says. The command prints these as warnings.
     ///
     /// # Errors
     /// If an input is invalid.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        Ok(self.instance(Purpose::Run)?.warnings)
+        Ok(self.instance(Purpose::Run, None, &mut |_| Ok(()))?.about.warnings.clone())
     }
 
-    pub(super) fn instance(&self, purpose: Purpose) -> Result<Instance> {
-        self.catalogue.instantiate(&self.request, purpose)
+    /// Validates the request, and tells `listen` of its warnings.
+    pub(crate) fn instance(
+        &self,
+        purpose: Purpose,
+        interrupt: Option<ShouldInterrupt>,
+        listen: Listener,
+    ) -> Result<Instance> {
+        let definition = self.catalogue.find(&self.request.protocol)?;
+        let instance =
+            definition.instantiate(&self.request, purpose, interrupt.or(self.stopping.interrupt()).as_ref())?;
+        instance.about.warnings.iter().try_for_each(|warning| listen(Event::Warning(warning)))?;
+        Ok(instance)
     }
 }
 
 /// How a [`Trial`] ended.
 #[derive(Clone, Debug)]
-pub struct TrialResult(Record);
+pub struct TrialResult(pub(crate) Box<Record>);
 
 impl TrialResult {
     /// The seed that repeats this trial.
@@ -187,7 +224,7 @@ impl TrialResult {
         self.0.states_used
     }
 
-    /// A measured number, such as `"junta"` or `"convergence_time"`, if it was asked for and has a value.
+    /// A measured number, such as `"convergence_time"`, if it was asked for and has a value.
     pub fn measure(&self, name: &str) -> Option<f64> {
         match self.0.measures.0.iter().find(|(known, _)| known == name)?.1 {
             Value::Integer(value) => Some(value as f64),

@@ -8,7 +8,7 @@ use std::fmt::Debug;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
-use popbatch_state_compiler::{Compiled, Id, Numbering, Source};
+use popbatch_state_compiler::{Compiled, Id, Numbering, ShouldInterrupt, Source};
 
 use super::any_simulation::Selected;
 use super::{AnySimulation, End, Fallback, Field, Measurements, Model, Pace, convergence, debug_name};
@@ -62,7 +62,7 @@ impl Hash for AnyState {
 type Counts = [(AnyState, u64)];
 
 /// A table of the rules, and counts by the numbers that their states have there.
-type Tabulated = (Box<Compiled<dyn Numbered>>, Vec<(Id, u64)>);
+pub(super) type Tabulated = (Box<Compiled<dyn Numbered>>, Vec<(Id, u64)>);
 
 /// The methods of [`Model`], on hidden types.
 pub(crate) trait AnyModel: Send + Sync {
@@ -79,12 +79,13 @@ pub(crate) trait AnyModel: Send + Sync {
     fn vote(&self, state: &AnyState) -> Option<i64>;
     fn ends(&self, initial: &Counts) -> Vec<End<AnyState>>;
     fn correct_output(&self, initial: &Counts) -> Option<String>;
+    fn goal(&self, initial: &Counts) -> Option<Condition<AnyState>>;
     fn gives_answer(&self, state: &AnyState) -> bool;
     fn fallbacks(&self, n: u64) -> Vec<Fallback<AnyState>>;
     fn pace(&self, initial: &Counts) -> Pace<AnyState>;
     fn measurements(&self, initial: &Counts) -> Box<dyn Measurements>;
     /// An empty table, with `initial`.
-    fn table(&self, initial: &Counts) -> Tabulated;
+    fn table(&self, initial: &Counts, interrupt: Option<ShouldInterrupt>) -> Tabulated;
     fn restore(&self, snapshot: Snapshot<AnyState>) -> Result<Box<dyn AnySimulation>>;
 }
 
@@ -114,6 +115,10 @@ fn typed<S: Any + Clone>(counts: &Counts) -> Vec<(S, u64)> {
     counts.iter().map(|(state, count)| (state.get::<S>().clone(), *count)).collect()
 }
 
+pub(super) fn hide<S: Any + Debug + Eq + Hash + Send + Sync>(counts: Vec<(S, u64)>) -> Vec<(AnyState, u64)> {
+    counts.into_iter().map(|(state, count)| (AnyState::new(state), count)).collect()
+}
+
 fn hidden<S: Any>(condition: Condition<S>) -> Condition<AnyState> {
     condition.relabelled(|label, state: &AnyState| label(state.get()))
 }
@@ -140,9 +145,7 @@ impl<M: Model> AnyModel for Adapter<M> {
     }
 
     fn random_start(&self, n: u64, seed: u64) -> Option<Vec<(AnyState, u64)>> {
-        Some(
-            self.model.random_start(n, seed)?.into_iter().map(|(state, count)| (AnyState::new(state), count)).collect(),
-        )
+        self.model.random_start(n, seed).map(hide)
     }
 
     fn named_outputs(&self) -> Vec<(String, &'static str)> {
@@ -165,6 +168,10 @@ impl<M: Model> AnyModel for Adapter<M> {
         self.model.correct_output(&typed(initial)).map(|output| self.model.output_name(&output))
     }
 
+    fn goal(&self, initial: &Counts) -> Option<Condition<AnyState>> {
+        self.model.goal(&typed(initial)).map(hidden)
+    }
+
     fn gives_answer(&self, state: &AnyState) -> bool {
         self.model.is_answer(&self.model.output(state.get()))
     }
@@ -181,15 +188,20 @@ impl<M: Model> AnyModel for Adapter<M> {
     fn measurements(&self, initial: &Counts) -> Box<dyn Measurements> {
         let (model, initial) = (Arc::clone(&self.model), typed(initial));
         let mut measures = model.measures(&initial);
-        if let Some(correct) = model.correct_output(&initial) {
-            measures.push(convergence::measure(move |state| model.output(state) == correct));
+        let (correct, goal) = (model.correct_output(&initial), model.goal(&initial));
+        if correct.is_some() || goal.is_some() {
+            measures.push(convergence::measure(move |counts| {
+                correct.iter().all(|correct| counts.iter().all(|(state, _)| model.output(state) == *correct))
+                    && goal.iter().all(|goal| goal.holds(counts, false))
+            }));
         }
         measures.sort_by_key(|measure| measure.is_always_on);
         Box::new(Selected::<M>(measures))
     }
 
-    fn table(&self, initial: &Counts) -> Tabulated {
+    fn table(&self, initial: &Counts, interrupt: Option<ShouldInterrupt>) -> Tabulated {
         let mut numbering = Numbering::new(Arc::clone(&self.model));
+        numbering.interrupt_when(interrupt);
         let counts = typed(initial).into_iter().map(|(state, count)| (numbering.intern(state), count)).collect();
         (Box::new(Compiled::new(numbering)), counts)
     }

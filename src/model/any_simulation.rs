@@ -4,8 +4,10 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use popbatch_state_compiler::ShouldInterrupt;
 use serde_json::value::RawValue;
 
+use super::adapter::hide;
 use super::measure::Readings;
 use super::{AnyState, Measure, Model, Sample};
 use crate::error::Result;
@@ -14,10 +16,11 @@ use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until};
 /// The methods of [`Simulation`], on hidden types.
 pub(crate) trait AnySimulation: Any + Send {
     fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop>;
-    fn precompute(&mut self) -> Result<bool>;
+    fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool>;
     fn population(&self) -> u64;
     fn interactions(&self) -> u128;
     fn counts(&self) -> Vec<(AnyState, u64)>;
+    fn counts_at(&self, interactions: u128) -> Option<Vec<(AnyState, u64)>>;
     fn states_used(&self) -> usize;
     fn checkpoint(&self) -> Option<Snapshot<AnyState>>;
     #[cfg(feature = "python")]
@@ -41,8 +44,8 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
         self.run_observed(&until, |simulation| observer(simulation))
     }
 
-    fn precompute(&mut self) -> Result<bool> {
-        self.precompute()
+    fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool> {
+        self.precompute(interrupt)
     }
 
     fn population(&self) -> u64 {
@@ -54,7 +57,11 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
     }
 
     fn counts(&self) -> Vec<(AnyState, u64)> {
-        self.counts().into_iter().map(|(state, count)| (AnyState::new(state), count)).collect()
+        hide(self.counts())
+    }
+
+    fn counts_at(&self, interactions: u128) -> Option<Vec<(AnyState, u64)>> {
+        self.counts_at(interactions).map(hide)
     }
 
     fn states_used(&self) -> usize {
@@ -120,7 +127,7 @@ impl<M: Model> Selected<M> {
 
 impl<M: Model> Measurements for Selected<M> {
     fn names(&self) -> Vec<&'static str> {
-        self.0.iter().filter(|measure| !measure.is_always_on).map(|measure| measure.name).collect()
+        self.0.iter().map(|measure| measure.name).collect()
     }
 
     fn select(&mut self, wanted: &dyn Fn(&str) -> bool) {

@@ -1,4 +1,4 @@
-//! When the outputs last turned all correct. Every protocol with a right answer has this measure.
+//! When the configuration last turned correct. Every protocol with a right answer or a goal has this measure.
 
 use std::ops::ControlFlow;
 
@@ -6,23 +6,22 @@ use serde::{Deserialize, Serialize};
 
 use super::{Measure, Sample};
 
+pub(super) const VALUES: [&str; 3] = ["convergence_time", "convergence_resolution", "stabilization_time"];
+
 #[derive(Default, Serialize, Deserialize)]
 struct Convergence {
-    /// The interactions and the gap of the sample from which on all outputs have been correct.
+    /// The interactions and the gap of the sample from which on the configuration has been correct.
     since: Option<(u128, u128)>,
 }
 
-pub(super) fn measure<S: 'static>(is_correct: impl Fn(&S) -> bool + 'static) -> Measure<S> {
+pub(super) fn measure<S: 'static>(is_correct: impl Fn(&[(S, u64)]) -> bool + 'static) -> Measure<S> {
     let see = move |seen: &mut Convergence, sample: &Sample<S>| {
-        let all_correct = sample.counts.iter().all(|(state, _)| is_correct(state));
-        seen.since = all_correct.then(|| seen.since.unwrap_or((sample.interactions, sample.gap)));
+        seen.since = is_correct(sample.counts).then(|| seen.since.unwrap_or((sample.interactions, sample.gap)));
         ControlFlow::Continue(())
     };
     Measure::over_time("convergence", Convergence::default(), see, |&Convergence { since }, last| {
-        vec![
-            ("convergence_time", since.map(|(time, _)| last.parallel(time)).into()),
-            ("convergence_resolution", since.map(|(_, gap)| last.parallel(gap)).into()),
-            ("stabilization_time", since.filter(|_| last.is_stable).map(|_| last.parallel(last.interactions)).into()),
-        ]
+        let stable = since.filter(|_| last.is_stable).map(|_| last.interactions);
+        let times = [since.map(|(time, _)| time), since.map(|(_, gap)| gap), stable];
+        VALUES.into_iter().zip(times.map(|time| time.map(|time| last.parallel(time)).into())).collect()
     })
 }

@@ -11,6 +11,12 @@ pub struct End<S> {
     pub(crate) abandoned: bool,
 }
 
+impl<S> Clone for End<S> {
+    fn clone(&self) -> Self {
+        Self { condition: self.condition.clone(), ..*self }
+    }
+}
+
 impl<S> End<S> {
     /// The run ends when `condition` holds. Its outcome then follows from the outputs and the right answer.
     pub fn when(condition: Condition<S>) -> Self {

@@ -3,7 +3,8 @@
 use hashbrown::{HashMap, HashSet};
 use popbatch_state_compiler::Id;
 
-use super::{AnyState, Instance};
+use super::{AnyState, Instance, failure};
+use crate::error::Error;
 
 /// The most pairs that are tried in search of a name that the user has typed.
 const MAX_PAIRS: u64 = 100_000;
@@ -79,7 +80,7 @@ impl Instance {
                 Search::Exhausted
             };
         }
-        let (mut table, _) = self.model.table(&self.initial);
+        let (mut table, _) = self.table();
         let numbering = table.source_mut();
         // The states to follow, each with how many of those before it, and itself, it has met.
         let mut followed: Vec<(Id, usize)> = Vec::new();
@@ -105,8 +106,13 @@ impl Instance {
                 let other = followed[next - distance].0;
                 for (a, b) in [(id, other), (other, id)] {
                     // A rule may fail on a pair that never meets in a run.
-                    if numbering.evaluate(a, b, &mut branches).is_err() {
-                        ending = Search::GaveUp;
+                    match numbering.evaluate(a, b, &mut branches).map_err(Error::rule) {
+                        Ok(_) => {}
+                        Err(error) if error.is_interrupt() => {
+                            failure::defer(error);
+                            return Search::GaveUp;
+                        }
+                        Err(_) => ending = Search::GaveUp,
                     }
                 }
                 let Some(left) = budget.checked_sub(2) else { return Search::GaveUp };

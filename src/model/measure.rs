@@ -1,6 +1,8 @@
 //! Quantities that are taken by watching a run. Watching never changes it.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
+use std::sync::{Mutex, PoisonError};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -104,6 +106,16 @@ impl<S: 'static> Measure<S> {
         report: impl Fn(&T, &Sample<S>) -> Readings + 'static,
     ) -> Self {
         Self { name, is_always_on: false, is_watching: true, watcher: Box::new(Closures { memory, see, report }) }
+    }
+
+    /// One value under a name that is known only at run time. It is taken at the end of every run.
+    pub(crate) fn named(name: &str, value: impl Fn(&Sample<S>) -> Value + 'static) -> Self {
+        // Readings have static names. Each distinct one is kept once, however many trials there are.
+        static NAMES: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
+        let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
+        let name = names.get(name).copied().unwrap_or_else(|| String::leak(name.into()));
+        names.insert(name);
+        Self::at_end(name, move |last| vec![(name, value(last))]).always()
     }
 
     /// Reports the values of every run, without being asked.

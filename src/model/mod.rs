@@ -1,15 +1,19 @@
 //! The trait that makes a [`Protocol`] usable by every tool, and the adapter through which the tools see it.
 
+mod about;
 mod adapter;
 mod any_simulation;
 mod convergence;
+mod digest;
 mod end;
+pub(crate) mod failure;
 mod field;
 mod instance;
 mod lookup;
 mod measure;
 mod parameter;
 mod request;
+mod resolve;
 mod setup;
 mod wording;
 
@@ -17,18 +21,21 @@ use std::fmt::Debug;
 
 use popbatch_state_compiler::Protocol;
 
+pub(crate) use about::{About, Bounds, Former};
 pub(crate) use adapter::{AnyModel, AnyState, Numbered};
 pub(crate) use any_simulation::{AnySimulation, Measurements, Memories};
 pub use end::{End, Fallback, Outcome};
 pub use field::{Field, Pace};
 pub(crate) use field::{FieldValue, Speed};
-pub(crate) use instance::{Bounds, Entry, Header, InputSpace, Instance, Pairs, VERSION, to_json};
+pub(crate) use instance::{Header, InputSpace, Instance, Pairs, VERSION, to_json, value};
 pub use measure::{Measure, Sample, Value};
-pub(crate) use parameter::Param;
 pub use parameter::Parameter;
-pub(crate) use request::{Request, bias_formula, initial_counts};
+pub(crate) use parameter::{Kind, Param};
+pub(crate) use request::{Purpose, Request};
+pub(crate) use resolve::{Definition, Entry};
 pub use setup::Setup;
-pub(crate) use wording::{counted, suggestion};
+pub(crate) use setup::{Source, bias_formula};
+pub(crate) use wording::{counted, grouped, real, suggestion};
 
 use crate::error::Result;
 use crate::simulation::Condition;
@@ -136,6 +143,12 @@ pub trait Model:
         None
     }
 
+    /// What the final counts of a run from `initial` should satisfy, such as that there is exactly one leader. A run that
+    /// ends without it is [`Outcome::Wrong`], and `check` also asks that it holds for ever. It cannot be silence.
+    fn goal(&self, _initial: &[(Self::State, u64)]) -> Option<Condition<Self::State>> {
+        None
+    }
+
     /// Whether agreement on this output is an answer, right or wrong, rather than the lack of one.
     fn is_answer(&self, _output: &Self::Output) -> bool {
         true
@@ -176,7 +189,7 @@ pub trait Model:
         Vec::new()
     }
 
-    /// What can be measured in a run from `initial`. A protocol with a right answer also has `convergence`.
+    /// What can be measured in a run from `initial`. A protocol with a right answer or a goal also has `convergence`.
     fn measures(&self, _initial: &[(Self::State, u64)]) -> Vec<Measure<Self::State>> {
         Vec::new()
     }

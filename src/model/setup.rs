@@ -1,109 +1,220 @@
-//! Hands a request to a protocol, and turns the two into an [`Instance`].
+//! What a protocol sees of a request, and what it says of itself in return.
 
+use std::any::Any;
 use std::ops::RangeInclusive;
+use std::panic::RefUnwindSafe;
+use std::sync::OnceLock;
 
-use super::{Entry, InputSpace, Instance, Model, Param, Parameter, Request, request, suggestion};
+use popbatch_state_compiler::syntax::{Number, expression};
+
+use super::{About, Kind, Model, Param, Purpose, Request, suggestion};
 use crate::engine::population;
 use crate::error::{Error, Result};
+
+/// The population of a check without `-n`. The one that suits a simulation is far too large.
+const CHECK_N: u64 = 3;
+
+/// The population for listing the states of a protocol that leaves it open.
+const STATES_N: u64 = 1_000_000;
+
+/// What a protocol that is read at run time is made from, such as the text of its file.
+pub(crate) trait Source: Any + Send + Sync + RefUnwindSafe {}
 
 /// The population size, the bias and the parameters that a protocol is asked to run with.
 ///
 /// Each parameter that is read goes into the results, with the value that it had.
 pub struct Setup<'a> {
     pub(crate) request: &'a Request,
-    n: u64,
-    declared: &'static [Parameter],
-    given: Vec<(String, String)>,
+    pub(crate) purpose: Purpose,
+    /// It starts from the constants of the [`Model`]. A protocol that is read at run time fills it in by itself.
+    pub(crate) about: About,
+    /// The bias of the protocol's own start, once that has been made.
+    pub(crate) bias: OnceLock<u64>,
+    /// Two names that need not be states, but over which the protocol's own start spreads the agents, if it does.
+    pub(crate) sides: OnceLock<[&'static str; 2]>,
+    source: Option<&'a dyn Source>,
+    n: Option<u64>,
+    /// The given parameters as text, with their formulas worked out.
+    given: Vec<(&'a str, String)>,
     read: Vec<(String, Param)>,
 }
 
 impl<'a> Setup<'a> {
-    pub(crate) fn new<M: Model>(request: &'a Request) -> Result<Self> {
-        let known: Vec<&str> = M::PARAMETERS.iter().map(|parameter| parameter.name).collect();
-        if let Some((name, _)) = request.params.iter().find(|(name, _)| !known.contains(&name.as_str())) {
+    pub(crate) fn new<M: Model>(
+        source: Option<&'a dyn Source>,
+        request: &'a Request,
+        purpose: Purpose,
+    ) -> Result<Self> {
+        request.refuse_repeats()?;
+        let (about, bias, sides) = (About::of::<M>(), OnceLock::new(), OnceLock::new());
+        let mut setup =
+            Self { request, purpose, about, bias, sides, source, n: None, given: Vec::new(), read: Vec::new() };
+        setup.default_n(request.n.or_else(|| request.population(&|_| None)))?;
+        if source.is_none() {
+            setup.refuse_undeclared()?;
+            setup.default_n(Some(if matches!(purpose, Purpose::Check | Purpose::Inputs) {
+                CHECK_N
+            } else {
+                M::DEFAULT_N
+            }))?;
+            let given = request
+                .params
+                .iter()
+                .map(|(name, text)| Ok((name.as_str(), setup.parse(name, text, Kind::Undeclared)?.to_string())));
+            setup.given = given.collect::<Result<_>>()?;
+        }
+        Ok(setup)
+    }
+
+    /// What the protocol is made from. Its [`Definition`](super::Definition) pairs it with a source of this type.
+    pub(crate) fn source<S: Source>(&self) -> &'a S {
+        self.source.and_then(|source| (source as &dyn Any).downcast_ref()).expect("the model has its own source")
+    }
+
+    /// Refuses a bias or a parameter that [`Setup::about`] does not declare.
+    pub(crate) fn refuse_undeclared(&self) -> Result<()> {
+        let About { name: protocol, parameters, no_bias, .. } = &self.about;
+        let known: Vec<&str> = parameters.iter().map(|(name, _)| name.as_str()).collect();
+        if let Some((name, _)) = self.request.params.iter().find(|(name, _)| !known.contains(&name.as_str())) {
             let list = if known.is_empty() { "none".into() } else { known.join(", ") };
             let hint = suggestion(name, known);
-            return Err(Error::input(format!("unknown parameter `{name}` ({} has {list}){hint}", M::NAME)));
+            return Err(Error::input(format!("unknown parameter `{name}` ({protocol} has {list}){hint}")));
         }
-        if request.bias.is_some() && !M::HAS_BIAS {
-            return Err(Error::input(format!("{} has no bias: it is not a majority protocol", M::NAME)));
+        match no_bias.filter(|_| self.request.bias.is_some()) {
+            Some(cause) => Err(Error::input(format!("{protocol} has no bias: {cause}"))),
+            None => Ok(()),
         }
-        let n = request.population()?.unwrap_or(M::DEFAULT_N);
-        Ok(Self { request, n, declared: M::PARAMETERS, given: request.params(Some(n))?, read: Vec::new() })
+    }
+
+    /// Takes this number of agents, unless there is one already.
+    pub(crate) fn default_n(&mut self, n: Option<u64>) -> Result<()> {
+        self.n = self.n.or(n).map(|n| population([n])).transpose()?;
+        Ok(())
+    }
+
+    /// The number of agents, which a protocol that is read at run time may have left open. Read the parameters first.
+    pub(crate) fn require_n(&mut self) -> Result<u64> {
+        if self.n.is_none() {
+            self.default_n(self.request.population(&|name| self.value(name)))?;
+            self.default_n((self.purpose == Purpose::States).then_some(STATES_N))?;
+        }
+        if self.n.is_none() {
+            self.request.start(&|name| self.value(name))?;
+        }
+        self.n.ok_or_else(|| {
+            Error::input(format!("{} needs `n`, since it has no initial counts that fix it; give -n", self.about.name))
+        })
     }
 
     /// The number of agents.
     pub fn n(&self) -> u64 {
-        self.n
+        self.n.unwrap_or_default()
     }
 
-    /// How many agents start with opinion A, and how many with opinion B.
-    ///
-    /// A leads by the bias, which is raised by one if its parity differs from that of n. The user may also give the two
-    /// numbers, as `--init A=600,B=400`.
-    ///
-    /// # Errors
-    /// If the bias is out of range.
-    pub fn opinions(&self) -> Result<(u64, u64)> {
-        let (n, init) = (self.n, &self.request.init);
-        if !init.is_empty() {
-            let b = init.iter().find(|(name, _)| name == "B").map_or(0, |&(_, count)| count);
-            return Ok((n - b, b));
-        }
-        let bias = self.request.bias(Some(n))?.unwrap_or(1);
-        if bias > n {
-            return Err(Error::input(format!("the bias must be from 0 to n = {n}, not {bias}")));
-        }
-        Ok((n - (n - bias) / 2, (n - bias) / 2))
+    /// The value of n, or of a parameter that has been read, in a formula.
+    pub(crate) fn value(&self, name: &str) -> Option<Number> {
+        super::instance::value(name, self.n, &self.read)
+    }
+
+    /// The bias that was asked for, not rounded.
+    pub(super) fn exact_bias(&self) -> Result<Option<Number>> {
+        let value = |text: &String| expression::value(&bias_formula(text), &|name| self.value(name));
+        self.request
+            .bias
+            .as_ref()
+            .map(value)
+            .transpose()
+            .map_err(|why| Error::from(why).within("invalid value for --bias"))
+    }
+
+    /// The bias that was asked for.
+    pub(crate) fn asked_bias(&self) -> Result<Option<u64>> {
+        let (Some(text), Some(bias)) = (&self.request.bias, self.exact_bias()?) else { return Ok(None) };
+        let is_formula = expression::names(&bias_formula(text)).any(|name| self.value(name).is_some());
+        let whole = if is_formula { bias.floor() } else { bias.whole() }.and_then(|bias| bias.try_into().ok());
+        whole.map(Some).ok_or_else(|| Error::input(format!("--bias must be a whole number from 0 to n, not `{text}`")))
+    }
+
+    /// The initial counts that the user gave, by the names of their states.
+    pub(crate) fn given_counts(&self) -> Result<Vec<(&'a str, u64)>> {
+        self.request.counts(self.n(), &|name| self.value(name))
     }
 
     /// The value that the user gave for a parameter, if any.
     pub fn given(&self, name: &str) -> Option<&str> {
-        self.given.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+        self.given.iter().find(|(key, _)| *key == name).map(|(_, value)| value.as_str())
     }
 
-    /// Whether the user starts the agents in states of their own choice, in place of [`Model::start`].
-    pub fn has_own_start(&self) -> bool {
-        self.request.init.iter().any(|(name, _)| name != "A" && name != "B")
+    fn parse(&self, name: &str, text: &str, kind: Kind) -> Result<Param> {
+        // A word stays a word, also where another parameter has it as its name.
+        let scope =
+            |name: &str| self.value(name).filter(|_| name == "n" || name != text.trim() || kind != Kind::Undeclared);
+        Param::parse(text, kind, &scope).map_err(|why| Error::input(format!("invalid value for {name}: {why}")))
     }
 
-    fn text(&self, name: &str) -> Result<String> {
-        let declared = self.declared.iter().find(|parameter| parameter.name == name);
-        let declared =
+    /// Reads a parameter, given or by default. `accept` gives the value for the results, or else says what is allowed.
+    pub(crate) fn read(
+        &mut self,
+        name: &str,
+        kind: Kind,
+        accept: impl FnOnce(&Param) -> Result<Param, Allowed>,
+    ) -> Result<Param> {
+        let declared = self.about.parameters.iter().find(|(known, _)| known == name);
+        let (_, default) =
             declared.ok_or_else(|| Error::input(format!("the protocol reads `{name}`, which its PARAMETERS lack")))?;
-        self.given(name).map_or_else(|| request::resolve(name, declared.default, Some(self.n)), |text| Ok(text.into()))
+        let given = self.request.params.iter().find(|(known, _)| known == name).map(|(_, text)| text);
+        let text = given.or(default.as_ref()).ok_or_else(|| {
+            let remedy = format!("give it as `-p {name}=...`, or in Python as `params={{\"{name}\": ...}}`");
+            Error::input(format!("{} needs the parameter `{name}`, which has no default; {remedy}", self.about.name))
+        })?;
+        let value = self.parse(name, text, kind)?;
+        let accepted = accept(&value).map_err(|(allowed, words)| {
+            let result = if expression::depends_on_n(text) { format!(", which is {value}") } else { String::new() };
+            let hint = suggestion(text, words.iter().map(String::as_str));
+            Error::input(format!("parameter {name} must be {allowed}, not `{text}`{result}{hint}"))
+        })?;
+        self.read.push((name.into(), accepted.clone()));
+        Ok(accepted)
+    }
+
+    /// Reads a parameter that takes every value of its `kind`.
+    pub(crate) fn read_any(&mut self, name: &str, kind: Kind) -> Result<Param> {
+        self.read(name, kind, |value| match (kind, value) {
+            (Kind::Whole, Param::Real(_) | Param::Word(_)) => Err(("a whole number".into(), Vec::new())),
+            (Kind::Real, Param::Word(word)) if word != "inf" => Err(("a number".into(), Vec::new())),
+            _ => Ok(value.clone()),
+        })
     }
 
     /// Reads a parameter that is a whole number in `range`, or one of `words`, each of which stands for a number.
+    /// A formula in n is rounded down, but never to 0.
     ///
     /// # Errors
     /// If it is neither.
     pub fn number(&mut self, name: &str, range: RangeInclusive<u64>, words: &[(&str, u64)]) -> Result<u64> {
-        let text = self.text(name)?;
-        let meant = words.iter().find(|&&(word, _)| word == text).map(|&(_, value)| value);
-        let Some(value) = meant.or_else(|| text.parse().ok()).filter(|value| range.contains(value)) else {
-            let others: String = words.iter().map(|(word, _)| format!(" or `{word}`")).collect();
-            let hint = suggestion(&text, words.iter().map(|&(word, _)| word));
-            let (low, high) = range.into_inner();
-            let allowed = format!("a whole number from {low} to {high}{others}");
-            return Err(Error::input(format!("parameter {name} must be {allowed}, not `{text}`{hint}")));
-        };
-        self.read.push((name.into(), Param::Number(value)));
-        Ok(value)
+        let mut number = None;
+        self.read(name, Kind::Whole, |value| {
+            let meant = words.iter().find(|&&(word, _)| value.to_string() == word).map(|&(_, number)| number);
+            number = meant.or_else(|| value.number()?.whole()?.try_into().ok()).filter(|number| range.contains(number));
+            number.map(|number| Param::Whole(number.into())).ok_or_else(|| {
+                let others: String = words.iter().map(|(word, _)| format!(" or `{word}`")).collect();
+                let allowed = format!("a whole number from {} to {}{others}", range.start(), range.end());
+                (allowed, words.iter().map(|&(word, _)| word.into()).collect())
+            })
+        })?;
+        Ok(number.unwrap_or_default())
     }
 
-    /// Reads a parameter that is any number in `range`, such as a probability.
+    /// Reads a parameter that is any number in `range`, such as a probability. A formula is not rounded.
     ///
     /// # Errors
     /// If it is not.
     pub fn real(&mut self, name: &str, range: RangeInclusive<f64>) -> Result<f64> {
-        let text = self.text(name)?;
-        let Some(value) = text.parse::<f64>().ok().filter(|value| range.contains(value)) else {
-            let (low, high) = range.into_inner();
-            return Err(Error::input(format!("parameter {name} must be a number from {low} to {high}, not `{text}`")));
-        };
-        self.read.push((name.into(), value.to_string().into()));
-        Ok(value)
+        // `inf` is a word in the results, and a number here.
+        let real = |value: &Param| value.to_string().parse().ok().filter(|real| range.contains(real));
+        let allowed = || (format!("a number from {} to {}", range.start(), range.end()), Vec::new());
+        let value = self.read(name, Kind::Real, |value| real(value).map(|_| value.clone()).ok_or_else(allowed))?;
+        Ok(real(&value).unwrap_or_default())
     }
 
     /// Reads a parameter that is one of two words, and says whether it is the word `yes`.
@@ -111,48 +222,24 @@ impl<'a> Setup<'a> {
     /// # Errors
     /// If it is neither.
     pub fn switch(&mut self, name: &str, yes: &str, no: &str) -> Result<bool> {
-        let text = self.text(name)?;
-        if text != yes && text != no {
-            let hint = suggestion(&text, [yes, no]);
-            return Err(Error::input(format!("parameter {name} must be `{yes}` or `{no}`, not `{text}`{hint}")));
-        }
-        self.read.push((name.into(), Param::Word(text.clone())));
-        Ok(text == yes)
+        let accept = |value: &Param| match value.to_string().trim() {
+            word if word == yes || word == no => Ok(Param::Word(word.into())),
+            _ => Err((format!("`{yes}` or `{no}`"), vec![yes.into(), no.into()])),
+        };
+        Ok(self.read(name, Kind::Word, accept)?.to_string() == yes)
     }
 
     /// The parameters that were read, in the order of their declaration.
-    fn params(&self) -> Vec<(String, Param)> {
-        let read = |parameter: &Parameter| self.read.iter().find(|(name, _)| name == parameter.name).cloned();
-        self.declared.iter().filter_map(read).collect()
+    pub(crate) fn params(&self) -> Vec<(String, Param)> {
+        let read = |(name, _): &(String, _)| self.read.iter().find(|(known, _)| known == name).cloned();
+        self.about.parameters.iter().filter_map(read).collect()
     }
 }
 
-/// Validates a request for the protocol `M`.
-pub(super) fn instantiate<M: Model>(request: &Request) -> Result<Instance> {
-    let mut setup = Setup::new::<M>(request)?;
-    let model = M::new(&mut setup)?;
-    let start = model.start(&setup)?;
-    let total = population(start.iter().map(|&(_, count)| count))?;
-    if total != setup.n {
-        return Err(Error::input(format!("the start of {} has {total} agents, but n is {}", M::NAME, setup.n)));
-    }
-    let bounds = Entry::of::<M>().owned_bounds();
-    let mut instance = Instance { params: setup.params(), bounds, ..Instance::new(M::NAME, model, start)? };
-    let has_own_start = !request.init.is_empty() && (setup.has_own_start() || !M::HAS_BIAS);
-    if has_own_start {
-        instance = instance.starting_from_names(&request.init, M::HAS_BIAS)?;
-    }
-    if M::HAS_BIAS {
-        let bias =
-            if has_own_start { instance.lead_of_votes()? } else { setup.opinions().map(|(a, b)| a.abs_diff(b))? };
-        if !request.init.is_empty() && request.bias(Some(setup.n))?.is_some_and(|asked| asked != bias) {
-            return Err(Error::input(format!(
-                "the initial counts have a bias of {bias}: give them or a bias, not both"
-            )));
-        }
-        (instance.bias, instance.inputs) = (Some(bias), InputSpace::Opinions);
-    } else if let inputs @ [_, ..] = &instance.model.inputs()[..] {
-        instance.inputs = InputSpace::States(inputs.iter().map(|state| instance.model.state_name(state)).collect());
-    }
-    Ok(if request.init.is_empty() && request.bias.is_none() { instance.with_random_starts() } else { instance })
+/// A description of the values that a parameter takes, and the words among them.
+type Allowed = (String, Vec<String>);
+
+/// A bias, or a list of them, with each percentage written as a share of n.
+pub(crate) fn bias_formula(text: &str) -> String {
+    text.replace('%', "*n/100")
 }

@@ -20,3 +20,19 @@ pub(crate) fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'
     let best = scored.filter(|&(score, _)| score >= 0.5).min_by(|a, b| b.0.total_cmp(&a.0));
     best.map_or_else(String::new, |(_, candidate)| format!("; did you mean `{candidate}`?"))
 }
+
+/// An integer with commas between its thousands.
+pub(crate) fn grouped(number: impl Into<u128>) -> String {
+    let digits = number.into().to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    groups.join(",")
+}
+
+/// A real number to at least five significant digits.
+pub(crate) fn real(number: f64) -> String {
+    match number.abs() {
+        0.0 => "0".into(),
+        size @ 1e-3..1e9 => format!("{number:.*}", (4.0 - size.log10().floor()).max(0.0) as usize),
+        _ => format!("{number:.4e}"),
+    }
+}

@@ -25,7 +25,7 @@ pub(crate) mod stable_majority;
 pub(crate) mod tests;
 mod uniform_majority;
 
-pub(crate) use catalogue::{Catalogue, Purpose, built_in};
+pub(crate) use catalogue::{Catalogue, built_in};
 
 use crate::model::Entry;
 

@@ -1,38 +1,54 @@
-//! `list`, `run` and `check`, which hand their results to Python in the formats that the command line writes.
+//! `list`, `run`, `check` and `states`, which hand their results to Python in the formats that the command line writes.
 
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use popbatch_state_compiler::outcomes::{Origin, complete};
 use popbatch_state_compiler::syntax::{expression, size};
 use pyo3::exceptions::{PyRuntimeWarning, PyValueError};
 use pyo3::prelude::*;
-use rayon::prelude::*;
 
-use super::instance::PyInstance;
+use super::instance::PyDefinition;
 use super::interrupt::interruptible;
 use super::raised;
 use crate::cli;
-use crate::error::{Error, Result};
-use crate::exact;
-use crate::exact::json::Named;
-use crate::model::{Instance, Request, to_json};
-use crate::protocols::{BUILT_IN, Catalogue, Purpose};
+use crate::error::Result;
+use crate::library::{Event, Stopping, Trial};
+use crate::model::{self, Definition, Param, Request};
+use crate::protocols::{BUILT_IN, Catalogue};
 use crate::sweep::every_size;
-use crate::trial::trace::{Settings, Trace};
-use crate::trial::{Files, Observer, Options, run_trial, seed, thread_pool};
+use crate::trial::seed;
+use crate::trial::trace::Settings;
+
+/// A `Request` of `_request.py`.
+#[derive(FromPyObject)]
+pub(super) struct PyRequest {
+    definition: PyDefinition,
+    name: String,
+    n: Option<u64>,
+    bias: Option<String>,
+    init: Vec<(String, String)>,
+    params: Vec<(String, String)>,
+}
+
+impl PyRequest {
+    pub fn trial(self) -> Trial {
+        let Self { definition, name, n, bias, init, params } = self;
+        let mut trial = Trial::within(Catalogue { given: Some(definition.0), ..Catalogue::default() }, "");
+        trial.request = Request { protocol: name, n, bias, init, params };
+        trial
+    }
+}
 
 /// `until`, `stop_on_fallback`, `measure` and `time_limit`.
 #[derive(FromPyObject)]
-pub(super) struct Stopping(Vec<String>, bool, Option<String>, Option<f64>);
+pub(super) struct PyStopping(Vec<String>, bool, String, Option<f64>);
 
-impl Stopping {
-    pub fn options(self) -> PyResult<Options> {
-        let Self(until, stop_on_fallback, measure, time_limit) = self;
+impl PyStopping {
+    pub fn stopping(self) -> PyResult<Stopping> {
+        let Self(until, stop_on_fallback, measures, time_limit) = self;
         let time_limit = time_limit.map(Duration::try_from_secs_f64).transpose();
         let time_limit = time_limit.map_err(|_| PyValueError::new_err("time_limit must be a number of seconds"))?;
-        let measures = measure.unwrap_or_default().as_str().into();
-        Ok(Options { stop_on_fallback, measures, time_limit, ..Options::default() }.until(&until)?)
+        Ok(Stopping { until, stop_on_fallback, measures, time_limit, interrupt: None })
     }
 }
 
@@ -44,12 +60,11 @@ pub(super) fn warn(message: impl ToString) -> Result<()> {
     Python::attach(warn).map_err(raised)
 }
 
-/// Passes the warning of a fallback on to Python.
-struct Warnings;
-
-impl Observer for Warnings {
-    fn warn(&mut self, warning: String) -> Result<()> {
-        warn(warning)
+/// Passes a warning on to Python.
+pub(super) fn warn_of(event: Event) -> Result<()> {
+    match event {
+        Event::Note(text) | Event::Warning(text) | Event::Fallback { warning: text, .. } => warn(text),
+        _ => Ok(()),
     }
 }
 
@@ -57,82 +72,81 @@ impl Observer for Warnings {
 #[pyfunction]
 pub(super) fn run(
     py: Python<'_>,
-    instance: &PyInstance,
-    stopping: Stopping,
+    request: PyRequest,
+    stopping: PyStopping,
     seed: u64,
     trials: u64,
     threads: Option<u64>,
 ) -> PyResult<Vec<String>> {
-    let (instance, options) = (&instance.instance, stopping.options()?);
+    let (mut trial, mut lines) = (threads.into_iter().fold(request.trial().seed(seed), Trial::threads), Vec::new());
+    trial.stopping = stopping.stopping()?;
     interruptible(py, |flag| {
-        let options = Options { interrupt: Some(flag.clone()), ..options };
-        let one = |trial| {
-            let record =
-                run_trial(instance, seed::of_trial(seed, trial), &options, &mut Files::default(), &mut Warnings);
-            // A failure ends the other trials too.
-            Ok(to_json(&record.inspect_err(|_| flag.store(true, Ordering::Relaxed))?))
-        };
-        let wanted = (0..trials).into_par_iter().filter(|_| !options.is_interrupted());
-        thread_pool(threads, trials)?.install(|| wanted.map(one).collect())
-    })
+        trial.interrupt(flag).run_many(trials, |event| {
+            let Event::Trial(result) = event else { return warn_of(event) };
+            lines.push(result.to_json());
+            Ok(())
+        })
+    })?;
+    Ok(lines)
 }
 
 /// The file that `run --trace` writes.
 #[pyfunction]
 pub(super) fn trace(
     py: Python<'_>,
-    instance: &PyInstance,
-    stopping: Stopping,
+    request: PyRequest,
+    stopping: PyStopping,
     seed: u64,
     by: String,
     every: Option<String>,
 ) -> PyResult<Vec<u8>> {
-    let (instance, options) = (&instance.instance, stopping.options()?);
+    let (mut trial, mut text) = (request.trial().seed(seed), Vec::new());
+    (trial.stopping, trial.paths.settings, trial.paths.keeps_trace) =
+        (stopping.stopping()?, Settings { by, every }, true);
     interruptible(py, |flag| {
-        let mut files =
-            Files::of_trace(Trace::new(instance, seed, &Settings { by, every }, options.validate(instance)?)?);
-        run_trial(instance, seed, &Options { interrupt: Some(flag), ..options }, &mut files, &mut Warnings)?;
-        Ok(files.trace.map(Trace::into_bytes).unwrap_or_default())
-    })
+        trial.interrupt(flag).run_many(1, |event| {
+            let Event::Trial(result) = event else { return warn_of(event) };
+            text = result.0.trace;
+            Ok(())
+        })
+    })?;
+    Ok(text)
 }
 
-/// The object of `check --json`.
+/// The object of `check --json` or, given `sizes`, of `check --all-inputs --json`. No size stands for the default one.
 #[pyfunction]
-pub(super) fn check(py: Python<'_>, instance: &PyInstance, budget: Option<u64>) -> PyResult<String> {
-    let instance = &instance.instance;
-    interruptible(py, |flag| {
-        let report =
-            exact::check(instance, budget.unwrap_or(exact::DEFAULT_BUDGET), &mut |_| !flag.load(Ordering::Relaxed))?;
-        Ok(to_json(&Named::new(instance, &report)))
-    })
-}
-
-/// The object of `check --all-inputs --json`. For rules written in Python, `build` makes each input's instance.
-#[pyfunction]
-pub(super) fn check_all_inputs(
+pub(super) fn check(
     py: Python<'_>,
-    protocol: String,
-    sizes: Option<&str>,
-    params: Vec<(String, String)>,
-    build: Option<Py<PyAny>>,
+    request: PyRequest,
+    sizes: Option<Vec<String>>,
     budget: Option<u64>,
 ) -> PyResult<String> {
-    let (request, sizes) =
-        (Request { protocol, params, ..Request::default() }, sizes.map_or(Ok(Vec::new()), every_size)?);
-    let catalogue = Catalogue::default();
-    let by_name = catalogue.instantiator();
-    let instantiate = |request: &Request, purpose| {
-        let Some(build) = &build else { return by_name(request, purpose) };
-        let arguments = (request.n, request.bias(request.n)?, &request.init, purpose == Purpose::Inputs);
-        Python::attach(|py| PyInstance::returned(build.bind(py).call1(arguments))).map_err(raised)
-    };
     interruptible(py, |flag| {
-        let budget = budget.unwrap_or(exact::DEFAULT_BUDGET);
-        let survey =
-            exact::Survey::run(&request, &sizes, &instantiate, budget, &mut |_, _| !flag.load(Ordering::Relaxed))?;
-        survey.instance.warnings.iter().try_for_each(warn)?;
-        Ok(to_json(&survey.named()))
+        let trial = request.trial().interrupt(flag);
+        let Some(lists) = sizes else { return Ok(trial.check_observed(budget, warn_of)?.to_json()) };
+        let sizes = lists.iter().map(|list| every_size(list)).collect::<Result<Vec<_>>>()?.concat();
+        Ok(trial.check_all_inputs_observed(sizes, budget, warn_of)?.to_json())
     })
+}
+
+/// The object of `states --json`.
+#[pyfunction]
+pub(super) fn states(py: Python<'_>, request: PyRequest, budget: Option<u64>) -> PyResult<String> {
+    let states = interruptible(py, |flag| request.trial().interrupt(flag).states(budget))?;
+    states.warnings.iter().try_for_each(warn)?;
+    Ok(states.to_json())
+}
+
+/// The counts that amounts such as `60%` and `rest` stand for, by the names of their states.
+#[pyfunction]
+pub(super) fn amounts(
+    init: Vec<(String, String)>,
+    n: u64,
+    params: Vec<(String, Param)>,
+) -> PyResult<Vec<(String, u64)>> {
+    let request = Request { init, ..Request::default() };
+    let counts = request.counts(n, &|name| model::value(name, Some(n), &params))?;
+    Ok(counts.into_iter().map(|(name, count)| (name.into(), count)).collect())
 }
 
 /// A name, a summary, and each parameter with its default.
@@ -155,32 +169,27 @@ pub(super) fn draw_seed() -> u64 {
     seed::draw()
 }
 
-/// The seed of the random start of the trial with this `seed`.
 #[pyfunction]
-pub(super) fn start_seed(seed: u64) -> u64 {
-    seed::of_start(seed)
+pub(super) fn derive_seed(seed: u64, salt: u64) -> u64 {
+    seed::derive(seed, salt)
+}
+
+#[pyfunction]
+pub(super) fn look_alike(a: &str, b: &str) -> bool {
+    popbatch_state_compiler::file::look_alike(a, b)
 }
 
 /// Runs the command line with these arguments, the first of which is the program's name.
 #[pyfunction]
 pub(super) fn main(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
-    py.detach(|| cli::run(&Catalogue { own: Vec::new(), loader: Some(load) }, arguments))
+    py.detach(|| cli::run(&Catalogue { loader: Some(load), ..Catalogue::default() }, arguments))
 }
 
 /// Loads `FILE.py:NAME`.
-fn load(request: &Request, purpose: Purpose) -> Option<Result<Instance>> {
-    let is_python = request.protocol.ends_with(".py") || request.protocol.contains(".py:");
-    let load = || {
-        let n = request.population()?;
-        let arguments =
-            (&request.protocol, n, request.bias(n)?, &request.init, request.params(n)?, purpose == Purpose::Inputs);
-        Python::attach(|py| {
-            let loaded =
-                py.import("popbatch._loading").and_then(|module| module.call_method1("instantiate", arguments));
-            PyInstance::returned(loaded).map_err(|error| Error::input(error.value(py).to_string()))
-        })
-    };
-    is_python.then(load)
+fn load(name: &str) -> Result<Definition> {
+    let source =
+        Python::attach(|py| Ok(py.import("popbatch._loading")?.call_method1("for_command", (name,))?.unbind()));
+    Ok(PyDefinition::of(source.map_err(super::refusal)?).0)
 }
 
 /// Refuses probabilities that cannot be those of one pair. The message goes on from "the probabilities of ...".

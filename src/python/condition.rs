@@ -1,82 +1,55 @@
-//! Stop conditions whose test is a Python function.
+//! Conditions that are written in Python.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use hashbrown::HashMap;
-use pyo3::exceptions::PyValueError;
+use popbatch_state_compiler::syntax::{Amount, Comparison, Scope};
 use pyo3::prelude::*;
 
 use super::rules::Key;
+use super::{deferring, raised};
+use crate::error::{Error, Result};
 use crate::simulation::Condition;
 
-/// A Python function of states, with its answers so far.
-struct Labels {
-    function: Py<PyAny>,
-    known: Mutex<HashMap<Key, Option<i64>>>,
-    /// The engine's labels cannot fail, so an exception waits here for the observer.
-    failure: Mutex<Option<PyErr>>,
-}
-
-/// No lock here is held while Python runs, so these may be taken attached or not.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-impl Labels {
-    fn get(&self, state: Key) -> PyResult<Option<i64>> {
-        if let Some(&label) = lock(&self.known).get(&state) {
-            return Ok(label);
-        }
-        let label = Python::attach(|py| self.function.bind(py).call1((state,))?.extract())?;
-        lock(&self.known).insert(state, label);
-        Ok(label)
-    }
-
-    fn get_or_keep_failure(&self, state: Key) -> Option<i64> {
-        self.get(state).unwrap_or_else(|error| {
-            lock(&self.failure).get_or_insert(error);
-            None
-        })
-    }
-}
-
-/// A [`Condition`] on the agents to which `label` gives a number and not `None`.
-#[pyclass(frozen, from_py_object, name = "Condition")]
-#[derive(Clone)]
+/// A condition as `_conditions.py` hands it over.
+#[derive(FromPyObject)]
 pub(super) struct PyCondition {
-    pub condition: Condition<Key>,
-    labels: Arc<Labels>,
+    kind: String,
+    /// The amount of `at_most` and `at_least`, or the whole condition if the kind is `text`.
+    text: String,
+    /// Gives a state's label or, for the kind `counts`, says whether the condition holds.
+    function: Py<PyAny>,
+    /// The labels of these states are found at once, so that a run among them never needs the interpreter.
+    states: Vec<Key>,
 }
 
-#[pymethods]
 impl PyCondition {
-    /// The labels of `states` are found at once, so that a run among those never needs the interpreter.
-    #[new]
-    fn new(kind: &str, count: u64, label: Py<PyAny>, states: Vec<Key>) -> PyResult<Self> {
-        let labels = Arc::new(Labels { function: label, known: Mutex::default(), failure: Mutex::default() });
-        let shared = Arc::clone(&labels);
-        let value = move |state: &Key| shared.get_or_keep_failure(*state);
-        let condition = match kind {
-            "silent" => Condition::silent(),
-            "at_most" => Condition::at_most(count, move |state| value(state).is_some()),
-            "at_least" => Condition::at_least(count, move |state| value(state).is_some()),
-            "agree" => Condition::agree(value),
-            _ => return Err(PyValueError::new_err(format!("there is no condition `{kind}`"))),
+    /// The condition in a population of `n`, or else its text, which the caller knows how to read.
+    pub fn compile(self, py: Python<'_>, n: u64, scope: Scope) -> Result<Result<Condition<Key>, String>> {
+        let Self { kind, text, function, states } = self;
+        let comparison = match kind.as_str() {
+            "text" => return Ok(Err(text)),
+            "silent" => return Ok(Ok(Condition::silent())),
+            "counts" => {
+                let holds =
+                    move |counts: &[(Key, u64)]| deferring(|py| function.bind(py).call1((counts,))?.is_truthy());
+                return Ok(Ok(Condition::of_counts(move |counts| holds(counts).unwrap_or(true))));
+            }
+            "at_most" => Some(Comparison::AtMost),
+            "at_least" => Some(Comparison::AtLeast),
+            _ => None,
         };
-        let condition = Self { condition, labels };
-        states.into_iter().try_for_each(|state| condition.prepare(state))?;
-        Ok(condition)
-    }
-}
-
-impl PyCondition {
-    /// Asks about `state` ahead of the engine, at a point where an exception can be passed on.
-    pub fn prepare(&self, state: Key) -> PyResult<()> {
-        self.labels.get(state).map(drop)
-    }
-
-    /// The exception that the function raised when the engine asked, if it did.
-    pub fn take_failure(&self) -> PyResult<()> {
-        lock(&self.labels.failure).take().map_or(Ok(()), Err)
+        let ask = move |py: Python<'_>, state: Key| function.bind(py).call1((state,))?.extract::<Option<i64>>();
+        let known = states.into_iter().map(|state| Ok((state, ask(py, state)?))).collect::<PyResult<HashMap<_, _>>>();
+        let known = Mutex::new(known.map_err(raised)?);
+        // The lock is never held while Python runs.
+        let label = move |&state: &Key| {
+            let known = || known.lock().unwrap_or_else(PoisonError::into_inner);
+            let found = known().get(&state).copied();
+            found.or_else(|| deferring(|py| ask(py, state)).inspect(|&label| _ = known().insert(state, label)))?
+        };
+        let Some(comparison) = comparison else { return Ok(Ok(Condition::agree(label))) };
+        let amount = Amount::parse_in(&text, scope).map_err(|why| Error::input(why).within(&kind))?;
+        Ok(Ok(Condition::comparing(comparison, amount, n, move |state| label(state).is_some())))
     }
 }

@@ -1,18 +1,41 @@
-//! A protocol with its inputs fixed: built in, from a file, or written in Python.
+//! A protocol, and a protocol with its inputs fixed: built in, from a file, or written in Python.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use popbatch_state_compiler::Interner;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::commands::warn;
+use super::commands::{PyRequest, warn_of};
 use super::condition::PyCondition;
-use super::model::{PythonModel, State};
-use super::raised;
+use super::interrupt::on_signal;
+use super::model::{PythonModel, PythonSource};
 use super::rules::{Key, Rules};
-use crate::model::{AnyState, InputSpace, Instance, Param, Request};
-use crate::protocols::{Catalogue, Purpose};
+use crate::error::Error;
+use crate::model::{AnyState, Definition, Instance, Param, Purpose, Request, failure};
+use crate::protocols::Catalogue;
+use crate::simulation::Condition;
+use crate::trial::{Target, seed};
+
+#[pyclass(frozen, from_py_object, name = "Definition")]
+#[derive(Clone)]
+pub(super) struct PyDefinition(pub Definition);
+
+#[pymethods]
+impl PyDefinition {
+    /// A built-in protocol or a protocol file.
+    #[staticmethod]
+    fn named(name: &str) -> PyResult<Self> {
+        Ok(Self(Catalogue::default().find(name)?))
+    }
+
+    /// The protocol of a `Source` of `_source.py`.
+    #[staticmethod]
+    pub fn of(source: Py<PyAny>) -> Self {
+        Self(Definition::of::<PythonModel>(PythonSource::Protocol(AssertUnwindSafe(source))))
+    }
+}
 
 /// The integers by which Python knows the states of one protocol.
 #[derive(Clone)]
@@ -26,14 +49,14 @@ pub(super) enum Codes {
 impl Codes {
     pub fn code(&self, state: &AnyState) -> Key {
         match self {
-            Self::Keys => *state.get::<State>() as Key,
+            Self::Keys => *state.get::<Key>(),
             Self::Numbers(known) => known.lock().unwrap_or_else(PoisonError::into_inner).intern(state.clone()).into(),
         }
     }
 
     pub fn state(&self, code: Key) -> AnyState {
         match self {
-            Self::Keys => AnyState::new(State::from(code)),
+            Self::Keys => AnyState::new(code),
             Self::Numbers(known) => {
                 known.lock().unwrap_or_else(PoisonError::into_inner).values()[code as usize].clone()
             }
@@ -41,112 +64,56 @@ impl Codes {
     }
 }
 
-/// A [`Param`] as Python has it.
-#[derive(FromPyObject, IntoPyObject)]
-enum PyParam {
-    Number(u64),
-    Word(String),
-}
-
 #[pyclass(frozen, name = "Instance")]
 #[derive(Clone)]
 pub(super) struct PyInstance {
     pub instance: Instance,
     pub codes: Codes,
-    /// Those of its ends that call Python.
-    ends: Vec<PyCondition>,
 }
 
 impl PyInstance {
-    /// The instance that a call into Python has returned.
-    pub fn returned(result: PyResult<Bound<'_, PyAny>>) -> PyResult<Instance> {
-        Ok(result?.cast::<Self>()?.get().instance.clone())
+    pub fn condition(&self, py: Python<'_>, condition: PyCondition) -> PyResult<Condition<AnyState>> {
+        let (instance, codes) = (&self.instance, self.codes.clone());
+        let text = match condition.compile(py, instance.n, &|name| instance.value(name))? {
+            Ok(condition) => return Ok(condition.relabelled(move |label, state: &AnyState| label(&codes.code(state)))),
+            Err(text) => text,
+        };
+        let condition = py.detach(|| failure::or(text.parse::<Target>()?.condition(instance)))?;
+        Ok(condition
+            .ok_or_else(|| Error::input(format!("`{text}` is no condition on the counts; for a time, write time=")))?)
     }
 }
 
 #[pymethods]
 impl PyInstance {
-    /// A built-in protocol or a protocol file.
-    #[staticmethod]
-    fn named(
-        protocol: String,
-        n: Option<u64>,
-        bias: Option<String>,
-        init: Vec<(String, u64)>,
-        params: Vec<(String, String)>,
-    ) -> PyResult<Self> {
-        let instance = Catalogue::default().instantiate(&Request { protocol, n, bias, init, params }, Purpose::Run)?;
-        instance.warnings.iter().try_for_each(warn)?;
-        Ok(Self { instance, codes: Codes::Numbers(Arc::default()), ends: Vec::new() })
+    /// With the start of the trial that has this seed.
+    #[new]
+    fn new(py: Python<'_>, request: PyRequest, seed: u64) -> PyResult<Self> {
+        let instance = py.detach(|| {
+            let instance = request.trial().instance(Purpose::Run, on_signal(), &mut warn_of)?;
+            seed::start_of_trial(&instance, seed).map(std::borrow::Cow::into_owned)
+        })?;
+        let codes = if instance.about.is_code { Codes::Keys } else { Codes::Numbers(Arc::default()) };
+        Ok(Self { instance, codes })
     }
 
     #[staticmethod]
-    #[pyo3(signature = (rules, initial, ends=Vec::new(), correct=None))]
-    fn of_rules(
-        rules: Py<Rules>,
-        initial: Vec<(Key, u64)>,
-        ends: Vec<PyCondition>,
-        correct: Option<i64>,
-    ) -> PyResult<Self> {
-        let states: Vec<_> = initial.iter().map(|&(key, count)| (key.into(), count)).collect();
-        let model = PythonModel { rules, ends: ends.clone(), correct };
-        Self { instance: Instance::new("", model, states)?, codes: Codes::Keys, ends }.starting_from(initial)
-    }
-
-    /// The same, with what results say about it.
-    fn labelled(
-        &self,
-        protocol: String,
-        bias: Option<u64>,
-        params: Vec<(String, PyParam)>,
-        fingerprint: Option<u64>,
-        bounds: Vec<(String, String)>,
-    ) -> Self {
-        let param = |(name, value)| match value {
-            PyParam::Number(number) => (name, Param::Number(number)),
-            PyParam::Word(word) => (name, Param::Word(word)),
-        };
-        let params = params.into_iter().map(param).collect();
-        Self {
-            instance: Instance { protocol, params, bias, fingerprint, bounds, ..self.instance.clone() },
-            ..self.clone()
-        }
-    }
-
-    /// The same, with the names of its input states or else whether it takes a bias, and with a function from a seed to
-    /// an instance with a random start.
-    fn varied(&self, inputs: Vec<String>, has_bias: bool, redraw: Option<Py<PyAny>>) -> Self {
-        let mut varied = self.clone();
-        varied.instance.inputs = match (inputs.is_empty(), has_bias) {
-            (false, _) => InputSpace::States(inputs),
-            (true, true) => InputSpace::Biases,
-            (true, false) => InputSpace::OwnStart,
-        };
-        if let Some(redraw) = redraw {
-            let call =
-                move |seed: u64| Python::attach(|py| Self::returned(redraw.bind(py).call1((seed,)))).map_err(raised);
-            varied.instance.redraw = Some(Arc::new(call));
-        }
-        varied
+    fn of_rules(rules: Py<Rules>, initial: Vec<(Key, u64)>) -> PyResult<Self> {
+        let request =
+            Request { n: Some(initial.iter().fold(0, |sum, held| held.1.saturating_add(sum))), ..Request::default() };
+        let definition = Definition::of::<PythonModel>(PythonSource::Rules(AssertUnwindSafe(rules), initial));
+        Ok(Self { instance: definition.instantiate(&request, Purpose::Run, None)?, codes: Codes::Keys })
     }
 
     /// The same rules with another start.
-    fn starting_from(&self, mut initial: Vec<(Key, u64)>) -> PyResult<Self> {
-        // The order of a dict must not change a seed's run.
-        match self.codes {
-            Codes::Keys => initial.sort_unstable(),
-            Codes::Numbers(_) => initial.sort_by_cached_key(|&(code, _)| self.state_name(code)),
-        }
-        for end in &self.ends {
-            initial.iter().filter(|&&(_, count)| count > 0).try_for_each(|&(state, _)| end.prepare(state))?;
-        }
+    fn starting_from(&self, initial: Vec<(Key, u64)>) -> PyResult<Self> {
         let initial = initial.into_iter().map(|(code, count)| (self.codes.state(code), count)).collect();
-        Ok(Self { instance: self.instance.clone().starting_from(initial)?, ..self.clone() })
+        Ok(Self { instance: self.instance.clone().starting_from(initial)?, codes: self.codes.clone() })
     }
 
     #[getter]
     fn protocol(&self) -> &str {
-        &self.instance.protocol
+        &self.instance.about.name
     }
 
     #[getter]
@@ -155,17 +122,13 @@ impl PyInstance {
     }
 
     #[getter]
-    fn params(&self) -> Vec<(&str, PyParam)> {
-        let value = |param: &Param| match param {
-            Param::Number(number) => PyParam::Number(*number),
-            Param::Word(word) => PyParam::Word(word.clone()),
-        };
-        self.instance.params.iter().map(|(name, param)| (name.as_str(), value(param))).collect()
+    fn params(&self) -> Vec<(String, Param)> {
+        self.instance.params.clone()
     }
 
     #[getter]
     fn fingerprint(&self) -> Option<u64> {
-        self.instance.fingerprint
+        self.instance.about.fingerprint
     }
 
     fn state_name(&self, state: Key) -> String {
@@ -173,7 +136,13 @@ impl PyInstance {
     }
 
     fn parse_state(&self, name: &str) -> PyResult<Key> {
-        let unknown = || PyValueError::new_err(format!("`{name}` is not a state of {}", self.instance.protocol));
-        self.instance.find_state(name).map(|state| self.codes.code(&state)).ok_or_else(unknown)
+        let unknown = || PyValueError::new_err(format!("`{name}` is not a state of {}", self.instance.about.name));
+        failure::or(Ok(self.instance.find_state(name)))?.map(|state| self.codes.code(&state)).ok_or_else(unknown)
+    }
+
+    /// Those of the states that a run has used under other parameters which are states under these too.
+    fn still_valid(&self, used: Vec<String>) -> PyResult<Vec<String>> {
+        let found = failure::or(Ok(self.instance.find_used_states(&used)))?;
+        Ok(used.iter().filter(|name| found.contains_key(name.as_str())).cloned().collect())
     }
 }

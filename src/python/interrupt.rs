@@ -1,75 +1,53 @@
 //! Lets Ctrl-C reach work that runs detached from the interpreter.
 
 use std::cell::Cell;
-use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use popbatch_state_compiler::ShouldInterrupt;
 use pyo3::prelude::*;
 
-use super::raised;
-use crate::engine::ShouldInterrupt;
+use super::deferring;
 use crate::error::Result;
-use crate::model::AnySimulation;
-use crate::trial::Observer;
+use crate::model::failure;
 
 /// Attaching can wait 5 ms for a busy thread, so it must be rare.
 const SIGNAL_PERIOD: Duration = Duration::from_millis(100);
 
 thread_local! {
-    /// What a signal handler has raised within a long batch, and when the handlers last ran there.
-    static RAISED: Cell<Option<PyErr>> = const { Cell::new(None) };
-    static POLLED: Cell<Option<Instant>> = const { Cell::new(None) };
+    /// When the signal handlers are next to run. It is `None` on a thread other than the main one, where they never do.
+    static DUE: Cell<Option<Instant>> = Cell::new(Python::attach(is_main_thread).unwrap_or(true).then(Instant::now));
 }
 
-/// Gives up a long batch once a signal handler raises. The next [`Signals::poll`] passes that on.
+fn is_main_thread(py: Python<'_>) -> PyResult<bool> {
+    let threading = py.import("threading")?;
+    Ok(threading.call_method0("current_thread")?.is(threading.call_method0("main_thread")?))
+}
+
+/// Call this before detaching, so that [`should_stop`] never attaches on a thread that has no signals.
+pub(super) fn prepare() {
+    DUE.get();
+}
+
+/// Runs Python's signal handlers now and then, and says whether they or any other function of the user's have raised.
+pub(super) fn should_stop() -> bool {
+    if DUE.get().is_some_and(|due| Instant::now() >= due) {
+        deferring(|py| py.check_signals());
+        DUE.set(Some(Instant::now() + SIGNAL_PERIOD));
+    }
+    failure::is_waiting()
+}
+
 pub(super) fn on_signal() -> Option<ShouldInterrupt> {
-    Some(Arc::new(|| {
-        let mut raised = RAISED.take();
-        if raised.is_none() && POLLED.get().is_none_or(|polled| polled.elapsed() >= SIGNAL_PERIOD) {
-            raised = Python::attach(|py| py.check_signals()).err();
-            POLLED.set(Some(Instant::now()));
-        }
-        let is_wanted = raised.is_some();
-        RAISED.set(raised);
-        is_wanted
-    }))
+    Some(Arc::new(should_stop))
 }
 
-/// Runs Python's signal handlers now and then.
-pub(super) struct Signals {
-    /// `None` away from the main thread, where handlers never run.
-    due: Option<Instant>,
-}
-
-impl Signals {
-    pub fn new(py: Python<'_>) -> PyResult<Self> {
-        let threading = py.import("threading")?;
-        let on_main_thread = threading.call_method0("current_thread")?.is(threading.call_method0("main_thread")?);
-        Ok(Self { due: on_main_thread.then(|| Instant::now() + SIGNAL_PERIOD) })
-    }
-
-    pub fn poll(&mut self) -> PyResult<()> {
-        self.poll_and(|_| Ok(()))
-    }
-
-    /// Also calls `attached`, on those occasions on which it attaches.
-    pub fn poll_and(&mut self, attached: impl FnOnce(Python<'_>) -> PyResult<()>) -> PyResult<()> {
-        RAISED.take().map_or(Ok(()), Err)?;
-        if self.due.is_some_and(|due| Instant::now() >= due) {
-            Python::attach(|py| py.check_signals().and_then(|()| attached(py)))?;
-            self.due = Some(Instant::now() + SIGNAL_PERIOD);
-        }
-        Ok(())
-    }
-}
-
-impl Observer for Signals {
-    fn observe(&mut self, _simulation: &dyn AnySimulation) -> Result<ControlFlow<()>> {
-        self.poll().map(ControlFlow::Continue).map_err(raised)
-    }
+/// Waits until the other end of `ended` is dropped, or a signal handler raises.
+fn wait(ended: mpsc::Receiver<()>) -> Result<()> {
+    while ended.recv_timeout(SIGNAL_PERIOD) == Err(RecvTimeoutError::Timeout) && !should_stop() {}
+    failure::or(Ok(()))
 }
 
 /// Runs `work` on another thread. If a signal handler raises, this sets the flag, waits for `work` and passes that on.
@@ -77,7 +55,7 @@ pub(super) fn interruptible<T: Send>(
     py: Python<'_>,
     work: impl FnOnce(Arc<AtomicBool>) -> Result<T> + Send,
 ) -> PyResult<T> {
-    let mut signals = Signals::new(py)?;
+    prepare();
     let flag = Arc::new(AtomicBool::new(false));
     py.detach(|| {
         std::thread::scope(|scope| {
@@ -86,13 +64,10 @@ pub(super) fn interruptible<T: Send>(
                 let _alive = alive;
                 work(Arc::clone(&flag))
             });
-            let mut signalled = Ok(());
-            while signalled.is_ok() && ended.recv_timeout(SIGNAL_PERIOD) == Err(RecvTimeoutError::Timeout) {
-                signalled = signals.poll();
-            }
-            flag.store(true, Ordering::Relaxed);
+            let signalled = wait(ended);
+            flag.store(signalled.is_err(), Ordering::Relaxed);
             let result = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            signalled.and(result.map_err(PyErr::from))
+            Ok(signalled.and(result)?)
         })
     })
 }
@@ -103,16 +78,14 @@ pub(super) fn abandonable<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    let mut signals = Signals::new(py)?;
+    prepare();
     py.detach(|| {
         let (alive, ended) = mpsc::channel::<()>();
         let worker = std::thread::spawn(move || {
             let _alive = alive;
             work()
         });
-        while ended.recv_timeout(SIGNAL_PERIOD) == Err(RecvTimeoutError::Timeout) {
-            signals.poll()?;
-        }
+        wait(ended)?;
         Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
     })
 }

@@ -17,12 +17,13 @@ use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::error::{Error, Kind};
+use crate::model::failure;
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
         match error.0 {
             Kind::Input(message) => PyValueError::new_err(message),
-            Kind::System(message) => PyOSError::new_err(message),
+            Kind::System(_) | Kind::Interrupted => PyOSError::new_err(error.to_string()),
             Kind::Rule(error) => match error.downcast::<Self>() {
                 Ok(raised) => *raised,
                 Err(other) => PyValueError::new_err(other.to_string()),
@@ -41,17 +42,29 @@ fn raised(error: PyErr) -> Error {
     Error::rule(Box::new(error))
 }
 
+/// The same for an exception that comes before the work starts. The command shows a `Refusal` as bad input.
+fn refusal(error: PyErr) -> Error {
+    Python::attach(|py| match error.get_type(py).name().is_ok_and(|name| name == "Refusal") {
+        true => Error::input(error.value(py).to_string()),
+        false => raised(error),
+    })
+}
+
+/// Calls Python where no error can be returned. An exception is left for the tool, and gives `None`.
+fn deferring<T>(call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
+    let call = || Python::attach(call).map_err(|error| failure::defer(raised(error))).ok();
+    (!failure::is_waiting()).then(call).flatten()
+}
+
 #[pymodule(name = "_native")]
 mod native {
     #[pymodule_export]
     use super::commands::{
-        catalogue, check, check_all_inputs, check_probabilities, draw_seed, main, parse_size, run, start_seed, trace,
-        validate_formula,
+        amounts, catalogue, check, check_probabilities, derive_seed, draw_seed, look_alike, main, parse_size, run,
+        states, trace, validate_formula,
     };
     #[pymodule_export]
-    use super::condition::PyCondition;
-    #[pymodule_export]
-    use super::instance::PyInstance;
+    use super::instance::{PyDefinition, PyInstance};
     #[pymodule_export]
     use super::report::{report, verdicts};
     #[pymodule_export]
@@ -59,7 +72,7 @@ mod native {
     #[pymodule_export]
     use super::simulation::PySimulation;
     #[pymodule_export]
-    use super::sweep::{PyPlan, Sweep, read_results};
+    use super::sweep::{PyPlan, PySweep, read_results};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

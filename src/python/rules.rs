@@ -1,5 +1,6 @@
 //! Rules written in Python, remembered so that no pair is asked about twice.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
@@ -78,6 +79,10 @@ impl Catalog {
         let fields = fields.into_iter().map(placed).collect();
         names.states.insert(key, Described { name: name.into(), output, fields });
         names.keys.insert(name.into(), key);
+    }
+
+    fn state_name(&self, state: Key) -> String {
+        self.name(state)
     }
 
     fn add_output(&self, output: i64, name: &str) {
@@ -222,8 +227,14 @@ impl Rules {
         Ok(rule)
     }
 
+    pub fn is_function(&self) -> bool {
+        self.function.is_some()
+    }
+
     /// All states, if they are known in advance.
     pub fn listed_states(&self) -> Option<Vec<Key>> {
-        self.function.is_none().then(|| self.catalog.read(|names| names.states.keys().copied().collect()))
+        self.function.is_none().then(|| {
+            self.catalog.read(|names| names.states.keys().copied().collect::<BTreeSet<_>>().into_iter().collect())
+        })
     }
 }

@@ -7,10 +7,10 @@ use pyo3::prelude::*;
 
 use super::condition::PyCondition;
 use super::instance::{Codes, PyInstance};
-use super::interrupt::{Signals, on_signal};
+use super::interrupt::{self, on_signal, should_stop};
 use super::rules::Key;
-use crate::engine::Seed;
-use crate::model::{AnySimulation, AnyState};
+use crate::engine::{Engine, Seed};
+use crate::model::{AnySimulation, AnyState, failure};
 use crate::simulation::{Condition, Next, Snapshot, Stop, Until};
 
 /// The most counts that one run records: 1.6 GB.
@@ -28,15 +28,7 @@ struct Grid(u128, u128);
 struct Inner {
     simulation: Box<dyn AnySimulation>,
     codes: Codes,
-    /// The protocol's own ends.
-    ends: Vec<Condition<AnyState>>,
     samples: Vec<(u128, Counts)>,
-}
-
-impl Inner {
-    fn counts(&self) -> Counts {
-        self.simulation.counts().iter().map(|(state, count)| (self.codes.code(state), *count)).collect()
-    }
 }
 
 #[pyclass(frozen, name = "Simulation")]
@@ -44,8 +36,7 @@ pub(super) struct PySimulation(Mutex<Inner>);
 
 impl PySimulation {
     fn start(instance: &PyInstance, simulation: Box<dyn AnySimulation>) -> Self {
-        let ends = instance.instance.ends().into_iter().map(|end| end.condition).collect();
-        Self(Mutex::new(Inner { simulation, codes: instance.codes.clone(), ends, samples: Vec::new() }))
+        Self(Mutex::new(Inner { simulation, codes: instance.codes.clone(), samples: Vec::new() }))
     }
 
     fn inner(&self) -> PyResult<MutexGuard<'_, Inner>> {
@@ -65,9 +56,12 @@ impl PySimulation {
         py.detach(|| Ok(Self::start(instance, instance.instance.simulation(seed)?)))
     }
 
+    /// With `fresh`, the run goes on with the random stream of that seed.
     #[staticmethod]
-    fn restore(py: Python<'_>, instance: &PyInstance, saved: Saved) -> PyResult<Self> {
+    #[pyo3(signature = (instance, saved, fresh=None))]
+    fn restore(py: Python<'_>, instance: &PyInstance, saved: Saved, fresh: Option<u64>) -> PyResult<Self> {
         let (counts, states_used, interactions, seed) = saved;
+        let seed = fresh.map_or(seed, Engine::expand_seed);
         let snapshot = Snapshot { counts, states_used, interactions, seed }.map(|code| instance.codes.state(code));
         py.detach(|| Ok(Self::start(instance, instance.instance.model.restore(snapshot)?)))
     }
@@ -79,68 +73,45 @@ impl PySimulation {
         Ok((counts, states_used, interactions, seed))
     }
 
-    /// Runs to a condition, to the protocol's own end if `to_end`, or to `limit` interactions in all.
+    /// Runs to a condition, or to `limit` interactions in all. With neither, it runs to the end of `instance`.
     ///
-    /// Returns the reason: `condition`, `end`, `limit`, or `silent` if none of those can come any more.
-    #[pyo3(signature = (conditions, to_end, limit, grid=None))]
+    /// Returns the reason: `condition`, `end`, `limit`, or `silent` if no condition can come to hold any more.
     fn run(
         &self,
         py: Python<'_>,
+        instance: &PyInstance,
         conditions: Vec<PyCondition>,
-        to_end: bool,
         limit: Option<u128>,
         grid: Option<Grid>,
     ) -> PyResult<&'static str> {
-        let signals = Signals::new(py)?;
+        interrupt::prepare();
+        let mut conditions =
+            conditions.into_iter().map(|given| instance.condition(py, given)).collect::<PyResult<Vec<_>>>()?;
+        let given = conditions.len();
         py.detach(|| {
-            let inner = &mut *self.inner()?;
-            let by_code = |given: &PyCondition| {
-                let codes = inner.codes.clone();
-                given.condition.clone().relabelled(move |label, state: &AnyState| label(&codes.code(state)))
-            };
-            let mut all: Vec<_> = conditions.iter().map(by_code).collect();
-            all.extend(inner.ends.iter().filter(|_| to_end).cloned());
-            let asked = all.len();
-            let mut run = Run {
-                until: Until { conditions: all, limit, interrupt: on_signal() },
-                conditions: &conditions,
-                signals,
-            };
+            if given == 0 && limit.is_none() {
+                conditions.extend(instance.instance.ends().into_iter().map(|end| end.condition));
+            }
+            let (inner, asked, until) =
+                (&mut *self.inner()?, conditions.len(), Until { conditions, limit, interrupt: on_signal() });
             let stop = match grid {
-                Some(grid) => run.record(inner, &grid)?,
-                None => run.advance(&mut *inner.simulation)?,
+                Some(grid) => inner.record(until, &grid)?,
+                None => inner.advance(&until)?,
             };
             Ok(match stop {
-                Stop::Condition(index) if index < conditions.len() => "condition",
+                Stop::Condition(index) if index < given => "condition",
                 Stop::Condition(index) if index < asked => "end",
-                Stop::Limit => "limit",
+                Stop::Limit if given == 0 || !inner.is_silent()? => "limit",
                 _ => "silent",
             })
         })
     }
 
     /// Runs to `limit` interactions in all, or to silence if `to_silence`, and says whether it reached the limit.
-    ///
-    /// This is for many short calls. Preparing for signals would cost as much as one of them, so it waits until the
-    /// observer is called again, after about a millisecond.
     fn advance(&self, py: Python<'_>, limit: Option<u128>, to_silence: bool) -> PyResult<bool> {
-        py.detach(|| {
-            let until = Until {
-                conditions: to_silence.then(Condition::silent).into_iter().collect(),
-                limit,
-                interrupt: on_signal(),
-            };
-            let (mut signals, mut is_start, mut polled) = (None::<Signals>, true, Ok(()));
-            let stop = self.inner()?.simulation.run(&until, &mut |_| {
-                polled = match &mut signals {
-                    Some(signals) => signals.poll(),
-                    None if std::mem::take(&mut is_start) => Ok(()),
-                    None => Python::attach(Signals::new).map(|new| signals = Some(new)),
-                };
-                if polled.is_ok() { Next::At(u128::MAX) } else { Next::Stop }
-            })?;
-            polled.map(|()| stop == Stop::Limit)
-        })
+        interrupt::prepare();
+        let conditions = to_silence.then(Condition::silent).into_iter().collect();
+        py.detach(|| Ok(self.inner()?.advance(&Until { conditions, limit, interrupt: on_signal() })? == Stop::Limit))
     }
 
     /// The samples since the last call, also those of a run that raised.
@@ -167,41 +138,40 @@ impl PySimulation {
     }
 }
 
-struct Run<'a> {
-    until: Until<AnyState>,
-    conditions: &'a [PyCondition],
-    signals: Signals,
-}
+impl Inner {
+    fn counts(&self) -> Counts {
+        self.simulation.counts().iter().map(|(state, count)| (self.codes.code(state), *count)).collect()
+    }
 
-impl Run<'_> {
-    fn advance(&mut self, simulation: &mut dyn AnySimulation) -> PyResult<Stop> {
-        let mut poll =
-            || self.conditions.iter().try_for_each(PyCondition::take_failure).and_then(|()| self.signals.poll());
-        let mut polled = Ok(());
-        let stop = simulation.run(&self.until, &mut |_| {
-            polled = poll();
-            if polled.is_ok() { Next::At(u128::MAX) } else { Next::Stop }
-        })?;
-        polled.and_then(|()| poll()).map(|()| stop)
+    fn advance(&mut self, until: &Until<AnyState>) -> PyResult<Stop> {
+        Ok(failure::or(
+            self.simulation.run(until, &mut |_| if should_stop() { Next::Stop } else { Next::At(u128::MAX) }),
+        )?)
+    }
+
+    fn is_silent(&mut self) -> PyResult<bool> {
+        let now = Some(self.simulation.interactions());
+        Ok(self.advance(&Until { conditions: vec![Condition::silent()], limit: now, interrupt: on_signal() })?
+            != Stop::Limit)
     }
 
     /// Lands on each point of the grid, and samples there and at the end.
-    fn record(&mut self, inner: &mut Inner, &Grid(numerator, denominator): &Grid) -> PyResult<Stop> {
-        let limit = self.until.limit;
+    fn record(&mut self, mut until: Until<AnyState>, &Grid(numerator, denominator): &Grid) -> PyResult<Stop> {
+        let limit = until.limit;
         if limit.is_none() {
             // Each leg has a limit, so the engine would never report that it is stuck.
-            self.until.conditions.push(Condition::silent());
+            until.conditions.push(Condition::silent());
         }
-        let (mut point, mut remainder, mut recorded) = (inner.simulation.interactions(), denominator - 1, 0);
+        let (mut point, mut remainder, mut recorded) = (self.simulation.interactions(), denominator - 1, 0);
         loop {
             point += (remainder + numerator) / denominator;
             remainder = (remainder + numerator) % denominator;
-            self.until.limit = Some(limit.map_or(point, |limit| limit.min(point)));
-            let stop = self.advance(&mut *inner.simulation)?;
-            let counts = inner.counts();
+            until.limit = Some(limit.map_or(point, |limit| limit.min(point)));
+            let stop = self.advance(&until)?;
+            let counts = self.counts();
             recorded += counts.len() + 2;
-            inner.samples.push((inner.simulation.interactions(), counts));
-            if stop != Stop::Limit || self.until.limit == limit {
+            self.samples.push((self.simulation.interactions(), counts));
+            if stop != Stop::Limit || until.limit == limit {
                 return Ok(stop);
             }
             if recorded > MAX_RECORDED {

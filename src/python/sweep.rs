@@ -7,50 +7,54 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::commands::{Stopping, warn};
-use super::instance::PyInstance;
-use super::interrupt::{Signals, abandonable};
+use super::commands::{PyStopping, warn, warn_of};
+use super::instance::PyDefinition;
+use super::interrupt::{self, abandonable, interruptible};
 use super::raised;
-use crate::model::Request;
-use crate::protocols::{Catalogue, Purpose};
-use crate::results;
-use crate::sweep::{Event, Grid, Plan, Session, Task};
-use crate::trial::Options;
+use crate::library::{Event, Sweep, SweepResult};
+use crate::model::failure;
+use crate::protocols::Catalogue;
+use crate::results::{self, Typed};
+use crate::sweep::{Grid, Plan, Session, Task};
+use crate::trial::News;
 
-/// The fields of a [`Grid`], as attributes.
+/// The columns of a frame.
+type Frame = Vec<(String, Vec<Typed>)>;
+
+/// A `_Job` of `_sweep.py`.
 #[derive(FromPyObject)]
-struct PyGrid {
-    protocol: String,
+struct Job {
+    definition: PyDefinition,
+    name: String,
     sizes: Vec<String>,
     biases: Vec<String>,
     init: Vec<(String, String)>,
     params: Vec<(String, String)>,
-    literals: Vec<(String, Vec<String>)>,
     trials: u64,
+    stops: PyStopping,
 }
 
-/// A validated grid, which is the same in every process.
+impl Job {
+    fn sweep(self) -> PyResult<Sweep> {
+        let Self { definition, name, sizes, biases, init, params, trials, stops } = self;
+        let mut sweep = Sweep::within(Catalogue { given: Some(definition.0), ..Catalogue::default() }, "");
+        (sweep.grid, sweep.stopping) =
+            (Grid { protocol: name, sizes, biases, init, params, trials }, stops.stopping()?);
+        Ok(sweep)
+    }
+}
+
+/// A validated grid, as a worker has it.
 #[pyclass(frozen, name = "Plan")]
-pub(super) struct PyPlan(Arc<Plan>, Arc<AtomicBool>);
+pub(super) struct PyPlan(Plan, Arc<AtomicBool>);
 
 #[pymethods]
 impl PyPlan {
-    /// For rules written in Python, `build` makes an instance from n, the bias and the parameters.
     #[new]
-    fn new(py: Python<'_>, grid: PyGrid, stopping: Stopping, build: Option<Bound<'_, PyAny>>) -> PyResult<Self> {
-        let PyGrid { protocol, sizes, biases, init, params, literals, trials } = grid;
-        let catalogue = Catalogue::default();
-        let by_name = catalogue.instantiator();
-        let instantiate = |request: &Request| {
-            py.check_signals().map_err(raised)?;
-            let Some(build) = &build else { return by_name(request, Purpose::Run) };
-            PyInstance::returned(build.call1((request.n, request.bias(request.n)?, request.params.clone())))
-                .map_err(raised)
-        };
-        let grid = Grid { protocol, sizes, biases, init, params, literals, trials };
-        let flag = Arc::new(AtomicBool::new(false));
-        let options = Options { interrupt: Some(Arc::clone(&flag)), ..stopping.options()? };
-        Ok(Self(Arc::new(Plan::new(&grid, &options, &instantiate)?), flag))
+    fn new(py: Python<'_>, job: Job, is_former: bool) -> PyResult<Self> {
+        let (sweep, flag) = (job.sweep()?, Arc::new(AtomicBool::new(false)));
+        let plan = py.detach(|| sweep.interrupt(Arc::clone(&flag)).plan())?;
+        Ok(Self(if is_former { plan.into_former() } else { plan }, flag))
     }
 
     /// Ends the trials that are running, without a row.
@@ -60,85 +64,92 @@ impl PyPlan {
 
     /// The row of one trial, as a result file.
     fn run(&self, py: Python<'_>, point: usize, trial: u64, seed: u64) -> PyResult<Vec<u8>> {
-        let mut signals = Signals::new(py)?;
-        py.detach(|| Ok(results::to_csv(self.0.run(Task { point, trial }, seed, &mut signals)?.as_slice())))
+        interrupt::prepare();
+        let mut listen = |_: News| if interrupt::should_stop() { failure::or(Ok(())) } else { Ok(()) };
+        py.detach(|| {
+            Ok(results::to_csv(self.0.run(Task { point, trial }, seed, &self.0.options, &mut listen)?.as_slice()))
+        })
     }
 }
 
-/// The rows of a sweep so far, in a file or only in memory.
-#[pyclass]
-pub(super) struct Sweep(Session);
+/// A sweep, and its session while an executor runs its trials.
+#[pyclass(name = "Sweep")]
+pub(super) struct PySweep(Sweep, Option<Session>);
 
 #[pymethods]
-impl Sweep {
+impl PySweep {
     #[new]
     fn new(
-        py: Python<'_>,
-        plan: &PyPlan,
+        job: Job,
         seed: Option<u64>,
-        shard: Option<&str>,
+        shard: Option<String>,
         out: Option<PathBuf>,
+        threads: Option<u64>,
     ) -> PyResult<Self> {
-        let (shard, shared) = (shard.map(str::parse).transpose()?, Arc::clone(&plan.0));
-        let opened = abandonable(py, move || Session::open(shared, seed, shard, out.as_deref()));
-        // The reader then gives up, and releases the file.
-        let session = opened.inspect_err(|_| plan.interrupt())?;
-        session.notes.iter().try_for_each(warn)?;
-        Ok(Self(session))
+        let mut sweep = job.sweep()?;
+        (sweep.seed, sweep.shard, sweep.out, sweep.threads) = (seed, shard, out, threads);
+        Ok(Self(sweep, None))
     }
 
-    #[getter]
-    fn seed(&self) -> u64 {
-        self.0.seed
+    /// Runs on local threads. `progress` is told how many of how many trials have ended, at most ten times a second.
+    fn run(&self, py: Python<'_>, progress: Py<PyAny>) -> PyResult<Frame> {
+        let (mut ended, mut total, mut has_warned) = (0_u64, 0, false);
+        let listen = |event: Event| {
+            match event {
+                Event::Started { trials, .. } => total = trials,
+                Event::Row(_) => ended += 1,
+                Event::Progress(_) => {
+                    Python::attach(|py| progress.call1(py, (ended, total)).map(drop)).map_err(raised)?
+                }
+                Event::Fallback { .. } if std::mem::replace(&mut has_warned, true) => {}
+                other => warn_of(other)?,
+            }
+            Ok(())
+        };
+        let result = interruptible(py, |flag| self.0.clone().interrupt(flag).run_observed(listen))?;
+        frame(py, result)
     }
 
-    /// The points and trials that were missing at the start, cheapest first.
-    fn pending(&self) -> Vec<(usize, u64)> {
-        self.0.pending.iter().map(|task| (task.point, task.trial)).collect()
+    /// Opens the file. Returns the seed, whether the plan goes by its former inputs, and the points and trials to run.
+    fn open(&mut self, py: Python<'_>) -> PyResult<(u64, bool, Vec<(usize, u64)>)> {
+        let session = interruptible(py, |flag| self.0.clone().interrupt(flag).open(&mut warn_of))?;
+        let session = self.1.insert(session);
+        Ok((
+            session.seed,
+            session.plan.is_former,
+            session.pending.iter().map(|task| (task.point, task.trial)).collect(),
+        ))
     }
 
     /// Stores what [`PyPlan::run`] gave.
-    fn add(&mut self, point: usize, trial: u64, rows: &[u8]) -> PyResult<()> {
+    fn add(&mut self, py: Python<'_>, point: usize, trial: u64, rows: &[u8]) -> PyResult<()> {
+        let (session, task) = (self.1.as_mut().ok_or_else(closed)?, Task { point, trial });
         match results::from_csv(rows)?.pop() {
-            Some(row) if row.identity() == self.0.identity(Task { point, trial }) => Ok(self.0.store(row)?),
+            Some(row) if row.identity() == session.identity(task) => Ok(py.detach(|| session.store(task, row))?),
             _ => Err(PyValueError::new_err(
                 "a worker ran another trial than it was given: its protocol file or its popbatch differs from this one",
             )),
         }
     }
 
-    /// Runs the pending trials on local threads. `progress` is told how many have ended, at most ten times a second.
-    fn run(&mut self, py: Python<'_>, threads: Option<u64>, progress: Py<PyAny>) -> PyResult<()> {
-        let mut signals = Signals::new(py)?;
-        let (mut ended, mut warned) = (0_usize, false);
-        let listen = |event: &Event| {
-            match event {
-                Event::Finished(..) => ended += 1,
-                Event::Fallback(_, warning) if !std::mem::replace(&mut warned, true) => warn(warning)?,
-                Event::Fallback(..) | Event::Tick => {}
-            }
-            signals.poll_and(|py| progress.call1(py, (ended,)).map(drop)).map_err(raised)
-        };
-        py.detach(|| Ok(self.0.run(threads, listen)?))
+    /// Releases the file, and returns the rows of this sweep's own trials.
+    fn close(&mut self, py: Python<'_>) -> PyResult<Frame> {
+        frame(py, SweepResult::of(self.1.take().ok_or_else(closed)?)?)
     }
+}
 
-    /// Releases the file.
-    fn close(&mut self) -> PyResult<()> {
-        Ok(self.0.close()?)
-    }
+fn closed() -> PyErr {
+    PyValueError::new_err("the sweep is not open")
+}
 
-    /// The rows of this sweep's own trials in the order of the grid, as a result file.
-    fn rows(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
-        let rows = self.0.own_rows();
-        abandonable(py, move || Ok(results::to_csv(&rows)))
-    }
+fn frame(py: Python<'_>, result: SweepResult) -> PyResult<Frame> {
+    abandonable(py, move || Ok(results::to_frame(&result.0.rows)))
 }
 
 /// Result files without their repeats and whatever a spreadsheet did to them, as one.
 #[pyfunction]
-pub(super) fn read_results(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<Vec<u8>> {
-    let (text, notes) =
-        abandonable(py, move || results::read_all(&paths).map(|table| (results::to_csv(&table.rows), table.notes)))?;
-    notes.iter().try_for_each(warn)?;
-    Ok(text)
+pub(super) fn read_results(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<Frame> {
+    let table = abandonable(py, move || results::read_all(&paths))?;
+    table.notes.iter().try_for_each(warn)?;
+    frame(py, SweepResult(table))
 }

@@ -6,6 +6,7 @@ use popbatch_state_compiler::syntax::expression;
 
 use super::series::Cell;
 use crate::error::{Error, Result};
+use crate::model::{Kind, Param};
 
 /// An input's name and the values to keep. Each may also be a list of values, with commas between them.
 pub(crate) type Filter = (String, Vec<String>);
@@ -15,9 +16,15 @@ pub(super) fn apply((name, lists): &Filter, cells: &mut Vec<Cell>) -> Result<Fil
     require_input(cells, name)?;
     let found: BTreeSet<&str> = cells.iter().filter_map(|cell| cell.key(name)).collect();
     // A value such as the start `A=6,B=4` has a comma of its own.
-    let values = lists.iter().flat_map(|list| if found.contains(list.as_str()) { vec![&**list] } else { split(list) });
+    let values = lists
+        .iter()
+        .flat_map(|list| if found.contains(list.as_str()) { vec![&**list] } else { expression::items(list) });
     let values: Vec<String> = values.map(Into::into).collect();
-    let plain = |value: &str| expression::resolve(value, None).unwrap_or_else(|_| value.replace(' ', ""));
+    let plain = |value: &str| {
+        Param::parse(value, Kind::Undeclared, &|_| None)
+            .map_or(value.into(), |value| value.to_string())
+            .replace(' ', "")
+    };
     let known: BTreeSet<String> = found.iter().map(|value| plain(value)).collect();
     if let Some(missing) = values.iter().find(|value| !known.contains(&plain(value))) {
         let found = found.into_iter().take(20).collect::<Vec<_>>().join(", ");
@@ -26,16 +33,6 @@ pub(super) fn apply((name, lists): &Filter, cells: &mut Vec<Cell>) -> Result<Fil
     let wanted: Vec<String> = values.iter().map(|value| plain(value)).collect();
     cells.retain(|cell| cell.key(name).is_none_or(|value| wanted.contains(&plain(value))));
     Ok((name.clone(), values))
-}
-
-/// The items of a list. A comma inside parentheses, as in `max(2,n^0.25)`, separates none.
-fn split(list: &str) -> Vec<&str> {
-    let mut depth = 0;
-    let separates = |c| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        c == ',' && depth == 0
-    };
-    list.split(separates).map(str::trim).collect()
 }
 
 pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {

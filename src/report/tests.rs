@@ -133,7 +133,7 @@ fn least_keeps_the_smallest_value_that_works() {
         let failures = if m < u64::from(row.inputs.n.ilog10()) { 2 } else { 1 };
         let outcome = if row.trial < failures { Outcome::Fallback } else { Outcome::Correct };
         rows.push(Row {
-            inputs: Inputs { params: vec![("m".into(), Param::Number(m))], ..row.inputs },
+            inputs: Inputs { params: vec![("m".into(), Param::Whole(m.into()))], ..row.inputs },
             outcome,
             ..row
         });
@@ -292,7 +292,7 @@ fn figures_are_legible_with_no_failures_few_trials_and_a_default_start() {
 #[test]
 fn a_row_serves_every_series_that_passes_through_it() {
     let row = |n: u64, s: u64, rule: Option<&str>| Row {
-        inputs: Inputs { n, params: vec![("s".into(), Param::Number(s))], ..Row::example().inputs },
+        inputs: Inputs { n, params: vec![("s".into(), Param::Whole(s.into()))], ..Row::example().inputs },
         expressions: rule.map(|rule| ("s".into(), rule.into())).into_iter().collect(),
         ..Row::example()
     };

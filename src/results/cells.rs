@@ -33,12 +33,14 @@ pub(super) const TRAILING: [&str; 15] = [
     "exact",
     "check",
 ];
-/// A column that a file has only if a row needs it. It says nothing of a trial, so `check` does not cover it.
+/// Columns that a file has only if a row needs them. They say nothing of a trial, so `check` does not cover them.
 pub(super) const BOUNDS: &str = "bounds";
+pub(super) const RULE_DIGEST: &str = "rule_digest";
 pub(super) const MEASURE_PREFIX: &str = "measure_";
 /// Columns whose cells are never numbers, even if they look like one.
-const TEXT: [&str; 12] = [
+const TEXT: [&str; 13] = [
     BOUNDS,
+    RULE_DIGEST,
     "protocol",
     "stopped_by",
     "outcome",
@@ -55,7 +57,7 @@ const TEXT: [&str; 12] = [
 const SAFE_LENGTH: usize = 11;
 
 /// The columns that `check` leaves out.
-pub(super) const UNCHECKED: [&str; 5] = ["parallel_time", "seconds", "exact", "check", BOUNDS];
+pub(super) const UNCHECKED: [&str; 6] = ["parallel_time", "seconds", "exact", "check", BOUNDS, RULE_DIGEST];
 
 /// Columns and their values.
 pub(super) type Cells = Vec<(String, String)>;
@@ -66,7 +68,9 @@ pub(super) fn fixed_columns() -> impl Iterator<Item = &'static str> {
 
 /// Whether a column is popbatch's own, so that it holds neither a parameter nor a user's notes.
 pub(super) fn is_reserved(column: &str) -> bool {
-    column == BOUNDS || column.starts_with(MEASURE_PREFIX) || fixed_columns().any(|fixed| fixed == column)
+    [BOUNDS, RULE_DIGEST].contains(&column)
+        || column.starts_with(MEASURE_PREFIX)
+        || fixed_columns().any(|fixed| fixed == column)
 }
 
 /// A parameter as it reads back from a file, where `0.50` is `0.5`, or `None` if it cannot have a cell.
@@ -76,6 +80,11 @@ pub(crate) fn stored_param(name: &str, value: &Param) -> Option<(String, Param)>
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
     let text = canonical(name, &value.to_string(), Mark::Point);
     (is_free && reads_back(&text)).then(|| (name.to_owned(), text.into()))
+}
+
+/// A number as a file spells it, or any other text as it is.
+pub(crate) fn spelt(value: &str) -> String {
+    canonical("", value, Mark::Point)
 }
 
 /// Whether a reader gets this text back from a cell.
@@ -140,23 +149,51 @@ pub(super) fn essential(row: &Row) -> Cells {
     cells.map(|(column, value)| (column.clone(), canonical(&column, value.trim(), Mark::Point))).collect()
 }
 
-pub(super) fn check_of(cells: &Cells) -> Check {
+pub(super) fn check_of(cells: &[(String, String)]) -> Check {
     Check::of(cells.iter().map(|(column, value)| (column.as_str(), value.as_str())))
 }
 
 /// Every cell of a row.
 pub(super) fn encode(row: &Row) -> Cells {
-    let mut cells = essential(row);
+    let mut cells = shown(row);
+    let checked = &cells[..cells.partition_point(|(column, _)| !UNCHECKED.contains(&column.as_str()))];
     let at_risk =
         |(column, value): &&(String, String)| value.len() > SAFE_LENGTH && number(column, value, Mark::Point).is_some();
-    let derived = [
-        ("exact", join_pairs(&cells.iter().filter(at_risk).cloned().collect::<Cells>())),
-        ("check", check_of(&cells).to_string()),
-        ("parallel_time", row.parallel_time().to_string()),
-        ("seconds", format!("{:.6}", row.seconds)),
-    ];
-    cells.extend(derived.map(|(column, value)| (column.to_owned(), value)));
+    let (exact, check) = (join_pairs(&checked.iter().filter(at_risk).cloned().collect::<Cells>()), check_of(checked));
+    cells.extend([("exact".into(), exact), ("check".into(), check.to_string())]);
+    cells
+}
+
+/// A cell as a frame holds it.
+#[cfg(feature = "python")]
+#[derive(pyo3::IntoPyObject)]
+pub(crate) enum Typed {
+    Flag(bool),
+    Value(Param),
+}
+
+#[cfg(feature = "python")]
+impl Typed {
+    /// A missing cell is NaN, as pandas has it.
+    pub(super) fn new(column: &str, text: Option<&String>) -> Self {
+        match text.filter(|text| !text.is_empty()) {
+            None => Self::Value(Param::Real(f64::NAN)),
+            Some(text) if TEXT.contains(&column) => Self::Value(Param::Word(text.clone())),
+            Some(text) if ["parallel_time", "seconds"].contains(&column) => {
+                Self::Value(Param::Real(text.parse().unwrap_or(f64::NAN)))
+            }
+            Some(text) => truth(text).map_or_else(|| Self::Value(text.clone().into()), Self::Flag),
+        }
+    }
+}
+
+/// The cells of a row, but for `exact` and `check`. Those that `check` covers come first.
+pub(super) fn shown(row: &Row) -> Cells {
+    let mut cells = essential(row);
+    cells.push(("parallel_time".into(), row.parallel_time().to_string()));
+    cells.push(("seconds".into(), format!("{:.6}", row.seconds)));
     cells.extend((!row.bounds.is_empty()).then(|| (BOUNDS.to_owned(), join_pairs(&row.bounds))));
+    cells.extend((!row.rule_digest.is_empty()).then(|| (RULE_DIGEST.to_owned(), row.rule_digest.clone())));
     cells
 }
 
@@ -212,6 +249,7 @@ pub(super) fn decode(cells: &Source) -> Result<Row, String> {
         measures,
         version: text("version").to_owned(),
         bounds: split_pairs(text(BOUNDS)),
+        rule_digest: text(RULE_DIGEST).to_owned(),
         added: Vec::new(),
     })
 }

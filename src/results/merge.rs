@@ -180,11 +180,22 @@ fn absorb(kept: &mut Row, repeat: Row) {
 
 /// A warning for each protocol name that stands for more than one set of rules in the sorted `rows`.
 fn changed_rules(rows: &[Row]) -> impl Iterator<Item = String> {
-    rows.chunk_by(|a, b| a.inputs.protocol == b.inputs.protocol)
-        .filter(|rows| rows.iter().any(|row| row.inputs.fingerprint != rows[0].inputs.fingerprint))
-        .map(|rows| {
-            format!("`{}` stands for different rules in different rows; see `fingerprint`", rows[0].inputs.protocol)
-        })
+    // Digests can be compared only if their walks were equally long.
+    let behave_differently = |a: &Row, b: &Row| match (a.rule_digest.split_once(':'), b.rule_digest.split_once(':')) {
+        (Some(x), Some(y)) => x.0 == y.0 && x.1 != y.1 && a.inputs == b.inputs,
+        _ => false,
+    };
+    let differ = move |pair: &[Row]| {
+        pair[0].inputs.fingerprint != pair[1].inputs.fingerprint || behave_differently(&pair[0], &pair[1])
+    };
+    rows.chunk_by(|a, b| a.inputs.protocol == b.inputs.protocol).filter(move |rows| rows.windows(2).any(differ)).map(
+        |rows| {
+            format!(
+                "`{}` stands for different rules in different rows; see `fingerprint` and `rule_digest`",
+                rows[0].inputs.protocol
+            )
+        },
+    )
 }
 
 /// A warning if trials come from several releases. Their law is the same, but a seed repeats only on its own.

@@ -13,7 +13,7 @@ mod untouched;
 mod verify;
 mod write;
 
-pub(crate) use cells::{measure_cell, reads_back, stored_param};
+pub(crate) use cells::{measure_cell, reads_back, spelt, stored_param};
 pub(crate) use check::hash;
 #[cfg(feature = "python")]
 pub(crate) use merge::read_frame;
@@ -27,6 +27,8 @@ pub(crate) use row::{Identity, Inputs, Row};
 pub(crate) use write::Writer;
 #[cfg(any(test, feature = "python"))]
 pub(crate) use write::to_csv;
+#[cfg(feature = "python")]
+pub(crate) use {cells::Typed, write::to_frame};
 
 /// The version of the format, which every row carries.
 const FORMAT: u64 = 1;

@@ -45,6 +45,8 @@ pub(crate) struct Row {
     pub version: String,
     /// Quantities, each with the formula that bounds it. Empty for a built-in protocol, which a report can ask.
     pub bounds: Vec<(String, String)>,
+    /// For rules in Python, the digest of what they did when the trial was run. Otherwise empty.
+    pub rule_digest: String,
     /// The cells in columns that the user has added, as they stand in the file.
     pub added: Vec<(String, String)>,
 }
@@ -99,7 +101,7 @@ impl Row {
             "interactions" => Some(self.interactions as f64),
             "states_used" => Some(self.states_used as f64),
             "seconds" => Some(self.seconds),
-            _ => self.measure(name).or_else(|| self.param(name)?.to_string().parse().ok()),
+            _ => self.measure(name).or_else(|| self.param(name)?.to_f64()),
         }
         .filter(|value| value.is_finite())
     }
@@ -146,6 +148,7 @@ impl Row {
             measures: Vec::new(),
             version: "0.1.0".into(),
             bounds: Vec::new(),
+            rule_digest: String::new(),
             added: Vec::new(),
         }
     }

@@ -7,7 +7,7 @@ use crate::model::Param;
 /// Rows with everything that a spreadsheet likes to change.
 fn rows() -> Vec<Row> {
     let pairs = |pairs: &[(&str, &str)]| pairs.iter().map(|&(a, b)| (a.to_owned(), b.to_owned())).collect();
-    let params = vec![("s".into(), Param::Number(316)), ("variant".into(), Param::Word("literal".into()))];
+    let params = vec![("s".into(), Param::Whole(316)), ("variant".into(), Param::Word("literal".into()))];
     let large = Row {
         inputs: Inputs { n: 10_000_000_000, bias: Some(2), params, ..Row::example().inputs },
         expressions: pairs(&[("s", "max(2,n^0.25)")]),
@@ -108,7 +108,7 @@ fn a_parameter_reads_back_as_it_is_stored() {
         let rows = [Row { inputs, ..Row::example() }];
         assert_eq!(from_csv(&to_csv(&rows)).unwrap(), rows);
     }
-    assert_eq!([word("NA"), word("a\nb"), stored_param("seed", &Param::Number(1))], [None, None, None]);
+    assert_eq!([word("NA"), word("a\nb"), stored_param("seed", &Param::Whole(1))], [None, None, None]);
 }
 
 #[test]

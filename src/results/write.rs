@@ -48,6 +48,21 @@ fn table<'a>(rows: impl Iterator<Item = &'a Row>, columns: &[String]) -> Vec<u8>
     lines(std::iter::once(columns.to_vec()).chain(rows.map(|row| spelling(row, columns))))
 }
 
+/// The columns of a frame that holds `rows`, each with its cells. Those that only guard a file are left out.
+#[cfg(feature = "python")]
+pub(crate) fn to_frame(rows: &[Row]) -> Vec<(String, Vec<cells::Typed>)> {
+    let wanted =
+        columns(rows, &[]).into_iter().filter(|column| !["exact", "check", cells::RULE_DIGEST].contains(&&**column));
+    let mut frame: Vec<_> = wanted.map(|column| (column, Vec::with_capacity(rows.len()))).collect();
+    for row in rows {
+        let cells = cells::shown(row);
+        for (column, values) in &mut frame {
+            values.push(cells::Typed::new(column, lookup(&cells, column).or_else(|| lookup(&row.added, column))));
+        }
+    }
+    frame
+}
+
 impl Writer {
     /// Locks the file, which is created if need be, and reads it. Changes nothing in it.
     pub fn open(path: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Self> {
@@ -246,9 +261,10 @@ fn columns(rows: &[Row], added: &[String]) -> Vec<String> {
     let measures: BTreeSet<_> = measures.collect();
     let columns = LEADING.into_iter().chain(params).chain(MIDDLE).chain(measures.iter().map(String::as_str));
     let bounds = rows.iter().any(|row| !row.bounds.is_empty()).then_some(cells::BOUNDS);
+    let digest = rows.iter().any(|row| !row.rule_digest.is_empty()).then_some(cells::RULE_DIGEST);
     let added = added.iter().chain(rows.iter().flat_map(|row| &row.added).map(|(column, _)| column));
     let mut seen = HashSet::new();
-    let all = columns.chain(bounds).chain(TRAILING).chain(added.map(String::as_str));
+    let all = columns.chain(bounds).chain(digest).chain(TRAILING).chain(added.map(String::as_str));
     all.filter(|column| seen.insert(*column)).map(str::to_owned).collect()
 }
 

@@ -4,7 +4,9 @@
 mod tests;
 mod until;
 
-use popbatch_state_compiler::{Compiled, DENSE_STATES, Numbering, Protocol};
+use popbatch_state_compiler::{
+    Compiled, DENSE_STATES, Id, Interrupted, Numbering, Protocol, RuleError, ShouldInterrupt,
+};
 
 pub use crate::engine::Stop;
 use crate::engine::{Engine, Regime, Seed, population};
@@ -72,8 +74,9 @@ impl<P: Protocol> Simulation<P> {
 
     /// Fills the table in advance if the protocol has few states, and says whether it did. The run is the same either
     /// way, but this also asks the protocol about pairs that never meet.
-    pub(crate) fn precompute(&mut self) -> Result<bool> {
-        self.table.precompute(DENSE_STATES).map_err(Error::rule)
+    pub(crate) fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool> {
+        self.table.source_mut().interrupt_when(interrupt);
+        self.table.precompute(DENSE_STATES).or_else(|error| unless_interrupted(error, false))
     }
 
     /// Runs until a condition holds or the limit is reached. A condition that holds already stops the run at once.
@@ -93,19 +96,38 @@ impl<P: Protocol> Simulation<P> {
     /// As for [`Simulation::run`].
     pub fn run_observed(&mut self, until: &Until<P::State>, mut observer: impl FnMut(&Self) -> Next) -> Result<Stop> {
         self.table.source_mut().set_labels(until.conditions.iter().map(|c| c.label.clone()).collect());
-        let goals = until.conditions.iter().map(|condition| condition.goal).collect();
+        self.table.source_mut().interrupt_when(until.interrupt.clone());
         self.engine.interrupt_when(until.interrupt.clone());
-        let mut stop = self.engine.begin(&mut self.table, goals, until.limit).map_err(Error::rule)?;
+        let goals = until.conditions.iter().map(|condition| condition.goal.clone()).collect();
+        let mut stop = self.engine.begin(&mut self.table, goals, until.limit);
         loop {
-            if let Some(stop) = stop {
-                self.engine.end();
-                return Ok(stop);
-            }
-            stop = match observer(self) {
-                Next::At(pause) => self.engine.advance(&mut self.table, pause).map_err(Error::rule)?,
-                Next::Stop => Some(Stop::Interrupted),
+            stop = match stop {
+                Err(error) => return unless_interrupted(error, Stop::Interrupted),
+                Ok(Some(stop)) => {
+                    self.engine.end();
+                    return Ok(stop);
+                }
+                Ok(None) => match observer(self) {
+                    Next::At(pause) => self.engine.advance(&mut self.table, pause),
+                    Next::Stop => Ok(Some(Stop::Interrupted)),
+                },
             };
         }
+    }
+
+    /// Goes on under another protocol, such as the same one with another parameter. Counts and time stay as they are.
+    pub fn set_protocol(&mut self, protocol: P) {
+        *self = Self::restore(protocol, self.snapshot()).expect("the population is the same");
+    }
+
+    /// A copy that goes on from here with the random stream of `seed`. This simulation is not affected.
+    #[must_use]
+    pub fn fork(&self, seed: u64) -> Self
+    where
+        P: Clone,
+    {
+        let snapshot = self.snapshot_with(Engine::expand_seed(seed));
+        Self::restore(self.protocol().clone(), snapshot).expect("the population is the same")
     }
 
     /// The protocol.
@@ -130,8 +152,17 @@ impl<P: Protocol> Simulation<P> {
 
     /// The occupied states with their counts, largest first.
     pub fn counts(&self) -> Vec<(P::State, u64)> {
+        self.with_states(self.engine.occupied())
+    }
+
+    /// The counts after so many `interactions`, if these fall among the null interactions that were skipped last.
+    pub(crate) fn counts_at(&self, interactions: u128) -> Option<Vec<(P::State, u64)>> {
+        self.engine.occupied_at(interactions).map(|groups| self.with_states(groups))
+    }
+
+    fn with_states(&self, groups: Vec<(Id, u64)>) -> Vec<(P::State, u64)> {
         let states = self.table.source().states();
-        self.engine.occupied().into_iter().map(|(id, count)| (states[id as usize].clone(), count)).collect()
+        groups.into_iter().map(|(id, count)| (states[id as usize].clone(), count)).collect()
     }
 
     /// Every state that some agent has held, however briefly. Later calls return an extension of this slice.
@@ -147,7 +178,6 @@ impl<P: Protocol> Simulation<P> {
     }
 
     /// A snapshot at any time. If [`Simulation::checkpoint`] has none, this moves the simulation to a new random stream.
-    #[cfg(any(test, feature = "python"))]
     pub(crate) fn snapshot(&mut self) -> Snapshot<P::State> {
         let seed = self.engine.settle();
         self.snapshot_with(seed)
@@ -163,4 +193,8 @@ impl<P: Protocol> Simulation<P> {
     pub fn force(&mut self, regime: Regime) {
         self.engine.force(regime);
     }
+}
+
+fn unless_interrupted<T>(error: RuleError, otherwise: T) -> Result<T> {
+    if error.is::<Interrupted>() { Ok(otherwise) } else { Err(Error::rule(error)) }
 }

@@ -1,11 +1,12 @@
 //! When a run stops.
 
-use std::sync::Arc;
+use std::hash::Hash;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use popbatch_state_compiler::Label;
-use popbatch_state_compiler::syntax::{Amount, Comparison};
+use popbatch_state_compiler::syntax::{Amount, Comparison, Predicate};
+use popbatch_state_compiler::{Interner, Label, ShouldInterrupt};
 
-use crate::engine::{Goal, ShouldInterrupt};
+use crate::engine::{Census, Goal, census};
 
 /// A property of a configuration. A run stops at the exact interaction after which it first holds.
 ///
@@ -17,7 +18,7 @@ pub struct Condition<S> {
 
 impl<S> Clone for Condition<S> {
     fn clone(&self) -> Self {
-        Self { goal: self.goal, label: Arc::clone(&self.label) }
+        Self { goal: self.goal.clone(), label: Arc::clone(&self.label) }
     }
 }
 
@@ -45,6 +46,55 @@ impl<S> Condition<S> {
     /// `value` gives the same `Some` for every agent.
     pub fn agree(value: impl Fn(&S) -> Option<i64> + Send + Sync + 'static) -> Self {
         Self { goal: Goal::Agree, label: Arc::new(value) }
+    }
+
+    /// `test` holds for the occupied states with their counts. It is asked after every change, so a run until this is slow.
+    pub fn of_counts(test: impl Fn(&[(S, u64)]) -> bool + Send + Sync + 'static) -> Self
+    where
+        S: Clone + Eq + Hash + Send + 'static,
+    {
+        Self::by_class(S::clone, move |counts| u64::from(!test(counts)))
+    }
+
+    /// The counts of `n` agents satisfy `predicate`. `has` says whether a state has a value in a field.
+    pub(crate) fn satisfying(
+        predicate: Predicate,
+        n: u64,
+        has: impl Fn(&S, &str, &str) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        let terms = Arc::new(predicate.terms());
+        let known = Arc::clone(&terms);
+        // A class is the list of the terms that count its states.
+        let class =
+            move |state: &S| Vec::from_iter((0..known.len()).filter(|&at| has(state, &known[at].0, &known[at].1)));
+        Self::by_class(class, move |classes| {
+            let count = |field: &str, value: &str| {
+                let term = terms.partition_point(|term| (&*term.0, &*term.1) < (field, value));
+                classes.iter().filter(|class| class.0.contains(&term)).map(|class| class.1).sum()
+            };
+            predicate.distance(n, &count)
+        })
+    }
+
+    /// A condition on the number of agents in each class. `distance` is as for [`Goal::Distance`].
+    fn by_class<C: Clone + Eq + Hash + Send + 'static>(
+        class: impl Fn(&S) -> C + Send + Sync + 'static,
+        distance: impl Fn(&[(C, u64)]) -> u64 + Send + Sync + 'static,
+    ) -> Self {
+        let classes = Arc::new(Mutex::new(Interner::<C>::default()));
+        let known = Arc::clone(&classes);
+        let of_census = move |census: &Census| {
+            let known = known.lock().unwrap_or_else(PoisonError::into_inner);
+            let class = |label: Option<i64>| known.values()[label.unwrap_or_default() as usize].clone();
+            let counts: Vec<_> = census.iter().map(|&(label, count)| (class(label), count)).collect();
+            drop(known);
+            distance(&counts)
+        };
+        let label = move |state: &S| {
+            let class = class(state);
+            Some(classes.lock().unwrap_or_else(PoisonError::into_inner).intern(class).into())
+        };
+        Self { goal: Goal::Distance(Arc::new(of_census)), label: Arc::new(label) }
     }
 
     /// The number of agents that pass `test` compares so with `amount`, in a population of `n`.
@@ -86,7 +136,7 @@ impl<S> Condition<S> {
 pub struct Until<S> {
     pub(crate) conditions: Vec<Condition<S>>,
     pub(crate) limit: Option<u128>,
-    /// While this says so, the observer is also called in the place of a long batch.
+    /// Once this says so, the run gives up a long batch or search, and calls the observer or ends.
     pub(crate) interrupt: Option<ShouldInterrupt>,
 }
 
@@ -124,9 +174,10 @@ impl<S> Until<S> {
 
 impl Goal {
     /// Whether the goal is met, given the label and the count of each occupied state.
-    pub(crate) fn holds(self, mut labelled: impl Iterator<Item = (Option<i64>, u64)>, silent: bool) -> bool {
+    pub(crate) fn holds(&self, mut labelled: impl Iterator<Item = (Option<i64>, u64)>, silent: bool) -> bool {
         let count = |(label, count): (Option<i64>, u64)| label.map(|_| count);
-        match self {
+        match *self {
+            Self::Distance(ref distance) => distance(&census(labelled)) == 0,
             Self::Silent => silent,
             Self::AtMost(most) => labelled.filter_map(count).sum::<u64>() <= most,
             Self::AtLeast(least) => labelled.filter_map(count).sum::<u64>() >= least,

@@ -2,14 +2,15 @@
 
 use std::collections::btree_map::{BTreeMap, Entry};
 
-use super::values::{self, Value};
+use popbatch_state_compiler::syntax::expression::{self, depends_on_n, is_word};
+use popbatch_state_compiler::syntax::size;
+
+use super::values;
 use crate::error::{Error, Result};
-use crate::model::{Instance, Param, Request, bias_formula, initial_counts};
+use crate::model::{Definition, Instance, Param, Purpose, Request, bias_formula};
 use crate::protocols::built_in;
 use crate::results::{Inputs, reads_back, stored_param};
-use crate::trial::Options;
-use popbatch_state_compiler::syntax::expression::{depends_on_n, is_word};
-use popbatch_state_compiler::syntax::size;
+use crate::trial::{Options, Stops};
 
 /// The most combinations of values in a sweep.
 const MAX_POINTS: usize = 100_000;
@@ -24,8 +25,6 @@ pub(crate) struct Grid {
     /// As `--init` takes them, so that they may depend on n.
     pub init: Vec<(String, String)>,
     pub params: Vec<(String, String)>,
-    /// Further parameters, whose values reach the protocol as they are, such as `0.5` for rules written in Python.
-    pub literals: Vec<(String, Vec<String>)>,
     /// The number of trials at each point.
     pub trials: u64,
 }
@@ -33,24 +32,21 @@ pub(crate) struct Grid {
 /// One combination of values, validated.
 pub(crate) struct Point {
     pub instance: Instance,
+    pub stops: Stops,
     pub inputs: Inputs,
+    /// The inputs as releases before 0.3 stored them, if those differ.
+    pub former: Option<Inputs>,
     pub expressions: Vec<(String, String)>,
     /// The bounds that its rows carry.
     pub bounds: Vec<(String, String)>,
-    /// The limit on interactions, if there is one.
-    pub limit: Option<u128>,
 }
 
 /// A value for each axis, by name.
-type Choice<'a> = Vec<(&'a str, Value)>;
+type Choice<'a> = Vec<(&'a str, String)>;
 
 impl Grid {
     /// The points, ordered by their inputs. Combinations that resolve to the same inputs are one point.
-    pub(super) fn points(
-        &self,
-        options: &Options,
-        instantiate: &dyn Fn(&Request) -> Result<Instance>,
-    ) -> Result<Vec<Point>> {
+    pub(super) fn points(&self, options: &Options, definition: &Definition) -> Result<Vec<Point>> {
         let sizes: Vec<_> = match self.sizes.is_empty() {
             true => vec![None],
             false => values::sizes(&self.sizes.join(","))?.into_iter().map(Some).collect(),
@@ -62,9 +58,9 @@ impl Grid {
         let mut points = BTreeMap::new();
         for (n, choice) in &choices {
             if options.is_interrupted() {
-                return Err(Error::system("interrupted"));
+                return Err(Error::interrupted());
             }
-            let point = self.point(*n, choice, options, instantiate);
+            let point = self.point(*n, choice, options, definition);
             let point =
                 point.map_err(|error| if choices.len() > 1 { error.within(place(*n, choice)) } else { error })?;
             match points.entry(point.inputs.clone()) {
@@ -88,80 +84,73 @@ impl Grid {
             return Err(Error::input(format!("`{name}` is not a parameter; give it with --bias")));
         }
         let lists = bias.into_iter().chain(self.params.iter().map(|(name, list)| (name.as_str(), list)));
-        let literal = |text: &String| Value { resolved: text.clone(), expression: None };
-        let literals =
-            self.literals.iter().map(|(name, texts)| (name.as_str(), Ok(texts.iter().map(literal).collect())));
-        for (name, values) in lists.map(|(name, list)| (name, values::values(list, n))).chain(literals) {
+        for (name, list) in lists {
             if choices[0].iter().any(|&(earlier, _)| earlier == name) {
                 return Err(Error::input(format!("`{name}` is given twice; list its values once, as in {name}=2,4")));
             }
-            let values = values.map_err(|error| error.within(name))?;
+            let values = values::values(list, n).map_err(|error| error.within(name))?;
             if choices.len() * values.len() > room {
                 return Err(too_many_points());
             }
-            let extend = |choice: &Choice<'a>, value: &Value| [choice.as_slice(), &[(name, value.clone())]].concat();
+            let extend = |choice: &Choice<'a>, value: &String| [choice.as_slice(), &[(name, value.clone())]].concat();
             choices = choices.iter().flat_map(|choice| values.iter().map(|value| extend(choice, value))).collect();
         }
         if choices.len() > room { Err(too_many_points()) } else { Ok(choices) }
     }
 
-    fn point(
-        &self,
-        n: Option<u64>,
-        choice: &Choice,
-        options: &Options,
-        instantiate: &dyn Fn(&Request) -> Result<Instance>,
-    ) -> Result<Point> {
+    fn point(&self, n: Option<u64>, choice: &Choice, options: &Options, definition: &Definition) -> Result<Point> {
         let params = choice.iter().filter(|(name, _)| *name != "bias");
-        let counts = initial_counts(&self.init, n)?;
-        let instance = instantiate(&Request {
+        let request = Request {
             protocol: self.protocol.clone(),
             n,
-            bias: chosen(choice, "bias").map(|bias| bias.resolved.clone()),
-            init: counts.clone(),
-            params: params.map(|(name, value)| ((*name).to_owned(), value.resolved.clone())).collect(),
-        })?;
-        let limit = options.validate(&instance)?;
+            bias: chosen(choice, "bias").cloned(),
+            init: self.init.clone(),
+            params: params.map(|(name, value)| ((*name).to_owned(), value.clone())).collect(),
+        };
+        let instance = definition.instantiate(&request, Purpose::Run, options.interrupt.as_ref())?;
+        let (stops, about) = (Stops::new(&instance, options)?, &instance.about);
         // Amounts that follow n are stored as they were written, so that the sizes make one series.
-        let stored = |((state, written), (_, count)): (&(String, String), &(String, u64))| match size::parse(written) {
-            Ok(_) => format!("{state}={count}"),
+        let stored = |(state, written): &(String, String)| match size::parse(written) {
+            Ok(count) => format!("{state}={count}"),
             Err(_) => format!("{state}={}", written.replace(' ', "")),
         };
-        let mut init: Vec<_> = self.init.iter().zip(&counts).map(stored).collect();
+        let mut init: Vec<_> = self.init.iter().map(stored).collect();
         init.sort();
         let inputs = Inputs {
-            protocol: instance.protocol.clone(),
-            fingerprint: instance.fingerprint,
+            protocol: about.name.clone(),
+            fingerprint: about.fingerprint,
             n: instance.n,
             bias: instance.bias,
-            params: stored_params(&instance)?,
+            params: stored_params(&instance, &instance.params, choice)?,
             init: init.join(","),
             until: until_text(options),
             stop_on_fallback: options.stop_on_fallback,
         };
+        let former = about.former.as_ref().map(|former| {
+            let params = stored_params(&instance, &former.params, choice)?;
+            Ok::<_, Error>(Inputs { fingerprint: former.fingerprint, bias: former.bias, params, ..inputs.clone() })
+        });
         let expressions = inputs.settings().filter_map(|(name, used)| {
-            let origin = match chosen(choice, name) {
-                Some(Value { expression: Some(expression), .. }) => return Some((name.into(), expression.clone())),
-                Some(value) => &value.resolved,
-                None => default_of(&instance, name)?,
+            let default = || about.parameters.iter().find(|(known, _)| known == name)?.1.as_ref();
+            let Some(origin) = chosen(choice, name).or_else(default) else {
+                let follows_n = name == "bias" && self.init.iter().any(|(_, amount)| size::parse(amount).is_err());
+                return follows_n.then(|| (name.into(), "init".into()));
             };
-            ((is_word(origin) || depends_on_n(origin)) && origin != used)
+            let is_derived =
+                depends_on_n(origin) || expression::names(origin).any(|name| instance.value(name).is_some());
+            ((is_word(origin) || is_derived) && !origin.eq_ignore_ascii_case(&used))
                 .then(|| (name.to_owned(), origin.split_whitespace().collect()))
         });
-        let is_built_in = built_in(&instance.protocol).is_some_and(|entry| entry.owned_bounds() == instance.bounds);
-        let bounds = instance.bounds.iter().filter(|_| instance.fingerprint.is_some() || !is_built_in);
+        let is_built_in = built_in(&about.name).is_some_and(|entry| entry.owned_bounds() == about.bounds);
+        let bounds = about.bounds.iter().filter(|_| about.fingerprint.is_some() || !is_built_in);
         let bounds =
             bounds.map(|(quantity, formula)| (quantity.clone(), formula.split_whitespace().collect())).collect();
-        Ok(Point { expressions: expressions.collect(), bounds, instance, inputs, limit })
+        Ok(Point { expressions: expressions.collect(), bounds, former: former.transpose()?, instance, stops, inputs })
     }
 }
 
-fn chosen<'a>(choice: &'a Choice, name: &str) -> Option<&'a Value> {
+fn chosen<'a>(choice: &'a Choice, name: &str) -> Option<&'a String> {
     choice.iter().find(|(axis, _)| *axis == name).map(|(_, value)| value)
-}
-
-fn default_of(instance: &Instance, name: &str) -> Option<&'static str> {
-    instance.declared.iter().find(|parameter| parameter.name == name).map(|parameter| parameter.default)
 }
 
 fn until_text(options: &Options) -> String {
@@ -169,11 +158,15 @@ fn until_text(options: &Options) -> String {
     if text == "end" { String::new() } else { text }
 }
 
-fn stored_params(instance: &Instance) -> Result<Vec<(String, Param)>> {
-    let stored = |(name, value): &(String, Param)| stored_param(name, value).ok_or_else(|| format!("{name}={value}"));
-    let params = match reads_back(&instance.protocol) {
-        true => instance.params.iter().map(stored).collect(),
-        false => Err(instance.protocol.clone()),
+/// The default of a function's argument is left out if it cannot have a cell, since the fingerprint covers it.
+fn stored_params(instance: &Instance, params: &[(String, Param)], choice: &Choice) -> Result<Vec<(String, Param)>> {
+    let stored = |(name, value): &(String, Param)| match stored_param(name, value) {
+        None if instance.about.is_code && chosen(choice, name).is_none() => None,
+        stored => Some(stored.ok_or_else(|| format!("{name}={value}"))),
+    };
+    let params = match reads_back(&instance.about.name) {
+        true => params.iter().filter_map(stored).collect(),
+        false => Err(instance.about.name.clone()),
     };
     params.map_err(|text| Error::input(format!("{text:?} cannot stand in a result file; choose another name")))
 }
@@ -183,10 +176,7 @@ fn too_many_points() -> Error {
 }
 
 fn place(n: Option<u64>, choice: &Choice) -> String {
-    let value = |(name, value): &(&str, Value)| match &value.expression {
-        Some(expression) => format!("{name}={expression}={}", value.resolved),
-        None => format!("{name}={}", value.resolved),
-    };
+    let value = |(name, value): &(&str, String)| format!("{name}={value}");
     let parts: Vec<_> = n.map(|n| format!("n={n}")).into_iter().chain(choice.iter().map(value)).collect();
     format!("at {}", parts.join(" "))
 }

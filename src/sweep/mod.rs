@@ -2,14 +2,12 @@
 //! that any scheduler can drive them and get the same rows.
 
 mod grid;
-mod parallel;
 mod plan;
 mod session;
 mod shard;
 mod values;
 
 pub(crate) use grid::Grid;
-pub(crate) use parallel::Event;
 pub(crate) use plan::{Plan, Task};
 pub(crate) use session::Session;
 pub(crate) use shard::Shard;

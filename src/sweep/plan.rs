@@ -1,20 +1,24 @@
 //! The trials of a sweep: which there are, which a file still lacks, and how one is run.
 
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
 use super::grid::{Grid, Point};
 use super::shard::{self, Shard};
 use crate::error::{Error, Result};
-use crate::model::{Instance, Request, VERSION, counted};
-use crate::results::{Inputs, Row, hash, measure_cell};
+use crate::model::{Definition, VERSION, counted};
+use crate::results::{Inputs, Row, hash, measure_cell, spelt};
 use crate::trial::{Files, Observer, Options, StoppedBy, run_trial, seed};
 
 /// The most trials in a sweep, over all its shards.
 const MAX_TRIALS: u64 = 10_000_000;
 /// The most trials of a sweep for one file, whose rows are all held in memory.
 const MAX_TRIALS_IN_FILE: usize = 1_000_000;
+
+/// For how long stored digests are held against the rule, one point after the other.
+const TIME_FOR_DIGESTS: Duration = Duration::from_millis(300);
 
 /// A validated grid. The same grid gives the same plan on every machine.
 pub(crate) struct Plan {
@@ -24,7 +28,9 @@ pub(crate) struct Plan {
     /// What each point adds to the seeds of its trials.
     salts: Vec<u64>,
     trials: u64,
-    options: Options,
+    pub options: Options,
+    /// Whether the points go by their former inputs.
+    pub is_former: bool,
 }
 
 /// One trial of a [`Plan`].
@@ -36,8 +42,8 @@ pub(crate) struct Task {
 
 impl Plan {
     /// Refuses the grid if any of its points would be refused.
-    pub fn new(grid: &Grid, options: &Options, instantiate: &dyn Fn(&Request) -> Result<Instance>) -> Result<Self> {
-        let points = grid.points(options, instantiate)?;
+    pub fn new(grid: &Grid, options: &Options, definition: &Definition) -> Result<Self> {
+        let points = grid.points(options, definition)?;
         if !(1..=MAX_TRIALS).contains(&grid.trials.saturating_mul(points.len() as u64)) {
             return Err(Error::input(format!(
                 "a sweep must have from 1 to {MAX_TRIALS} trials, not {} at each of {}",
@@ -45,15 +51,44 @@ impl Plan {
                 counted(points.len(), "point")
             )));
         }
+        Ok(Self::of(points, grid.trials, options.clone()))
+    }
+
+    fn of(points: Vec<Point>, trials: u64, options: Options) -> Self {
         let costs = points.iter().map(shard::expected_cost).collect();
         let salts = points.iter().map(|point| salt(&point.inputs)).collect();
-        Ok(Self { points, costs, salts, trials: grid.trials, options: options.clone() })
+        Self { points, costs, salts, trials, options, is_former: false }
+    }
+
+    /// Whether `rows` hold trials of this sweep under the inputs that a release before 0.3 gave them.
+    pub fn was_begun_formerly(&self, rows: &[Row]) -> bool {
+        let Some((ours, former)) = self.points.iter().find_map(|point| Some((&point.inputs, point.former.as_ref()?)))
+        else {
+            return false;
+        };
+        let lacks_bias = |theirs: &Inputs| theirs.init == former.init && theirs.bias.is_none() && ours.bias.is_some();
+        let is_former = |theirs: &Inputs| theirs.fingerprint != ours.fingerprint || lacks_bias(theirs);
+        rows.iter().any(|row| row.inputs.fingerprint == former.fingerprint && is_former(&row.inputs))
+    }
+
+    /// The same plan under those inputs, and so with the seeds that it had then.
+    pub fn into_former(mut self) -> Self {
+        for point in &mut self.points {
+            point.inputs = point.former.take().unwrap_or_else(|| point.inputs.clone());
+            point.expressions.retain(|(name, _)| point.inputs.settings().any(|(known, _)| known == name));
+        }
+        Self { is_former: true, ..Self::of(self.points, self.trials, self.options) }
     }
 
     /// All the trials, or those of one shard, cheapest first.
     pub fn tasks(&self, shard: Option<Shard>) -> Result<Vec<Task>> {
         let mut points: Vec<_> = (0..self.points.len()).collect();
-        points.sort_by_key(|&point| self.costs[point]);
+        // Shards follow this order, so it never changes: whole numbers come before all other values, which go by their text.
+        let rank = |(_, value): (&str, String)| value.parse::<u64>().map_err(|_| spelt(&value));
+        let inputs = |point: usize| &self.points[point].inputs;
+        points.sort_by_cached_key(|&point| {
+            (self.costs[point], inputs(point).n, Vec::from_iter(inputs(point).settings().map(rank)))
+        });
         let all = points.into_iter().flat_map(|point| (0..self.trials).map(move |trial| Task { point, trial }));
         let tasks = match shard {
             Some(shard) => shard.select(all, |&task| self.cost(task)),
@@ -92,10 +127,9 @@ impl Plan {
     }
 
     /// Runs one trial. An interrupted trial has no row.
-    pub fn run(&self, task: Task, sweep_seed: u64, observer: &mut dyn Observer) -> Result<Option<Row>> {
-        let point = &self.points[task.point];
-        let record =
-            run_trial(&point.instance, self.seed(task, sweep_seed), &self.options, &mut Files::default(), observer)?;
+    pub fn run(&self, task: Task, sweep_seed: u64, options: &Options, observer: Observer) -> Result<Option<Row>> {
+        let (point, seed) = (&self.points[task.point], self.seed(task, sweep_seed));
+        let record = run_trial((&point.instance, &point.stops), seed, options, Files::default(), observer)?;
         let mut measures: Vec<_> =
             record.measures.0.iter().filter_map(|(name, value)| measure_cell(name, value)).collect();
         measures.sort();
@@ -117,6 +151,7 @@ impl Plan {
             measures,
             version: VERSION.into(),
             bounds: point.bounds.clone(),
+            rule_digest: String::new(),
             added: Vec::new(),
         }))
     }
@@ -144,8 +179,18 @@ impl Plan {
         format!("{trials} at each of {points}: {}", axes.iter().map(axis).collect::<Vec<_>>().join("; "))
     }
 
-    pub(super) fn warnings(&self) -> &[String] {
-        &self.points[0].instance.warnings
+    /// Those of all points, each once.
+    pub fn warnings(&self) -> impl Iterator<Item = &String> {
+        let mut seen = hashbrown::HashSet::new();
+        self.points
+            .iter()
+            .flat_map(|point| &point.instance.about.warnings)
+            .filter(move |warning| seen.insert(*warning))
+            .take(20)
+    }
+
+    pub(super) fn digest(&self, task: Task) -> Result<String> {
+        self.points[task.point].instance.digest()
     }
 
     pub fn inputs(&self, task: Task) -> &Inputs {
@@ -155,10 +200,6 @@ impl Plan {
     /// The work that a trial is expected to be, relative to the others.
     pub fn cost(&self, task: Task) -> u128 {
         self.costs[task.point]
-    }
-
-    pub(super) fn is_interrupted(&self) -> bool {
-        self.options.is_interrupted()
     }
 
     pub fn seed(&self, task: Task, sweep_seed: u64) -> u64 {
@@ -175,12 +216,26 @@ impl Plan {
             theirs.fingerprint != ours.fingerprint
                 && Path::new(&theirs.protocol).file_name() == Path::new(&ours.protocol).file_name()
         };
-        if rows.iter().any(|row| is_changed(&row.inputs)) {
-            return Err(Error::input(format!(
-                "the protocol {} has changed since the file's trials were run (its fingerprint differs); restore \
-                 it, give it a new name, or sweep into a new file",
+        let refuse = |sign: &str| {
+            let remedy = "restore it, give it a new name, or sweep into a new file";
+            Err(Error::input(format!(
+                "the protocol {} has changed since the file's trials were run ({sign}); {remedy}",
                 ours.protocol
-            )));
+            )))
+        };
+        if rows.iter().any(|row| is_changed(&row.inputs)) {
+            return refuse("its fingerprint differs");
+        }
+        // Other stop settings show more or less of the same runs.
+        let digests: HashMap<_, _> =
+            rows.iter().filter(|row| !row.rule_digest.is_empty()).map(|row| (&row.inputs, &row.rule_digest)).collect();
+        let digests: HashMap<_, _> = digests.into_iter().map(|(inputs, digest)| (salt(inputs), digest)).collect();
+        let stored = self.points.iter().zip(&self.salts).filter_map(|(point, salt)| Some((point, digests.get(salt)?)));
+        let started = Instant::now();
+        for (point, digest) in stored.take_while(|_| started.elapsed() < TIME_FOR_DIGESTS) {
+            if !point.instance.agrees_with(digest)? {
+                return refuse("it gives other answers, so something that it reads is not as it was");
+            }
         }
         Ok(())
     }
@@ -189,7 +244,7 @@ impl Plan {
 /// Stop settings and measures are left out, so that changing them shows more or less of the same runs.
 fn salt(inputs: &Inputs) -> u64 {
     let rules = inputs.fingerprint.map_or_else(|| inputs.protocol.clone(), |hash| format!("x{hash:016x}"));
-    let mut settings: Vec<_> = inputs.settings().map(|(name, value)| format!("{name}={value}")).collect();
+    let mut settings: Vec<_> = inputs.settings().map(|(name, value)| format!("{name}={}", spelt(&value))).collect();
     settings.sort();
     hash(&[&format!("{rules} n={} {} init={}", inputs.n, settings.join(" "), inputs.init)])
 }

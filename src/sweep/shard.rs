@@ -61,7 +61,7 @@ pub(super) fn expected_cost(point: &Point) -> u128 {
         Speed::Stages(stages) => 2 * log_n * u128::from(stages.unwrap_or(1).max(1)) * per_time,
     };
     let set_up = 10_000;
-    set_up + point.limit.map_or(to_end, |limit| to_end.min((limit / n + 1).saturating_mul(per_time)))
+    set_up + point.stops.limit().map_or(to_end, |limit| to_end.min((limit / n + 1).saturating_mul(per_time)))
 }
 
 #[cfg(test)]

@@ -1,37 +1,24 @@
 //! The values along one axis of a grid: a list of numbers, words, expressions in n and ranges.
 
 use crate::error::{Error, Result};
-use popbatch_state_compiler::syntax::expression::{self, depends_on_n, evaluate};
+use crate::model::{Kind, Param};
+use popbatch_state_compiler::syntax::expression::{self, at_size, depends_on_n, evaluate};
 
 /// The most values in a range that adds, and in one that multiplies.
 const MAX_TERMS: u64 = 10_000;
 const MAX_POWERS: u64 = 200;
 
-/// One value of an axis.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Value {
-    /// Digits, or a word such as `auto`.
-    pub resolved: String,
-    /// The expression in n that gave it.
-    pub expression: Option<String>,
-}
-
-enum Step<'a> {
-    Add(u64),
-    Multiply(&'a str),
-}
-
 /// The population sizes in `list`, where a range without a step grows tenfold.
 pub(super) fn sizes(list: &str) -> Result<Vec<u64>> {
-    listed_sizes(list, true)
+    listed_sizes(list, "x10")
 }
 
 /// The same, where a range such as `2..8` has every size.
 pub(crate) fn every_size(list: &str) -> Result<Vec<u64>> {
-    listed_sizes(list, false)
+    listed_sizes(list, "+1")
 }
 
-fn listed_sizes(list: &str, by_powers: bool) -> Result<Vec<u64>> {
+fn listed_sizes(list: &str, usual_step: &str) -> Result<Vec<u64>> {
     if depends_on_n(list) {
         return Err(Error::input(format!("the sizes `{list}` cannot depend on n")));
     }
@@ -40,33 +27,18 @@ fn listed_sizes(list: &str, by_powers: bool) -> Result<Vec<u64>> {
             if item.contains(['-', ':', '–', ' ']) { "; a range is written with `..`, as in 1e3..1e5" } else { "" };
         evaluate(item, None).map_err(|why| Error::input(format!("{why}{hint}")))
     };
-    let expand = |item| range(item, None, by_powers).unwrap_or_else(|| Ok(vec![single(item)?]));
+    let expand = |item| range(item, None, usual_step).unwrap_or_else(|| Ok(vec![item.into()]));
+    items(list)?.into_iter().map(expand).collect::<Result<Vec<_>>>()?.concat().iter().map(|item| single(item)).collect()
+}
+
+/// The items of `list` at population size `n`, with each range written out. A formula stays as it is.
+pub(super) fn values(list: &str, n: Option<u64>) -> Result<Vec<String>> {
+    let expand = |item| range(item, n, "+1").unwrap_or_else(|| Ok(vec![item.into()]));
     Ok(items(list)?.into_iter().map(expand).collect::<Result<Vec<_>>>()?.concat())
 }
 
-/// The values in `list` at population size `n`.
-pub(super) fn values(list: &str, n: Option<u64>) -> Result<Vec<Value>> {
-    let mut values = Vec::new();
-    for item in items(list)? {
-        match range(item, n, false).transpose()? {
-            Some(numbers) => values.extend(numbers.iter().map(|x| Value { resolved: x.to_string(), expression: None })),
-            None => values.push(Value {
-                resolved: expression::resolve(item, n)?,
-                expression: depends_on_n(item).then(|| item.split_whitespace().collect()),
-            }),
-        }
-    }
-    Ok(values)
-}
-
-/// Splits at the commas outside parentheses.
 fn items(list: &str) -> Result<Vec<&str>> {
-    let mut depth = 0;
-    let is_separator = |c| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        c == ',' && depth == 0
-    };
-    let items: Vec<_> = list.split(is_separator).map(str::trim).collect();
+    let items = expression::items(list);
     if items.contains(&"") {
         return Err(Error::input(format!("the list `{list}` has an empty item")));
     }
@@ -76,55 +48,51 @@ fn items(list: &str) -> Result<Vec<&str>> {
     Ok(items)
 }
 
-/// The numbers in `FIRST..LAST[:STEP]`, or `None` if `item` is not a range.
-fn range(item: &str, n: Option<u64>, is_size: bool) -> Option<Result<Vec<u64>>> {
+/// The numbers in `FIRST..LAST[:STEP]`, or `None` if `item` is not a range. One that starts at a power goes on by powers.
+fn range(item: &str, n: Option<u64>, usual_step: &str) -> Option<Result<Vec<String>>> {
     let (first, rest) = ["...", "..=", "..", "…"].iter().find_map(|dots| item.split_once(dots))?;
-    let (last, step) = rest.split_once(':').unwrap_or((rest, default_step(first.trim(), is_size)));
-    let numbers = || {
-        let step = match step.trim().strip_prefix(['x', '*']) {
-            Some(factor) => Step::Multiply(factor),
-            None => Step::Add(evaluate(step.trim().trim_start_matches('+'), n)?),
-        };
-        walk(evaluate(first, n)?, evaluate(last, n)?, &step, n)
-    };
-    Some(numbers().map_err(|cause| Error::input(format!("in the range `{item}`: {cause}"))))
+    let powers = [("2^", "x2"), ("1e", "x10"), ("1E", "x10"), ("10^", "x10")];
+    let default = powers.iter().find(|(power, _)| first.trim().starts_with(power)).map_or(usual_step, |power| power.1);
+    let (last, step) = rest.split_once(':').unwrap_or((rest, default));
+    Some(walk([first, last], step.trim(), n).map_err(|cause| Error::input(format!("in the range `{item}`: {cause}"))))
 }
 
-/// A range that starts at a power goes on by powers, and so do sizes.
-fn default_step(first: &str, is_size: bool) -> &'static str {
-    if first.starts_with("2^") {
-        "x2"
-    } else if is_size || ["1e", "1E", "10^"].iter().any(|power| first.starts_with(power)) {
-        "x10"
-    } else {
-        "+1"
-    }
-}
-
-fn walk(first: u64, last: u64, step: &Step, n: Option<u64>) -> Result<Vec<u64>> {
-    if last < first {
-        return Err(Error::input(format!("it runs backwards, from {first} to {last}")));
-    }
-    // Each term is computed from the first, so that rounding does not add up. `beyond` keeps it within 64 bits.
-    let beyond = last.saturating_add(1);
-    let term = |k: u64| match step {
-        Step::Add(step) => Ok(step.saturating_mul(k).saturating_add(first)),
-        Step::Multiply(factor) => evaluate(&format!("min(floor({first}*({factor})^{k}),{beyond})"), n)
+/// The terms are whole, and rounded down, if the ends and a step that adds are.
+fn walk(ends: [&str; 2], step: &str, n: Option<u64>) -> Result<Vec<String>> {
+    let (scope, factor) = (at_size(n), step.strip_prefix(['x', '*']));
+    let parts = [ends[0], ends[1], if factor.is_some() { "1" } else { step.trim_start_matches('+') }];
+    let is_whole =
+        |part: &&str| evaluate(part, n).is_ok() && !expression::value(part, &scope).is_ok_and(|x| x.vanishes());
+    let (kind, round) = if parts.iter().all(is_whole) { (Kind::Whole, "floor") } else { (Kind::Real, "") };
+    let value = |formula: &str| Param::parse(&format!("{round}({formula})"), kind, &scope);
+    parts.iter().try_for_each(|part| expression::value(part, &scope).map(drop))?;
+    let [first, last, summand] = parts.map(|part| format!("{round}({part})"));
+    // Each term is computed from the first, so that rounding does not add up.
+    let term = |k: u64| match factor {
+        None => value(&format!("{first}+{k}*{summand}")).map_err(Error::from),
+        Some(factor) => value(&format!("min({first}*({factor})^{k},2*abs({last})+1)"))
             .map_err(|_| Error::input(format!("`{factor}` is not a factor; write a step such as x2, x10^0.5 or +100"))),
     };
-    let grows = match step {
-        Step::Add(step) => *step > 0,
-        Step::Multiply(factor) => first > 0 && !matches!(evaluate(&format!("ceil({factor})"), n), Ok(0 | 1)),
-    };
-    if !grows {
-        return Err(Error::input("it never gets to its end; the step must add at least 1, or multiply by more than 1"));
+    let (start, end, most) = (value(&first)?, value(&last)?, factor.map_or(MAX_TERMS, |_| MAX_POWERS));
+    if end < start {
+        return Err(Error::input(format!("it runs backwards, from {start} to {end}")));
     }
-    let most = if matches!(step, Step::Add(_)) { MAX_TERMS } else { MAX_POWERS };
-    if term(most)? < beyond {
+    let is_positive = |formula: &str| expression::value(formula, &scope).is_ok_and(|x| x > 0.into());
+    if term(1).is_ok()
+        && !factor.map_or(is_positive(&summand), |factor| is_positive(&first) && is_positive(&format!("{factor}-1")))
+    {
+        return Err(Error::input(
+            "it never gets to its end; the step must add more than 0, or multiply by more than 1",
+        ));
+    }
+    if term(most)? <= end {
         return Err(Error::input(format!("it has more than {most} steps; make them larger, as in 2..1e6:x2")));
     }
-    let terms = (0..most).map(term).take_while(|term| !term.as_ref().is_ok_and(|&number| number >= beyond));
-    let mut numbers = terms.collect::<Result<Vec<_>>>()?;
+    if kind == Kind::Real && start < end && term(1)? > end {
+        return Err(Error::input("its first step passes its end; give a smaller one, as in 0.1..0.5:+0.1"));
+    }
+    let terms = (0..most).map(term).take_while(|term| !term.as_ref().is_ok_and(|term| *term > end));
+    let mut numbers = terms.map(|term| Ok(term?.to_string())).collect::<Result<Vec<_>>>()?;
     numbers.dedup();
     Ok(numbers)
 }
@@ -134,7 +102,7 @@ mod tests {
     use super::*;
 
     fn resolved(list: &str) -> String {
-        values(list, Some(10_000)).unwrap().into_iter().map(|value| value.resolved).collect::<Vec<_>>().join(" ")
+        values(list, Some(10_000)).unwrap().join(" ")
     }
 
     #[test]
@@ -146,7 +114,12 @@ mod tests {
         assert_eq!(sizes("50, 2^3..2^5,300..3e4").unwrap(), [50, 8, 16, 32, 300, 3000, 30_000]);
         assert_eq!(sizes("1e2..1e4:x10^0.5").unwrap(), [100, 316, 1000, 3162, 10_000]);
         assert_eq!(sizes("1e14..1e15:x10^(1/3)").unwrap()[3], 1_000_000_000_000_000);
-        assert_eq!(resolved("1..3,auto,max(2,n^0.25)"), "1 2 3 auto 10");
+        assert_eq!(resolved("1..3,auto,max(2,n^0.25)"), "1 2 3 auto max(2,n^0.25)");
+        assert_eq!(
+            resolved("0.1..0.5:+0.1,1e-3..1e-1,1/n..3/n:+1/n"),
+            "0.1 0.2 0.3 0.4 0.5 0.001 0.01 0.1 0.0001 0.0002 0.0003"
+        );
+        assert_eq!(resolved("-1..1,1e-2..1e-1:x10^0.5"), "-1 0 1 0.01 0.03162277660168379 0.1");
         assert_eq!(resolved("2..sqrt(n):x4,10..35:+10,1..4:x1.5"), "2 8 32 10 20 30 1 2 3");
     }
 
@@ -160,6 +133,7 @@ mod tests {
             ("1..9:xx", "not a factor"),
             ("1..1e9", "steps"),
             ("2..1e9:x1.000001", "steps"),
+            ("0.1..0.5", "first step"),
             ("1,,2", "empty"),
             ("10,000", "commas"),
             ("1..", "missing"),

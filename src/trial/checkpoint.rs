@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 
 use popbatch_state_compiler::file::decode;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use serde_json::value::to_raw_value;
-use serde_json::{Value, json};
 
-use super::disk;
 use super::measures::{Measures, Quantities, SavedMeasures};
 use super::run::Options;
 use super::trace::Position;
+use super::{disk, identity};
 use crate::engine::Seed;
 use crate::error::{Error, Result};
 use crate::model::{AnySimulation, AnyState, Instance, Memories, VERSION};
@@ -33,7 +33,9 @@ pub(super) struct Saved<M = SavedMeasures> {
     popbatch_checkpoint: u64,
     pub version: String,
     pub seed: u64,
-    inputs: Value,
+    pub inputs: Value,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub rule_digest: String,
     pub interactions: u128,
     pub seconds: f64,
     generator: Seed,
@@ -97,9 +99,12 @@ impl Saved {
             interactions: self.interactions,
             seed: self.generator,
         };
-        let mut measures = Measures::new(&options.measures, instance)?;
-        measures.restore(&self.measures).map_err(|error| damaged(error.to_string()))?;
-        Ok(Resumed { simulation: instance.model.restore(snapshot)?, measures, seconds: self.seconds })
+        Measures::new(&options.measures, instance, Some(&self.measures))?;
+        Ok(Resumed {
+            simulation: instance.model.restore(snapshot)?,
+            measures: Some(self.measures),
+            seconds: self.seconds,
+        })
     }
 }
 
@@ -111,6 +116,7 @@ fn from_format_1(old: Saved<Memories>) -> serde_json::Result<Saved> {
         version,
         seed,
         mut inputs,
+        rule_digest,
         interactions,
         seconds,
         generator,
@@ -136,6 +142,7 @@ fn from_format_1(old: Saved<Memories>) -> serde_json::Result<Saved> {
         version,
         seed,
         inputs,
+        rule_digest,
         interactions,
         seconds,
         generator,
@@ -149,7 +156,7 @@ fn from_format_1(old: Saved<Memories>) -> serde_json::Result<Saved> {
 /// A trial in the middle of its run.
 pub(super) struct Resumed {
     pub simulation: Box<dyn AnySimulation>,
-    pub measures: Measures,
+    pub measures: Option<SavedMeasures>,
     /// The wall time so far.
     pub seconds: f64,
 }
@@ -169,6 +176,7 @@ pub(super) struct Checkpoint {
     temporary: PathBuf,
     seed: u64,
     inputs: Vec<(&'static str, Value)>,
+    rule_digest: String,
     not_before: Instant,
     /// Where the trial starts, if not at the beginning.
     pub resumed: Option<Resumed>,
@@ -185,8 +193,10 @@ impl Checkpoint {
         trace: Option<String>,
     ) -> Result<Self> {
         let refuse = |cause: String| Error::input(format!("cannot use the checkpoint {}: {cause}", path.display()));
-        let inputs = inputs(instance, options, trace);
-        if let Some(cause) = resumed.as_ref().and_then(|saved| difference(saved, seed, &inputs)) {
+        let inputs = identity::inputs(instance, options, trace);
+        if let Some(saved) = &resumed
+            && let Some(cause) = identity::difference(saved, seed, inputs.clone(), instance)?
+        {
             return Err(refuse(format!("{cause}. Repeat the first command, or remove the file to start again")));
         }
         let resumed = resumed.map(|saved| saved.restore(instance, options)).transpose()?;
@@ -199,7 +209,7 @@ impl Checkpoint {
         remove_leftovers(&path);
         let probe = File::create(&temporary).and_then(|_| fs::remove_file(&temporary));
         probe.map_err(|error| refuse(format!("it cannot be written: {error}")))?;
-        Ok(Self { path, temporary, seed, inputs, not_before: Instant::now(), resumed })
+        Ok(Self { path, temporary, seed, inputs, rule_digest: instance.digest()?, not_before: Instant::now(), resumed })
     }
 
     pub fn is_due(&self) -> bool {
@@ -221,6 +231,7 @@ impl Checkpoint {
             version: VERSION.into(),
             seed: self.seed,
             inputs: self.inputs.iter().cloned().collect(),
+            rule_digest: self.rule_digest.clone(),
             interactions: snapshot.interactions,
             seconds,
             generator: snapshot.seed,
@@ -270,32 +281,5 @@ fn remove_leftovers(path: &Path) {
         {
             fs::remove_file(entry.path()).ok();
         }
-    }
-}
-
-/// All that fixes a trial and its by-products, but for the seed. A file is known by its rules, so it may be moved.
-fn inputs(instance: &Instance, options: &Options, trace: Option<String>) -> Vec<(&'static str, Value)> {
-    vec![
-        ("protocol", instance.fingerprint.map_or(instance.protocol.as_str(), |_| "file").into()),
-        ("rules", instance.fingerprint.map(|hash| format!("{hash:016x}")).into()),
-        ("n", instance.n.into()),
-        ("bias", instance.bias.into()),
-        ("params", json!(instance.header().params)),
-        ("init", json!(instance.named(&instance.initial))),
-        ("until", options.targets().iter().map(ToString::to_string).collect()),
-        ("stop-on-fallback", options.stop_on_fallback.into()),
-        ("measure", options.measures.to_string().into()),
-        ("trace", trace.into()),
-    ]
-}
-
-fn difference(saved: &Saved, seed: u64, inputs: &[(&str, Value)]) -> Option<String> {
-    let show = |value: &Value| if value.is_null() || value == "" { "none".into() } else { value.to_string() };
-    match inputs.iter().find(|(key, value)| saved.inputs[key] != *value) {
-        Some(("rules", _)) => Some("the protocol file has changed since it was written".into()),
-        Some((key, value)) => {
-            Some(format!("it was written with {key} = {}, not {}", show(&saved.inputs[key]), show(value)))
-        }
-        None => (saved.seed != seed).then(|| format!("it was written with seed = {}, not {seed}", saved.seed)),
     }
 }

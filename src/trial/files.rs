@@ -14,6 +14,8 @@ use crate::model::{Instance, VERSION};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Paths {
     pub trace: Option<PathBuf>,
+    /// Whether a trace without a path is kept in memory.
+    pub keeps_trace: bool,
     pub settings: Settings,
     pub checkpoint: Option<PathBuf>,
 }
@@ -30,11 +32,20 @@ impl Paths {
     /// Opens the files, and returns them with the trial's seed: the one given, that of the checkpoint, or a new one.
     ///
     /// Emptying the trace is the last step, so a request that is refused leaves both files as they were.
-    pub fn open(&self, instance: &Instance, seed: Option<u64>, options: &Options) -> Result<(Files, u64)> {
-        let limit = options.validate(instance)?;
+    pub fn open(
+        &self,
+        instance: &Instance,
+        seed: Option<u64>,
+        options: &Options,
+        limit: Option<u128>,
+    ) -> Result<(Files, u64)> {
         self.refuse_sharing(instance)?;
         let saved = self.checkpoint.as_deref().map_or(Ok(None), Saved::read)?;
         let seed = seed.or(saved.as_ref().map(|saved| saved.seed)).unwrap_or_else(seed::draw);
+        let is_traced = self.trace.is_some() || self.keeps_trace;
+        if !is_traced && self.checkpoint.is_none() {
+            return Ok((Files::default(), seed));
+        }
         let instance = &*seed::start_of_trial(instance, seed)?;
         let warning = saved.as_ref().filter(|saved| saved.version != VERSION).map(|saved| {
             format!(
@@ -42,7 +53,7 @@ impl Paths {
                 saved.version
             )
         });
-        let trace = self.trace.as_ref().map(|_| Trace::new(instance, seed, &self.settings, limit)).transpose()?;
+        let trace = is_traced.then(|| Trace::new(instance, seed, &self.settings, limit)).transpose()?;
         let (traced, position) =
             (trace.as_ref().map(Trace::describe), saved.as_ref().and_then(|saved| saved.trace.clone()));
         let checkpoint = self
@@ -50,13 +61,15 @@ impl Paths {
             .as_ref()
             .map(|path| Checkpoint::new(path, saved, instance, seed, options, traced))
             .transpose()?;
-        let trace =
-            trace.zip(self.trace.as_ref()).map(|(trace, path)| trace.into_file(path, position.as_ref())).transpose()?;
+        let trace = match (trace, &self.trace) {
+            (Some(trace), Some(path)) => Some(trace.into_file(path, position.as_ref())?),
+            (trace, _) => trace,
+        };
         Ok((Files { trace, checkpoint, warning }, seed))
     }
 
     fn refuse_sharing(&self, instance: &Instance) -> Result<()> {
-        let protocol_file = instance.fingerprint.map(|_| Path::new(&instance.protocol));
+        let protocol_file = instance.about.fingerprint.map(|_| Path::new(&instance.about.name));
         let paths = [protocol_file, self.trace.as_deref(), self.checkpoint.as_deref()];
         let paths: Vec<_> = paths.into_iter().flatten().map(resolved).collect();
         match paths.iter().enumerate().find(|&(index, path)| paths[..index].contains(path)) {
@@ -70,14 +83,7 @@ impl Paths {
 }
 
 impl Files {
-    /// A trace that is kept in memory, and no checkpoint.
-    #[cfg(feature = "python")]
-    pub fn of_trace(trace: Trace) -> Self {
-        Self { trace: Some(trace), ..Self::default() }
-    }
-
     /// The parallel time from which the trial goes on, if it was saved before.
-    #[cfg(feature = "cli")]
     pub fn resumed_at(&self) -> Option<f64> {
         Some(self.checkpoint.as_ref()?.resumed.as_ref()?.simulation.parallel_time())
     }

@@ -19,7 +19,7 @@ pub(super) fn field(instance: &Instance, name: &str) -> Result<Field<AnyState>> 
     known.extend(instance.model.fields());
     known.iter().find(|field| field.name == name).cloned().ok_or_else(|| {
         let known: Vec<&str> = known.iter().map(|field| field.name.as_str()).collect();
-        Error::input(format!("{} has no field `{name}`: it has {}", instance.protocol, known.join(", ")))
+        Error::input(format!("{} has no field `{name}`: it has {}", instance.about.name, known.join(", ")))
     })
 }
 

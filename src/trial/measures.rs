@@ -47,18 +47,22 @@ pub(crate) struct Measures {
 }
 
 impl Measures {
-    /// Refuses a quantity that is asked for by name and that the protocol lacks.
-    pub fn new(Quantities(wanted): &Quantities, instance: &Instance) -> Result<Self> {
+    /// Refuses a quantity that is asked for by name and that the protocol lacks. The measures go on from what was `saved`.
+    pub fn new(Quantities(wanted): &Quantities, instance: &Instance, saved: Option<&SavedMeasures>) -> Result<Self> {
         let mut measurements = instance.model.measurements(&instance.initial);
         let known = measurements.names();
         if let Some(name) = wanted.iter().find(|&name| name != "all" && !known.contains(&name.as_str())) {
             let (protocol, list) =
-                (&instance.protocol, if known.is_empty() { "none".into() } else { known.join(", ") });
+                (&instance.about.name, if known.is_empty() { "none".into() } else { known.join(", ") });
             let hint = suggestion(name, known);
             return Err(Error::input(format!("cannot measure `{name}` for {protocol}; its quantities: {list}{hint}")));
         }
         measurements.select(&|name| wanted.iter().any(|wanted| wanted == name || wanted == "all"));
-        Ok(Self { measurements, sampled: 0, due: 0 })
+        let Some(SavedMeasures { sampled, due, memories }) = saved else {
+            return Ok(Self { measurements, sampled: 0, due: 0 });
+        };
+        measurements.restore(memories).map_err(|error| Error::input(format!("the checkpoint is damaged: {error}")))?;
+        Ok(Self { measurements, sampled: *sampled, due: *due })
     }
 
     /// Takes a sample if one is due, and returns the interaction at which the next one is.
@@ -84,10 +88,5 @@ impl Measures {
 
     pub fn save(&self) -> serde_json::Result<SavedMeasures> {
         Ok(SavedMeasures { sampled: self.sampled, due: self.due, memories: self.measurements.save()? })
-    }
-
-    pub fn restore(&mut self, saved: &SavedMeasures) -> serde_json::Result<()> {
-        (self.sampled, self.due) = (saved.sampled, saved.due);
-        self.measurements.restore(&saved.memories)
     }
 }

@@ -6,9 +6,11 @@ pub(crate) mod disk;
 mod fallback;
 mod files;
 mod grouping;
+mod identity;
 mod measures;
 mod record;
 mod run;
+mod schedule;
 pub(crate) mod seed;
 mod stops;
 mod target;
@@ -18,7 +20,7 @@ pub(crate) use files::{Files, Paths};
 #[cfg(test)]
 pub(crate) use measures::Measures;
 pub(crate) use record::{Record, StoppedBy};
-#[cfg(feature = "cli")]
-pub(crate) use run::thread_count;
-pub(crate) use run::{Observer, Options, run_trial, thread_pool};
+pub(crate) use run::{News, Observer, Options, run_trial};
+pub(crate) use schedule::{Schedule, Update, thread_limit};
+pub(crate) use stops::Stops;
 pub(crate) use target::Target;

@@ -67,4 +67,7 @@ pub(crate) struct Record {
     pub seconds: f64,
     #[serde(skip_serializing_if = "Pairs::is_empty")]
     pub measures: Pairs<Value>,
+    /// The trace, if it was kept in memory.
+    #[serde(skip)]
+    pub trace: Vec<u8>,
 }

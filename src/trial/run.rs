@@ -1,10 +1,9 @@
 //! Runs one instance with one seed.
 
-use std::num::NonZeroUsize;
-use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
+
+use popbatch_state_compiler::ShouldInterrupt;
 
 use super::checkpoint::Resumed;
 use super::cutoff::Cutoff;
@@ -16,15 +15,12 @@ use super::stops::Stops;
 use super::target::Target;
 use super::trace::Trace;
 use super::{grouping, seed};
-use crate::error::{Error, Result};
-use crate::model::{AnySimulation, AnyState, End, Instance, Outcome, Pairs};
+use crate::error::Result;
+use crate::model::{AnySimulation, AnyState, End, Instance, Outcome, Pairs, failure};
 use crate::simulation::{Next, Stop, Until};
 
-/// More threads than this are a slip of the finger.
-const MAX_THREADS: u64 = 4096;
-
 /// When a trial stops, and what it reports.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Options {
     /// The first of these ends the trial. With none, the protocol's own end does.
     pub until: Vec<Target>,
@@ -32,84 +28,76 @@ pub(crate) struct Options {
     pub measures: Quantities,
     /// The wall time after which the trial ends with the result so far.
     pub time_limit: Option<Duration>,
-    /// Once set, the trial ends with the result so far.
-    pub interrupt: Option<Arc<AtomicBool>>,
+    /// The same for all trials together. None starts after this, but the first.
+    pub deadline: Option<Instant>,
+    /// Once this says so, the trial ends with the result so far.
+    pub interrupt: Option<ShouldInterrupt>,
 }
 
 impl Options {
-    /// Refuses what [`run_trial`] would refuse, without running. Returns the limit on interactions, if there is one.
-    pub fn validate(&self, instance: &Instance) -> Result<Option<u128>> {
-        Measures::new(&self.measures, instance)?;
-        Ok(Stops::new(instance, self)?.limit())
-    }
-
-    /// The same with these targets, written as for `--until`.
-    pub fn until(self, targets: &[String]) -> Result<Self> {
-        Ok(Self { until: targets.iter().map(|target| target.parse()).collect::<Result<_>>()?, ..self })
-    }
-
     /// [`Options::until`], or its default.
     pub fn targets(&self) -> &[Target] {
         if self.until.is_empty() { &[Target::End] } else { &self.until }
     }
 
     pub fn is_interrupted(&self) -> bool {
-        self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+        self.interrupt.as_ref().is_some_and(|wanted| wanted())
     }
 }
 
-/// Watches a trial. Nothing that it does changes the run, short of ending it by an error. `()` watches nothing.
-pub(crate) trait Observer {
-    /// Called at the start and about every millisecond. Breaking interrupts the trial.
-    fn observe(&mut self, _simulation: &dyn AnySimulation) -> Result<ControlFlow<()>> {
-        Ok(ControlFlow::Continue(()))
-    }
-
-    /// Called at most once a trial, as soon as the fast protocol is seen to have fallen back.
-    fn warn(&mut self, _warning: String) -> Result<()> {
-        Ok(())
-    }
+/// What a running trial tells of itself.
+pub(crate) enum News<'a> {
+    /// At the start, and about every millisecond.
+    Running(&'a dyn AnySimulation),
+    /// At most once a trial, as soon as the fast protocol is seen to have fallen back.
+    Fallback(&'a str),
 }
 
-impl Observer for () {}
+/// Watches a trial. Nothing that it does changes the run, short of ending it by an error.
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(News) -> Result<()>;
 
-/// Runs `instance` until `options` stop it. It starts from the checkpoint in `files` if that holds a saved trial.
+/// Runs `instance` until `stops` or `options` end it. It starts from the checkpoint in `files` if that holds a trial.
 pub(crate) fn run_trial(
-    instance: &Instance,
+    (instance, stops): (&Instance, &Stops),
     seed: u64,
     options: &Options,
-    files: &mut Files,
-    observer: &mut dyn Observer,
+    files: Files,
+    observer: Observer,
+) -> Result<Record> {
+    let instance = &*seed::start_of_trial(instance, seed)?;
+    failure::or(run_from_start((instance, &stops.with_ends(instance)), seed, options, files, observer))
+}
+
+fn run_from_start(
+    (instance, stops): (&Instance, &Stops),
+    seed: u64,
+    options: &Options,
+    mut files: Files,
+    observer: Observer,
 ) -> Result<Record> {
     let started = Instant::now();
-    let instance = &*seed::start_of_trial(instance, seed)?;
-    let stops = Stops::new(instance, options)?;
     let Resumed { mut simulation, measures, seconds } =
         match files.checkpoint.as_mut().and_then(|file| file.resumed.take()) {
             Some(resumed) => resumed,
-            None => Resumed {
-                simulation: instance.simulation(seed)?,
-                measures: Measures::new(&options.measures, instance)?,
-                seconds: 0.0,
-            },
+            None => Resumed { simulation: instance.simulation(seed)?, measures: None, seconds: 0.0 },
         };
-    if instance.is_dense() {
-        simulation.precompute()?;
-    }
-    let fallbacks = FallbackWatch::new(instance);
-    let cutoff = Arc::new(Cutoff::new(options, started, files.checkpoint.is_some()));
+    let measures = Measures::new(&options.measures, instance, measures.as_ref())?;
+    let cutoff = Arc::new(Cutoff::new(options, started, &files));
     let shared = Arc::clone(&cutoff);
     let until = Until { interrupt: Some(Arc::new(move || shared.is_overdue())), ..stops.until() };
+    if instance.is_dense() {
+        simulation.precompute(until.interrupt.clone())?;
+    }
+    let fallbacks = FallbackWatch::new(instance);
     let mut trial =
         Running { instance, observer, files, measures, fallbacks, started, earlier_seconds: seconds, cutoff: &cutoff };
-    let mut failure = None;
     let stop = simulation.run(&until, &mut |simulation| {
-        trial.observe(simulation).unwrap_or_else(|error| {
-            failure = Some(error);
+        failure::or(Ok(())).and_then(|()| trial.observe(simulation)).unwrap_or_else(|error| {
+            failure::defer(error);
             Next::Stop
         })
     })?;
-    failure.map_or(Ok(()), Err)?;
+    failure::or(Ok(()))?;
     // A trial resumed here stops again at once. After any other stop it would leave the course of the first.
     if matches!(stop, Stop::Condition(_) | Stop::Limit) {
         trial.save(&*simulation)?;
@@ -119,28 +107,11 @@ pub(crate) fn run_trial(
     trial.finish(&*simulation, seed, stopped_by, end)
 }
 
-/// The number of threads, by default one per core, if it is within the limit.
-pub(crate) fn thread_count(threads: Option<u64>) -> Result<u64> {
-    let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
-    let threads = threads.unwrap_or_else(cores);
-    if threads > MAX_THREADS {
-        return Err(Error::input(format!("the number of threads can be at most {MAX_THREADS}, not {threads}")));
-    }
-    Ok(threads)
-}
-
-/// A pool of [`thread_count`] threads, but no more than there are `tasks`.
-pub(crate) fn thread_pool(threads: Option<u64>, tasks: u64) -> Result<rayon::ThreadPool> {
-    let threads = thread_count(threads)?;
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(tasks).max(1) as usize).build();
-    pool.map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))
-}
-
 /// All that goes with a running simulation.
-struct Running<'a> {
+struct Running<'a, 'o> {
     instance: &'a Instance,
-    observer: &'a mut dyn Observer,
-    files: &'a mut Files,
+    observer: Observer<'o>,
+    files: Files,
     measures: Measures,
     fallbacks: FallbackWatch,
     started: Instant,
@@ -149,21 +120,21 @@ struct Running<'a> {
     cutoff: &'a Cutoff,
 }
 
-impl Running<'_> {
+impl Running<'_, '_> {
     fn observe(&mut self, simulation: &dyn AnySimulation) -> Result<Next> {
         let cause = self.cutoff.cause();
         // Saving comes first, because a resumed trial makes this call again.
         let wanted = cause.is_some() || self.files.checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.is_due());
         let saved = wanted && self.save(simulation)?;
-        if cause.is_some_and(|(_, is_overdue)| saved || is_overdue) {
+        if cause.is_some() && (saved || self.cutoff.is_overdue()) {
             return Ok(Next::Stop);
         }
         if let Some(warning) = self.fallbacks.poll(simulation, false) {
-            self.observer.warn(warning)?;
+            (self.observer)(News::Fallback(&warning))?;
         }
         let trace_due = self.files.trace.as_mut().map_or(Ok(u128::MAX), |trace| trace.observe(simulation))?;
         let due = trace_due.min(self.measures.observe(simulation));
-        Ok(if self.observer.observe(simulation)?.is_break() { Next::Stop } else { Next::At(due) })
+        (self.observer)(News::Running(simulation)).map(|()| Next::At(due))
     }
 
     /// Writes the checkpoint if there is one and the simulation allows it now, and says whether it did.
@@ -203,7 +174,7 @@ impl Running<'_> {
             && outcome != Outcome::Fallback
             && let Some(warning) = self.fallbacks.poll(simulation, true)
         {
-            self.observer.warn(warning)?;
+            (self.observer)(News::Fallback(&warning))?;
         }
         self.files.trace.as_mut().map_or(Ok(()), |trace| trace.finish(simulation))?;
         let outputs = grouping::tally(&grouping::field(instance, "output")?, &counts);
@@ -220,10 +191,11 @@ impl Running<'_> {
             parallel_time: simulation.parallel_time(),
             outputs: Pairs(outputs.into_iter().map(|group| (group.value, group.count)).collect()),
             counts: instance.named(&counts),
-            init: instance.redraw.is_some().then(|| instance.named(&instance.initial)),
+            init: instance.is_random.then(|| instance.named(&instance.initial)),
             states_used: simulation.states_used() as u64,
             seconds,
             measures: Pairs(self.measures.finish(simulation, stable)),
+            trace: self.files.trace.map(Trace::into_bytes).unwrap_or_default(),
         })
     }
 }

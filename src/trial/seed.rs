@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::error::{Error, Result};
-use crate::model::Instance;
+use crate::model::{Instance, failure};
 
 /// Seeds that we choose have at most 15 digits, which is what a spreadsheet or a reader of JSON keeps.
 const BOUND: u64 = 1_000_000_000_000_000;
@@ -17,16 +17,18 @@ pub(crate) fn draw() -> u64 {
 
 /// The instance with the start of the trial that has this seed.
 pub(crate) fn start_of_trial(instance: &Instance, seed: u64) -> Result<Cow<'_, Instance>> {
-    let Some(redraw) = &instance.redraw else { return Ok(Cow::Borrowed(instance)) };
-    let drawn = redraw(of_start(seed))?;
-    if drawn.n != instance.n {
-        return Err(Error::input(format!("a random start has {} agents, but n is {}", drawn.n, instance.n)));
+    if !instance.is_random {
+        return Ok(Cow::Borrowed(instance));
     }
-    Ok(Cow::Owned(Instance { model: drawn.model, initial: drawn.initial, ..instance.clone() }))
+    let start = failure::or(Ok(instance.model.random_start(instance.n, of_start(seed)).unwrap_or_default()))?;
+    match instance.clone().starting_from(start)? {
+        drawn if drawn.n == instance.n => Ok(Cow::Owned(drawn)),
+        drawn => Err(Error::input(format!("a random start has {} agents, but n is {}", drawn.n, instance.n))),
+    }
 }
 
 /// The seed of a trial's random start. No trial of the same command has it as its own.
-pub(crate) fn of_start(seed: u64) -> u64 {
+fn of_start(seed: u64) -> u64 {
     derive(seed, u64::MAX)
 }
 

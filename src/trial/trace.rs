@@ -25,6 +25,9 @@ const RELATIVE_GAP: u128 = 200;
 const ROWS_PER_STRETCH: usize = 100;
 const MAX_STRETCH: usize = 10;
 
+/// The most rows that are written for one stretch of time in which nothing changed.
+const MAX_ALIKE: u128 = 100_000;
+
 /// What a trace records.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
@@ -86,9 +89,14 @@ impl Trace {
         Ok(Self {
             field: grouping::field(instance, &settings.by)?,
             overview,
-            every: settings.every.as_deref().map(|text| interval(text, instance.n)).transpose()?,
+            every: settings.every.as_deref().map(|text| interval(text, instance)).transpose()?,
             limit,
-            constant: [FORMAT.to_string(), inert(instance.protocol.clone()), instance.n.to_string(), seed.to_string()],
+            constant: [
+                FORMAT.to_string(),
+                inert(instance.about.name.clone()),
+                instance.n.to_string(),
+                seed.to_string(),
+            ],
             position: Position::default(),
             file: None,
             memory: Vec::new(),
@@ -115,12 +123,12 @@ impl Trace {
                 return Err(refuse("it has changed since the checkpoint was written".into()));
             }
             file.set_len(position.bytes).and_then(|()| file.seek(io::SeekFrom::End(0))).map_err(fail)?;
+            disk::sync_folder_of(path).map_err(fail)?;
         }
         Ok(Self { position, file: Some(file), ..self })
     }
 
     /// The CSV text.
-    #[cfg(feature = "python")]
     pub fn into_bytes(self) -> Vec<u8> {
         self.memory
     }
@@ -131,11 +139,9 @@ impl Trace {
         format!("by {}{every}", self.field.name)
     }
 
-    fn sample(&mut self, simulation: &dyn AnySimulation) -> io::Result<()> {
-        let now = simulation.interactions();
-        let counts = simulation.counts();
-        let tally = grouping::tally(&self.field, &counts);
-        self.position.due = self.next_after(now, simulation.population(), tally.len());
+    fn sample(&mut self, now: u128, counts: &[(AnyState, u64)]) -> io::Result<()> {
+        let (n, tally) = (counts.iter().map(|held| held.1).sum(), grouping::tally(&self.field, counts));
+        self.position.due = self.next_after(now, n, tally.len());
         let mut text = csv::Writer::from_writer(Vec::new());
         if self.position.last.replace(now).is_none() {
             self.position.has_overview = true;
@@ -143,7 +149,7 @@ impl Trace {
             let header = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", by, "count"];
             text.write_record(header.into_iter().chain(self.overview.iter().map(|field| field.name.as_str())))?;
         }
-        let time = [now.to_string(), simulation.parallel_time().to_string()];
+        let time = [now.to_string(), (now as f64 / n as f64).to_string()];
         let overview = if self.position.has_overview { &self.overview[..] } else { &[] };
         for grouping::Group { value, count, state } in tally {
             let cells =
@@ -170,17 +176,31 @@ impl Trace {
         }
     }
 
+    /// Takes the samples of `every` that fell due while null interactions were skipped.
+    fn catch_up(&mut self, simulation: &dyn AnySimulation) -> Result<()> {
+        let (now, due) = (simulation.interactions(), self.position.due);
+        if let Some(counts) = self.every.and_then(|_| simulation.counts_at(due)) {
+            let last = due.saturating_add(self.every.unwrap_or(0).saturating_mul(MAX_ALIKE / counts.len() as u128 + 1));
+            while self.position.due < now.min(last) {
+                self.sample(self.position.due, &counts).map_err(write_failed)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Takes a sample if one is due, and returns the interaction at which the next one is.
     pub(super) fn observe(&mut self, simulation: &dyn AnySimulation) -> Result<u128> {
+        self.catch_up(simulation)?;
         if simulation.interactions() >= self.position.due {
-            self.sample(simulation).map_err(write_failed)?;
+            self.sample(simulation.interactions(), &simulation.counts()).map_err(write_failed)?;
         }
         Ok(self.position.due)
     }
 
     pub(super) fn finish(&mut self, simulation: &dyn AnySimulation) -> Result<()> {
+        self.catch_up(simulation)?;
         if self.position.last != Some(simulation.interactions()) {
-            self.sample(simulation).map_err(write_failed)?;
+            self.sample(simulation.interactions(), &simulation.counts()).map_err(write_failed)?;
         }
         Ok(())
     }
@@ -196,9 +216,9 @@ fn write_failed(error: io::Error) -> Error {
     Error::system(format!("cannot write the trace: {error}"))
 }
 
-fn interval(text: &str, n: u64) -> Result<u128> {
-    let target = if text.contains('=') { text.parse()? } else { Target::Time(text.parse()?) };
-    target.limit(n)?.filter(|&gap| gap > 0).ok_or_else(|| {
+fn interval(text: &str, instance: &Instance) -> Result<u128> {
+    let target = if text.contains('=') { text.parse()? } else { format!("time={text}").parse::<Target>()? };
+    target.limit(instance)?.filter(|&gap| gap > 0).ok_or_else(|| {
         Error::input(format!("cannot trace every `{text}`: give a parallel time above 0, or interactions=K"))
     })
 }

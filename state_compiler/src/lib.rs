@@ -4,6 +4,7 @@
 
 pub mod file;
 mod interner;
+mod interrupt;
 mod numbering;
 pub mod outcomes;
 mod protocol;
@@ -11,6 +12,7 @@ pub mod syntax;
 mod table;
 
 pub use interner::Interner;
+pub use interrupt::{Interrupted, ShouldInterrupt};
 pub use numbering::{Label, MAX_STATES_USED, Numbering, Source};
 pub use protocol::{Protocol, RuleError, Transition};
 pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, MAX_SIDE, Step, Table};

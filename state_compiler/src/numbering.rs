@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::interner::fingerprint;
+use crate::interrupt::{Poll, ShouldInterrupt};
 use crate::outcomes::{Completion, Origin, complete};
 use crate::{Branch, Id, Interner, Protocol, RuleError, Transition};
 
@@ -40,12 +41,19 @@ pub struct Numbering<P: Protocol> {
     states: Interner<P::State>,
     used: Interner<P::State>,
     labels: Vec<Label<P::State>>,
+    poll: Poll,
 }
 
 impl<P: Protocol> Numbering<P> {
     /// Starts with no state numbered.
     pub fn new(protocol: P) -> Self {
-        Self { protocol, states: Interner::default(), used: Interner::default(), labels: Vec::new() }
+        Self {
+            protocol,
+            states: Interner::default(),
+            used: Interner::default(),
+            labels: Vec::new(),
+            poll: Poll::default(),
+        }
     }
 
     /// The protocol.
@@ -75,6 +83,11 @@ impl<P: Protocol> Numbering<P> {
         }
     }
 
+    /// Makes [`Source::evaluate`] fail with [`Interrupted`](crate::Interrupted) while `wanted` says so.
+    pub fn interrupt_when(&mut self, wanted: Option<ShouldInterrupt>) {
+        self.poll = Poll::new(wanted);
+    }
+
     /// Replaces the labels.
     pub fn set_labels(&mut self, labels: Vec<Label<P::State>>) {
         self.labels = labels;
@@ -90,6 +103,7 @@ impl<P: Protocol> Source for Numbering<P> {
         if self.used().len() > MAX_STATES_USED {
             return Err(format!("the agents have used more than {MAX_STATES_USED} states, which is the limit").into());
         }
+        self.poll.tick(|| self.protocol.may_be_slow())?;
         let states = self.states.values();
         let outcomes = match self.protocol.transition(&states[a as usize], &states[b as usize]) {
             Transition::Null => return Ok(Some((a, b))),

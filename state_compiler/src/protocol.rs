@@ -25,6 +25,12 @@ pub trait Protocol {
 
     /// The answer of an agent in `state`.
     fn output(&self, state: &Self::State) -> Self::Output;
+
+    /// Whether one answer may take far longer than those before it. Not a stable interface.
+    #[doc(hidden)]
+    fn may_be_slow(&self) -> bool {
+        false
+    }
 }
 
 /// The result of one interaction. New states are given as initiator, then responder.
@@ -54,6 +60,10 @@ macro_rules! forward_protocol {
 
             fn output(&self, state: &P::State) -> P::Output {
                 (**self).output(state)
+            }
+
+            fn may_be_slow(&self) -> bool {
+                (**self).may_be_slow()
             }
         }
     )*};

@@ -59,7 +59,8 @@ fn a_built_in_protocol_is_tried_with_every_bias_but_a_tie() {
     folder.refuses("check backup-majority -n 5 --bias 1 --all-inputs", "neither --init nor --bias");
     folder.refuses("check backup-majority -n 1e9 --all-inputs", "lower n");
     folder.refuses("check backup-majority -n 2..5", "--all-inputs");
-    folder.refuses("check cycle.pp -n 3 --all-inputs", "`inputs A, B`");
+    folder.write("bare.pp", "A + B -> B + B");
+    folder.refuses("check bare.pp -n 3 --all-inputs", "`inputs A, B`");
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod check;
 mod checkpoints;
 mod figures;
 mod input;
+mod meaning;
 mod merging;
 mod nothing_lost;
 mod results;

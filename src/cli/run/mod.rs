@@ -1,7 +1,5 @@
 //! `popbatch run`
 
-mod runner;
-mod status;
 mod summary;
 
 use std::path::PathBuf;
@@ -10,12 +8,17 @@ use std::time::Duration;
 use popbatch_state_compiler::syntax::size;
 
 use super::args::{self, ProtocolArgs, StopArgs};
+use super::progress::Progress;
 use super::{interrupt, output};
-use crate::error::{Error, Result};
-use crate::protocols::{Catalogue, Purpose};
+use crate::error::Result;
+use crate::library::{Event, Trial};
+use crate::model::grouped;
+use crate::protocols::Catalogue;
 use crate::trial::trace::Settings;
-use crate::trial::{Options, Paths, thread_pool};
-use runner::Runner;
+use crate::trial::{Paths, StoppedBy, Target};
+
+/// Only so many fallbacks are announced. The results show them all.
+const MAX_WARNINGS: u64 = 3;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -41,7 +44,7 @@ pub(super) struct Args {
     /// Record the counts over time
     #[arg(long, value_name = "FILE.csv")]
     trace: Option<PathBuf>,
-    /// What the trace counts: state, output, or a field such as load or hour (see `popbatch states`)
+    /// What the trace counts: state, output, or a field of the states (see `popbatch states`)
     #[arg(long, value_name = "FIELD", default_value = "state", requires = "trace")]
     trace_by: String,
     /// The parallel time between samples, or interactions=K [default: grows with the run]
@@ -53,29 +56,66 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let instance = args.protocol.instance(catalogue, Purpose::Run)?;
-    let mut options = Options { time_limit: args.time_limit, ..args.stop.options() };
-    let limit = options.validate(&instance)?;
-    let pool = thread_pool(args.threads, args.trials)?;
-    if args.trials > 1 && args.trace.is_some() {
-        return Err(Error::input("--trace records one trial: drop --trials, and give that trial's seed to --seed"));
+    let Args { trials, json, trace, checkpoint, .. } = args;
+    let mut trial = args.protocol.trial(catalogue)?;
+    trial.stopping = args.stop.stopping();
+    trial.paths = Paths {
+        trace,
+        checkpoint,
+        settings: Settings { by: args.trace_by, every: args.trace_every },
+        keeps_trace: false,
+    };
+    trial = args.seed.into_iter().fold(trial, Trial::seed);
+    trial = args.threads.into_iter().fold(trial, Trial::threads);
+    trial = args.time_limit.into_iter().fold(trial, Trial::total_time_limit);
+
+    let (bar, mut tally, mut printed, mut fallbacks) = (Progress::new(), summary::Tally::default(), 0, 0);
+    trial.run_many(trials, |event| {
+        match event {
+            Event::Started { summary, seed, .. } => {
+                interrupt::catch();
+                (!json).then(|| bar.print(summary::heading(summary, seed, trials))).transpose()?;
+            }
+            Event::Fallback { trial, warning, .. } => {
+                match fallbacks {
+                    ..MAX_WARNINGS => bar.warn(format_args!(
+                        "{trial}: {warning}. Use --stop-on-fallback or --time-limit to avoid the wait"
+                    )),
+                    MAX_WARNINGS => bar.warn("more trials have fallen back; the results mark each one"),
+                    _ => {}
+                }
+                fallbacks += 1;
+            }
+            Event::Trial(result) => {
+                let (record, by) = (&*result.0, &result.0.stopped_by);
+                let was_asked_for =
+                    by.is_cut_short() || matches!(by, StoppedBy::Target(Target::Time(_) | Target::Interactions(_)));
+                if printed == 0 && record.interactions == 0 && !was_asked_for {
+                    bar.warn(format_args!("the run is over before it starts: {}", output::OVER_AT_START));
+                }
+                bar.print(match (json, trials) {
+                    (true, _) => result.to_json(),
+                    (false, 1) => summary::details(record),
+                    (false, _) => summary::row(printed, record),
+                })?;
+                tally.add(record);
+                printed += 1;
+            }
+            other => bar.show(other),
+        }
+        Ok(())
+    })?;
+    drop(bar);
+    if !json && trials > 1 {
+        output::print(&tally)?;
     }
-    if args.trials > 1 && args.checkpoint.is_some() {
-        return Err(Error::input("--checkpoint saves one trial: for many, use `popbatch sweep`, which resumes too"));
+    if tally.cut_short() > 0 || printed < trials {
+        let cause = if interrupt::has_come() { "interrupted" } else { "the time limit was reached" };
+        let (early, unstarted) = (tally.cut_short(), grouped(trials - printed));
+        output::warn(match trials {
+            1 => format!("{cause}: this is the result so far"),
+            _ => format!("{cause}: of the trials, {early} ended early and {unstarted} did not start"),
+        });
     }
-    let settings = Settings { by: args.trace_by, every: args.trace_every };
-    let (files, seed) =
-        Paths { trace: args.trace, settings, checkpoint: args.checkpoint }.open(&instance, args.seed, &options)?;
-    options.interrupt = Some(interrupt::catch());
-    if let Some(time) = files.resumed_at() {
-        output::note(format_args!("resuming from the checkpoint at parallel time {}", output::real(time)));
-    }
-    files.warning.iter().for_each(output::warn);
-    let runner = Runner::start(&instance, options, limit, seed, args.trials, args.json)?;
-    if args.trials == 1 {
-        runner.run_trial(0, files)?;
-    } else {
-        pool.broadcast(|_| runner.work()).into_iter().collect::<Result<()>>()?;
-    }
-    runner.finish()
+    Ok(())
 }

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
-use crate::cli::output::{self, grouped, real};
-use crate::model::{Instance, Outcome, Value};
+use crate::model::{Outcome, Value, grouped, real};
 use crate::trial::{Record, StoppedBy, Target};
 
 /// The most states, outputs or entries of a list that are shown.
@@ -13,7 +12,7 @@ const SHOWN: usize = 6;
 const CERTIFICATE: &str = "no output can change any more, so this is an upper bound on the stabilization time";
 
 /// What is printed before the first trial starts.
-pub(super) fn heading(instance: &Instance, seed: u64, trials: u64) -> String {
+pub(super) fn heading(inputs: &str, seed: u64, trials: u64) -> String {
     let second = match trials {
         1 => line("seed", seed),
         _ => format!(
@@ -21,7 +20,7 @@ pub(super) fn heading(instance: &Instance, seed: u64, trials: u64) -> String {
             "trial", "seed", "outcome", "parallel time", "states used", "seconds"
         ),
     };
-    format!("{}\n{second}", output::describe(instance))
+    format!("{inputs}\n{second}")
 }
 
 fn line(label: &str, value: impl fmt::Display) -> String {
@@ -66,8 +65,11 @@ pub(super) fn row(index: u64, record: &Record) -> String {
 fn remarks(record: &Record) -> Vec<String> {
     let stop = match &record.stopped_by {
         StoppedBy::Target(Target::End) if record.outcome == Outcome::Silent => {
-            let cause =
-                if record.header.bias == Some(0) { "a tie has no right answer" } else { "no right answer is declared" };
+            let cause = if record.header.bias == Some(0) {
+                "a tie has no right answer"
+            } else {
+                "no right answer is declared, and no goal"
+            };
             Some(format!("ended with {} ({cause})", reached(&record.outputs.0)))
         }
         StoppedBy::Target(Target::End | Target::Silent) | StoppedBy::Fallback => None,

@@ -118,7 +118,10 @@ impl Model for Hasty {
 #[test]
 fn a_false_claim_of_stability_is_refuted() {
     let params = ["m", "junta_level"].map(|name| (name.into(), "1".into())).into();
-    let hasty = (Entry::of::<Hasty>().instantiate)(&Request { n: Some(3), params, ..Request::default() }).unwrap();
+    let definition = crate::model::Definition { entry: Entry::of::<Hasty>(), source: None };
+    let hasty = definition
+        .instantiate(&Request { n: Some(3), params, ..Request::default() }, crate::model::Purpose::Run, None)
+        .unwrap();
     let certificates = checked(&hasty, DEFAULT_BUDGET).certificates;
     assert!(certificates.confirmed < certificates.claimed);
     let [claim, flip] = certificates.refutation.unwrap();

@@ -14,6 +14,7 @@ pub(super) mod clock;
 pub(super) mod junta;
 pub(super) mod levels;
 pub(super) mod loads;
+mod opinions;
 pub(super) mod rank;
 pub(super) mod rounds;
 pub(super) mod tuning;

@@ -15,7 +15,7 @@ fn watch(
     seed: u64,
     mut also: impl FnMut(&dyn AnySimulation),
 ) -> (Map<String, Value>, Box<dyn AnySimulation>) {
-    let [mut measures, mut restored] = [(); 2].map(|()| Measures::new(&list.into(), instance).unwrap());
+    let mut measures = Measures::new(&list.into(), instance, None).unwrap();
     let (mut simulation, endings, until) = prepare(instance, seed);
     let stop = simulation.run(&until, &mut |simulation| {
         also(simulation);
@@ -24,7 +24,7 @@ fn watch(
     });
     let Ok(Stop::Condition(ending)) = stop else { panic!("no end") };
     also(&*simulation);
-    restored.restore(&measures.save().unwrap()).unwrap();
+    let restored = Measures::new(&list.into(), instance, Some(&measures.save().unwrap())).unwrap();
     let values = measures.finish(&*simulation, endings[ending].stable);
     assert_eq!(restored.finish(&*simulation, endings[ending].stable), values);
     (values.into_iter().map(|(name, value)| (name, serde_json::json!(value))).collect(), simulation)
@@ -48,7 +48,7 @@ fn measuring_changes_no_run_and_nothing_is_sampled_unasked() {
     for entry in BUILT_IN {
         let instance = instance(&format!("{} n=120", entry.name));
         let (mut plain, _, until) = prepare(&instance, 5);
-        let mut nothing = Measures::new(&"".into(), &instance).unwrap();
+        let mut nothing = Measures::new(&"".into(), &instance, None).unwrap();
         assert_eq!(nothing.observe(&*plain), u128::MAX);
         plain.run(&until, &mut |_| Next::At(u128::MAX)).unwrap();
         let (_, watched) = watch(&instance, "all", 5, |_| ());
@@ -126,7 +126,8 @@ fn the_flip_bound_follows_the_junta_and_the_streak() {
 
 #[test]
 fn a_quantity_that_does_not_exist_is_refused() {
-    let refusal = |list: &str, protocol| Measures::new(&list.into(), &instance(protocol)).err().unwrap().to_string();
+    let refusal =
+        |list: &str, protocol| Measures::new(&list.into(), &instance(protocol), None).err().unwrap().to_string();
     assert!(refusal("round", "phase-clock").contains("did you mean `rounds`"));
     assert!(refusal("rounds", "junta").contains("junta, levels"));
 }

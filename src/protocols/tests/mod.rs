@@ -11,15 +11,17 @@ mod requests;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::{Catalogue, Purpose};
+use super::Catalogue;
 use crate::error::Result;
-use crate::model::{AnyModel, AnySimulation, AnyState, End, Field, FieldValue, Instance, Outcome, Param, Request};
+use crate::model::{
+    AnyModel, AnySimulation, AnyState, End, Field, FieldValue, Instance, Outcome, Param, Purpose, Request,
+};
 use crate::simulation::{Next, Stop, Until};
 
 type Ends = Vec<End<AnyState>>;
 
 pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
-    Catalogue::default().instantiate(request, Purpose::Run)
+    Catalogue::default().find(&request.protocol)?.instantiate(request, Purpose::Run, None)
 }
 
 /// A protocol's fields, to be read by name.
@@ -76,7 +78,7 @@ pub(crate) fn least_n(name: &str) -> u64 {
 
 fn number(instance: &Instance, name: &str) -> Option<i64> {
     instance.params.iter().find_map(|(key, value)| match value {
-        Param::Number(number) if key == name => Some(*number as i64),
+        Param::Whole(number) if key == name => Some(*number as i64),
         _ => None,
     })
 }

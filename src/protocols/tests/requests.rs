@@ -16,7 +16,7 @@ fn a_refusal_names_its_cause() {
         ("epidemic bias=3", "has no bias"),
         ("epidemic n=1", "at least 2"),
         ("epidemic n=1000000000000000001", "at most 10^18"),
-        ("epidemic I:18446744073709551615 S:18446744073709551615", "at most 10^18"),
+        ("epidemic I:18446744073709551615 S:18446744073709551615", "limit of 10^18"),
         ("epidemic n=5 I:1 S:5", "sum to 6"),
         ("epidemic I:1 X:5", "`X` is not a state"),
         ("epidemic I:1 I:5", "twice"),

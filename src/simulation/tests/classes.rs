@@ -127,9 +127,8 @@ fn an_epoch_that_is_interrupted_or_observed_is_the_same_epoch() {
         let [mut plain, mut disturbed] = [(); 2].map(|()| start(TIMER, &initial, regime, 55));
         plain.run(&until).unwrap();
         polls.store(0, Ordering::Relaxed);
-        disturbed
-            .run_observed(&Until { interrupt: Some(interrupt.clone()), ..until.clone() }, |_| Next::At(0))
-            .unwrap();
+        let until = Until { interrupt: Some(interrupt.clone()), ..until.clone() };
+        while disturbed.run_observed(&until, |_| Next::At(0)).unwrap() == crate::Stop::Interrupted {}
         assert!(polls.load(Ordering::Relaxed) > 8);
         assert_eq!((plain.interactions(), plain.counts()), (disturbed.interactions(), disturbed.counts()));
     }

@@ -1,5 +1,7 @@
 //! The interaction at which a run stops, jointly with the counts then, against exact hitting laws.
 
+use popbatch_state_compiler::syntax::Predicate;
+
 use super::rules::{APPROXIMATE, ASYMMETRIC, EPIDEMIC, FRATRICIDE, Fixed, HISTORY, RANDOMIZED, Rules, depth};
 use super::{regimes, seeds, sorted_counts, start};
 use crate::engine::Regime;
@@ -139,6 +141,24 @@ fn the_first_of_more_conditions_than_the_countdown_has_lanes_is_met() {
         &conditions,
         |counts| (0..3).any(|s| !(7..15).contains(&count(counts, |t| t == s))),
     );
+}
+
+#[test]
+fn a_condition_on_several_counts_is_met_at_its_interaction() {
+    let (text, n) = ("count(1) + 2 count(2) > count(0) + 4 and count(2) mod 2 = 0 or count(0) = 41", 50);
+    let has = |state: &u64, _: &str, name: &str| state.to_string() == name;
+    let predicate = [Condition::satisfying(Predicate::parse(text, &|_| None).unwrap().0, n, has)];
+    let holds = |lead| {
+        move |counts: &[(u64, u64)]| {
+            let [x, y, z] = [0, 1, 2].map(|state| count(counts, |s| s == state));
+            y + 2 * z > x + lead && z % 2 == 0 || x == 41
+        }
+    };
+    let case = Case { rules: RANDOMIZED, initial: &[(0, 38), (1, 6), (2, 6)], horizon: 60, runs: 4_000 };
+    case.check(27, &predicate, holds(4));
+    case.check(28, &[Condition::of_counts(holds(4))], holds(4));
+    let too_early = case.fit(29, &predicate, holds(3));
+    assert!(too_early.iter().all(|fit| fit.1 < ALPHA), "{too_early:?}");
 }
 
 #[test]

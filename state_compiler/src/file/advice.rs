@@ -4,9 +4,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use unicode_security::skeleton;
+
 use super::ProtocolFile;
 use super::line::{Token, WORD_MARKS};
-use super::statement::Statements;
+use super::statement::{Answer, Statements};
 use crate::Id;
 
 /// The most warnings for one file.
@@ -26,7 +28,7 @@ pub(super) fn on_refusal(line: &str) -> Option<String> {
     let keyword = code.split_whitespace().next().unwrap_or_default().to_ascii_lowercase();
     let names = match keyword.as_str() {
         "states" | "inputs" => code.replace(',', " "),
-        "init" | "output" => code.replace([',', '=', '+'], " "),
+        "init" | "output" if !code.contains('(') => code.replace([',', '=', '+'], " "),
         _ if code.contains("->") || code.contains('→') => {
             let sides = code.split(':').next().unwrap_or_default().replace('→', "->").replace("<->", "->");
             sides.split("->").map(|side| side.replacen('+', " ", 1)).collect()
@@ -41,6 +43,17 @@ pub(super) fn on_refusal(line: &str) -> Option<String> {
 pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&str]) -> Vec<String> {
     let mut warnings: Vec<String> =
         statements.amounts.iter().filter_map(grouped_by_points).take(MAX_WARNINGS).collect();
+    let answer = statements.answer.iter().filter_map(|answer| match answer {
+        Answer::Predicate(written, _) => Some(written),
+        _ => None,
+    });
+    for written in answer.chain(&statements.goal).chain(&statements.stops) {
+        let how = written.predicate.settled_remainder().map(|holds| if holds { "always" } else { "never" });
+        let text =
+            |how| format!("a comparison here {how} holds, since a remainder is from 0 to one less than its modulus");
+        warnings.extend(how.map(|how| written.text.warning(text(how))));
+    }
+    warnings.extend(lookalikes(statements));
     let mut suspects = BTreeSet::new();
     // A `states` line is the writer's word that the names are meant.
     if statements.states.is_empty() {
@@ -57,7 +70,8 @@ pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&s
             warnings.push(name.warning(text));
         }
     }
-    if let Some(reached) = reachable(file, given) {
+    // A parameter may switch rules off on purpose.
+    if let Some(reached) = reachable(file, given).filter(|_| statements.parameters.is_empty()) {
         let is_missing = |name: &&Token| file.state(name.text).is_some_and(|state| !reached[state as usize]);
         let missing = statements.rules.iter().filter_map(|rule| rule.states[..2].iter().find(is_missing));
         let mut seen = BTreeSet::new();
@@ -69,6 +83,33 @@ pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&s
     }
     warnings.truncate(MAX_WARNINGS);
     warnings
+}
+
+/// Whether two names look the same because one has letters of another script, as with a Cyrillic А and a Latin A.
+pub fn look_alike(a: &str, b: &str) -> bool {
+    a != b && !(a.is_ascii() && b.is_ascii()) && skeleton(a).eq(skeleton(b))
+}
+
+/// A warning for each state or output whose name looks like an earlier one.
+fn lookalikes(statements: &Statements) -> Vec<String> {
+    let states = statements.states.iter().chain(statements.rules.iter().flat_map(|rule| &rule.states));
+    let names = states.chain(statements.outputs.iter().map(|entry| &entry.1));
+    if names.clone().all(|name| name.text.is_ascii()) {
+        return Vec::new();
+    }
+    let (mut seen, mut first_like) = (BTreeSet::new(), BTreeMap::new());
+    let warning = |name: &Token<'_>| {
+        let (first, line) =
+            first_like.entry(String::from_iter(skeleton(name.text))).or_insert((name.text.to_owned(), name.line));
+        let foreign =
+            name.text.chars().chain(first.chars()).find(|c| !c.is_ascii()).filter(|_| look_alike(first, name.text))?;
+        Some(name.warning(format!(
+            "`{}` looks like `{first}` on line {line}, but is another name: one of them has the letter U+{:04X} of another script",
+            name.text,
+            u32::from(foreign)
+        )))
+    };
+    names.filter(|name| seen.insert(name.text)).filter_map(warning).collect()
 }
 
 /// A warning for a count such as `2.000`.

@@ -2,8 +2,10 @@
 
 use std::fmt;
 
-use super::{Answer, ProtocolFile, StopRule};
+use super::line::Line;
+use super::{Answer, ProtocolFile, StopRule, statement};
 use crate::Id;
+use crate::syntax::is_blank;
 
 impl ProtocolFile {
     /// A hash of the meaning. Comments, encoding, spacing and the order of lines do not affect it.
@@ -11,8 +13,19 @@ impl ProtocolFile {
     /// Result files and checkpoints store it, so neither the text that is hashed nor the hash (FNV-1a) may ever change.
     pub fn fingerprint(&self) -> u64 {
         let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0000_0100_0000_01B3);
-        self.to_string().bytes().fold(0xCBF2_9CE4_8422_2325, mix)
+        self.template.clone().unwrap_or_else(|| self.to_string()).bytes().fold(0xCBF2_9CE4_8422_2325, mix)
     }
+}
+
+/// The statements of `text` without their blanks, sorted. For a file with formulas, the fingerprint covers this.
+pub(super) fn template(text: &str) -> String {
+    let lines = text.lines().map(|text| Line::new(text, 0));
+    let lines = lines.filter(|line| !statement::declares(line, "bound") && !statement::declares(line, "version"));
+    let mut lines: Vec<_> =
+        lines.map(|mut line| line.remainder().text.replace(is_blank, "").replace('→', "->")).collect();
+    lines.retain(|line| !line.is_empty());
+    lines.sort();
+    lines.join("\n")
 }
 
 /// A protocol file with the same meaning. It has no bounds, since they change no run.
@@ -50,7 +63,14 @@ impl fmt::Display for ProtocolFile {
                 writeln!(f, "answer {yes} if {predicate} else {no}")?;
             }
         }
+        self.goal.iter().try_for_each(|goal| writeln!(f, "goal {goal}"))?;
+        let mut measures = self.measures.clone();
+        measures.sort();
+        measures
+            .iter()
+            .try_for_each(|(name, formula)| writeln!(f, "measure {name} = {}", formula.replace(is_blank, "")))?;
         self.stops.iter().try_for_each(|stop| match stop {
+            StopRule::Predicate(predicate) => writeln!(f, "stop {predicate}"),
             StopRule::Consensus => writeln!(f, "stop consensus"),
             StopRule::Count(states, comparison, amount) => {
                 writeln!(f, "stop count({}) {comparison} {amount}", names(states))

@@ -115,14 +115,19 @@ impl<'a> Line<'a> {
         self.up_to(str::len)
     }
 
-    /// The text up to the comma before the next `STATE =`. Any other comma is taken to be within a number.
+    /// The text up to the comma before the next `STATE =`. Any other comma is taken to be within a number or a formula.
     pub fn item(&mut self) -> Token<'a> {
         self.up_to(|rest| {
             let starts_item = |after: &str| {
                 !after.starts_with(|c: char| c.is_ascii_digit())
                     || after.split(',').next().is_some_and(|item| item.contains('='))
             };
-            rest.match_indices(',').find(|&(at, _)| starts_item(&rest[at + 1..])).map_or(rest.len(), |(at, _)| at)
+            let mut depth = 0;
+            let ends_item = |&(at, c): &(usize, char)| {
+                depth += i32::from(c == '(') - i32::from(c == ')');
+                c == ',' && depth <= 0 && starts_item(&rest[at + 1..])
+            };
+            rest.char_indices().find(ends_item).map_or(rest.len(), |(at, _)| at)
         })
     }
 
@@ -165,20 +170,6 @@ impl<'a> Line<'a> {
     pub fn name(&mut self, wanted: &str) -> Result<Token<'a>, FileError> {
         let token = self.word(wanted)?;
         if token.text.contains('+') { Err(token.error("put spaces around this `+`")) } else { Ok(token) }
-    }
-
-    /// The first word of a number, and its text with the spaces around `*`, `/` and `%` and before `n` taken out.
-    pub fn number(&mut self, wanted: &str) -> Result<(Token<'a>, String), FileError> {
-        let first = self.word(wanted)?;
-        let mut text = first.text.to_owned();
-        loop {
-            let next = self.peek()?;
-            let joins = text.ends_with(['*', '/']) || next.text.starts_with(['*', '/', '%', 'n']);
-            if !(next.is_word && joins) || text.len() > MAX_WORD {
-                return Ok((first, text));
-            }
-            text += self.take()?.text;
-        }
     }
 
     /// One or more items with commas between them.

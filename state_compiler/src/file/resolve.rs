@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::advice::look_alike;
 use super::line::Token;
-use super::statement::{self, Selection, Statements};
+use super::statement::{self, Selection, Statements, Written};
 use super::{Answer, FileError, MAX_STATES, ProtocolFile, Start, StopRule, position, rules};
 use crate::Id;
 
@@ -37,8 +38,15 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         None => None,
         Some(statement::Answer::Output(output)) => Some(Answer::Output(output_names.number(*output)?)),
         Some(statement::Answer::Majority(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
-        Some(statement::Answer::Predicate(predicate, counted, [yes, no])) => {
-            for &name in counted {
+        Some(statement::Answer::Predicate(Written { text, predicate, counted }, [yes, no])) => {
+            let mut names = Vec::new();
+            for selection in counted {
+                let Selection::States(states) = selection else {
+                    return Err(text.error("a predicate counts agents by their initial states, as in `count(A, B)`"));
+                };
+                names.extend(states);
+            }
+            for name in names {
                 let state = state_names.number(name)?;
                 let is_initial = inputs.contains(&state) || entries.iter().any(|entry| entry.0 == state);
                 if !inputs.is_empty() && !is_initial {
@@ -52,20 +60,27 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         }
     };
 
-    if statements.thresholds.len() > MAX_THRESHOLDS {
+    if statements.thresholds.len() + statements.stops.len() > MAX_THRESHOLDS {
         return Err(FileError::whole(format!("a file may have at most {MAX_THRESHOLDS} `stop count` lines")));
     }
     let mut stops = BTreeSet::from_iter(statements.stops_at_consensus.then_some(StopRule::Consensus));
-    for (selection, comparison, amount) in &statements.thresholds {
-        let counted: BTreeSet<Id> = match selection {
-            Selection::States(names) => names.iter().map(|&name| state_names.number(name)).collect::<Result<_, _>>()?,
+    let counted = |selection: &Selection| -> Result<BTreeSet<Id>, FileError> {
+        match selection {
+            Selection::States(names) => names.iter().map(|&name| state_names.number(name)).collect(),
             Selection::Outputs(names) => {
                 let outputs =
                     names.iter().map(|&name| output_names.number(name)).collect::<Result<BTreeSet<_>, _>>()?;
-                (0..states.len() as Id).filter(|&state| outputs.contains(&output_of[state as usize])).collect()
+                Ok((0..states.len() as Id).filter(|&state| outputs.contains(&output_of[state as usize])).collect())
             }
-        };
-        stops.insert(StopRule::Count(counted.into_iter().collect(), *comparison, *amount));
+        }
+    };
+    for (selection, comparison, amount) in &statements.thresholds {
+        stops.insert(StopRule::Count(counted(selection)?.into_iter().collect(), *comparison, *amount));
+    }
+    stops.extend(statements.stops.iter().map(|stop| StopRule::Predicate(stop.predicate.clone())));
+    let in_predicates = statements.stops.iter().chain(&statements.goal).flat_map(|written| &written.counted);
+    for selection in in_predicates.chain(statements.measures.iter().flat_map(|measure| &measure.2)) {
+        counted(selection)?;
     }
     let bounds = statements.bounds.iter().map(|&(quantity, formula)| (quantity.into(), formula.into())).collect();
     Ok(ProtocolFile {
@@ -77,7 +92,10 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         inputs,
         answer,
         stops: stops.into_iter().collect(),
+        goal: statements.goal.as_ref().map(|goal| goal.predicate.clone()),
+        measures: statements.measures.iter().map(|&(name, formula, _)| (name.into(), formula.into())).collect(),
         bounds,
+        template: None,
     })
 }
 
@@ -132,7 +150,8 @@ struct Names<'a> {
 impl Names<'_> {
     fn number(&self, name: Token) -> Result<Id, FileError> {
         position(self.sorted, name.text).ok_or_else(|| {
-            let near = self.sorted.iter().find(|known| known.eq_ignore_ascii_case(name.text));
+            let near =
+                self.sorted.iter().find(|known| known.eq_ignore_ascii_case(name.text) || look_alike(known, name.text));
             let suggestion = near.map(|known| format!("; did you mean `{known}`?")).unwrap_or_default();
             name.error(format!("unknown {} `{}`: {}{suggestion}", self.kind, name.text, self.hint))
         })

@@ -42,7 +42,9 @@ impl Start {
             start.amounts.push((state, amount));
         }
         start.amounts.sort();
-        let cause = match shared.filter(|_| start.rest.is_none()) {
+        // Whether formulas sum to n shows only in `counts`.
+        let has_formula = start.amounts.iter().any(|(_, amount)| matches!(amount, Amount::Computed(_)));
+        let cause = match shared.filter(|_| start.rest.is_none() && !has_formula) {
             Some(_) if counted != 0 => "counts and shares together must sum to n; give one state the `rest`".into(),
             Some(Fraction(numerator, denominator)) if numerator < denominator => format!(
                 "the shares sum to {numerator}/{denominator} of n; make them sum to 1, or give one state the `rest`"
@@ -59,11 +61,12 @@ impl Start {
 
     /// The population, if nothing but counts are given.
     pub fn population(&self) -> Option<u64> {
-        let counts = self.amounts.iter().map(|&(_, amount)| match amount {
+        let mut counts = self.amounts.iter().map(|&(_, amount)| match amount {
             Amount::Count(count) => Some(count),
+            Amount::Computed(_) => Some(amount.floor(0)).filter(|&count| count == amount.ceil(0)),
             Amount::Share(..) | Amount::Shifted(..) => None,
         });
-        if self.rest.is_some() { None } else { counts.sum() }
+        counts.try_fold(0, |sum, count| count?.checked_add(sum)).filter(|_| self.rest.is_none())
     }
 
     /// The counts of the states other than `inputs` in a population of `n`, such as that of a leader.
@@ -72,6 +75,14 @@ impl Start {
         let mut counts = self.counts(n).unwrap_or_else(as_given);
         counts.retain(|(state, _)| !inputs.contains(state));
         counts
+    }
+
+    /// The states that are to have some agents, but get none by rounding in a population of `n`.
+    pub fn rounded_away(&self, n: u64) -> impl Iterator<Item = Id> {
+        let is_lost = move |(&(state, amount), (_, count)): (&(Id, Amount), _)| {
+            (count == 0 && amount.ceil(n) > 0).then_some(state)
+        };
+        self.amounts.iter().zip(self.counts(n).unwrap_or_default()).filter_map(is_lost)
     }
 
     /// The counts in a population of `n`, some of which may be 0.
@@ -102,6 +113,11 @@ impl Start {
             let (numerator, denominator) = self.amounts[index].1.exactly(n);
             (numerator % denominator, denominator)
         };
+        let fractions: f64 = (0..counts.len()).map(remainder).map(|(above, below)| above as f64 / below as f64).sum();
+        if (fractions - left as f64).abs() > 1e-3 {
+            let sum = placed as f64 + fractions;
+            return Err(format!("the initial counts sum to {sum}, but n is {n}; give one state the `rest`"));
+        }
         let mut order: Vec<usize> = (0..counts.len()).collect();
         order.sort_by(|&i, &j| {
             let (x, y) = (remainder(i), remainder(j));

@@ -110,7 +110,16 @@ fn faults_are_named_with_their_place() {
         ("init X = n, Y = 1", "line 2, column 13: counts and shares together"),
         ("answer yes", "line 2, column 8: unknown output `yes`"),
         ("answer majority X, Y\noutput X = Y", "line 2, column 20: the inputs `X` and `Y` have the same output"),
-        ("stop count(X) = 1", "line 2, column 15: expected one of `<=`"),
+        ("stop count(X) => 1", "line 2, column 15: the `=` comes last"),
+        ("stop count(X) >= 2.5", "line 2, column 18: the count 2.5 is not a whole number"),
+        ("goal count(X) >= 0.9", "line 2, column 18: a count is a whole number; for a share"),
+        ("goal count(Z) = 1", "line 2, column 12: unknown state `Z`"),
+        ("measure m = count(X) / k", "line 2, column 13: cannot use `count(X) / k`: `k` is not a number"),
+        ("measure m = count(x)", "line 2, column 19: unknown state `x`"),
+        ("param n = 3", "line 2, column 7: `n` has a meaning of its own"),
+        ("param p", "line 2, column 7: expected a name"),
+        ("param p = q", "line 2, column 11: cannot use `q`"),
+        ("bound O(log(n))", "line 2, column 7: cannot use `O(log(n))`: leave out `O(...)`"),
     ];
     for (text, expected) in cases {
         let message = refusal(&format!("X + Y -> Y + Y\n{text}"));
@@ -150,7 +159,8 @@ fn damaged_files_never_panic() {
         }
         let Ok(file) = ProtocolFile::parse(&bytes) else { continue };
         accepted += 1;
-        assert_eq!(ProtocolFile { bounds: file.bounds.clone(), ..parse(&file.to_string()) }, file);
+        let again = ProtocolFile::parse(file.to_string().as_bytes()).unwrap_or_else(|error| panic!("{file}: {error}"));
+        assert_eq!(ProtocolFile { bounds: file.bounds.clone(), ..again }, file);
         let n = 1 + (rng.random_range(1..1_000_000_000_000_000) >> rng.random_range(0..50));
         if let Some(Ok(counts)) = file.start.map(|start| start.counts(n)) {
             assert_eq!(counts.iter().map(|&(_, count)| count).sum::<u64>(), n);
@@ -167,8 +177,11 @@ fn a_predicate_keeps_its_fingerprint() {
 #[test]
 fn predicates_mean_what_they_say() {
     type Meaning = fn(i64, i64) -> bool;
-    let cases: [(&str, Meaning); 12] = [
+    let cases: [(&str, Meaning); 15] = [
         ("count(A) >= 3", |a, _| a >= 3),
+        ("count(A) > n/2", |a, b| a > b),
+        ("count(A) >= 75%", |a, b| a >= 3 * b),
+        ("0.5 count(A) = 2^1", |a, _| a == 4),
         ("2 count(A) > n", |a, b| a > b),
         ("-count(A) + 3*(count(B) - 1) < 2", |a, b| -a + 3 * (b - 1) < 2),
         ("count(A, B, A) <= 4", |a, b| a + b <= 4),
@@ -186,8 +199,11 @@ fn predicates_mean_what_they_say() {
         assert_eq!(parse(&file.to_string()), file);
         let Some(Answer::Predicate(predicate, [0, 1])) = file.answer else { panic!("{text}") };
         for (a, b) in (0..64).map(|code| (code / 8, code % 8)) {
-            let holds = predicate.holds(a + b, &|name| if name == "A" { a } else { b });
+            let holds = predicate.holds(a + b, &|_, name| if name == "A" { a } else { b });
             assert_eq!(holds, meaning(a as i64, b as i64), "{text} at {a}, {b}");
+            let distance = predicate.distance(a + b, &|_, name| if name == "A" { a } else { b });
+            let mut nearer = (0..=a + b).filter(|other| other.abs_diff(a) < distance);
+            assert!(!nearer.any(|other| meaning(other as i64, (a + b - other) as i64)), "{text} at {a}, {b}");
         }
     }
 }
@@ -210,8 +226,8 @@ fn a_refusal_names_the_cause_and_the_remedy() {
         ("answer X if X > 1 else Y", "expected `count(STATE)`"),
         ("answer X if count(Z) > 1 else Y", "line 2, column 19: unknown state `Z`"),
         ("answer X if count(X) * count(Y) > 1 else Y", "not by a count"),
-        ("answer X if count(X) > n/2 else Y", "multiply both sides"),
-        ("answer X if count(X) > 0.5 n else Y", "whole number"),
+        ("answer X if n / count(X) > 2 else Y", "not by a count"),
+        ("answer X if count(X) % 2 = 0 else Y", "with `mod`"),
         ("answer X if count(X) mod 0 = 1 else Y", "at least 1"),
         ("answer X if count(X) mod 2 + 1 = 1 else Y", "parentheses"),
         ("inputs X\nanswer X if count(Y) > 1 else Y", "not among the `inputs`"),
@@ -225,7 +241,7 @@ fn a_refusal_names_the_cause_and_the_remedy() {
 
 #[test]
 fn a_likely_slip_gets_a_warning_with_its_line() {
-    let warnings = |text: &str| ProtocolFile::parse_with_warnings(text.as_bytes(), &[]).unwrap().1;
+    let warnings = |text: &str| ProtocolText::new(text.as_bytes()).unwrap().parse(&|_| None, &[]).unwrap().1;
     let cases = [
         ("A+B-->U+U", "one dash"),
         ("B + U -> B + B.", "full stop"),
@@ -235,6 +251,9 @@ fn a_likely_slip_gets_a_warning_with_its_line() {
         ("2A + B -> A + B", "no coefficients"),
         ("A + B -> U + u", "beside `U`"),
         ("Leader + Leader -> Leader + Laeder", "beside `Leader`"),
+        ("goal count(A) mod 2 = 3", "never holds"),
+        ("answer A if count(A) mod 3 <= 2 else U", "always holds"),
+        ("\u{410} + A -> U + \u{410}", "U+0410"),
         ("init A = 1.000, U = 2", "read as 1"),
         ("A + C -> A + A\ninit A = 1, U = rest", "can never fire"),
     ];
@@ -247,4 +266,29 @@ fn a_likely_slip_gets_a_warning_with_its_line() {
     {
         assert_eq!(warnings(sound), [""; 0], "{sound}");
     }
+}
+
+#[test]
+fn parameters_reach_every_statement_and_leave_one_fingerprint() {
+    let text = "param p = 0.5\nparam whole k = 3\nA + B -> B + B : 1 - p\ninit A = p * n, B = (1 - p) * n\n\
+                stop count(B) >= min(k, n)\ngoal count(B) > p * k\nmeasure m = sqrt(1 - p) * count(B)";
+    let text = ProtocolText::new(text.as_bytes()).unwrap();
+    assert_eq!(Vec::from_iter(text.parameters.iter().map(|param| param.is_whole)), [Some(false), Some(true)]);
+    let at = |n: u64, p: f64| {
+        let scope = |name: &str| match name {
+            "p" => crate::syntax::Number::of_float(p),
+            _ => [("n", n), ("k", 10)].iter().find(|known| known.0 == name).map(|known| known.1.into()),
+        };
+        text.parse(&scope, &[]).map(|(file, _)| file)
+    };
+    let file = at(100, 0.29).unwrap();
+    assert_eq!(file.rules[&(0, 1)][0].probability, 0.71);
+    assert_eq!(file.start.as_ref().unwrap().counts(100).unwrap(), [(0, 29), (1, 71)]);
+    assert_eq!(at(10, 0.27).unwrap().start.unwrap().counts(10).unwrap(), [(0, 3), (1, 7)]);
+    assert!(matches!(&file.stops[..], [StopRule::Count(_, _, amount)] if amount.floor(100) == 10));
+    assert_eq!([2, 3].map(|b| file.goal.as_ref().unwrap().holds(100, &|_, _| b)), [false, true]);
+    assert_eq!(file.fingerprint(), at(7, 0.5).unwrap().fingerprint());
+    assert!(
+        at(7, 2.0).unwrap_err().to_string().contains("line 3, column 18: the probability 1 - p = -1 is not between")
+    );
 }

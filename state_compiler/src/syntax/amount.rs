@@ -2,9 +2,14 @@
 
 use std::fmt;
 
-use super::Decimal;
+use num_traits::{Signed, ToPrimitive};
+
 use super::size::Exact;
+use super::{Decimal, Scope, expression};
 use crate::MAX_POPULATION;
+
+/// The parts into which [`Amount::Computed`] divides an agent.
+const PARTS: u128 = 1 << 60;
 
 /// A number of agents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,6 +20,8 @@ pub enum Amount {
     Share(u64, u64),
     /// Such a share, with so many agents more or fewer.
     Shifted(u64, u64, i64),
+    /// The value of a formula at one population size, in units of 2^-60 agents.
+    Computed(u128),
 }
 
 impl Amount {
@@ -33,6 +40,7 @@ impl Amount {
     pub(crate) fn exactly(self, n: u64) -> (u128, u128) {
         match self {
             Self::Count(count) => (count.into(), 1),
+            Self::Computed(parts) => (parts, PARTS),
             Self::Share(numerator, denominator) => (u128::from(n) * u128::from(numerator), denominator.into()),
             Self::Shifted(numerator, denominator, shift) => {
                 let (share, denominator) = Self::Share(numerator, denominator).exactly(n);
@@ -45,9 +53,22 @@ impl Amount {
     pub(crate) fn parts(self) -> (Option<Fraction>, i128) {
         match self {
             Self::Count(count) => (None, count.into()),
+            Self::Computed(_) => (None, 0),
             Self::Share(numerator, denominator) => (Some(Fraction(numerator, denominator)), 0),
             Self::Shifted(numerator, denominator, shift) => (Some(Fraction(numerator, denominator)), shift.into()),
         }
+    }
+
+    /// Reads what [`Amount::parse`] does, or any formula with names from `scope`.
+    pub fn parse_in(text: &str, scope: Scope) -> Result<Self, String> {
+        if !text.contains('(') && !text.contains("n^") && expression::names(text).all(|name| name == "n") {
+            return Self::parse(text);
+        }
+        let value = expression::value(text, scope).map_err(|why| why.0)?.value;
+        if value.is_negative() || value > expression::whole(MAX_POPULATION) {
+            return Err(format!("`{text}` is {}, which is not from 0 to 10^18", value.to_f64().unwrap_or(f64::NAN)));
+        }
+        Ok(Self::Computed((value * expression::whole(PARTS)).to_integer().to_u128().unwrap_or_default()))
     }
 
     /// Reads a count (`1000`, `1e6`, `2^20`), a share (`25%`, `0.25n`, `2*n/3`) or a shifted share (`n-1`, `n/2 + 1`).
@@ -79,7 +100,10 @@ impl Amount {
         let Some(Fraction(numerator, denominator)) = share(&words.concat()) else {
             return match Fraction::parse(&words.concat()).ok_or_else(unreadable)? {
                 Fraction(count, 1) => Ok(Self::Count(count)),
-                _ => Err(format!("the count {text} is not a whole number; for that share of n, write {text}*n")),
+                Fraction(above, below) if above < below => {
+                    Err(format!("the count {text} is not a whole number; for that share of n, write {text}*n"))
+                }
+                _ => Err(format!("the count {text} is not a whole number")),
             };
         };
         if numerator > denominator {
@@ -93,6 +117,7 @@ impl fmt::Display for Amount {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Count(count) => write!(f, "{count}"),
+            Self::Computed(parts) => write!(f, "({parts}/2^60)"),
             Self::Share(numerator, denominator) => write!(f, "{numerator}n/{denominator}"),
             Self::Shifted(numerator, denominator, shift) => write!(f, "{numerator}n/{denominator}{shift:+}"),
         }
@@ -154,24 +179,31 @@ fn product(a: u64, b: u64) -> u128 {
 /// The smallest probability other than 0. Times the chance of a meeting, it is still a normal `f64`.
 const MIN_PROBABILITY: f64 = 1e-100;
 
-/// Reads `0.25`, `1e-9`, `1/3` or `25%`.
-pub(crate) fn probability(text: &str) -> Result<f64, String> {
+/// Reads `0.25`, `1e-9`, `1/3`, `25%` or a formula.
+pub(crate) fn probability(text: &str, scope: Scope) -> Result<f64, String> {
+    if text.contains(',') && !text.contains('(') {
+        return Err("write one probability, with a decimal point and no comma".into());
+    }
     let (above, below) = match text.strip_suffix('%') {
         Some(percent) => (percent, "100"),
         None => text.split_once('/').unwrap_or((text, "1")),
     };
-    let read = |part: &str| {
-        let magnitude = Decimal::parse(part.strip_prefix('-').unwrap_or(part))?.to_f64();
-        magnitude.is_finite().then_some(if part.starts_with('-') { -magnitude } else { magnitude })
+    let read = |part: &str| Decimal::parse(part.trim_matches(super::is_blank));
+    let (value, is_zero, shown) = match read(above).zip(read(below)) {
+        Some((above, below)) if below.to_f64() > 0.0 => {
+            (above.to_f64() / below.to_f64(), above.significant().0.is_empty(), text.to_owned())
+        }
+        _ => {
+            let value = expression::value(text, scope)
+                .map_err(|why| format!("`{text}` is not a probability such as 0.25, 1e-9, 1/3 or a formula: {why}"))?;
+            let result = expression::names(text).next().map(|_| format!(" = {}", value.to_f64()));
+            (value.to_f64(), value.whole() == Some(0), text.to_owned() + &result.unwrap_or_default())
+        }
     };
-    let Some((numerator, denominator)) = read(above).zip(read(below)).filter(|&(_, below)| below > 0.0) else {
-        return Err(format!("`{text}` is not a probability such as 0.25, 1e-9 or 1/3"));
-    };
-    let is_zero = !above.chars().take_while(|c| !matches!(c, 'e' | 'E')).any(|c| matches!(c, '1'..='9'));
-    match numerator / denominator {
+    match value {
         _ if is_zero => Ok(0.0),
-        value @ MIN_PROBABILITY..=1.0 => Ok(value),
-        0.0..MIN_PROBABILITY => Err(format!("the probability {text} is below the limit of {MIN_PROBABILITY:e}")),
-        _ => Err(format!("the probability {text} is not between 0 and 1")),
+        MIN_PROBABILITY..=1.0 => Ok(value),
+        0.0..MIN_PROBABILITY => Err(format!("the probability {shown} is below the limit of {MIN_PROBABILITY:e}")),
+        _ => Err(format!("the probability {shown} is not between 0 and 1")),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Amount, is_blank};
+use super::{Amount, Decimal, Predicate, Scope, is_blank};
 
 /// How a count is compared with an amount.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,11 +82,30 @@ impl<'a> Selection<'a> {
     }
 }
 
-/// Reads a condition such as `count(A, B) <= 1` or `count(output = yes) > 90%`.
-pub fn parse(text: &str) -> Result<(Selection<'_>, Comparison, Amount), Fault<'_>> {
-    let (selection, rest) = Selection::take(text)?;
-    let (comparison, amount) =
-        Comparison::take(rest).ok_or((rest, "expected one of `<=`, `>=`, `<` and `>`".to_owned()))?;
-    let amount = amount.trim_matches(is_blank);
-    Ok((selection, comparison, Amount::parse(amount).map_err(|why| (amount, why))?))
+/// A condition on the counts.
+#[derive(Clone, Debug)]
+pub enum Test<'a> {
+    /// One count against an amount, such as `count(A, B) <= 1` or `count(output = yes) > 90%`.
+    Threshold(Selection<'a>, Comparison, Amount),
+    /// Any other, such as `count(A) > count(B)`, with the agents that it counts.
+    Predicate(Predicate, Vec<Selection<'a>>),
+}
+
+/// Reads all of `text` as a condition.
+pub fn parse<'a>(text: &'a str, scope: Scope) -> Result<Test<'a>, Fault<'a>> {
+    if let Ok((selection, rest)) = Selection::take(text)
+        && let Some((comparison, amount)) = Comparison::take(rest)
+    {
+        let amount = amount.trim_matches(is_blank);
+        match Amount::parse_in(amount, scope) {
+            Ok(amount) => return Ok(Test::Threshold(selection, comparison, amount)),
+            Err(why)
+                if Decimal::parse(amount.trim_end_matches('%').replace(',', "").trim_start_matches('-')).is_some() =>
+            {
+                return Err((amount, why));
+            }
+            Err(_) => {}
+        }
+    }
+    Predicate::parse(text, scope).map(|(predicate, counted)| Test::Predicate(predicate, counted))
 }

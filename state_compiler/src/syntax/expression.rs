@@ -1,12 +1,15 @@
 //! Values that depend on the population size: `n^0.25`, `loglog(n)`, `max(2, sqrt(n)/10)`.
 //!
-//! The result is rounded down, once, at the end. Floats would put `1000^(1/3)` at 9, so the arithmetic is on fractions.
+//! A whole result is rounded down, once, at the end. Floats would put `1000^(1/3)` at 9, so the arithmetic is on fractions.
+
+use std::cell::Cell;
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use super::{Decimal, Invalid, Result};
+use super::count::Selection;
+use super::{Decimal, Invalid, Number, Result, Scope};
 
 /// Also bounds the parser's recursion.
 const MAX_LENGTH: usize = 200;
@@ -17,41 +20,37 @@ const FLOAT_ERROR_BITS: usize = 50;
 /// A power beyond this many bits is left to floats, so that `9^9^9` fails at once.
 const MAX_BITS: u64 = 1 << 16;
 const FUNCTIONS: &str =
-    "sqrt, log (base 2, or as in log(n, s)), log2, log10, ln, loglog, exp, floor, ceil, round, min and max";
+    "sqrt, log (base 2, or as in log(n, s)), log2, log10, ln, loglog, exp, floor, ceil, round, abs, min and max";
 
 /// A value or the reason why there is none.
 type Step = Result<BigRational, String>;
-/// The value of a name, if it has one.
-type Column<'a> = &'a dyn Fn(&str) -> Option<f64>;
 
-/// The whole number that `text` stands for at population size `n`.
-pub fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
-    let refuse = |why: String| {
-        let at = n.filter(|_| depends_on_n(text)).map(|n| format!(" at n = {n}")).unwrap_or_default();
-        Invalid(format!("cannot use `{}`{at}: {why}", text.chars().take(MAX_LENGTH).collect::<String>()))
-    };
-    let value = fraction(text, n, &|_| None).map_err(refuse)?;
-    if value.is_negative() {
-        return Err(refuse("it is negative".into()));
-    }
-    if !value.is_integer() && !depends_on_n(text) {
-        return Err(refuse("it is not a whole number".into()));
-    }
-    value.to_integer().to_u64().ok_or_else(|| refuse("it is too large".into()))
+/// The value of `text`, not rounded.
+pub fn value(text: &str, scope: Scope) -> Result<Number> {
+    Parser::new(text, scope).whole_text().map_err(|why| refusal(text, scope("n").and_then(|n| n.whole()), &why))
 }
 
-/// A parameter's value as a protocol takes it: digits for a whole number or an expression, and a word such as `auto` or
-/// a number such as `0.5` or `-3` as it is.
-pub fn resolve(text: &str, n: Option<u64>) -> Result<String> {
-    let text = text.trim();
-    let is_fraction = |number: Decimal| number.significant().1 < 0 && number.to_f64() > 0.0;
-    if is_word(text)
-        || Decimal::parse(text).is_some_and(is_fraction)
-        || text.strip_prefix('-').and_then(Decimal::parse).is_some()
-    {
-        return Ok(text.to_owned());
+fn refusal(text: &str, n: Option<i128>, why: &str) -> Invalid {
+    let at = n.filter(|_| depends_on_n(text)).map(|n| format!(" at n = {n}")).unwrap_or_default();
+    Invalid(format!("cannot use `{}`{at}: {why}", text.chars().take(MAX_LENGTH).collect::<String>()))
+}
+
+/// The scope in which n is the only name.
+pub fn at_size(n: Option<u64>) -> impl Fn(&str) -> Option<Number> {
+    move |name| n.filter(|_| name == "n").map(Number::from)
+}
+
+/// The whole number that `text` stands for at population size `n`. Only a formula in n is rounded down.
+pub fn evaluate(text: &str, n: Option<u64>) -> Result<u64> {
+    let refuse = |why| refusal(text, n.map(Into::into), why);
+    let Number { value, .. } = value(text, &at_size(n))?;
+    if value.is_negative() {
+        return Err(refuse("it is negative"));
     }
-    evaluate(text, n).map(|value| value.to_string())
+    if !value.is_integer() && !depends_on_n(text) {
+        return Err(refuse("it is not a whole number"));
+    }
+    value.to_integer().to_u64().ok_or_else(|| refuse("it is too large"))
 }
 
 /// Whether `text` is a name such as `auto`, which is for the protocol to interpret.
@@ -64,57 +63,113 @@ pub fn is_word(text: &str) -> bool {
 
 /// Whether the name `n` occurs in `text`.
 pub fn depends_on_n(text: &str) -> bool {
-    text.split(|c: char| !c.is_alphabetic()).any(|name| name == "n")
-}
-
-/// The value of `text`, not rounded, where `column` gives the values of n and of other names.
-pub fn real(text: &str, column: Column) -> Result<f64, String> {
-    let value = fraction(text, None, column)?.to_f64();
-    value.filter(|value| value.is_finite()).ok_or_else(|| "it is too large".into())
-}
-
-/// Refuses a formula that is not well formed, or that has a name for which `is_known` does not hold.
-pub fn validate(text: &str, is_known: &dyn Fn(&str) -> bool) -> Result<()> {
-    let typical = |name: &str| is_known(name).then_some(if name == "n" { 1e6 } else { 17.0 });
-    real(text, &typical).map(drop).map_err(|why| Invalid(format!("cannot use `{text}`: {why}")))
+    mentions(text, "n")
 }
 
 /// Whether `name` occurs in the formula `text`.
 pub fn mentions(text: &str, name: &str) -> bool {
-    text.split(|c: char| !c.is_alphanumeric() && c != '_')
-        .any(|word| word.trim_start_matches(|c: char| c.is_ascii_digit()) == name)
+    names(text).any(|found| found == name)
 }
 
-fn fraction(text: &str, n: Option<u64>, column: Column) -> Step {
-    if text.len() > MAX_LENGTH {
-        return Err(format!("it is longer than {MAX_LENGTH} characters"));
-    }
-    let mut parser = Parser { text, rest: text, n, column, used_floats: false };
-    let value = parser.sum()?;
-    match parser.rest.trim() {
-        "" => Ok(parser.snap(value)),
-        rest => Err(format!("expected +, -, *, / or ^ before `{rest}`")),
-    }
+/// The names of the values and the functions in `text`.
+pub fn names(text: &str) -> impl Iterator<Item = &str> {
+    let mut rest = text;
+    std::iter::from_fn(move || {
+        loop {
+            rest = &rest[rest.find(is_in_name)?..];
+            match rest.starts_with(|c: char| c.is_ascii_digit()).then(|| Decimal::take(rest)).flatten() {
+                Some((_, after)) => rest = after,
+                None => {
+                    let name;
+                    (name, rest) = split_name(rest);
+                    return Some(name);
+                }
+            }
+        }
+    })
+}
+
+/// The items of a list of formulas. A comma inside parentheses, as in `max(2,n^0.25)`, separates none.
+pub fn items(list: &str) -> Vec<&str> {
+    let mut depth = 0;
+    let separates = |c| {
+        depth += i32::from(c == '(') - i32::from(c == ')');
+        c == ',' && depth == 0
+    };
+    list.split(separates).map(str::trim).collect()
+}
+
+pub(crate) fn is_in_name(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+/// The name with which `text` starts, which may be empty, and the rest.
+pub(super) fn split_name(text: &str) -> (&str, &str) {
+    text.split_at(text.find(|c| !is_in_name(c)).unwrap_or(text.len()))
+}
+
+/// The value of `text` as a float, where `column` gives the values of n and of other names.
+pub fn real(text: &str, column: &dyn Fn(&str) -> Option<f64>) -> Result<f64, String> {
+    let scope = |name: &str| Some(Number { value: BigRational::from_float(column(name)?)?, is_rounded: false });
+    let value = Parser::new(text, &scope).whole_text()?.to_f64();
+    if value.is_finite() { Ok(value) } else { Err("it is too large".into()) }
+}
+
+/// Refuses a formula that is not well formed, or that has a name for which `is_known` does not hold.
+pub fn validate(text: &str, is_known: &dyn Fn(&str) -> bool) -> Result<()> {
+    let is_guessed = Cell::new(false);
+    let typical = |name: &str| {
+        is_guessed.set(is_guessed.get() || name != "n");
+        is_known(name).then(|| if name == "n" { 1_000_000 } else { 17 }.into())
+    };
+    let parser = Parser { is_guessed: Some(&is_guessed), ..Parser::new(text, &typical) };
+    parser.whole_text().map(drop).map_err(|why| refusal(text, None, &why))
+}
+
+/// The value of the power, the name or the call with which `text` starts, and what follows it.
+pub(super) fn take_factor<'a>(text: &'a str, scope: Scope) -> Result<(BigRational, &'a str), String> {
+    let start = &text[..text.floor_char_boundary(MAX_LENGTH)];
+    let mut parser = Parser::new(start, scope);
+    let value = parser.factor()?;
+    Ok((parser.snap(value), &text[start.len() - parser.rest.len()..]))
 }
 
 /// Evaluates as it parses, by recursive descent.
 struct Parser<'a> {
     text: &'a str,
     rest: &'a str,
-    n: Option<u64>,
-    column: Column<'a>,
+    scope: Scope<'a>,
     used_floats: bool,
+    /// Once this is set, some value is only a guess, so an undefined result says nothing about the formula.
+    is_guessed: Option<&'a Cell<bool>>,
 }
 
 impl<'a> Parser<'a> {
-    fn eat(&mut self, symbol: &str) -> bool {
-        self.rest.trim_start().strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
+    fn new(text: &'a str, scope: Scope<'a>) -> Self {
+        Self { text, rest: text, scope, used_floats: false, is_guessed: None }
     }
 
-    fn take(&mut self, wanted: impl Fn(char) -> bool) -> &'a str {
-        let (taken, rest) = self.rest.split_at(self.rest.find(|c| !wanted(c)).unwrap_or(self.rest.len()));
-        self.rest = rest;
-        taken
+    fn whole_text(mut self) -> Result<Number, String> {
+        if self.text.len() > MAX_LENGTH {
+            return Err(format!("it is longer than {MAX_LENGTH} characters"));
+        }
+        let value = self.sum()?;
+        match self.rest.trim() {
+            "" => Ok(Number { value: self.snap(value), is_rounded: self.used_floats }),
+            rest => Err(format!("expected +, -, *, / or ^ before `{rest}`")),
+        }
+    }
+
+    fn defined(&self, value: Option<BigRational>, why: &str) -> Step {
+        value.or_else(|| self.is_guessed.is_some_and(Cell::get).then(|| whole(1))).ok_or_else(|| why.into())
+    }
+
+    fn reciprocal(&self, value: &BigRational) -> Step {
+        self.defined((!value.is_zero()).then(|| value.recip()), "it divides by zero")
+    }
+
+    fn eat(&mut self, symbol: &str) -> bool {
+        self.rest.trim_start().strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
     }
 
     fn sum(&mut self) -> Step {
@@ -140,7 +195,8 @@ impl<'a> Parser<'a> {
             if is_implied || self.eat("*") {
                 value *= self.factor()?;
             } else if self.eat("/") {
-                value *= reciprocal(&self.factor()?)?;
+                let divisor = self.factor()?;
+                value *= self.reciprocal(&divisor)?;
             } else {
                 return Ok(value);
             }
@@ -168,19 +224,26 @@ impl<'a> Parser<'a> {
         if self.rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
             return self.number();
         }
-        let name = self.take(|c| c.is_alphanumeric() || c == '_');
-        if !name.is_empty() && self.eat("(") {
+        let start = self.rest;
+        let mut name;
+        (name, self.rest) = split_name(start);
+        if name == "count" && self.eat("(") {
+            (_, self.rest) = Selection::take(start).map_err(|(_, why)| why)?;
+            name = start[..start.len() - self.rest.len()].trim_end();
+        } else if !name.is_empty() && self.eat("(") {
             return self.call(name);
         }
-        if let Some(value) = (self.column)(name) {
-            return from_float(value);
+        if let Some(Number { value, is_rounded }) = (self.scope)(name) {
+            self.used_floats |= is_rounded;
+            return Ok(value);
         }
-        match name {
-            "" if self.rest.is_empty() => Err("a number is missing at the end".into()),
-            "" => Err(format!("expected a number before `{}`", self.rest)),
-            "n" => self.n.map(whole).ok_or_else(|| "n is not known here; give it with -n".into()),
-            name => Err(format!("`{name}` is not a number, n, or a call of {FUNCTIONS}")),
-        }
+        Err(match name {
+            "" if self.rest.is_empty() => "a number is missing at the end".into(),
+            "" => format!("expected a number before `{}`", self.rest),
+            "n" => "n is not known here; give it with -n".into(),
+            _ if name.ends_with(')') => format!("`{name}` has no value here"),
+            _ => format!("`{name}` is not a number, n, a parameter, or a call of {FUNCTIONS}"),
+        })
     }
 
     fn close(&mut self) -> Result<(), String> {
@@ -205,7 +268,10 @@ impl<'a> Parser<'a> {
         match (name, arguments.as_slice()) {
             ("sqrt", [x]) => self.power(x, &half),
             ("log" | "log2", [x]) => self.logarithm(x, 2),
-            ("log", [x, base]) => Ok(self.float(x, f64::ln)? * reciprocal(&self.float(base, f64::ln)?)?),
+            ("log", [x, base]) => {
+                let divisor = self.float(base, f64::ln)?;
+                Ok(self.float(x, f64::ln)? * self.reciprocal(&divisor)?)
+            }
             ("log10", [x]) => self.logarithm(x, 10),
             ("ln", [x]) => self.float(x, f64::ln),
             ("exp", [x]) => self.float(x, f64::exp),
@@ -215,13 +281,17 @@ impl<'a> Parser<'a> {
             ("round", [x]) => Ok(self.snap(x + half).floor()),
             ("min", [x, y]) => Ok(x.min(y).clone()),
             ("max", [x, y]) => Ok(x.max(y).clone()),
+            ("abs", [x]) => Ok(x.abs()),
+            ("O" | "o" | "Theta" | "theta" | "Θ" | "Omega" | "Ω", [_]) => Err(format!(
+                "leave out `{name}(...)` and write only the formula inside; a verdict ignores constant factors"
+            )),
             _ => Err(format!("there is no `{name}` of {} value(s); the functions are {FUNCTIONS}", arguments.len())),
         }
     }
 
     fn power(&mut self, base: &BigRational, exponent: &BigRational) -> Step {
         if exponent.is_negative() {
-            return reciprocal(&self.power(base, &-exponent)?);
+            return self.power(base, &-exponent).and_then(|power| self.reciprocal(&power));
         }
         let bits = base.numer().bits().max(base.denom().bits());
         let power = exponent.numer().to_u16().filter(|&power| bits * u64::from(power) <= MAX_BITS);
@@ -245,13 +315,14 @@ impl<'a> Parser<'a> {
         self.used_floats = used_floats;
         let nearest = rough.round();
         let excess = x / self.power(&whole(base), &nearest)? - whole(1);
-        let slope = from_float(f64::from(base).ln().recip())?;
+        let slope = BigRational::from_float(f64::from(base).ln().recip()).unwrap_or_default();
         Ok(nearest + excess * slope)
     }
 
     fn float(&mut self, x: &BigRational, function: impl Fn(f64) -> f64) -> Step {
         self.used_floats = true;
-        from_float(function(x.to_f64().unwrap_or(f64::NAN)))
+        let value = BigRational::from_float(function(x.to_f64().unwrap_or(f64::NAN)));
+        self.defined(value, "a part of it is undefined or too large")
     }
 
     /// Takes a value within rounding error of a whole number to be that number, as in `sqrt(n)^2` or `ln(n)/ln(10)`.
@@ -265,16 +336,8 @@ fn is_near_whole(value: &BigRational, bits: usize) -> bool {
     (value - value.round()).abs() * whole(BigInt::one() << bits) <= value.abs()
 }
 
-fn whole(value: impl Into<BigInt>) -> BigRational {
+pub(super) fn whole(value: impl Into<BigInt>) -> BigRational {
     BigRational::from_integer(value.into())
-}
-
-fn from_float(value: f64) -> Step {
-    BigRational::from_float(value).ok_or_else(|| "a part of it is undefined or too large".into())
-}
-
-fn reciprocal(value: &BigRational) -> Step {
-    if value.is_zero() { Err("it divides by zero".into()) } else { Ok(value.recip()) }
 }
 
 #[cfg(test)]
@@ -331,10 +394,10 @@ mod tests {
     }
 
     #[test]
-    fn words_pass_and_mistakes_are_named() {
-        assert_eq!(resolve("auto", None).unwrap(), "auto");
-        assert_eq!(["0.5", "-3", "2.0"].map(|text| resolve(text, None).unwrap()), ["0.5", "-3", "2"]);
-        assert_eq!(resolve("n-1", Some(8)).unwrap(), "7");
+    fn mistakes_are_named() {
+        assert_eq!(at("n-1", 8), 7);
+        assert_eq!(Vec::from_iter(names("2n*1e3 + ln(k_1)/n0")), ["n", "ln", "k_1", "n0"]);
+        assert!(validate("sqrt(1-p)/(k-17)", &|_| true).is_ok() && validate("n/0", &|_| true).is_err());
         for (text, cause) in [
             ("5/2", "whole number"),
             ("1-n", "negative"),
@@ -344,15 +407,16 @@ mod tests {
             ("log(n-n)", "undefined"),
             ("sqrt(-n)", "undefined"),
             ("sqr(n)", "functions are"),
+            ("O(log(n))", "leave out `O(...)`"),
             ("sqrt(n", "`)`"),
             ("n 2", "before `2`"),
             ("", "missing"),
             (&"(".repeat(500), "longer"),
         ] {
-            let message = resolve(text, Some(1000)).unwrap_err().to_string();
+            let message = evaluate(text, Some(1000)).unwrap_err().to_string();
             assert!(message.contains(cause), "{text}: {message}");
         }
-        assert!(resolve("sqrt(n)", None).unwrap_err().to_string().contains("-n"));
+        assert!(evaluate("sqrt(n)", None).unwrap_err().to_string().contains("-n"));
     }
 
     #[test]

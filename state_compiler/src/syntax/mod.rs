@@ -4,6 +4,7 @@ mod amount;
 pub mod count;
 mod decimal;
 pub mod expression;
+mod number;
 mod predicate;
 pub mod size;
 
@@ -13,7 +14,11 @@ pub use amount::Amount;
 pub(crate) use amount::{Fraction, probability};
 pub use count::Comparison;
 pub use decimal::Decimal;
+pub use number::Number;
 pub use predicate::Predicate;
+
+/// Gives the value of a name in a formula, such as `n` or a parameter, or of a whole term such as `count(A, B)`.
+pub type Scope<'a> = &'a dyn Fn(&str) -> Option<Number>;
 
 /// Why some text was refused.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,102 +1,36 @@
-//! Predicates over the initial counts: thresholds, remainders and their Boolean combinations.
-//!
-//! These are the semilinear predicates, which are all that a protocol with a constant number of states can compute.
-
-use std::collections::BTreeMap;
-use std::fmt;
+//! The grammar of predicates.
 
 use num_bigint::BigInt;
-use num_traits::{Euclid, One, Signed, Zero};
+use num_rational::BigRational;
+use num_traits::{One, Signed, Zero};
 
-use super::count::{Fault, Selection};
-use super::{Comparison, Decimal, is_blank};
+use super::{Predicate, Sum, Term, Truth};
+use crate::syntax::count::{Fault, Selection};
+use crate::syntax::expression::{self, split_name, whole};
+use crate::syntax::{Comparison, Decimal, Scope, is_blank};
 
 /// The longest predicate, the most parentheses and negations around one part, and the largest exponent of a number.
 const MAX_LENGTH: usize = 10_000;
 const MAX_DEPTH: usize = 50;
 const MAX_EXPONENT: i32 = 400;
 
-/// A property of the initial counts. `Display` gives a canonical text, which [`Predicate::take`] reads back.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Predicate(Truth);
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Truth {
-    AtLeastZero(Sum),
-    Zero(Sum),
-    Not(Box<Truth>),
-    All(Vec<Truth>),
-    Any(Vec<Truth>),
-}
-
-/// Terms with their coefficients, none of which is 0.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Sum(BTreeMap<Term, BigInt>);
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Term {
-    Count(String),
-    Population,
-    Remainder(Sum, BigInt),
-    One,
-}
-
 impl Predicate {
-    /// Reads the predicate with which `text` starts. Also returns the states that it names, and what follows it.
-    pub fn take(text: &str) -> Result<(Self, Vec<&str>, &str), Fault<'_>> {
+    /// Reads the predicate with which `text` starts. Also returns the agents that it counts, and what follows it.
+    pub fn take<'a>(text: &'a str, scope: Scope) -> Result<(Self, Vec<Selection<'a>>, &'a str), Fault<'a>> {
         if text.len() > MAX_LENGTH {
             return Err((text, format!("a predicate may have at most {MAX_LENGTH} characters")));
         }
-        let mut parser = Parser { rest: text, depth: 0, names: Vec::new() };
+        let mut parser = Parser { rest: text, scope, depth: 0, counted: Vec::new() };
         let value = parser.disjunction()?;
-        Ok((Self(parser.truth(value)?), parser.names, parser.rest.trim_start_matches(is_blank)))
+        Ok((Self(parser.truth(value)?), parser.counted, parser.rest.trim_start_matches(is_blank)))
     }
 
-    /// Whether it holds for `n` agents, of which `count` says how many start in each state.
-    pub fn holds(&self, n: u64, count: &dyn Fn(&str) -> u64) -> bool {
-        self.0.holds(n, count)
-    }
-}
-
-impl Truth {
-    fn holds(&self, n: u64, count: &dyn Fn(&str) -> u64) -> bool {
-        match self {
-            Self::AtLeastZero(sum) => !sum.value(n, count).is_negative(),
-            Self::Zero(sum) => sum.value(n, count).is_zero(),
-            Self::Not(inner) => !inner.holds(n, count),
-            Self::All(parts) => parts.iter().all(|part| part.holds(n, count)),
-            Self::Any(parts) => parts.iter().any(|part| part.holds(n, count)),
+    /// Like [`Predicate::take`], where nothing may follow.
+    pub fn parse<'a>(text: &'a str, scope: Scope) -> Result<(Self, Vec<Selection<'a>>), Fault<'a>> {
+        match Self::take(text, scope)? {
+            (predicate, counted, "") => Ok((predicate, counted)),
+            (_, _, rest) => Err((rest, format!("expected `and`, `or` or the end, but found `{rest}`"))),
         }
-    }
-}
-
-impl Sum {
-    fn of(term: Term) -> Self {
-        Self(BTreeMap::from([(term, BigInt::one())]))
-    }
-
-    /// This sum plus `factor` times `other`.
-    fn plus(mut self, factor: impl Into<BigInt>, other: Self) -> Self {
-        let factor = factor.into();
-        for (term, coefficient) in other.0 {
-            *self.0.entry(term).or_default() += &factor * coefficient;
-        }
-        self.0.retain(|_, coefficient| !coefficient.is_zero());
-        self
-    }
-
-    fn constant(&self) -> Option<BigInt> {
-        self.0.keys().all(|term| *term == Term::One).then(|| self.0.values().sum())
-    }
-
-    fn value(&self, n: u64, count: &dyn Fn(&str) -> u64) -> BigInt {
-        let value = |term: &Term| match term {
-            Term::Count(state) => count(state).into(),
-            Term::Population => n.into(),
-            Term::Remainder(sum, modulus) => sum.value(n, count).rem_euclid(modulus),
-            Term::One => BigInt::one(),
-        };
-        self.0.iter().map(|(term, coefficient)| coefficient * value(term)).sum()
     }
 }
 
@@ -108,13 +42,14 @@ enum Value {
 
 type Parsed<'a, T = Value> = Result<T, Fault<'a>>;
 
-struct Parser<'a> {
+struct Parser<'a, 's> {
     rest: &'a str,
+    scope: Scope<'s>,
     depth: usize,
-    names: Vec<&'a str>,
+    counted: Vec<Selection<'a>>,
 }
 
-impl<'a> Parser<'a> {
+impl<'a> Parser<'a, '_> {
     fn fault<T>(&self, cause: &str) -> Parsed<'a, T> {
         Err((self.rest, cause.into()))
     }
@@ -124,7 +59,8 @@ impl<'a> Parser<'a> {
         self.rest = self.rest.trim_start_matches(is_blank);
         let after = |spelling: &&str| {
             let (start, rest) = self.rest.split_at_checked(spelling.len())?;
-            let goes_on = spelling.ends_with(char::is_alphabetic) && rest.starts_with(char::is_alphabetic);
+            let goes_on =
+                spelling.ends_with(char::is_alphabetic) && rest.starts_with(|c: char| c.is_alphabetic() || c == '_');
             (start.eq_ignore_ascii_case(spelling) && !goes_on).then_some(rest)
         };
         spellings.iter().find_map(after).map(|rest| self.rest = rest).is_some()
@@ -185,6 +121,10 @@ impl<'a> Parser<'a> {
     fn comparison(&mut self) -> Parsed<'a> {
         let (mut left, mut links) = (self.side()?, Vec::new());
         loop {
+            let here = self.rest;
+            if self.eat(&["=>", "=<"]) {
+                return Err((here.trim_start(), "the `=` comes last in a comparison: write `>=` or `<=`".into()));
+            }
             let is_unequal = self.eat(&["!=", "≠", "<>", "≢"]);
             if is_unequal || self.eat(&["==", "=", "≡"]) {
                 let equation = self.equation(left)?;
@@ -198,18 +138,39 @@ impl<'a> Parser<'a> {
                 break;
             };
             self.rest = rest;
+            self.refuse_fractional_count(&left)?;
             let right = self.side()?;
             let (a, b) = (self.number(left)?, self.number(right)?);
             left = Value::Number(b.clone());
             let is_strict = matches!(comparison, Comparison::Below | Comparison::Above);
             let (low, high) = if comparison <= Comparison::AtMost { (a, b) } else { (b, a) };
-            links.push(Truth::AtLeastZero(high.plus(-1, low).plus(-i32::from(is_strict), Sum::of(Term::One))));
+            let difference = high.plus(-1, low).without_fractions();
+            links.push(Truth::AtLeastZero(difference.plus(-i32::from(is_strict), Sum::of(Term::One))));
         }
         Ok(Value::Truth(if links.len() == 1 { links.remove(0) } else { Truth::All(links) }))
     }
 
+    /// Refuses `count(A) >= 0.9` after its comparison has been read, since a share is probably meant.
+    fn refuse_fractional_count(&self, left: &Value) -> Parsed<'a, ()> {
+        let here = self.rest.trim_start_matches(is_blank);
+        let Some((decimal, rest)) = Decimal::take(here) else { return Ok(()) };
+        let is_alone = rest.trim_start().starts_with(')')
+            || ["", "and", "or", "else"].contains(&rest.split_whitespace().next().unwrap_or(""));
+        if is_alone
+            && decimal.to_f64().fract() > 0.0
+            && matches!(left, Value::Number(sum) if sum.is_whole() && sum.constant().is_none())
+        {
+            return Err((
+                here,
+                "a count is a whole number; for a share of the agents, write `90%` or `0.9 * n`".into(),
+            ));
+        }
+        Ok(())
+    }
+
     /// What follows `=`. With `mod M` or `(mod M)` at its end, the equation is a congruence.
     fn equation(&mut self, left: Value) -> Parsed<'a, Truth> {
+        self.refuse_fractional_count(&left)?;
         let right = self.sum()?;
         let difference = self.number(left)?.plus(-1, self.number(right)?);
         let is_enclosed = self.eat(&["("]);
@@ -218,8 +179,8 @@ impl<'a> Parser<'a> {
             return self.fault("expected a modulus such as `(mod 3)`");
         }
         Ok(Truth::Zero(match modulus {
-            Some(modulus) => Sum::of(Term::Remainder(difference, modulus)),
-            None => difference,
+            Some(modulus) => self.remainder(difference, modulus)?,
+            None => difference.without_fractions(),
         }))
     }
 
@@ -227,19 +188,27 @@ impl<'a> Parser<'a> {
     fn side(&mut self) -> Parsed<'a> {
         let sum = self.sum()?;
         let Some(modulus) = self.modulus()? else { return Ok(sum) };
-        Ok(Value::Number(Sum::of(Term::Remainder(self.number(sum)?, modulus))))
+        self.remainder(self.number(sum)?, modulus).map(Value::Number)
+    }
+
+    fn remainder(&self, sum: Sum, modulus: BigInt) -> Parsed<'a, Sum> {
+        if sum.is_whole() {
+            Ok(Sum::of(Term::Remainder(sum, modulus)))
+        } else {
+            self.fault("`mod` needs whole numbers")
+        }
     }
 
     fn modulus(&mut self) -> Parsed<'a, Option<BigInt>> {
         if self.eat(&["%"]) {
-            return self
-                .fault("write a remainder with `mod`, and a share with whole coefficients, as in `2 * count(A) >= n`");
+            return self.fault("write a remainder with `mod`, as in `count(A) mod 2 = 1`");
         }
         if !self.eat(&["mod"]) {
             return Ok(None);
         }
         let modulus = self.factor()?;
-        let Some(modulus) = self.number(modulus)?.constant().filter(Signed::is_positive) else {
+        let Some(modulus) = self.number(modulus)?.constant().filter(|value| value.is_positive() && value.is_integer())
+        else {
             return self.fault("the modulus must be a whole number of at least 1");
         };
         if self.eat(&["+", "-", "*"]) {
@@ -247,7 +216,7 @@ impl<'a> Parser<'a> {
                 "`mod` applies to the whole sum before it; put parentheses around a remainder to use it further",
             );
         }
-        Ok(Some(modulus))
+        Ok(Some(modulus.to_integer()))
     }
 
     fn sum(&mut self) -> Parsed<'a> {
@@ -265,23 +234,33 @@ impl<'a> Parser<'a> {
     fn product(&mut self) -> Parsed<'a> {
         let mut value = self.factor()?;
         loop {
-            if self.eat(&["/"]) {
-                return self.fault("a predicate has no division; multiply both sides, as in `2 * count(A) >= n`");
-            }
             let here = self.rest;
             let is_implied = self.eat(&["count", "n"]);
             self.rest = here;
-            if !is_implied && !self.eat(&["*", "·", "×"]) {
+            let divides = self.eat(&["/"]);
+            if !is_implied && !divides && !self.eat(&["*", "·", "×"]) {
                 return Ok(value);
             }
             let factor = self.factor()?;
             let (a, b) = (self.number(value)?, self.number(factor)?);
-            value = Value::Number(match (a.constant(), b.constant()) {
-                (Some(a), _) => Sum::default().plus(a, b),
-                (_, Some(b)) => Sum::default().plus(b, a),
-                _ => return Err((here, "a count may be multiplied by a whole number, but not by a count".into())),
-            });
+            // n stays a term where it can, so that the predicate is the same at every size.
+            let product = match (a.constant(), b.constant()) {
+                _ if divides => self.fixed(&b).filter(|b| !b.is_zero()).map(|b| a.times(&b.recip())),
+                (Some(a), _) => Some(b.times(&a)),
+                (_, Some(b)) => Some(a.times(&b)),
+                _ => self.fixed(&a).map(|a| b.clone().times(&a)).or_else(|| self.fixed(&b).map(|b| a.times(&b))),
+            };
+            let cause = "a count may be multiplied or divided by a number other than 0, but not by a count";
+            value = Value::Number(product.ok_or((here, cause.into()))?);
         }
+    }
+
+    /// The value of a sum without counts.
+    fn fixed(&self, sum: &Sum) -> Option<BigRational> {
+        let mut others = sum.clone();
+        let per_agent = others.0.remove(&Term::Population);
+        let constant = others.constant()?;
+        per_agent.map_or(Some(constant.clone()), |factor| Some(constant + factor * (self.scope)("n")?.value))
     }
 
     fn factor(&mut self) -> Parsed<'a> {
@@ -294,66 +273,52 @@ impl<'a> Parser<'a> {
             return if self.eat(&[")"]) { Ok(inner) } else { self.fault("expected `)`") };
         }
         let here = self.rest;
-        if self.eat(&["n"]) {
+        let (name, after) = split_name(here);
+        let is_parameter = name != "n" && !after.trim_start().starts_with('(') && (self.scope)(name).is_some();
+        if !is_parameter && !after.trim_start().starts_with('^') && self.eat(&["n"]) {
             return Ok(Value::Number(Sum::of(Term::Population)));
         }
-        if self.eat(&["count"]) {
+        if !is_parameter && self.eat(&["count"]) {
             return self.count(here).map(Value::Number);
         }
-        let Some((decimal, rest)) = Decimal::take(self.rest) else {
-            return self.fault("expected `count(STATE)`, `n`, a whole number or `(`");
+        let value = match Decimal::take(here) {
+            Some((decimal, _)) if decimal.significant().1.abs() > MAX_EXPONENT => {
+                return self.fault(&format!("expected a number with an exponent of at most {MAX_EXPONENT}"));
+            }
+            Some((decimal, rest)) if !rest.trim_start().starts_with('^') => {
+                self.rest = rest;
+                let (digits, exponent) = decimal.significant();
+                whole(digits.parse::<BigInt>().unwrap_or_default()) * whole(10).pow(exponent)
+            }
+            Some(_) => self.formula()?,
+            None if is_parameter || name == "n" || !name.is_empty() && after.trim_start().starts_with('(') => {
+                self.formula()?
+            }
+            None => return self.fault("expected `count(STATE)`, `n`, a number, a parameter or `(`"),
         };
-        let (digits, exponent) = decimal.significant();
-        if !digits.is_empty() && !(0..=MAX_EXPONENT).contains(&exponent) {
-            return self.fault(&format!("expected a whole number with an exponent of at most {MAX_EXPONENT}"));
+        let percent = self.rest.trim_start().strip_prefix('%');
+        match percent.filter(|rest| !rest.trim_start().starts_with(|c: char| c.is_ascii_digit())) {
+            Some(rest) => {
+                self.rest = rest;
+                Ok(Value::Number(Sum::of(Term::Population).times(&(value / whole(100)))))
+            }
+            None => Ok(Value::Number(Sum::number(value))),
         }
-        self.rest = rest;
-        let whole =
-            digits.parse().map_or(BigInt::zero(), |digits: BigInt| digits * BigInt::from(10).pow(exponent as u32));
-        Ok(Value::Number(Sum::default().plus(whole, Sum::of(Term::One))))
+    }
+
+    /// A parameter, a power or a call, such as `sqrt(n)`.
+    fn formula(&mut self) -> Parsed<'a, BigRational> {
+        let value;
+        (value, self.rest) = expression::take_factor(self.rest, self.scope).map_err(|why| (self.rest, why))?;
+        if value.abs() < whole(10).pow(MAX_EXPONENT) { Ok(value) } else { self.fault("this number is too large") }
     }
 
     fn count(&mut self, text: &'a str) -> Parsed<'a, Sum> {
-        let (Selection { field, mut values }, rest) = Selection::take(text)?;
-        if field != "state" {
-            return Err((field, "a predicate counts agents by their initial states, as in `count(A, B)`".into()));
-        }
-        self.rest = rest;
-        self.names.extend(&values);
-        values.sort_unstable();
-        values.dedup();
-        Ok(Sum(values.into_iter().map(|name| (Term::Count(name.into()), BigInt::one())).collect()))
-    }
-}
-
-/// Fingerprints cover this text, so it never changes.
-impl fmt::Display for Predicate {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl fmt::Display for Truth {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let joined = |parts: &[Self], word| parts.iter().map(|part| format!("({part})")).collect::<Vec<_>>().join(word);
-        match self {
-            Self::AtLeastZero(sum) => write!(f, "{sum} >= 0"),
-            Self::Zero(sum) => write!(f, "{sum} = 0"),
-            Self::Not(inner) => write!(f, "not ({inner})"),
-            Self::All(parts) => f.write_str(&joined(parts, " and ")),
-            Self::Any(parts) => f.write_str(&joined(parts, " or ")),
-        }
-    }
-}
-
-impl fmt::Display for Sum {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("0")?;
-        self.0.iter().try_for_each(|(term, coefficient)| match term {
-            Term::Count(state) => write!(f, " + {coefficient} * count({state})"),
-            Term::Population => write!(f, " + {coefficient} * n"),
-            Term::Remainder(sum, modulus) => write!(f, " + {coefficient} * ({sum} mod {modulus})"),
-            Term::One => write!(f, " + {coefficient}"),
-        })
+        let selection;
+        (selection, self.rest) = Selection::take(text)?;
+        let term = |&value: &&str| (Term::Count(selection.field.into(), value.into()), BigRational::one());
+        let sum = Sum(selection.values.iter().map(term).collect());
+        self.counted.push(selection);
+        Ok(sum)
     }
 }

@@ -1,29 +1,28 @@
 //! What a check has found, for people to read.
 
-use crate::cli::output::{self, grouped};
-use crate::exact::{Fate, Incomplete, Interaction, Report, Schedule, Survey};
-use crate::model::{AnyState, InputSpace, Instance, counted};
+use super::{Fate, Incomplete, Interaction, Report, Schedule, Survey, is_declared};
+use crate::model::{AnyState, InputSpace, Instance, counted, grouped};
 
 /// The most fates that the summary lists.
 const MAX_LISTED: usize = 12;
 
-const NO_ANSWER: &str = "NO ANSWER DECLARED, so right and wrong were not checked";
+const NO_ANSWER: &str = "NO ANSWER DECLARED, and no goal, so right and wrong were not checked";
 
-pub(super) fn of_check(instance: &Instance, report: &Report) -> String {
+pub(crate) fn of_check(instance: &Instance, report: &Report) -> String {
     Summary { instance, report, lines: Vec::new() }.write()
 }
 
-pub(super) fn of_survey(survey: &Survey) -> String {
+pub(crate) fn of_survey(survey: &Survey) -> String {
     let Survey { instance, report, sizes, .. } = survey;
     let mut summary = Summary { instance, report, lines: Vec::new() };
     let sizes = match sizes[..] {
         [first, .., last] if last - first + 1 == sizes.len() as u64 => format!("{first} to {last}"),
         _ => sizes.iter().map(u64::to_string).collect::<Vec<_>>().join(", "),
     };
-    summary.lines.push(format!("{}: all inputs of n = {sizes}", instance.protocol));
+    summary.lines.push(format!("{}: all inputs of n = {sizes}", instance.about.name));
     let start = summary.start();
     let verdict = match report.exact {
-        Some(true) if !summary.has_answer() => format!("{NO_ANSWER}; each input has one stable result"),
+        Some(true) if !is_declared(instance) => format!("{NO_ANSWER}; each input has one stable result"),
         Some(true) if survey.has_fallbacks => "exact apart from fallbacks, on every input tried".into(),
         Some(true) => "exact on every input tried; other sizes may still fail".into(),
         Some(false) => format!("NOT EXACT: the smallest input that fails is {start}"),
@@ -54,7 +53,7 @@ struct Summary<'a> {
 
 impl Summary<'_> {
     fn write(mut self) -> String {
-        self.lines.push(output::describe(self.instance));
+        self.lines.push(self.instance.describe());
         self.verdict();
         if self.report.incomplete != Some(Incomplete::Interrupted) {
             self.fates();
@@ -73,13 +72,8 @@ impl Summary<'_> {
         self.lines.extend(labels.zip(rows).map(|(label, row)| format!("  {label:<16}{row}")));
     }
 
-    /// Whether the protocol says what is right for this input.
-    fn has_answer(&self) -> bool {
-        self.instance.correct_output().is_some() || matches!(self.report.goal, Some(Fate::Ended(_)))
-    }
-
     fn is_tie(&self) -> bool {
-        self.instance.bias == Some(0) && !self.has_answer()
+        self.instance.bias == Some(0) && !is_declared(self.instance)
     }
 
     fn start(&self) -> String {
@@ -94,8 +88,9 @@ impl Summary<'_> {
             (None, _) => "INCOMPLETE, no verdict".to_owned(),
             _ if self.is_tie() => "A TIE, which has no right answer to check".to_owned(),
             (Some(false), None) => format!("NOT EXACT: the outputs never become stable from {lost}"),
+            (Some(false), Some(Fate::Goal { .. })) => format!("NOT EXACT: the goal is lost from {lost}"),
             (Some(false), Some(goal)) => format!("NOT EXACT: {} is out of reach from {lost}", self.fate(goal)),
-            (Some(true), Some(goal)) if !self.has_answer() => {
+            (Some(true), Some(goal)) if !is_declared(self.instance) => {
                 format!("{NO_ANSWER}; every run ends in {}", self.fate(goal))
             }
             (Some(true), _) if report.has_fallback() => {
@@ -106,6 +101,7 @@ impl Summary<'_> {
         };
         self.rows("verdict", [verdict]);
         let meaning = match report.goal {
+            Some(Fate::Goal { .. }) => "the goal, where a run ends and for ever after",
             Some(Fate::Ended(_)) => "the protocol's own end, with the outcome correct",
             _ => "none for this input, so the check asks only whether all runs have one and the same stable result",
         };
@@ -127,6 +123,8 @@ impl Summary<'_> {
                 let counts: Vec<_> = outputs.iter().map(|(output, count)| format!("{output}={count}")).collect();
                 format!("stable outputs {}", counts.join(", "))
             }
+            Fate::Goal { is_met: true } => "a goal that holds for ever".into(),
+            Fate::Goal { is_met: false } => "a goal that fails".into(),
             Fate::Unstable => "outputs that change for ever".into(),
             Fate::Ended(outcome) => format!("an end with the outcome {outcome}"),
         }

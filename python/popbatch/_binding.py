@@ -1,0 +1,176 @@
+"""A protocol that is written in Python, with n and its parameters fixed."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import functools
+import numbers
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _native, _slips
+from ._arguments import REQUIRED, taken, with_params
+from ._chance import ChanceWatch
+from ._conditions import compile_condition, counter, expanded, states_in
+from ._numbers import amount, is_formula, whole_counts
+from ._protocol import Protocol
+from ._reach import Reach
+from ._values import State, label_of, name_of
+
+Counts = list[tuple[int, int]]
+
+_RANDOM_START = (
+    "`init` draws random numbers that no seed repeats. For a start from each trial's seed, write `def init(n, rng)` "
+    "and draw with that NumPy generator alone"
+)
+
+
+class Binding:
+    """The extension reads the public attributes once, and calls the public methods as it needs them."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        n: int,
+        bias: int | None,
+        params: tuple[dict[str, Any], list[tuple[str, Any]], Mapping[str, str]],
+        names: list[str],
+        given: list[State] | None,
+    ) -> None:
+        """`params` has the parameters' values, their labels in results, and the texts of those that were given.
+
+        `names` are those of the states in a start that the user gives, and `given` these states, where they are known.
+        """
+        self._protocol, self._n, (self.params, self._labels, texts) = protocol, n, params
+        self.table = protocol._table(n, self.params)
+        self.rules, self.states = self.table.rules, self.table.states
+        self.warnings: list[str] = []
+        self.former_params = [(name, str(label_of(self.params[name]))) for name in sorted(texts)]
+        self.inputs = list(map(self.states.encode, protocol._inputs))
+
+        of_init = protocol._arguments["init"]
+        self.is_random = "rng" in of_init and "rng" not in texts and not names
+        self.bias: int | None = None
+        """The bias of its own start."""
+        own = {} if names else self._own_start(bias)
+        self.start = self._encoded(own)
+        self.sides = self._sides() if names and "bias" in of_init else []
+        """The states of the two opinions, if a start that the user gives is to have a bias."""
+        start = list(own) if not names else given or list(map(self._state_named, names))
+        for state in start:
+            self.states.encode(state)
+        # `correct` gets the states in their written order, also those without an agent.
+        self._written = dict.fromkeys([] if self.is_random else start, 0)
+
+        until, goal = expanded(protocol._until, n, self.params), expanded(protocol._goal, n, self.params)
+        if len(goal) > 1:
+            raise ValueError("`goal` takes one condition; join several in one function of the counts")
+        self.ends = [compile_condition(condition, self.states, n, self.params) for condition in until]
+        self.goal = compile_condition(goal[0], self.states, n, self.params) if goal else None
+        if self.goal and self.goal.kind == "silent":
+            raise ValueError("silence cannot be a goal; a run ends there in any case")
+        correct = protocol._correct
+        self.has_answer = correct is not None
+        self._correct: Any = with_params(correct, 1, n, self.params) if callable(correct) else lambda _: correct
+        self._measures = {
+            name: with_params(function, 1, n, self.params) for name, function in protocol._measures.items()
+        }
+
+        self.known = known = {*start, *protocol._inputs}
+        """The states that agents may start in."""
+        if not self.is_random and start:
+            answers = [] if callable(correct) or protocol._output else [correct]
+            self.warnings += _slips.in_start(protocol._rule, self.table, known)
+            self.warnings += _slips.in_mentions(
+                [s for one in until + goal for s in states_in(one)], self.table, known, "a condition"
+            )
+            self.warnings += _slips.in_mentions(answers if self.has_answer else [], self.table, known, "`correct`")
+
+    def _encoded(self, counts: Mapping[State, int]) -> Counts:
+        return [(self.states.encode(state), count) for state, count in counts.items()]
+
+    def _call_init(self, bias: int | None, seed: int = 0) -> dict[State, int]:
+        init, declared = self._protocol._init, self._protocol._arguments["init"]
+        if not callable(init):
+            if not any(map(is_formula, (init or {}).values())):
+                return whole_counts(init or {})
+            amounts = [
+                (self.states.name(state), amount(count, f"the count of {state!r}"))
+                for state, count in (init or {}).items()
+            ]
+            counts = dict(_native.amounts(amounts, self._n, self._labels))
+            return {self.states.named(name): counts[name] for name, _ in amounts}
+        values = taken(declared, self._n, self.params) | ({} if bias is None else {"bias": bias})
+        if "rng" in declared and "rng" not in values:
+            values["rng"] = np.random.default_rng(seed)
+        return whole_counts(init(self._n, **values))
+
+    def _own_start(self, bias: int | None) -> dict[State, int]:
+        init, declared = self._protocol._init, self._protocol._arguments["init"].get("bias")
+        if declared is not None:
+            default = 1 if declared.default is REQUIRED else declared.default
+            self.bias = bias if bias is not None else default if type(default) is int and default >= 0 else None
+        watch = ChanceWatch(Reach(init, *self.params.values())) if callable(init) else None
+        counts = self._call_init(self.bias)
+        if self.bias is not None and (self._n - self.bias) % 2 and sum(counts.values()) != self._n:
+            # As for any other protocol, a bias that cannot split n is raised by one.
+            self.bias += 1
+            counts = self._call_init(self.bias)
+        if watch and watch.has_drawn([(functools.partial(self._call_init, self.bias), counts)]):
+            self.warnings.append(_RANDOM_START)
+        return counts
+
+    def _sides(self) -> list[int]:
+        # The user's `init` is not needed for this request, so it may fail.
+        with contextlib.suppress(Exception):
+            if list((counts := self._call_init(self._n - 2)).values()) == [self._n - 1, 1]:
+                return list(map(self.states.encode, counts))
+        return []
+
+    @functools.cached_property
+    def _samples(self) -> dict[str, State]:
+        """The input states, and those of the protocol's own start and of a dict of rules."""
+        own = {}
+        with contextlib.suppress(Exception):
+            own = self._call_init(self._n if "bias" in self._protocol._arguments["init"] else None)
+        return {name_of(state): state for state in (*self._protocol._inputs, *own, *self.table.listed)}
+
+    def _state_named(self, name: str) -> State:
+        """The state that results would call `name`."""
+        if name in self._samples:
+            return self._samples[name]
+        has_words = not self._samples or any(isinstance(state, str) for state in self._samples.values())
+        if name.isidentifier() and name != "None" and has_words:
+            return name
+        with contextlib.suppress(ValueError, SyntaxError):
+            if name_of(state := ast.literal_eval(name.replace(";", ","))) == name:
+                return state  # type: ignore[no-any-return]
+        raise ValueError(
+            f"`{name}` is not a state that --init can name; try one of: {', '.join(list(self._samples)[:10])}"
+        )
+
+    def draw(self, seed: int) -> Counts:
+        """A random start."""
+        return self._encoded(self._call_init(self.bias, seed))
+
+    def answer(self, initial: Counts) -> int | None:
+        """The right output for this start."""
+        correct = self._correct(Counter({**self._written, **counter(initial, self.states)}))
+        return None if correct is None else self.states.encode_output(correct)
+
+    def measure(self, name: str, counts: Counts) -> Any:
+        """The value of a measure for the final counts."""
+        return _measured(name, self._measures[name](counter(counts, self.states)))
+
+
+def _measured(name: str, value: Any) -> Any:
+    value = value.tolist() if isinstance(value, (np.generic, np.ndarray)) else value
+    if isinstance(value, (list, tuple)):
+        return [_measured(name, part) for part in value]
+    if value is not None and not isinstance(value, numbers.Real):
+        raise TypeError(f"the measure `{name}` must give a number, a list of numbers or None, not {value!r}")
+    return value if value is None or isinstance(value, int) else float(value) if value == value else None

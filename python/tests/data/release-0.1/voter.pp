@@ -1,0 +1,3 @@
+A + B -> A + A
+B + A -> B + B
+answer majority A, B

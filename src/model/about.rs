@@ -1,0 +1,64 @@
+//! What a protocol says of itself, besides its rules.
+
+use super::{Entry, Model, Param, convergence, suggestion};
+
+/// Quantities, each with the formula that is claimed to bound it.
+pub(crate) type Bounds = Vec<(String, String)>;
+
+pub(crate) struct About {
+    pub name: String,
+    /// The names of its parameters, each with its default if it has one.
+    pub parameters: Vec<(String, Option<String>)>,
+    /// Why it takes no bias, unless it does.
+    pub no_bias: Option<&'static str>,
+    /// The end of the message about a name that is none of its states.
+    pub on_unknown_state: &'static str,
+    pub bounds: Bounds,
+    /// A hash of the rules, where they are read at run time and so can change between commands.
+    pub fingerprint: Option<u64>,
+    /// Whether the rules are the user's code, which may read something that the fingerprint does not cover.
+    pub is_code: bool,
+    pub former: Option<Former>,
+    /// Where the protocol or the request probably means something else than it says.
+    pub warnings: Vec<String>,
+}
+
+/// The inputs as releases before 0.3 stored them, where that differs. Their sweeps and checkpoints resume under these.
+pub(crate) struct Former {
+    pub fingerprint: Option<u64>,
+    pub bias: Option<u64>,
+    pub params: Vec<(String, Param)>,
+}
+
+impl About {
+    pub(super) fn of<M: Model>() -> Self {
+        Self {
+            name: M::NAME.into(),
+            parameters: M::PARAMETERS.iter().map(|param| (param.name.into(), Some(param.default.into()))).collect(),
+            no_bias: (!M::HAS_BIAS).then_some("its start has no two opinions"),
+            on_unknown_state: "",
+            bounds: Entry::of::<M>().owned_bounds(),
+            fingerprint: None,
+            is_code: false,
+            former: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Takes these bounds, and warns of one on a quantity that is neither a column nor one of `measures`.
+    pub fn set_bounds(&mut self, bounds: Bounds, measures: &[&str]) {
+        let columns = ["parallel_time", "interactions", "states_used", "seconds"];
+        let known = [&columns, &convergence::VALUES[..], measures].concat();
+        for (quantity, _) in bounds.iter().filter(|(quantity, _)| !known.contains(&quantity.as_str())) {
+            let (name, hint) = (&self.name, suggestion(quantity, known.iter().copied()));
+            self.warnings
+                .push(format!("{name}: no trial has a quantity `{quantity}`, so its bound is never tested{hint}"));
+        }
+        self.bounds = bounds;
+    }
+
+    pub fn warn_of_empty(&mut self, state: &str, n: u64) {
+        self.warnings
+            .push(format!("no agent starts in `{state}`: its amount is below 1 at n = {n}, and is rounded down"));
+    }
+}

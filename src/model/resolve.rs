@@ -1,0 +1,169 @@
+//! The one way from a request to an [`Instance`], for built-in protocols, files and rules in Python alike.
+
+use std::fmt;
+use std::sync::Arc;
+
+use popbatch_state_compiler::ShouldInterrupt;
+
+use super::adapter::{Adapter, hide};
+use super::{AnyModel, AnyState, InputSpace, Instance, Model, Parameter, Purpose, Request, Setup, Source, failure};
+use crate::error::{Error, Result};
+
+type Counts = Vec<(AnyState, u64)>;
+
+/// The model that has been made for a request, with its own start. That is empty if it has none.
+type Built<'a> = (Setup<'a>, Arc<dyn AnyModel>, Counts);
+
+/// A [`Model`] before its inputs are known.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    pub name: &'static str,
+    pub summary: &'static str,
+    pub default_n: u64,
+    pub has_bias: bool,
+    pub parameters: &'static [Parameter],
+    pub bounds: &'static [(&'static str, &'static str)],
+    build: for<'a> fn(Option<&'a dyn Source>, &'a Request, Purpose) -> Result<Built<'a>>,
+}
+
+impl Entry {
+    pub const fn of<M: Model>() -> Self {
+        Self {
+            name: M::NAME,
+            summary: M::SUMMARY,
+            default_n: M::DEFAULT_N,
+            has_bias: M::HAS_BIAS,
+            parameters: M::PARAMETERS,
+            bounds: M::BOUNDS,
+            build: |source, request, purpose| {
+                let mut setup = Setup::new::<M>(source, request, purpose)?;
+                let model = M::new(&mut setup)?;
+                let own = hide(model.start(&setup)?);
+                Ok((setup, Arc::new(Adapter::new(model)), own))
+            },
+        }
+    }
+
+    pub fn owned_bounds(&self) -> super::Bounds {
+        self.bounds.iter().map(|&(quantity, formula)| (quantity.into(), formula.into())).collect()
+    }
+}
+
+/// A model and, if it is read at run time, what it is made from.
+#[derive(Clone)]
+pub(crate) struct Definition {
+    pub entry: Entry,
+    pub source: Option<Arc<dyn Source>>,
+}
+
+impl fmt::Debug for Definition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.entry.name)
+    }
+}
+
+impl Definition {
+    pub fn of<M: Model>(source: impl Source) -> Self {
+        Self { entry: Entry::of::<M>(), source: Some(Arc::new(source)) }
+    }
+
+    /// Validates a request. `interrupt` stops any long search of the instance's rules.
+    pub fn instantiate(
+        &self,
+        request: &Request,
+        purpose: Purpose,
+        interrupt: Option<&ShouldInterrupt>,
+    ) -> Result<Instance> {
+        let built = (self.entry.build)(self.source.as_deref(), request, purpose);
+        failure::or(built.and_then(|built| resolve(built, interrupt.cloned())))
+    }
+}
+
+fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInterrupt>) -> Result<Instance> {
+    initial.retain(|&(_, count)| count > 0);
+    warn_of_rounding(&mut setup)?;
+    let (n, params, given, asked_bias) = (setup.n(), setup.params(), setup.given_counts()?, setup.asked_bias()?);
+    let Setup { about, bias, sides, purpose, .. } = setup;
+    let (about, sides) = (Arc::new(about), sides.into_inner());
+    // A random start knows nothing of the sides. It gives way to a bias, and otherwise has none.
+    let is_random = given.is_empty() && (sides.is_none() || asked_bias.is_none()) && model.random_start(n, 0).is_some();
+    let bias = bias.into_inner().filter(|_| !is_random || sides.is_none());
+    let inputs = input_space(&*model, &initial, sides).unwrap_or(match about.no_bias {
+        None => InputSpace::Biases,
+        Some(_) => InputSpace::OwnStart,
+    });
+    let mut instance = Instance { about, params, n, bias, model, initial, is_random, inputs, interrupt };
+
+    if given.iter().any(|(name, _)| sides.is_none_or(|sides| !sides.contains(name))) {
+        instance = instance.starting_from_names(&given, sides)?;
+        instance.bias = instance.about.no_bias.is_none().then(|| instance.lead_of_votes()).flatten();
+        if instance.bias.is_none() && (sides.is_some() || asked_bias.is_some()) {
+            return Err(Error::input("the initial states do not show which opinion leads, and so have no bias"));
+        }
+    } else if let Some(start) = stand_in(&instance, purpose)? {
+        return instance.starting_from(start);
+    }
+    let total: u128 = instance.initial.iter().map(|held| u128::from(held.1)).sum();
+    match instance.bias.zip(asked_bias) {
+        Some((bias, asked)) if !given.is_empty() && asked != bias => {
+            Err(Error::input(format!("the initial counts have a bias of {bias}: give them or a bias, not both")))
+        }
+        _ if total != u128::from(n) => {
+            Err(Error::input(format!("the initial counts of {} sum to {total}, but n is {n}", instance.about.name)))
+        }
+        _ => Ok(instance),
+    }
+}
+
+/// Warns of a bias or an amount that is not 0, but is rounded down to it.
+fn warn_of_rounding(setup: &mut Setup) -> Result<()> {
+    let (n, (start, names)) = (setup.n(), setup.request.start(&|name| setup.value(name))?);
+    start.rounded_away(n).for_each(|state| setup.about.warn_of_empty(names[state as usize], n));
+    if setup.exact_bias()?.is_some_and(|bias| bias.vanishes()) {
+        setup.about.warnings.push(format!("the bias is below 1 at n = {n}, and is rounded down to 0"));
+    }
+    Ok(())
+}
+
+fn input_space(model: &dyn AnyModel, own: &Counts, sides: Option<[&str; 2]>) -> Option<InputSpace> {
+    if let Some(sides) = sides {
+        return Some(InputSpace::States { varied: sides.map(Into::into).into(), fixed: Vec::new() });
+    }
+    let inputs = Some(model.inputs()).filter(|inputs| !inputs.is_empty())?;
+    let fixed = own.iter().filter(|(state, _)| !inputs.contains(state));
+    Some(InputSpace::States {
+        varied: inputs.iter().map(|state| model.state_name(state)).collect(),
+        fixed: fixed.map(|(state, count)| (model.state_name(state), *count)).collect(),
+    })
+}
+
+/// A start for a purpose that does not need the protocol's own.
+fn stand_in(instance: &Instance, purpose: Purpose) -> Result<Option<Counts>> {
+    let (name, n, inputs) = (&instance.about.name, instance.n, instance.model.inputs());
+    if purpose == Purpose::Inputs && instance.is_random && !matches!(instance.inputs, InputSpace::States { .. }) {
+        let remedy = "list the states that agents may start in as its `inputs`";
+        return Err(Error::input(format!("the start of {name} is random, so its inputs are not known; {remedy}")));
+    }
+    if let (Purpose::Inputs, [first, ..]) = (purpose, &inputs[..]) {
+        let mut start: Counts = instance.initial.iter().filter(|(state, _)| !inputs.contains(state)).cloned().collect();
+        let others = start.iter().fold(0, |sum, held| held.1.saturating_add(sum));
+        let too_many = || Error::input(format!("{name} starts {others} agents besides its inputs, but n is only {n}"));
+        start.push((first.clone(), n.checked_sub(others).ok_or_else(too_many)?));
+        return Ok(Some(start));
+    }
+    if !instance.initial.is_empty() {
+        return Ok(None);
+    }
+    let states = if inputs.is_empty() { instance.model.listed_states().unwrap_or_default() } else { &inputs };
+    if purpose != Purpose::States || states.is_empty() {
+        let remedy = match (purpose, inputs.is_empty()) {
+            (Purpose::Inputs, _) => "--all-inputs needs its input states, as in `inputs A, B`",
+            (_, true) => "give `init`",
+            (_, false) => "give `init`, or use `check --all-inputs`",
+        };
+        return Err(Error::input(format!("{name} has no initial counts; {remedy}")));
+    }
+    let kinds = states.len() as u64;
+    let evenly = |(index, state): (u64, &AnyState)| (state.clone(), (n / kinds + u64::from(index < n % kinds)).max(1));
+    Ok(Some((0..).zip(states).map(evenly).collect()))
+}

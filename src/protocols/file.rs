@@ -1,0 +1,369 @@
+//! A protocol file as a [`Model`].
+
+use std::cmp::Reverse;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use popbatch_state_compiler::file::{Answer, MAX_BYTES, ProtocolFile, ProtocolText, StopRule};
+use popbatch_state_compiler::syntax::count::Selection;
+use popbatch_state_compiler::syntax::{Number, Predicate, expression};
+use popbatch_state_compiler::{Branch, Id, Protocol, Transition};
+
+use crate::error::{Error, Result};
+use crate::model::{
+    self, Bounds, Definition, End, Former, Kind, Measure, Model, Param, Purpose, Sample, Setup, Source, Value,
+};
+use crate::simulation::Condition;
+
+/// A protocol file, and what it says, once that is known to be the same for every request.
+struct FileSource {
+    text: ProtocolText,
+    fixed: OnceLock<Arc<Parsed>>,
+}
+
+/// The meaning of a file, its fingerprint and its warnings.
+type Parsed = (Arc<ProtocolFile>, u64, Vec<String>);
+
+impl Source for FileSource {}
+
+impl FileSource {
+    fn parse(&self, setup: &Setup) -> Result<Arc<Parsed>> {
+        if let Some(parsed) = self.fixed.get() {
+            return Ok(Arc::clone(parsed));
+        }
+        let (path, given) = (&setup.request.protocol, Vec::from_iter(setup.request.init.iter().map(|entry| &*entry.0)));
+        let parsed = self.text.parse(&|name| setup.value(name), &given);
+        let (file, warnings) = parsed.map_err(|error| Error::input(format!("{path}: {error}")))?;
+        let (fingerprint, is_fixed) = (file.fingerprint(), file.template.is_none());
+        let parsed =
+            Arc::new((file.into(), fingerprint, warnings.iter().map(|text| format!("{path}: {text}")).collect()));
+        Ok(if is_fixed { Arc::clone(self.fixed.get_or_init(|| parsed)) } else { parsed })
+    }
+
+    /// Reads the parameters and settles n. The counts of `init` may give the n of a formula, or follow from parameters.
+    fn read_parameters(&self, setup: &mut Setup) -> Result<()> {
+        let own_n = |setup: &Setup| {
+            (setup.n() == 0 && setup.request.init.is_empty())
+                .then(|| self.text.population(&|name| setup.value(name)))?
+        };
+        let declared = &self.text.parameters;
+        setup.about.parameters =
+            declared.iter().map(|param| (param.name.clone(), Some(param.default.clone()))).collect();
+        setup.refuse_undeclared()?;
+        setup.default_n(own_n(setup))?;
+        if declared.iter().any(|param| expression::depends_on_n(&param.default)) {
+            setup.require_n()?;
+        }
+        for param in declared {
+            let kind =
+                param.is_whole.map_or(Kind::Undeclared, |is_whole| if is_whole { Kind::Whole } else { Kind::Real });
+            if let Param::Word(word) = setup.read_any(&param.name, kind)? {
+                return Err(Error::input(format!("parameter {} must be a number, not `{word}`", param.name)));
+            }
+        }
+        setup.default_n(own_n(setup))
+    }
+}
+
+pub(super) fn definition(path: &str) -> Result<Definition> {
+    of_bytes(&read(path)?).map_err(|error| error.within(path))
+}
+
+fn of_bytes(bytes: &[u8]) -> Result<Definition> {
+    let text = ProtocolText::new(bytes).map_err(|error| Error::input(error.to_string()))?;
+    Ok(Definition::of::<FileModel>(FileSource { text, fixed: OnceLock::new() }))
+}
+
+#[cfg(test)]
+pub(crate) fn from_text(text: &str, request: &model::Request) -> Result<model::Instance> {
+    of_bytes(text.as_bytes())?.instantiate(request, Purpose::Run, None)
+}
+
+#[cfg(test)]
+pub(crate) fn rules(text: &str) -> FileModel {
+    FileModel(Arc::new(ProtocolFile::parse(text.as_bytes()).unwrap()), Vec::new())
+}
+
+/// The bounds of the file at `path`, if it still has the rules with this fingerprint.
+pub(crate) fn bounds(path: &str, fingerprint: u64) -> Option<Bounds> {
+    let file = Path::new(path).is_file().then(|| ProtocolFile::parse(&read(path).ok()?).ok())??;
+    (file.fingerprint() == fingerprint).then_some(file.bounds)
+}
+
+fn read(path: &str) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
+    read.map_err(|error| Error::input(format!("cannot read the protocol file {path}: {error}")))?;
+    Ok(bytes)
+}
+
+/// A file with the values of its parameters. States and outputs are their numbers in the file.
+#[derive(Clone)]
+pub(crate) struct FileModel(Arc<ProtocolFile>, Vec<(String, Param)>);
+
+impl FileModel {
+    /// The two states of `answer majority`, if it has just two.
+    fn rivals(&self) -> Option<[Id; 2]> {
+        let Some(Answer::Majority(inputs)) = &self.0.answer else { return None };
+        inputs[..].try_into().ok()
+    }
+
+    fn satisfying(&self, predicate: &Predicate, n: u64) -> Condition<Id> {
+        let file = Arc::clone(&self.0);
+        Condition::satisfying(predicate.clone(), n, move |&state, field, value| file.is_counted(state, field, value))
+    }
+
+    fn condition(&self, stop: &StopRule, n: u64) -> Condition<Id> {
+        let file = Arc::clone(&self.0);
+        match stop.clone() {
+            StopRule::Consensus => Condition::agree(move |&state| Some(file.output_of[state as usize].into())),
+            StopRule::Count(states, comparison, amount) => {
+                Condition::comparing(comparison, amount, n, move |state| states.binary_search(state).is_ok())
+            }
+            StopRule::Predicate(predicate) => self.satisfying(&predicate, n),
+        }
+    }
+
+    /// The value of a `measure` line, or none where its formula is undefined.
+    fn measure(&self, formula: &str, last: &Sample<Id>) -> Value {
+        let scope = |name: &str| match (name, Selection::take(name)) {
+            (_, Ok((Selection { field, values }, _))) => {
+                Some(last.count(|&state| values.iter().any(|value| self.0.is_counted(state, field, value))).into())
+            }
+            ("interactions", _) => i128::try_from(last.interactions).ok().map(Into::into),
+            ("parallel_time", _) => Number::of_float(last.parallel(last.interactions)),
+            _ => model::value(name, Some(last.n), &self.1),
+        };
+        let value = |number: Number| number.whole().map_or(Value::Real(number.to_f64()), Value::Integer);
+        expression::value(formula, &scope).map_or(Value::None, value)
+    }
+
+    /// Whether two agents with different outputs can swap states, which a silent population may go on doing.
+    fn swaps_outputs(&self) -> bool {
+        let swaps = |(&(a, b), branches): (&(Id, Id), &Vec<Branch>)| {
+            self.output(&a) != self.output(&b) && branches.iter().any(|branch| branch.to == (b, a))
+        };
+        self.0.rules.iter().any(swaps)
+    }
+}
+
+impl Protocol for FileModel {
+    type State = Id;
+    type Output = Id;
+
+    fn transition(&self, &initiator: &Id, &responder: &Id) -> Transition<Id> {
+        let Some(branches) = self.0.rules.get(&(initiator, responder)) else { return Transition::Null };
+        Transition::Random(branches.iter().map(|branch| (branch.probability, branch.to.0, branch.to.1)).collect())
+    }
+
+    fn output(&self, &state: &Id) -> Id {
+        self.0.output_of[state as usize]
+    }
+}
+
+impl Model for FileModel {
+    const NAME: &str = "a protocol file";
+    const HAS_BIAS: bool = true;
+
+    fn new(setup: &mut Setup) -> Result<Self> {
+        let (source, request): (&FileSource, _) = (setup.source(), setup.request);
+        setup.about.name.clone_from(&request.protocol);
+        source.read_parameters(setup)?;
+        // A fault in the file is reported before a missing n.
+        let n = setup.require_n();
+        let (file, fingerprint, warnings) = &*source.parse(setup)?;
+        let (model, about, fingerprint) =
+            (Self(Arc::clone(file), setup.params()), &mut setup.about, Some(*fingerprint));
+        (about.fingerprint, about.warnings) = (fingerprint, warnings.clone());
+        about.former = (!request.init.is_empty()).then_some(Former { fingerprint, bias: None, params: Vec::new() });
+        about.no_bias = model
+            .rivals()
+            .is_none()
+            .then_some("--bias needs a line `answer majority A, B` that names two input states");
+        about.on_unknown_state =
+            "; a state that no rule mentions must be declared, with all others, in a `states` line";
+        about.set_bounds(file.bounds.clone(), &Vec::from_iter(file.measures.iter().map(|measure| measure.0.as_str())));
+        let n = n?;
+        for state in file
+            .start
+            .iter()
+            .filter(|_| request.init.is_empty() && setup.purpose == Purpose::Run)
+            .flat_map(|start| start.rounded_away(n))
+        {
+            about.warn_of_empty(&file.states[state as usize], n);
+        }
+        setup.refuse_undeclared().map(|()| model)
+    }
+
+    fn start(&self, setup: &Setup) -> Result<Vec<(Id, u64)>> {
+        let (n, request) = (setup.n(), setup.request);
+        let mut counts = match (&self.0.start, self.rivals()) {
+            _ if !request.init.is_empty() => return Ok(Vec::new()),
+            (Some(start), _) if setup.purpose == Purpose::Inputs && !self.0.input_states().is_empty() => {
+                return Ok(start.besides(self.0.input_states(), n));
+            }
+            (Some(start), _) => start.counts(n).map_err(|why| Error::input(why).within(&request.protocol))?,
+            (None, rivals) => Vec::from_iter(rivals.map(|[first, _]| (first, n))),
+        };
+        if let Some([first, second]) = self.rivals().filter(|_| request.bias.is_some() || self.0.start.is_none()) {
+            let agents = counts.extract_if(.., |held| held.0 == first || held.0 == second).map(|held| held.1).sum();
+            let minority = setup.minority(agents)?;
+            counts.extend([(first, agents - minority), (second, minority)]);
+            setup.bias.get_or_init(|| agents - 2 * minority);
+        }
+        counts.sort_unstable();
+        Ok(counts)
+    }
+
+    fn inputs(&self) -> Vec<Id> {
+        self.0.input_states().into()
+    }
+
+    fn vote(&self, state: &Id) -> Option<i64> {
+        self.rivals().map(|[first, second]| i64::from(*state == first) - i64::from(*state == second))
+    }
+
+    fn ends(&self, initial: &[(Id, u64)]) -> Vec<End<Id>> {
+        let (n, silence) = (initial.iter().map(|&(_, count)| count).sum(), End::when(Condition::silent()));
+        let stops = self.0.stops.iter().map(|stop| End::when(self.condition(stop, n)));
+        std::iter::once(if self.swaps_outputs() { silence } else { silence.stable() }).chain(stops).collect()
+    }
+
+    fn goal(&self, initial: &[(Id, u64)]) -> Option<Condition<Id>> {
+        self.0.goal.as_ref().map(|goal| self.satisfying(goal, initial.iter().map(|held| held.1).sum()))
+    }
+
+    fn measures(&self, _: &[(Id, u64)]) -> Vec<Measure<Id>> {
+        let measure = |(name, formula): &(String, String)| {
+            let (model, formula) = (self.clone(), formula.clone());
+            Measure::named(name, move |last| model.measure(&formula, last))
+        };
+        self.0.measures.iter().map(measure).collect()
+    }
+
+    fn correct_output(&self, initial: &[(Id, u64)]) -> Option<Id> {
+        let inputs = match self.0.answer.as_ref()? {
+            Answer::Output(output) => return Some(*output),
+            Answer::Majority(inputs) => inputs,
+            Answer::Predicate(predicate, [yes, no]) => {
+                let count = |field: &str, name: &str| {
+                    initial.iter().filter(|(state, _)| self.0.is_counted(*state, field, name)).map(|held| held.1).sum()
+                };
+                return Some(if predicate.holds(initial.iter().map(|held| held.1).sum(), &count) { *yes } else { *no });
+            }
+        };
+        let mut held: Vec<_> = initial.iter().filter(|(state, _)| inputs.contains(state)).collect();
+        held.sort_by_key(|&&(_, count)| Reverse(count));
+        let (leader, count) = held.first()?;
+        held.get(1).is_none_or(|(_, second)| second < count).then(|| self.output(leader))
+    }
+
+    fn is_answer(&self, output: &Id) -> bool {
+        match &self.0.answer {
+            Some(Answer::Majority(inputs)) => inputs.iter().any(|input| self.output(input) == *output),
+            Some(Answer::Predicate(_, outputs)) => outputs.contains(output),
+            Some(Answer::Output(_)) | None => true,
+        }
+    }
+
+    fn state_name(&self, &state: &Id) -> String {
+        self.0.states[state as usize].clone()
+    }
+
+    fn parse_state(&self, name: &str) -> Option<Id> {
+        self.0.state(name)
+    }
+
+    fn states(&self) -> Option<Vec<Id>> {
+        Some((0..self.0.states.len() as Id).collect())
+    }
+
+    fn output_name(&self, &output: &Id) -> String {
+        self.0.outputs[output as usize].clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Instance, Request};
+    use crate::simulation::{Next, Until};
+
+    const MAJORITY: &str = "symmetric\nA + B -> U + U\nA + U -> A + A\nB + U -> B + B\nanswer majority B, A\n";
+
+    fn instance(text: &str, n: Option<u64>, bias: Option<u64>, init: &[(&str, u64)]) -> Result<Instance> {
+        let init = init.iter().map(|&(name, count)| (name.to_owned(), count.to_string())).collect();
+        from_text(
+            text,
+            &Request { protocol: "p.pp".into(), n, bias: bias.map(|bias| bias.to_string()), init, params: Vec::new() },
+        )
+    }
+
+    fn numbered(counts: &[(crate::model::AnyState, u64)]) -> Vec<(Id, u64)> {
+        counts.iter().map(|(state, count)| (*state.get(), *count)).collect()
+    }
+
+    #[test]
+    fn the_bias_splits_the_agents_in_the_input_states() {
+        let default = instance(MAJORITY, Some(10), None, &[]).unwrap();
+        assert_eq!((default.bias, numbered(&default.initial)), (Some(2), vec![(0, 4), (1, 6)]));
+        let with_init = format!("{MAJORITY}init A = 30%, B = 20%, U = rest");
+        for (bias, initial, answer) in [(None, [(0, 3), (1, 2), (2, 5)], "A"), (Some(3), [(0, 1), (1, 4), (2, 5)], "B")]
+        {
+            let found = instance(&with_init, Some(10), bias, &[]).unwrap();
+            assert_eq!((found.bias, &numbered(&found.initial)[..]), (bias, &initial[..]));
+            assert_eq!(found.correct_output().unwrap(), answer);
+        }
+        let tie = instance(MAJORITY, None, None, &[("A", 2), ("B", 2)]).unwrap();
+        assert_eq!((tie.n, tie.correct_output()), (4, None));
+    }
+
+    #[test]
+    fn a_start_that_does_not_fit_is_refused() {
+        let cases = [
+            (instance(MAJORITY, None, None, &[]), "give -n"),
+            (instance(MAJORITY, Some(1), None, &[]), "from 2 to 10^18"),
+            (instance(MAJORITY, Some(5), Some(6), &[]), "the bias must be from 0"),
+            (instance(MAJORITY, None, Some(1), &[("A", 3)]), "have a bias of 3"),
+            (instance(MAJORITY, Some(4), None, &[("A", 3)]), "sum to 3"),
+            (instance(MAJORITY, None, None, &[("X", 3)]), "`X` is not a state"),
+            (instance(MAJORITY, None, None, &[("A", 3), ("A", 1)]), "twice"),
+            (instance(MAJORITY, None, None, &[("A", u64::MAX), ("B", 3)]), "limit of 10^18"),
+            (instance("A+B->B+B", Some(5), None, &[]), "no initial counts"),
+            (instance("A+B->B+B\ninit A=3", Some(5), None, &[]), "gives 3 agents"),
+            (instance("A+B->B+B\ninit A=9, B=rest", Some(5), None, &[]), "places 9 agents"),
+            (instance("A+B->B+B\ninit A=3", None, Some(1), &[]), "--bias needs"),
+            (instance("A+B->B", None, None, &[]), "p.pp: line 1, column 7"),
+        ];
+        for (result, expected) in cases {
+            let message = result.err().expect(expected).to_string();
+            assert!(message.contains(expected), "{message}");
+        }
+    }
+
+    #[test]
+    fn listing_states_needs_no_start() {
+        let request = Request { protocol: "p.pp".into(), ..Request::default() };
+        for (text, occupied) in [("A + B -> C + C", 3), ("A + B -> C + C\ninit A = n", 1), (MAJORITY, 2)] {
+            assert_eq!(
+                of_bytes(text.as_bytes()).unwrap().instantiate(&request, Purpose::States, None).unwrap().initial.len(),
+                occupied
+            );
+        }
+    }
+
+    #[test]
+    fn a_run_stops_exactly_at_a_threshold() {
+        let cases = [("L) <= 25%", 2), ("L) < 25%", 2), ("L) < 30%", 2), ("L) < 0", 1)];
+        for (threshold, leaders) in cases.into_iter().chain([("F) >= 25%", 7), ("F) > 25%", 7), ("output=F) > 3", 6)]) {
+            let text = format!("L + L -> L + F\ninit L = n\nstop count({threshold}");
+            let instance = instance(&text, Some(10), None, &[]).unwrap();
+            let conditions = instance.ends().into_iter().map(|end| end.condition).collect();
+            let mut simulation = instance.simulation(1).unwrap();
+            simulation.run(&Until { conditions, limit: None, interrupt: None }, &mut |_| Next::At(u128::MAX)).unwrap();
+            assert!(numbered(&simulation.counts()).contains(&(1, leaders)), "{threshold}: {:?}", simulation.counts());
+        }
+    }
+}
