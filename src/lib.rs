@@ -54,7 +54,7 @@
 //! # Ok::<(), popbatch::Error>(())
 //! ```
 //!
-//! A randomized rule returns [`Transition::Random`]. [`Simulation::run_observed`] shows a run to a closure as it goes,
+//! A randomized rule returns [`Transition::Random`], or draws from a [`Draw`]. [`Simulation::run_observed`] shows a run to a closure as it goes,
 //! without changing it.
 //!
 //! # Every tool for your own protocol
@@ -113,7 +113,7 @@ pub use error::{Error, ErrorKind};
 pub use library::Report;
 pub use library::{Check, Event, InputsCheck, States, Sweep, SweepResult, SweepRow, Trial, TrialResult, merge};
 pub use model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Setup, Value};
-pub use popbatch_state_compiler::{Protocol, RuleError, Transition};
+pub use popbatch_state_compiler::{Draw, Protocol, RuleError, Transition};
 pub use protocols::parts;
 #[cfg(feature = "report")]
 pub use report::{Trend, Verdict};

@@ -6,6 +6,7 @@ mod agents;
 mod cliffs;
 mod jobs;
 mod rate;
+mod rules;
 mod samplers;
 
 use popbatch::internals::Regime;
@@ -26,7 +27,8 @@ const SECTIONS: [(&str, fn()); 9] = [
 fn main() {
     let args: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
     match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        // Two commands for other processes: this one's, and the comparison with peers.
+        // Commands for other processes: this one's, and the comparisons with Python and with peers.
+        ["rule", name] => println!("{}", rules::seconds(name)),
         ["job", ref job @ ..] => jobs::child(job),
         ["agents", file, n] => println!("{}", agents::file_rate(file, n.parse().expect("n is an integer"))),
         ref names => {

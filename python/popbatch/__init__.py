@@ -3,6 +3,7 @@
 from . import _native, ppsim
 from ._commands import Reachable, Verdict, check, protocols, run, states, trace
 from ._conditions import Condition, agree, at_least, at_most, everyone, silent
+from ._native import Draw
 from ._protocol import Protocol
 from ._report import report, verdicts
 from ._simulation import Simulation
@@ -12,6 +13,7 @@ __version__ = _native.VERSION
 
 __all__ = [
     "Condition",
+    "Draw",
     "Protocol",
     "Reachable",
     "Simulation",

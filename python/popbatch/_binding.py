@@ -16,12 +16,14 @@ from . import _native, _slips
 from ._arguments import REQUIRED, taken, with_params
 from ._chance import ChanceWatch
 from ._conditions import compile_condition, counter, expanded, states_in
+from ._layout import shape_of
 from ._numbers import amount, is_formula, whole_counts
 from ._protocol import Protocol
 from ._reach import Reach
-from ._values import State, label_of, name_of
+from ._states import PythonStates, names_of
+from ._values import Code, State, label_of, name_of
 
-Counts = list[tuple[int, int]]
+Counts = list[tuple[Code, int]]
 
 _RANDOM_START = (
     "`init` draws random numbers that no seed repeats. For a start from each trial's seed, write `def init(n, rng)` "
@@ -46,21 +48,21 @@ class Binding:
         `names` are those of the states in a start that the user gives, and `given` these states, where they are known.
         """
         self._protocol, self._n, (self.params, self._labels, texts) = protocol, n, params
-        self.table = protocol._table(n, self.params)
-        self.rules, self.states = self.table.rules, self.table.states
         self.warnings: list[str] = []
         self.former_params = [(name, str(label_of(self.params[name]))) for name in sorted(texts)]
-        self.inputs = list(map(self.states.encode, protocol._inputs))
 
         of_init = protocol._arguments["init"]
         self.is_random = "rng" in of_init and "rng" not in texts and not names
         self.bias: int | None = None
         """The bias of its own start."""
         own = {} if names else self._own_start(bias)
+        start = list(own) if not names else given or list(map(self._state_named, names))
+        self.table = protocol._table(n, self.params, [*start, *protocol._inputs])
+        self.rules, self.states = self.table.rules, self.table.states
+        self.inputs = list(map(self.states.encode, protocol._inputs))
         self.start = self._encoded(own)
         self.sides = self._sides() if names and "bias" in of_init else []
         """The states of the two opinions, if a start that the user gives is to have a bias."""
-        start = list(own) if not names else given or list(map(self._state_named, names))
         for state in start:
             self.states.encode(state)
         # `correct` gets the states in their written order, also those without an agent.
@@ -99,11 +101,11 @@ class Binding:
             if not any(map(is_formula, (init or {}).values())):
                 return whole_counts(init or {})
             amounts = [
-                (self.states.name(state), amount(count, f"the count of {state!r}"))
-                for state, count in (init or {}).items()
+                (name, amount(count, f"the count of {state!r}"))
+                for name, (state, count) in zip(names_of(init or {}), (init or {}).items(), strict=True)
             ]
             counts = dict(_native.amounts(amounts, self._n, self._labels))
-            return {self.states.named(name): counts[name] for name, _ in amounts}
+            return {state: counts[name] for state, (name, _) in zip(init or {}, amounts, strict=True)}
         values = taken(declared, self._n, self.params) | ({} if bias is None else {"bias": bias})
         if "rng" in declared and "rng" not in values:
             values["rng"] = np.random.default_rng(seed)
@@ -120,11 +122,11 @@ class Binding:
             # As for any other protocol, a bias that cannot split n is raised by one.
             self.bias += 1
             counts = self._call_init(self.bias)
-        if watch and watch.has_drawn([(functools.partial(self._call_init, self.bias), counts)]):
+        if watch and watch.is_suspect() and watch.has_drawn([functools.partial(self._call_init, self.bias)]):
             self.warnings.append(_RANDOM_START)
         return counts
 
-    def _sides(self) -> list[int]:
+    def _sides(self) -> list[Code]:
         # The user's `init` is not needed for this request, so it may fail.
         with contextlib.suppress(Exception):
             if list((counts := self._call_init(self._n - 2)).values()) == [self._n - 1, 1]:
@@ -137,12 +139,23 @@ class Binding:
         own = {}
         with contextlib.suppress(Exception):
             own = self._call_init(self._n if "bias" in self._protocol._arguments["init"] else None)
-        return {name_of(state): state for state in (*self._protocol._inputs, *own, *self.table.listed)}
+        is_dict = isinstance(self._protocol._rule, Mapping)
+        listed = self._protocol._table(self._n, self.params, []).listed if is_dict else ()
+        return {name_of(state): state for state in (*self._protocol._inputs, *own, *listed)}
+
+    @functools.cached_property
+    def _like_samples(self) -> PythonStates:
+        states = PythonStates(None, shape_of(self._samples.values()))
+        for state in self._samples.values():
+            states.encode(state)
+        return states
 
     def _state_named(self, name: str) -> State:
         """The state that results would call `name`."""
         if name in self._samples:
             return self._samples[name]
+        with contextlib.suppress(KeyError):
+            return self._like_samples.named(name)
         has_words = not self._samples or any(isinstance(state, str) for state in self._samples.values())
         if name.isidentifier() and name != "None" and has_words:
             return name
@@ -157,7 +170,7 @@ class Binding:
         """A random start."""
         return self._encoded(self._call_init(self.bias, seed))
 
-    def answer(self, initial: Counts) -> int | None:
+    def answer(self, initial: Counts) -> Code | None:
         """The right output for this start."""
         correct = self._correct(Counter({**self._written, **counter(initial, self.states)}))
         return None if correct is None else self.states.encode_output(correct)

@@ -35,18 +35,21 @@ class ChanceWatch:
         before, self._last = self._last, self._states()
         return before != self._last
 
-    def has_drawn(self, calls: Iterable[tuple[Callable[[], Any], Any]]) -> bool:
-        """Whether one of the calls since the last look drew. Each is given with its result, and may be repeated.
+    def is_suspect(self) -> bool:
+        """Whether one of the calls since the last look may have drawn."""
+        return self._have_moved() or self._may_be_fresh
+
+    def has_drawn(self, calls: Iterable[Callable[[], Any]]) -> bool:
+        """Whether one of these calls draws, which it finds out by repeating them.
 
         Other code may have moved a generator meanwhile, so only a call that does it again and again counts.
         """
-        if not self._have_moved() and not self._may_be_fresh:
-            return False
         deadline = time.monotonic() + _PATIENCE
-        for call, result in calls:
-            moves = 0
+        for call in calls:
+            moves, results = 0, []
             for repeat in range(_REPEATS):
-                if call() != result:
+                results.append(call())
+                if results[-1] != results[0]:
                     return True
                 moves += moves == repeat and self._have_moved()
                 if moves == 2:

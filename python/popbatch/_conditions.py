@@ -8,10 +8,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from . import _native
 from ._arguments import arguments, with_params
 from ._numbers import Size, amount, is_formula, whole
 from ._states import States
-from ._values import State, name_of, private_copy
+from ._values import Code, State, name_of, private_copy
 
 Test = Callable[[Any], Any] | State | set[Any] | list[Any]
 """Picks states: a predicate, one state, or a set or list of states."""
@@ -134,9 +135,12 @@ def as_target(condition: Any, name: Callable[[Any], str] = name_of) -> str:
     return f"count({','.join(sorted(map(name, states_in(condition))))}){bound}"
 
 
-def counter(counts: Sequence[tuple[int, int]], states: States) -> Counter[State]:
+def counter(counts: Sequence[tuple[Code, int]], states: States) -> Counter[State]:
     """Counts as the user's functions get them: a state that no agent has counts 0."""
-    return Counter({private_copy(states.decode(code)): count for code, count in counts})
+    found = Counter[State]()
+    for code, count in counts:
+        found[private_copy(states.decode(code))] += count
+    return found
 
 
 class Compiled(NamedTuple):
@@ -145,7 +149,8 @@ class Compiled(NamedTuple):
     kind: str
     text: str = ""
     function: Callable[[Any], Any] | None = None
-    states: Sequence[int] = ()
+    labels: _native.Labels | None = None
+    states: Sequence[Code] = ()
 
 
 def compile_condition(condition: AnyCondition, states: States, n: int, params: Mapping[str, Any]) -> Compiled:
@@ -162,20 +167,13 @@ def compile_condition(condition: AnyCondition, states: States, n: int, params: M
     if kind == "agree":
         numbers: dict[State, int] = {}
 
-        def label(code: int) -> int | None:
-            found = code if value is None else value(private_copy(states.decode(code)))
+        def number(found: State) -> int | None:
             return None if found is None else numbers.setdefault(found, len(numbers))
 
-        return Compiled(kind, "", label, states.finite())
-
-    wanted, is_counted = set(map(states.encode, states_in(condition))), kind != "everyone"
-
-    def counted(code: int) -> int | None:
-        passes = code in wanted if value is None else bool(value(private_copy(states.decode(code))))
-        return 0 if passes == is_counted else None
-
+        return Compiled(kind, labels=value and states.labels(value, number))
     text = amount(with_params(count, 0, n, params)() if callable(count) else count, "the count")
-    return Compiled(kind if is_counted else "at_most", text, counted, states.finite())
+    labels = value and states.labels(value, lambda passes: 0 if passes else None)
+    return Compiled(kind, text, None, labels, list(map(states.encode, states_in(condition))))
 
 
 def _truth(result: Any) -> bool:

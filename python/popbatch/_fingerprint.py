@@ -12,8 +12,7 @@ from typing import Any
 
 from ._conditions import Condition
 from ._reach import is_library
-from ._states import hash_text
-from ._values import compares_by_identity, name_of
+from ._values import compares_by_identity, hash_text, name_of
 
 _LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_FAST")
 _ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from . import _native
 from ._arguments import arguments, taken, with_params
 from ._conditions import AnyCondition, as_conditions
+from ._layout import Shape, shape_of
 from ._numbers import Size
 from ._pickling import PICKLE_FORMAT, check_pickle_format
-from ._rules import Rule, Table
+from ._rules import Pace, Rule, Table
 from ._values import State, name_of
 
 # The answers of the rule are kept for so many sets of parameters.
 _MAX_TABLES = 64
 _COLUMNS = ("n", "bias", "interactions", "parallel_time", "states_used", "seconds")
 _PARTS = ("rule", "symmetric", "init", "output", "correct", "until")
-_EXTRAS = ("goal", "measures", "name", "inputs")
+_EXTRAS = ("goal", "measures", "name", "inputs", "compile")
 
 
 class Protocol:
@@ -34,6 +35,9 @@ class Protocol:
     Each of these functions also gets n and the parameters that it names, and `init` also `bias`. If `init` has the
     argument `rng`, each trial gets a start of its own, drawn with a NumPy generator that follows from the trial's seed.
     `inputs` lists the states over which `check(all_inputs=True)` spreads the agents.
+
+    A rule with the argument `draw` gets a `Draw`. `compile=True` turns the rule into native code with Numba, and a
+    seed gives the same run as without it.
 
     The protocol remembers the answers of its rule, until something changes that the rule can read.
     """
@@ -52,6 +56,7 @@ class Protocol:
         inputs: Sequence[State] = (),
         goal: AnyCondition | None = None,
         measures: Mapping[str, Callable[..., Any]] | None = None,
+        compile: bool = False,
     ) -> None:
         if not (isinstance(rule, Mapping) or callable(rule)):
             raise TypeError(f"a protocol is a built-in name, a path, or rules in a dict or a function, not {rule!r}")
@@ -67,7 +72,8 @@ class Protocol:
         if isinstance(inputs, str) or len(set(inputs)) < len(inputs):
             raise ValueError(f"`inputs` takes a list of distinct states, not {inputs!r}")
         self._inputs = list(inputs)
-        self._tables: dict[str, Table] = {}
+        self._compile, self._pace = bool(compile), Pace(compile)
+        self._tables: dict[tuple[str, Shape | None], Table] = {}
         functions = {"init": self._init, "output": output, "correct": correct}
         functions |= {f"measure {name}": function for name, function in self._measures.items()}
         self._arguments = {part: arguments(function, 1) for part, function in functions.items()} | {
@@ -78,18 +84,27 @@ class Protocol:
         return self._until + self._goal
 
     def _definition(self) -> dict[str, Any]:
-        """The arguments that make this protocol again, but for its name, bound and inputs, which change no result."""
+        """The arguments that make it again, but for its name, bound, inputs and `compile`, which change no result."""
         new = {part: value for part, value in (("goal", self._goal), ("measures", self._measures)) if value}
         return {part: getattr(self, f"_{part}") for part in _PARTS} | new
 
-    def _table(self, n: int, params: Mapping[str, Any]) -> Table:
+    def _table(self, n: int, params: Mapping[str, Any], start: Iterable[State]) -> Table:
+        shape = None if isinstance(self._rule, Mapping) else shape_of(start)
         for_rule, for_output = (taken(self._arguments[part], n, params) for part in ("rule", "output"))
         # The name tells large containers apart, and the repr 1 from 1.0 and one object from another.
-        key = "".join(name_of(values) + repr(sorted(values.items())) for values in (for_rule, for_output))
+        key = "".join(name_of(values) + repr(sorted(values.items())) for values in (for_rule, for_output)), shape
         table = self._tables.pop(key, None)
         if table is None or not table.is_current():
             output = self._output and with_params(self._output, 1, n, params)
-            table = Table(self._rule, for_rule, output=output, symmetric=self._symmetric)
+            table = Table(
+                self._rule,
+                for_rule,
+                output=output,
+                symmetric=self._symmetric,
+                shape=shape,
+                compile=self._compile,
+                pace=self._pace,
+            )
         self._tables = {**dict(list(self._tables.items())[1 - _MAX_TABLES :]), key: table}
         return table
 
@@ -102,9 +117,9 @@ class Protocol:
         return f"<Protocol {self._name}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        bound = {"bound": self._bounds} if self._bounds else {}
-        inputs = {"inputs": self._inputs} if self._inputs else {}
-        return {"format": PICKLE_FORMAT, "arguments": {**self._definition(), "name": self._name, **bound, **inputs}}
+        given = {"name": self._name, "bound": self._bounds, "inputs": self._inputs, "compile": self._compile}
+        arguments = self._definition() | {part: value for part, value in given.items() if value}
+        return {"format": PICKLE_FORMAT, "arguments": arguments}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)

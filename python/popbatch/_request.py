@@ -16,7 +16,7 @@ from ._numbers import Size, amount, exact, whole
 from ._protocol import Protocol
 from ._rules import Rule
 from ._source import Source
-from ._states import PythonStates
+from ._states import names_of
 from ._values import State, name_of
 
 AnyProtocol = str | os.PathLike[str] | Protocol | Rule
@@ -48,7 +48,7 @@ class Request:
         self._values = {name: _by_text(name, values) for name, values in params.items()}
         self.params = [(name, ",".join(map(_text, values))) for name, values in params.items()]
         counts = _checked_counts(init)
-        self._states = dict(zip(_names(counts), counts, strict=True)) if self.is_python else {}
+        self._states = dict(zip(names_of(counts), counts, strict=True)) if self.is_python else {}
         names = self._states if self.is_python else map(str, counts)
         self.init = [
             (name, amount(count, f"the count of {state!r}"))
@@ -134,12 +134,6 @@ def _checked_counts(init: Mapping[Any, Size] | None) -> Mapping[State, Size]:
     if init is not None and not init:
         raise ValueError("the initial counts are empty")
     return init or {}
-
-
-def _names(states: Mapping[State, Size]) -> list[str]:
-    """What results call these states, where two that are not equal may be spelt alike."""
-    names = list(map(name_of, states))
-    return names if len(set(names)) == len(names) else list(map(PythonStates(None).name, states))
 
 
 def thread_count(threads: int | None) -> int | None:

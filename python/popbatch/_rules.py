@@ -3,28 +3,53 @@
 from __future__ import annotations
 
 import functools
+import time
 import warnings
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from . import _native
+from . import _compiling, _native
+from ._arguments import REQUIRED, arguments
 from ._chance import ChanceWatch
+from ._layout import Shape
 from ._reach import Reach
 from ._states import PythonStates
-from ._values import State, private_copy
+from ._values import Code, State
 
 Rule = Mapping[Any, Any] | Callable[..., Any]
 """From initiator and responder to `None`, to a pair of new states, or to a dict from such pairs to probabilities."""
 
-Encoded = tuple[int, int] | list[tuple[float, int, int]]
-
 _RANDOM_RULE = (
-    "the rule draws random numbers, but it is asked only once about each pair of states, so all agents in those states "
-    "get the same toss. Return the probabilities instead, as in {(a, a): 0.5, (b, b): 0.5}"
+    "the rule draws random numbers, but its answer for a pair of states is used many times, so all agents in those "
+    "states get the same toss. Write `def rule(u, v, draw)` and use `draw.coin(p)` and the like, or return the "
+    "probabilities, as in {(a, a): 0.5, (b, b): 0.5}"
 )
+_SLOW_RULE = (
+    "this run spends most of its time in the Python rule. `Protocol(..., compile=True)` turns it into native code, "
+    "and gives the same run"
+)
+_SLOW_DESPITE_COMPILING = (
+    "this run spends most of its time in the interpreter despite `compile=True`, which leaves to it any pair with a "
+    "number beyond 64 bits, a negative power of an integer, or a value that the type of its field cannot hold"
+)
+_SLOW_SECONDS = 2
 
-# Calls are looked at for chance in batches, which grow with their number up to this size.
-_MAX_BATCH = 4096
+
+class Pace:
+    """Warns once, when the interpreter has lately taken most of the time."""
+
+    def __init__(self, is_compiled: bool) -> None:
+        self._warning: str | None = _SLOW_DESPITE_COMPILING if is_compiled else _SLOW_RULE
+        self._spent, self._last = 0.0, time.monotonic()
+
+    def add(self, busy: float) -> None:
+        """The rule has taken so many seconds since the last call."""
+        before, self._last = self._last, time.monotonic()
+        self._spent = max(0, self._spent + (busy if 2 * busy > self._last - before else -busy))
+        if self._warning and self._spent > _SLOW_SECONDS:
+            warning, self._warning = self._warning, None
+            warnings.warn(warning, RuntimeWarning, stacklevel=3)
 
 
 class Table:
@@ -38,47 +63,55 @@ class Table:
         output: Callable[[Any], State] | None = None,
         symmetric: bool = False,
         enforce_symmetry: bool = False,
+        shape: Shape | None = None,
+        compile: bool = False,
+        pace: Pace | None = None,
     ) -> None:
-        self.states = states = PythonStates(output)
+        self.states = states = PythonStates(output, shape, compile)
         self.reach = Reach(output, None if isinstance(rule, Mapping) else rule, *params.values())
         """All that the answers depend on, besides the classes of the states."""
         self._classes: Reach | None = None
-        self._evaluator = (
-            None if isinstance(rule, Mapping) else _Evaluator(states, functools.partial(rule, **params), self.reach)
-        )
+        self._function = None if isinstance(rule, Mapping) else _Function(self, rule, params, pace)
+        program = _compiling.of_rule(self._function.rule, states.layout) if compile and self._function else None
+        self._watch = ChanceWatch(self.reach) if self._function else None
         self._settled = 0
-        entries = []
+        entries: list[Any] = []
         if isinstance(rule, Mapping):
             for given, result in rule.items():
                 if not (isinstance(given, tuple) and len(given) == 2):
                     raise TypeError(f"each key of a dict of rules must be a pair of states, and {given!r} is not")
                 pair = states.encode(given[0]), states.encode(given[1])
-                entries.append((pair, pair if result is None else _encode(states, pair, result)))
+                outcomes = _outcomes(states, result, *pair) if result is not None else [(1.0, *given)]
+                coded = [(p, states.encode(x), states.encode(y)) for p, x, y in outcomes]
+                entries.append((pair, coded if isinstance(result, Mapping) else coded[0][1:]))
             states.is_closed = True
         self.listed = frozenset(map(states.decode, states.known()))
         """The states in a dict of rules."""
 
-        def refuse_asymmetry(a: int, b: int) -> None:
+        def refuse_asymmetry(a: Code, b: Code) -> None:
             first, second = states.decode(a), states.decode(b)
             raise ValueError(
                 f"the rule is asymmetric: ({first!r}, {second!r}) and ({second!r}, {first!r}) have different results"
             )
 
         on_asymmetry = refuse_asymmetry if enforce_symmetry else None
-        self.rules = _native.Rules(states.catalog, entries, self._evaluator, symmetric, on_asymmetry)
+        self.rules = _native.Rules(states.catalog, entries, self._function, program, symmetric, on_asymmetry)
         if enforce_symmetry:
             self.rules.of_pairs([pair for pair, _ in entries])
 
     def look_for_chance(self) -> None:
         """Warns if the rule has drawn random numbers since the last look."""
-        if self._evaluator is not None:
-            self._evaluator.look_for_chance()
+        watch = self._watch
+        pairs = self.rules.take_recent(watch is not None and watch.is_suspect())
+        if watch and watch.has_drawn(functools.partial(self.rules.ask_again, *pair) for pair in pairs):
+            self._watch = None
+            warnings.warn(_RANDOM_RULE, RuntimeWarning, stacklevel=2)
 
     def settle(self) -> None:
         """Call after a run. It warns of a rule that has drawn, and accepts what the rule has changed, like a cache."""
-        if self._evaluator is not None and self._evaluator.calls > self._settled:
+        if self._function is not None and self.rules.calls() > self._settled:
             self.look_for_chance()
-            self.reach, self._settled, self._classes = self.reach.after_calls(), self._evaluator.calls, None
+            self.reach, self._settled, self._classes = self.reach.after_calls(), self.rules.calls(), None
         if self._classes is None:
             self._classes = Reach(*self.states.examples.values())
 
@@ -89,13 +122,13 @@ class Table:
     def result(self, a: State, b: State) -> Any:
         """The pair of new states, or a dict from such pairs to probabilities."""
 
-        def decode(x: int, y: int) -> tuple[State, State]:
-            return private_copy((self.states.decode(x), self.states.decode(y)))
+        def decode(x: Code, y: Code) -> tuple[State, State]:
+            return self.states.fresh(x), self.states.fresh(y)
 
         [rule] = self.rules.of_pairs([(self.states.encode(a), self.states.encode(b))])
         return decode(*rule) if isinstance(rule, tuple) else {decode(x, y): p for p, x, y in rule}
 
-    def outcomes(self, pairs: list[tuple[int, int]]) -> list[dict[tuple[int, int], float]]:
+    def outcomes(self, pairs: list[tuple[Any, Any]]) -> list[dict[tuple[Any, Any], float]]:
         """For each ordered pair, the probability of each result that changes the counts."""
         found = []
         for (a, b), rule in zip(pairs, self.rules.of_pairs(pairs), strict=True):
@@ -104,46 +137,40 @@ class Table:
         return found
 
 
-class _Evaluator:
-    """Asks a function about pairs of states, and warns if it draws random numbers."""
+class _Function:
+    """What the extension needs in order to ask a function about a pair of states."""
 
-    def __init__(self, states: PythonStates, rule: Callable[..., Any], reach: Reach) -> None:
-        self._states, self._rule = states, rule
-        self._watch: ChanceWatch | None = ChanceWatch(reach)
-        self._recent: list[tuple[int, int, Encoded]] = []
-        self.calls = 0
+    def __init__(self, table: Table, rule: Callable[..., Any], params: Mapping[str, Any], pace: Pace | None) -> None:
+        declared = arguments(rule, 2).get("draw")
+        self.draw = _native.Draw() if declared and declared.default is REQUIRED and "draw" not in params else None
+        values = {**params, "draw": self.draw} if self.draw else params
+        self.rule = functools.partial(rule, **values) if values else rule
+        self.encode, self.fresh = table.states.encode, table.states.fresh
+        self.outcomes = functools.partial(_outcomes, table.states)
+        # The table holds this through the extension, into which the garbage collector cannot see.
+        self._table, self._pace = weakref.ref(table), pace
 
-    def _ask(self, a: int, b: int) -> Encoded:
-        agents = private_copy(self._states.decode(a)), private_copy(self._states.decode(b))
-        result = self._rule(*agents)
-        # A rule that returns nothing may have changed its arguments.
-        return _encode(self._states, (a, b), agents if result is None else result)
+    def review(self, busy: float) -> None:
+        """Called now and then, with the seconds that the rule has taken since."""
+        if table := self._table():
+            table.look_for_chance()
+        if self._pace:
+            self._pace.add(busy)
 
-    def __call__(self, a: int, b: int) -> Encoded:
-        self.calls += 1
-        result = self._ask(a, b)
-        self._recent.append((a, b, result))
-        if len(self._recent) >= min(self.calls // 4, _MAX_BATCH):
-            self.look_for_chance()
-        return result
-
-    def look_for_chance(self) -> None:
-        recent, self._recent = self._recent, []
-        if (
-            recent
-            and self._watch
-            and self._watch.has_drawn((functools.partial(self._ask, a, b), result) for a, b, result in recent)
-        ):
-            warnings.warn(_RANDOM_RULE, RuntimeWarning, stacklevel=2)
-            self._watch = None
+    def mismatch(self, a: Code, b: Code) -> None:
+        """Called with a pair for which compiled code differs from the interpreter."""
+        raise RuntimeError(
+            f"the compiled rule and the interpreter differ for ({self.fresh(a)!r}, {self.fresh(b)!r}). "
+            "Something that the rule reads may have changed during the run; if not, leave out `compile=True`"
+        )
 
 
-def _encode(states: PythonStates, pair: tuple[int, int], result: Any) -> Encoded:
+def _outcomes(states: PythonStates, result: Any, a: Code, b: Code) -> list[tuple[float, State, State]]:
     if isinstance(result, (tuple, list)) and len(result) == 2:
-        return states.encode(result[0]), states.encode(result[1])
+        return [(1.0, result[0], result[1])]
 
     def subject() -> str:
-        return f"the rule for ({states.decode(pair[0])!r}, {states.decode(pair[1])!r})"
+        return f"the rule for ({states.decode(a)!r}, {states.decode(b)!r})"
 
     if not isinstance(result, Mapping) or not all(isinstance(to, tuple) and len(to) == 2 for to in result):
         raise TypeError(
@@ -153,5 +180,4 @@ def _encode(states: PythonStates, pair: tuple[int, int], result: Any) -> Encoded
         _native.check_probabilities(list(result.values()))
     except ValueError as error:
         raise ValueError(f"the probabilities of {subject()} {error}") from None
-    # Sorted, because the dict may have been built from a set, whose order differs between processes.
-    return sorted((float(p), states.encode(x), states.encode(y)) for (x, y), p in result.items() if p > 0)
+    return [(float(p), x, y) for (x, y), p in result.items() if p > 0]

@@ -12,13 +12,13 @@ from typing import Any, Literal
 import pandas as pd
 
 from . import _native, _slips
-from ._conditions import AnyCondition, as_conditions, compile_condition, expanded, states_in
+from ._conditions import AnyCondition, as_conditions, compile_condition, counter, expanded, states_in
 from ._frames import counts_frame
 from ._numbers import MAX_INTERACTIONS, Size, exact, seed_or_drawn, whole, whole_counts
 from ._pickling import PICKLE_FORMAT, check_pickle_format, restore_engine, save_engine
 from ._request import AnyProtocol, single
 from ._states import NamedStates, States
-from ._values import State, private_copy
+from ._values import Code, State
 
 
 class Simulation:
@@ -129,7 +129,7 @@ class Simulation:
     @property
     def counts(self) -> dict[State, int]:
         """The occupied states with their counts, largest first."""
-        return {private_copy(state): count for state, count in self._decode(self._engine.counts()).items()}
+        return self._decode(self._engine.counts())
 
     @property
     def states_used(self) -> int:
@@ -195,10 +195,10 @@ class Simulation:
     def _time_at(self, interactions: int) -> float:
         return self._origin[0] + (interactions - self._origin[1]) / self.n
 
-    def _decode(self, counts: list[tuple[int, int]]) -> dict[State, int]:
-        return {self._states.decode(code): count for code, count in counts}
+    def _decode(self, counts: list[tuple[Code, int]]) -> dict[State, int]:
+        return dict(counter(counts, self._states))
 
-    def _record(self, interactions: int, counts: list[tuple[int, int]]) -> None:
+    def _record(self, interactions: int, counts: list[tuple[Code, int]]) -> None:
         sample = self._time_at(interactions), self._decode(counts)
         if self._samples[-1:] != [sample]:
             self._samples.append(sample)

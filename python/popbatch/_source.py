@@ -63,7 +63,7 @@ class Source:
             arguments(*function) for condition in protocol._conditions() for function in functions_in(condition, known)
         ]
         for name, argument in (item for one in (*declared, {} if init else of_init) for item in one.items()):
-            if name != "n" or name in given or argument.default is not REQUIRED:
+            if name not in ("n", "draw") or name in given or argument.default is not REQUIRED:
                 found.setdefault(name, []).append(argument)
         return found, of_init.keys() - found.keys()
 

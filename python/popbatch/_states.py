@@ -1,24 +1,25 @@
-"""The translation between a protocol's states and the integers that the extension works with."""
+"""The translation between a protocol's states and the codes that the extension works with."""
 
 from __future__ import annotations
 
-import enum
+import functools
 import threading
 import typing
-from collections.abc import Callable
-from hashlib import blake2b
+import weakref
+from collections.abc import Callable, Collection
 from typing import Any
 
-from . import _native
-from ._values import State, fields_of, name_of, private_copy
+from . import _compiling, _native
+from ._layout import Layout, Shape
+from ._values import Code, State, field_text, fields_of, key_of, name_of, private_copy
 
 
 class States(typing.Protocol):
     """What the rest of the package needs to know of any protocol's states."""
 
-    def encode(self, state: State) -> int: ...
+    def encode(self, state: State) -> Code: ...
 
-    def decode(self, code: int) -> State: ...
+    def decode(self, code: Code) -> State: ...
 
     def named(self, name: str) -> State:
         """The state that results call `name`."""
@@ -26,8 +27,8 @@ class States(typing.Protocol):
     def output_named(self, name: str) -> State:
         """The output that results call `name`."""
 
-    def finite(self) -> list[int]:
-        """All states, if a run among them should never need the interpreter."""
+    def labels(self, function: Callable[[Any], Any], label: Callable[[Any], int | None]) -> _native.Labels:
+        """The `label` of the value that the user's `function` gives for each state."""
 
 
 class NamedStates:
@@ -36,10 +37,10 @@ class NamedStates:
     def __init__(self, instance: _native.Instance) -> None:
         self._instance = instance
 
-    def encode(self, state: State) -> int:
+    def encode(self, state: State) -> Code:
         return self._instance.parse_state(str(state))
 
-    def decode(self, code: int) -> State:
+    def decode(self, code: Code) -> State:
         return self._instance.state_name(code)
 
     def named(self, name: str) -> State:
@@ -48,23 +49,18 @@ class NamedStates:
     def output_named(self, name: str) -> State:
         return name
 
-    def finite(self) -> list[int]:
-        return []
-
-
-def hash_text(text: str) -> int:
-    """64 bits that are the same in every process."""
-    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), "little")
+    def labels(self, function: Callable[[Any], Any], label: Callable[[Any], int | None]) -> _native.Labels:
+        return _native.Labels(lambda code: label(function(self.decode(code))), None, [])
 
 
 class _Keys:
     """Gives each value a key that is a hash of its name, whatever came before it."""
 
-    def __init__(self, on_new: Callable[[int, str, State], None]) -> None:
-        self._on_new = on_new
+    def __init__(self, on_new: Callable[[int, str, State], None], is_taken: Callable[[str], Any]) -> None:
+        self._on_new, self._is_taken = on_new, is_taken
         self._keys: dict[State, int] = {}
         self._lock = threading.RLock()
-        self.values: dict[int, State] = {}
+        self.values: dict[Code, State] = {}
 
     def key(self, value: State) -> int:
         try:
@@ -81,7 +77,7 @@ class _Keys:
             raise ValueError(f"{value!r} cannot be a state or an output, because it does not equal its own copy")
         name = stem = name_of(value)
         twins = 1
-        while (key := hash_text(name)) in self.values and self.values[key] != value:
+        while self.values.get(key := key_of(name), value) != value or self._is_taken(name) not in (None, key):
             twins += 1
             name = f"{stem}#{twins}"
         # In this order, an exception at any point leaves the value unknown.
@@ -91,60 +87,77 @@ class _Keys:
         return key
 
 
-def _field_text(value: object) -> str:
-    return value.name if isinstance(value, enum.Enum) else name_of(value)
-
-
-def _signed(key: int) -> int:
-    return key - (key >> 63 << 64)
+def _decoder(keyed: dict[Code, State], layout: Layout | None) -> Callable[[Code], State]:
+    """Gives a copy that the user's functions may change."""
+    return lambda code: private_copy(keyed[code]) if code in keyed or layout is None else layout.native.decode(code)
 
 
 class PythonStates:
-    """The states of rules written in Python, as far as they have come up."""
+    """The states of rules written in Python. Those that fit `shape` are packed, and the others kept as they come up."""
 
-    def __init__(self, output: Callable[[Any], State] | None) -> None:
-        self.catalog = catalog = _native.Catalog()
+    def __init__(
+        self, output: Callable[[Any], State] | None, shape: Shape | None = None, compile: bool = False
+    ) -> None:
+        self.layout = layout = shape and Layout(shape)
+        self.catalog = catalog = _native.Catalog(layout.native if layout else None)
         self.is_closed = False
         """Whether the rules can make no further state."""
-        self.examples = examples = dict[type, State]()
-        """The first state of each type."""
-        outputs = _Keys(lambda key, name, _: catalog.add_output(_signed(key), name))
+        self.examples = examples = dict[type, Any]({shape.cls: shape.cls} if shape else {})
+        """A way to each class of states."""
+        self._compile = compile
+        # The catalog holds this function, and the garbage collector cannot see into it.
+        weak = weakref.proxy(catalog)
+        outputs = _Keys(lambda key, name, _: weak.add_output(key, name), lambda _: None)
 
         def add_state(key: int, name: str, state: State) -> None:
-            answer = _signed(key if output is None else outputs.key(output(private_copy(state))))
+            answer = key if output is None else outputs.key(output(private_copy(state)))
             fields = [
-                (str(field), _field_text(value))
+                (str(field), field_text(value))
                 for field, value in (fields_of(state) or {}).items()
                 if value is not None
             ]
             examples.setdefault(type(state), state)
             catalog.add_state(key, name, answer, fields)
 
-        self._states = _Keys(add_state)
-        self._outputs = self._states if output is None else outputs
+        self._states = _Keys(add_state, catalog.find)
+        self._outputs = None if output is None else outputs
+        self.fresh = _decoder(self._states.values, layout)
+        if output and layout:
+            catalog.set_outputs(self.labels(output, outputs.key))
 
-    def encode(self, state: State) -> int:
-        return self._states.key(state)
+    def encode(self, state: State) -> Code:
+        code = self.catalog.pack(state) if self.layout else None
+        return self._states.key(state) if code is None else code
 
-    def decode(self, code: int) -> State:
-        return self._states.values[code]
+    def decode(self, code: Code) -> State:
+        return self._states.values[code] if code in self._states.values else self.fresh(code)
 
-    def encode_output(self, output: State) -> int:
-        return _signed(self._outputs.key(output))
+    def encode_output(self, output: State) -> Code:
+        return self.encode(output) if self._outputs is None else self._outputs.key(output)
 
     def named(self, name: str) -> State:
-        return self.decode(hash_text(name))
+        if (code := self.catalog.find(name)) is None:
+            raise KeyError(name)
+        return self.decode(code)
 
     def output_named(self, name: str) -> State:
-        return self._outputs.values[hash_text(name)]
+        return self.named(name) if self._outputs is None else self._outputs.values[key_of(name)]
 
     def name(self, state: State) -> str:
         """What results call `state`."""
         return self.catalog.state_name(self.encode(state))
 
-    def known(self) -> list[int]:
-        """The states so far, oldest first."""
+    def known(self) -> list[Any]:
+        """The codes of the states so far that are not packed, oldest first."""
         return list(self._states.values)
 
-    def finite(self) -> list[int]:
-        return self.known() if self.is_closed else []
+    def labels(self, function: Callable[[Any], Any], label: Callable[[Any], int | None]) -> _native.Labels:
+        fresh, layout = self.fresh, self.layout
+        compile = functools.partial(_compiling.of_label, function, layout) if self._compile and layout else None
+        return _native.Labels(lambda code: label(function(fresh(code))), compile, self.known() * self.is_closed)
+
+
+def names_of(states: Collection[State]) -> list[str]:
+    """What results call these states, where two that are not equal may be spelt alike."""
+    names = list(map(name_of, states))
+    return names if len(set(names)) == len(names) else list(map(PythonStates(None).name, states))

@@ -9,6 +9,7 @@ import functools
 import numbers
 import re
 from collections.abc import Hashable
+from hashlib import blake2b
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -17,6 +18,8 @@ import numpy as np
 from ._numbers import whole
 
 State = Hashable
+Code = Any
+"""How the extension knows a state: as an integer, or as bytes if it is packed into several words."""
 T = TypeVar("T")
 
 _ATOMS = frozenset({int, str, bool, float, bytes, type(None)})
@@ -47,6 +50,21 @@ def name_of(value: object) -> str:
     return _object_name(value)
 
 
+def hash_text(text: str) -> int:
+    """64 bits that are the same in every process."""
+    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), "little")
+
+
+def key_of(name: str) -> int:
+    """The code of a value that is not packed. Its top two bits are 01, which those of a packed state never are."""
+    return hash_text(name) >> 2 | 1 << 62
+
+
+def field_text(value: object) -> str:
+    """The value of a field, as `count(FIELD=...)` has it."""
+    return value.name if isinstance(value, enum.Enum) else name_of(value)
+
+
 def label_of(value: Any) -> int | str:
     """How results show a value that Python has given to a parameter."""
     if isinstance(value, (bool, np.bool_)):
@@ -74,7 +92,7 @@ def _object_name(value: object) -> str:
         parts = [getattr(value, field.name) for field in dataclasses.fields(value) if field.compare]
     else:
         # A cached hash differs between processes.
-        parts = [part for key, part in sorted(_attributes(value).items()) if "hash" not in key]
+        parts = [part for key, part in sorted(attributes(value).items()) if "hash" not in key]
     return kind + (name_of(tuple(parts)) if parts else f"({quote(repr(value))})")
 
 
@@ -83,7 +101,8 @@ def compares_by_identity(value: object) -> bool:
     return type(value).__eq__ is object.__eq__
 
 
-def _attributes(value: object) -> dict[str, Any]:
+def attributes(value: object) -> dict[str, Any]:
+    """Those in its `__dict__` and its slots."""
     declared = (getattr(kind, "__slots__", ()) for kind in type(value).__mro__)
     slots = [slot for names in declared for slot in ([names] if isinstance(names, str) else names)]
     in_slots = {slot: getattr(value, slot) for slot in slots if not slot.startswith("__") and hasattr(value, slot)}
@@ -117,11 +136,11 @@ def private_copy(value: T) -> T:
         parts = [private_copy(part) for part in value]
         unchanged = all(new is old for new, old in zip(parts, value, strict=True))
         return value if unchanged else tuple.__new__(type(value), parts)
-    attributes = _attributes(value)
-    if not attributes:
+    own = attributes(value)
+    if not own:
         return copy.deepcopy(value) if isinstance(value, (list, dict, set, np.ndarray)) else value
     duplicate = copy.copy(value)
-    for key, part in attributes.items():
+    for key, part in own.items():
         object.__setattr__(duplicate, key, private_copy(part))
     return duplicate
 

@@ -17,6 +17,8 @@ PRINTS = {
     "leader_election.rs": "\n1 left at parallel time",
     "oscillator.py": "3 species are alive at time 30",
     "oscillator.rs": "0,600000,300000,100000\n1,",
+    "ranking.py": "1 is left at time",
+    "size_counting.py": "for log2(n) = 13.3",
 }
 
 

@@ -39,6 +39,11 @@ impl AnyState {
         Self(Arc::new(state))
     }
 
+    #[cfg(feature = "python")]
+    pub fn is<S: Any>(&self) -> bool {
+        (&*self.0 as &dyn Any).is::<S>()
+    }
+
     /// The state in the type of the protocol that it came from.
     pub fn get<S: Any>(&self) -> &S {
         (&*self.0 as &dyn Any).downcast_ref().expect("a state is only given to its own protocol")

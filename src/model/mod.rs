@@ -32,6 +32,8 @@ pub use measure::{Measure, Sample, Value};
 pub use parameter::Parameter;
 pub(crate) use parameter::{Kind, Param};
 pub(crate) use request::{Purpose, Request};
+#[cfg(feature = "python")]
+pub(crate) use resolve::{Built, built};
 pub(crate) use resolve::{Definition, Entry};
 pub use setup::Setup;
 pub(crate) use setup::{Source, bias_formula};

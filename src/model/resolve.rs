@@ -12,7 +12,13 @@ use crate::error::{Error, Result};
 type Counts = Vec<(AnyState, u64)>;
 
 /// The model that has been made for a request, with its own start. That is empty if it has none.
-type Built<'a> = (Setup<'a>, Arc<dyn AnyModel>, Counts);
+pub(crate) type Built<'a> = (Setup<'a>, Arc<dyn AnyModel>, Counts);
+
+/// Hides the types of a model that has been made for `setup`.
+pub(crate) fn built<M: Model>(model: M, setup: Setup<'_>) -> Result<Built<'_>> {
+    let own = hide(model.start(&setup)?);
+    Ok((setup, Arc::new(Adapter::new(model)), own))
+}
 
 /// A [`Model`] before its inputs are known.
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +29,7 @@ pub(crate) struct Entry {
     pub has_bias: bool,
     pub parameters: &'static [Parameter],
     pub bounds: &'static [(&'static str, &'static str)],
-    build: for<'a> fn(Option<&'a dyn Source>, &'a Request, Purpose) -> Result<Built<'a>>,
+    pub build: for<'a> fn(Option<&'a dyn Source>, &'a Request, Purpose) -> Result<Built<'a>>,
 }
 
 impl Entry {
@@ -37,9 +43,7 @@ impl Entry {
             bounds: M::BOUNDS,
             build: |source, request, purpose| {
                 let mut setup = Setup::new::<M>(source, request, purpose)?;
-                let model = M::new(&mut setup)?;
-                let own = hide(model.start(&setup)?);
-                Ok((setup, Arc::new(Adapter::new(model)), own))
+                built(M::new(&mut setup)?, setup)
             },
         }
     }

@@ -1,55 +1,69 @@
 //! Conditions that are written in Python.
 
-use std::sync::{Mutex, PoisonError};
-
-use hashbrown::HashMap;
+use hashbrown::HashSet;
 use popbatch_state_compiler::syntax::{Amount, Comparison, Scope};
 use pyo3::prelude::*;
 
-use super::rules::Key;
-use super::{deferring, raised};
+use super::deferring;
+use super::labels::Labels;
+use super::state::{Code, digest, is_key};
 use crate::error::{Error, Result};
 use crate::simulation::Condition;
 
 /// A condition as `_conditions.py` hands it over.
 #[derive(FromPyObject)]
 pub(super) struct PyCondition {
+    /// `silent`, `text`, `counts`, `agree`, `at_most`, `at_least` or `everyone`.
     kind: String,
-    /// The amount of `at_most` and `at_least`, or the whole condition if the kind is `text`.
+    /// The amount of agents, or the whole condition if the kind is `text`.
     text: String,
-    /// Gives a state's label or, for the kind `counts`, says whether the condition holds.
+    /// For the kind `counts`, it says whether the condition holds.
     function: Py<PyAny>,
-    /// The labels of these states are found at once, so that a run among them never needs the interpreter.
-    states: Vec<Key>,
+    /// The states that pass, or their values. Without labels, `states` pass, and each state is its own value.
+    labels: Option<Py<Labels>>,
+    states: Vec<Code>,
+}
+
+/// A state of any type that has words.
+pub(super) trait Words: Clone + Eq + std::hash::Hash + Send + Sync + 'static {
+    fn words(&self) -> &[u64];
+}
+
+impl<const W: usize> Words for super::state::State<W> {
+    fn words(&self) -> &[u64] {
+        if is_key(&self.0) { &self.0[..1] } else { &self.0 }
+    }
+}
+
+impl Words for Code {
+    fn words(&self) -> &[u64] {
+        &self.0
+    }
 }
 
 impl PyCondition {
     /// The condition in a population of `n`, or else its text, which the caller knows how to read.
-    pub fn compile(self, py: Python<'_>, n: u64, scope: Scope) -> Result<Result<Condition<Key>, String>> {
-        let Self { kind, text, function, states } = self;
-        let comparison = match kind.as_str() {
+    pub fn compile<S: Words>(self, n: u64, scope: Scope) -> Result<Result<Condition<S>, String>> {
+        let Self { kind, text, function, labels, states } = self;
+        let (listed, is_listed): (HashSet<Box<[u64]>>, _) =
+            (states.into_iter().map(|code| code.0).collect(), kind != "agree");
+        let label = move |state: &S| match &labels {
+            Some(labels) => labels.get().of(state.words()),
+            None if is_listed => listed.contains(state.words()).then_some(0),
+            None => Some(digest(state.words()).cast_signed()),
+        };
+        let amount = || Amount::parse_in(&text, scope).map_err(|why| Error::input(why).within(&kind));
+        Ok(Ok(match kind.as_str() {
             "text" => return Ok(Err(text)),
-            "silent" => return Ok(Ok(Condition::silent())),
-            "counts" => {
-                let holds =
-                    move |counts: &[(Key, u64)]| deferring(|py| function.bind(py).call1((counts,))?.is_truthy());
-                return Ok(Ok(Condition::of_counts(move |counts| holds(counts).unwrap_or(true))));
-            }
-            "at_most" => Some(Comparison::AtMost),
-            "at_least" => Some(Comparison::AtLeast),
-            _ => None,
-        };
-        let ask = move |py: Python<'_>, state: Key| function.bind(py).call1((state,))?.extract::<Option<i64>>();
-        let known = states.into_iter().map(|state| Ok((state, ask(py, state)?))).collect::<PyResult<HashMap<_, _>>>();
-        let known = Mutex::new(known.map_err(raised)?);
-        // The lock is never held while Python runs.
-        let label = move |&state: &Key| {
-            let known = || known.lock().unwrap_or_else(PoisonError::into_inner);
-            let found = known().get(&state).copied();
-            found.or_else(|| deferring(|py| ask(py, state)).inspect(|&label| _ = known().insert(state, label)))?
-        };
-        let Some(comparison) = comparison else { return Ok(Ok(Condition::agree(label))) };
-        let amount = Amount::parse_in(&text, scope).map_err(|why| Error::input(why).within(&kind))?;
-        Ok(Ok(Condition::comparing(comparison, amount, n, move |state| label(state).is_some())))
+            "silent" => Condition::silent(),
+            "counts" => Condition::of_counts(move |counts: &[(S, u64)]| {
+                let counts: Vec<_> = counts.iter().map(|(state, count)| (Code::of(state.words()), *count)).collect();
+                deferring(|py| function.bind(py).call1((counts,))?.is_truthy()).unwrap_or(true)
+            }),
+            "agree" => Condition::agree(label),
+            "everyone" => Condition::all(move |state| label(state).is_some()),
+            "at_most" => Condition::comparing(Comparison::AtMost, amount()?, n, move |state| label(state).is_some()),
+            _ => Condition::comparing(Comparison::AtLeast, amount()?, n, move |state| label(state).is_some()),
+        }))
     }
 }

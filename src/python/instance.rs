@@ -10,8 +10,9 @@ use pyo3::prelude::*;
 use super::commands::{PyRequest, warn_of};
 use super::condition::PyCondition;
 use super::interrupt::on_signal;
-use super::model::{PythonModel, PythonSource};
-use super::rules::{Key, Rules};
+use super::model::PythonSource;
+use super::rules::Rules;
+use super::state::{Code, State, WIDTHS, by_width};
 use crate::error::Error;
 use crate::model::{AnyState, Definition, Instance, Param, Purpose, Request, failure};
 use crate::protocols::Catalogue;
@@ -33,32 +34,34 @@ impl PyDefinition {
     /// The protocol of a `Source` of `_source.py`.
     #[staticmethod]
     pub fn of(source: Py<PyAny>) -> Self {
-        Self(Definition::of::<PythonModel>(PythonSource::Protocol(AssertUnwindSafe(source))))
+        Self(PythonSource::Protocol(AssertUnwindSafe(source)).definition())
     }
 }
 
-/// The integers by which Python knows the states of one protocol.
+/// The codes by which Python knows the states of one protocol.
 #[derive(Clone)]
 pub(super) enum Codes {
-    /// The states of rules in Python are their keys already.
-    Keys,
+    /// The states of rules in Python are their codes already, in so many words.
+    Words(usize),
     /// Any others are numbered as they come up.
     Numbers(Arc<Mutex<Interner<AnyState>>>),
 }
 
 impl Codes {
-    pub fn code(&self, state: &AnyState) -> Key {
+    pub fn code(&self, state: &AnyState) -> Code {
         match self {
-            Self::Keys => *state.get::<Key>(),
-            Self::Numbers(known) => known.lock().unwrap_or_else(PoisonError::into_inner).intern(state.clone()).into(),
+            Self::Words(width) => by_width!(*width, W => state.get::<State<W>>().code()),
+            Self::Numbers(known) => {
+                Code([known.lock().unwrap_or_else(PoisonError::into_inner).intern(state.clone()).into()].into())
+            }
         }
     }
 
-    pub fn state(&self, code: Key) -> AnyState {
+    pub fn state(&self, code: Code) -> AnyState {
         match self {
-            Self::Keys => AnyState::new(code),
+            Self::Words(width) => by_width!(*width, W => AnyState::new(State::<W>::of(&code.0))),
             Self::Numbers(known) => {
-                known.lock().unwrap_or_else(PoisonError::into_inner).values()[code as usize].clone()
+                known.lock().unwrap_or_else(PoisonError::into_inner).values()[code.0[0] as usize].clone()
             }
         }
     }
@@ -74,7 +77,7 @@ pub(super) struct PyInstance {
 impl PyInstance {
     pub fn condition(&self, py: Python<'_>, condition: PyCondition) -> PyResult<Condition<AnyState>> {
         let (instance, codes) = (&self.instance, self.codes.clone());
-        let text = match condition.compile(py, instance.n, &|name| instance.value(name))? {
+        let text = match condition.compile::<Code>(instance.n, &|name| instance.value(name))? {
             Ok(condition) => return Ok(condition.relabelled(move |label, state: &AnyState| label(&codes.code(state)))),
             Err(text) => text,
         };
@@ -93,20 +96,21 @@ impl PyInstance {
             let instance = request.trial().instance(Purpose::Run, on_signal(), &mut warn_of)?;
             seed::start_of_trial(&instance, seed).map(std::borrow::Cow::into_owned)
         })?;
-        let codes = if instance.about.is_code { Codes::Keys } else { Codes::Numbers(Arc::default()) };
+        let codes = WIDTHS.into_iter().find(|&width| by_width!(width, W => instance.initial[0].0.is::<State<W>>()));
+        let codes = codes.map_or_else(|| Codes::Numbers(Arc::default()), Codes::Words);
         Ok(Self { instance, codes })
     }
 
     #[staticmethod]
-    fn of_rules(rules: Py<Rules>, initial: Vec<(Key, u64)>) -> PyResult<Self> {
+    fn of_rules(rules: Py<Rules>, initial: Vec<(Code, u64)>) -> PyResult<Self> {
         let request =
             Request { n: Some(initial.iter().fold(0, |sum, held| held.1.saturating_add(sum))), ..Request::default() };
-        let definition = Definition::of::<PythonModel>(PythonSource::Rules(AssertUnwindSafe(rules), initial));
-        Ok(Self { instance: definition.instantiate(&request, Purpose::Run, None)?, codes: Codes::Keys })
+        let definition = PythonSource::Rules(AssertUnwindSafe(rules), initial).definition();
+        Ok(Self { instance: definition.instantiate(&request, Purpose::Run, None)?, codes: Codes::Words(1) })
     }
 
     /// The same rules with another start.
-    fn starting_from(&self, initial: Vec<(Key, u64)>) -> PyResult<Self> {
+    fn starting_from(&self, initial: Vec<(Code, u64)>) -> PyResult<Self> {
         let initial = initial.into_iter().map(|(code, count)| (self.codes.state(code), count)).collect();
         Ok(Self { instance: self.instance.clone().starting_from(initial)?, codes: self.codes.clone() })
     }
@@ -131,11 +135,11 @@ impl PyInstance {
         self.instance.about.fingerprint
     }
 
-    fn state_name(&self, state: Key) -> String {
+    fn state_name(&self, state: Code) -> String {
         self.instance.model.state_name(&self.codes.state(state))
     }
 
-    fn parse_state(&self, name: &str) -> PyResult<Key> {
+    fn parse_state(&self, name: &str) -> PyResult<Code> {
         let unknown = || PyValueError::new_err(format!("`{name}` is not a state of {}", self.instance.about.name));
         failure::or(Ok(self.instance.find_state(name)))?.map(|state| self.codes.code(&state)).ok_or_else(unknown)
     }

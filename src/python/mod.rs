@@ -1,16 +1,22 @@
 //! The extension module `popbatch._native`, which is private to the Python package.
 //!
-//! States cross the boundary as integers. Everything that can ask a rule runs detached from the
+//! States cross the boundary as codes (see `state.rs`). Everything that can ask a rule runs detached from the
 //! interpreter, and attaches again only to call a user's function or to look for signals.
 
+mod catalog;
 mod commands;
 mod condition;
 mod instance;
+mod interpreter;
 mod interrupt;
+mod labels;
+mod layout;
 mod model;
+mod program;
 mod report;
 mod rules;
 mod simulation;
+mod state;
 mod sweep;
 
 use pyo3::exceptions::{PyOSError, PyValueError};
@@ -52,7 +58,7 @@ fn refusal(error: PyErr) -> Error {
 
 /// Calls Python where no error can be returned. An exception is left for the tool, and gives `None`.
 fn deferring<T>(call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
-    let call = || Python::attach(call).map_err(|error| failure::defer(raised(error))).ok();
+    let call = || interpreter::attach(call).map_err(|error| failure::defer(raised(error))).ok();
     (!failure::is_waiting()).then(call).flatten()
 }
 
@@ -68,11 +74,13 @@ mod native {
     #[pymodule_export]
     use super::report::{report, verdicts};
     #[pymodule_export]
-    use super::rules::{Catalog, Rules};
-    #[pymodule_export]
     use super::simulation::PySimulation;
     #[pymodule_export]
     use super::sweep::{PyPlan, PySweep, read_results};
+    #[pymodule_export]
+    use super::{
+        catalog::Catalog, interpreter::PyDraw, labels::Labels, layout::Layout, program::services, rules::Rules,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

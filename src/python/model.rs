@@ -9,23 +9,40 @@ use pyo3::prelude::*;
 use serde::Deserialize;
 use serde::de::value::StrDeserializer;
 
+use super::catalog::Catalog;
 use super::condition::PyCondition;
-use super::rules::{Catalog, Key, Rule, Rules};
+use super::rules::{Rules, Typed};
+use super::state::{Code, State, by_width};
 use super::{deferring, raised, refusal};
 use crate::error::{Error, Result};
-use crate::model::{Bounds, End, Field, Former, Kind, Measure, Model, Param, Purpose, Sample, Setup, Source, Value};
+use crate::model::{
+    Bounds, Built, Definition, End, Entry, Field, Former, Kind, Measure, Model, Param, Purpose, Request, Sample, Setup,
+    Source, Value, built,
+};
 use crate::simulation::Condition;
 
-type Counts = Vec<(Key, u64)>;
+type Counts<S> = Vec<(S, u64)>;
 
 pub(super) enum PythonSource {
     /// A `Source` of `_source.py`.
     Protocol(AssertUnwindSafe<Py<PyAny>>),
     /// Rules and a start, with nothing else.
-    Rules(AssertUnwindSafe<Py<Rules>>, Counts),
+    Rules(AssertUnwindSafe<Py<Rules>>, Counts<Code>),
 }
 
 impl Source for PythonSource {}
+
+impl PythonSource {
+    pub fn definition(self) -> Definition {
+        // This is what any entry does, but the start decides how wide the states are, and so the model's type.
+        fn build<'a>(source: Option<&'a dyn Source>, request: &'a Request, purpose: Purpose) -> Result<Built<'a>> {
+            let mut setup = Setup::new::<PythonModel<1>>(source, request, purpose)?;
+            let bound = Bound::new(&mut setup)?;
+            by_width!(bound.rules.get().1.width(), W => built(PythonModel::<W>::of(bound, &setup)?, setup))
+        }
+        Definition { entry: Entry { build, ..Entry::of::<PythonModel<1>>() }, source: Some(Arc::new(self)) }
+    }
+}
 
 /// What a protocol says of itself before its parameters are read. `_source.py` describes the fields.
 #[derive(FromPyObject)]
@@ -40,45 +57,58 @@ struct Declaration {
 }
 
 /// What it is with these parameters. `_binding.py` describes the fields.
-#[derive(FromPyObject)]
+#[derive(Default, FromPyObject)]
 struct Parts {
-    rules: Py<Rules>,
     ends: Vec<PyCondition>,
     goal: Option<PyCondition>,
-    inputs: Vec<Key>,
-    start: Counts,
+    inputs: Vec<Code>,
+    start: Counts<Code>,
     bias: Option<u64>,
     is_random: bool,
-    sides: Vec<Key>,
+    sides: Vec<Code>,
     has_answer: bool,
     former_params: Vec<(String, String)>,
     warnings: Vec<String>,
 }
 
-pub(super) struct PythonModel {
+/// A protocol that has read its request.
+struct Bound {
     rules: Py<Rules>,
-    start: Counts,
-    /// A `Binding` of `_binding.py`, where a method needs it. Otherwise a run never calls it.
-    random: Option<Py<PyAny>>,
-    answering: Option<Py<PyAny>>,
-    measuring: Vec<(String, Arc<Py<PyAny>>)>,
-    ends: Vec<Condition<Key>>,
-    goal: Option<Condition<Key>>,
-    inputs: Vec<Key>,
-    /// The states of the first and the second opinion, if the start has two.
-    sides: Vec<Key>,
-    /// The last start that `correct` was asked about, and its answer.
-    answered: Mutex<(Counts, Option<i64>)>,
+    /// A `Binding` of `_binding.py`.
+    binding: Option<Arc<Py<PyAny>>>,
+    parts: Parts,
+    measures: Vec<String>,
 }
 
-impl PythonModel {
-    fn bare(rules: Py<Rules>, start: Counts) -> Self {
-        let (random, answering, measuring, ends, goal, inputs, sides, answered) = Default::default();
-        Self { rules, start, random, answering, measuring, ends, goal, inputs, sides, answered }
+pub(super) struct PythonModel<const W: usize> {
+    rules: Arc<Typed<W>>,
+    start: Counts<State<W>>,
+    /// The binding, where a method needs it. Otherwise a run never calls it.
+    random: Option<Arc<Py<PyAny>>>,
+    answering: Option<Arc<Py<PyAny>>>,
+    measuring: Vec<(String, Arc<Py<PyAny>>)>,
+    ends: Vec<Condition<State<W>>>,
+    goal: Option<Condition<State<W>>>,
+    inputs: Vec<State<W>>,
+    /// The states of the first and the second opinion, if the start has two.
+    sides: Vec<State<W>>,
+    /// The last start that `correct` was asked about, and its answer.
+    answered: Mutex<(Counts<State<W>>, Option<State<W>>)>,
+}
+
+impl Bound {
+    fn new(setup: &mut Setup) -> Result<Self> {
+        Python::attach(|py| match setup.source() {
+            PythonSource::Protocol(source) => Self::of_protocol(source.bind(py), setup),
+            PythonSource::Rules(rules, start) => {
+                let parts = Parts { start: start.clone(), ..Parts::default() };
+                Ok(Self { rules: rules.clone_ref(py), binding: None, parts, measures: Vec::new() })
+            }
+        })
     }
 
-    fn bind(source: &Bound<'_, PyAny>, setup: &mut Setup) -> Result<Self> {
-        let (py, request) = (source.py(), setup.request);
+    fn of_protocol(source: &pyo3::Bound<'_, PyAny>, setup: &mut Setup) -> Result<Self> {
+        let request = setup.request;
         let names: Vec<&String> = request.init.iter().map(|(name, _)| name).collect();
         let declared: Declaration = source
             .call_method1("declare", (&request.params, &names))
@@ -101,38 +131,56 @@ impl PythonModel {
         let any_bias = bias.or((setup.purpose == Purpose::Inputs).then_some(n));
         let binding =
             source.call_method1("bind", (n, any_bias, setup.params(), &request.params, &names)).map_err(refusal)?;
-        let parts: Parts = binding.extract().map_err(raised)?;
-        let params = parts.former_params.into_iter().map(|(name, text)| (name, Param::from(text))).collect();
+        let mut parts: Parts = binding.extract().map_err(raised)?;
+        let params = parts.former_params.drain(..).map(|(name, text)| (name, Param::from(text))).collect();
         setup.about.former = declared.fingerprints.map(|both| Former { fingerprint: Some(both.1), bias, params });
-        setup.about.warnings.extend(parts.warnings);
+        setup.about.warnings.append(&mut parts.warnings);
         setup.bias = parts.bias.map_or_else(Default::default, Into::into);
+        let rules = binding.getattr("rules").and_then(|rules| Ok(rules.extract()?)).map_err(raised)?;
+        Ok(Self { rules, binding: Some(binding.unbind().into()), parts, measures: declared.measures })
+    }
+}
 
-        let catalog = &parts.rules.get().catalog;
+fn states<const W: usize>(counts: Counts<Code>) -> Counts<State<W>> {
+    counts.into_iter().map(|(code, count)| (State::of(&code.0), count)).collect()
+}
+
+fn codes<const W: usize>(counts: &[(State<W>, u64)]) -> Counts<Code> {
+    counts.iter().map(|(state, count)| (state.code(), *count)).collect()
+}
+
+impl<const W: usize> PythonModel<W> {
+    fn of(Bound { rules, binding, parts, measures }: Bound, setup: &Setup) -> Result<Self> {
+        let rules = rules.get().typed();
         let compile = |condition: PyCondition| {
-            condition.compile(py, n, &|name| setup.value(name))?.or_else(|text| of_text(&text, catalog, setup))
+            condition
+                .compile(setup.n(), &|name| setup.value(name))?
+                .or_else(|text| of_text(&text, &rules.catalog, setup))
         };
-        let shared = Arc::new(binding.clone().unbind());
+        let state = |code: &Code| State::of(&code.0);
         Ok(Self {
             ends: parts.ends.into_iter().map(compile).collect::<Result<_>>()?,
             goal: parts.goal.map(compile).transpose()?,
-            random: parts.is_random.then(|| binding.clone().unbind()),
-            answering: parts.has_answer.then(|| binding.clone().unbind()),
-            measuring: declared.measures.into_iter().map(|name| (name, Arc::clone(&shared))).collect(),
-            inputs: parts.inputs,
-            sides: parts.sides,
-            ..Self::bare(parts.rules, parts.start)
+            random: binding.clone().filter(|_| parts.is_random),
+            answering: binding.clone().filter(|_| parts.has_answer),
+            measuring: measures.into_iter().filter_map(|name| Some((name, binding.clone()?))).collect(),
+            inputs: parts.inputs.iter().map(state).collect(),
+            sides: parts.sides.iter().map(state).collect(),
+            start: states(parts.start),
+            answered: Mutex::default(),
+            rules,
         })
     }
 }
 
 /// A condition such as `count(A) > count(B)`.
-fn of_text(text: &str, catalog: &Catalog, setup: &Setup) -> Result<Condition<Key>> {
+fn of_text<const W: usize>(text: &str, catalog: &Catalog, setup: &Setup) -> Result<Condition<State<W>>> {
     let test = count::parse(text, &|name| setup.value(name));
     let (catalog, n) = (catalog.clone(), setup.n());
-    let has = move |&state: &Key, field: &str, value: &str| match field {
-        "state" => catalog.name(state) == value,
-        "output" => catalog.output_name(catalog.output(state)) == value,
-        _ => catalog.field(state, field) == Some(value.to_owned().into()),
+    let has = move |state: &State<W>, field: &str, value: &str| match field {
+        "state" => catalog.name(&state.0) == value,
+        "output" => catalog.output_name(&catalog.output(state).0) == value,
+        _ => catalog.field(&state.0, field) == Some(value.to_owned().into()),
     };
     Ok(match test.map_err(|(_, why)| Error::input(format!("cannot use the condition `{text}`: {why}")))? {
         Test::Threshold(counted, comparison, amount) => {
@@ -166,108 +214,106 @@ impl From<Measured> for Value {
     }
 }
 
-impl Protocol for PythonModel {
-    type State = Key;
-    type Output = i64;
+impl<const W: usize> Protocol for PythonModel<W> {
+    type State = State<W>;
+    type Output = State<W>;
 
-    fn transition(&self, &initiator: &Key, &responder: &Key) -> Transition<Key> {
-        match self.rules.get().applying(initiator, responder) {
-            Ok(Rule::To(a, b)) => Transition::To(a, b),
-            Ok(Rule::Random(branches)) => Transition::Random(branches),
-            Err(raised) => Transition::Fail(Box::new(raised)),
-        }
+    #[inline(always)]
+    fn transition(&self, initiator: &State<W>, responder: &State<W>) -> Transition<State<W>> {
+        self.rules.applying(initiator, responder)
     }
 
-    fn output(&self, &state: &Key) -> i64 {
-        self.rules.get().catalog.output(state)
+    fn output(&self, state: &State<W>) -> State<W> {
+        self.rules.catalog.output(state)
     }
 
     fn may_be_slow(&self) -> bool {
-        self.rules.get().is_function()
+        self.rules.is_interpreted()
     }
 }
 
-impl Model for PythonModel {
-    const NAME: &str = "rules in Python";
+impl<const W: usize> Model for PythonModel<W> {
+    const NAME: &'static str = "rules in Python";
 
     fn new(setup: &mut Setup) -> Result<Self> {
-        Python::attach(|py| match setup.source() {
-            PythonSource::Protocol(source) => Self::bind(source.bind(py), setup),
-            PythonSource::Rules(rules, start) => Ok(Self::bare(rules.clone_ref(py), start.clone())),
-        })
+        Self::of(Bound::new(setup)?, setup)
     }
 
-    fn start(&self, _: &Setup) -> Result<Counts> {
+    fn start(&self, _: &Setup) -> Result<Counts<State<W>>> {
         Ok(self.start.clone())
     }
 
-    fn random_start(&self, _: u64, seed: u64) -> Option<Counts> {
+    fn random_start(&self, _: u64, seed: u64) -> Option<Counts<State<W>>> {
         let binding = self.random.as_ref()?;
-        deferring(|py| binding.bind(py).call_method1("draw", (seed,))?.extract())
+        deferring(|py| binding.bind(py).call_method1("draw", (seed,))?.extract()).map(states)
     }
 
-    fn inputs(&self) -> Vec<Key> {
+    fn inputs(&self) -> Vec<State<W>> {
         self.inputs.clone()
     }
 
-    fn vote(&self, state: &Key) -> Option<i64> {
+    fn vote(&self, state: &State<W>) -> Option<i64> {
         let [first, second] = self.sides[..] else { return None };
         Some(i64::from(*state == first) - i64::from(*state == second))
     }
 
-    fn ends(&self, _: &[(Key, u64)]) -> Vec<End<Key>> {
+    fn ends(&self, _: &[(State<W>, u64)]) -> Vec<End<State<W>>> {
         let silence = End::when(Condition::silent());
-        let silence = if self.rules.get().is_stable_when_silent { silence.stable() } else { silence };
+        let silence = if self.rules.is_stable_when_silent { silence.stable() } else { silence };
         std::iter::once(silence).chain(self.ends.iter().cloned().map(End::when)).collect()
     }
 
-    fn correct_output(&self, initial: &[(Key, u64)]) -> Option<i64> {
+    fn correct_output(&self, initial: &[(State<W>, u64)]) -> Option<State<W>> {
         let (binding, last) =
             (self.answering.as_ref()?, || self.answered.lock().unwrap_or_else(PoisonError::into_inner));
         let known = Some(last()).filter(|last| last.0 == initial).map(|last| last.1);
-        let ask = || deferring(|py| binding.bind(py).call_method1("answer", (initial,))?.extract());
+        let ask = || {
+            deferring(|py| binding.bind(py).call_method1("answer", (codes(initial),))?.extract::<Option<Code>>())
+                .map(|answer| answer.map(|code| State::of(&code.0)))
+        };
         known.or_else(|| ask().inspect(|&answer| *last() = (initial.into(), answer)))?
     }
 
-    fn goal(&self, _: &[(Key, u64)]) -> Option<Condition<Key>> {
+    fn goal(&self, _: &[(State<W>, u64)]) -> Option<Condition<State<W>>> {
         self.goal.clone()
     }
 
-    fn measures(&self, _: &[(Key, u64)]) -> Vec<Measure<Key>> {
+    fn measures(&self, _: &[(State<W>, u64)]) -> Vec<Measure<State<W>>> {
         let measure = |(name, binding): (String, Arc<Py<PyAny>>)| {
-            Measure::named(&name.clone(), move |last: &Sample<Key>| {
-                let ask = |py: Python<'_>| binding.bind(py).call_method1("measure", (&name, last.counts))?.extract();
+            Measure::named(&name.clone(), move |last: &Sample<State<W>>| {
+                let ask =
+                    |py: Python<'_>| binding.bind(py).call_method1("measure", (&name, codes(last.counts)))?.extract();
                 deferring::<Option<Measured>>(ask).flatten().into()
             })
         };
         self.measuring.iter().cloned().map(measure).collect()
     }
 
-    fn is_answer(&self, output: &i64) -> bool {
+    fn is_answer(&self, output: &State<W>) -> bool {
         self.output_name(output) != "None"
     }
 
-    fn state_name(&self, &state: &Key) -> String {
-        self.rules.get().catalog.name(state)
+    fn state_name(&self, state: &State<W>) -> String {
+        self.rules.catalog.name(&state.0)
     }
 
-    fn parse_state(&self, name: &str) -> Option<Key> {
-        self.rules.get().catalog.find(name)
+    fn parse_state(&self, name: &str) -> Option<State<W>> {
+        self.rules.catalog.find(name).map(|code| State::of(&code.0))
     }
 
-    fn states(&self) -> Option<Vec<Key>> {
-        self.rules.get().listed_states()
+    fn states(&self) -> Option<Vec<State<W>>> {
+        self.rules.listed_states()
     }
 
-    fn output_name(&self, &output: &i64) -> String {
-        self.rules.get().catalog.output_name(output)
+    fn output_name(&self, output: &State<W>) -> String {
+        self.rules.catalog.output_name(&output.0)
     }
 
-    fn fields(&self) -> Vec<Field<Key>> {
-        let catalog = &self.rules.get().catalog;
+    fn fields(&self) -> Vec<Field<State<W>>> {
+        let catalog = &self.rules.catalog;
         let field = |name: String| {
             let catalog = catalog.clone();
-            Field::of_values(&name.clone(), move |&state: &Key| catalog.field(state, &name))
+            Field::of_values(&name.clone(), move |state: &State<W>| catalog.field(&state.0, &name))
         };
         catalog.field_names().into_iter().map(field).collect()
     }

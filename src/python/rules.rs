@@ -1,138 +1,108 @@
-//! Rules written in Python, remembered so that no pair is asked about twice.
+//! Rules written in Python: a dict, a function that the interpreter runs, or one that is compiled.
 
-use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::any::Any;
+use std::cell::Cell;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use hashbrown::HashMap;
 use popbatch_state_compiler::outcomes::{Symmetry, symmetry};
-use pyo3::exceptions::PyMemoryError;
+use popbatch_state_compiler::{Interner, Transition};
 use pyo3::prelude::*;
 
-use crate::model::FieldValue;
+use super::catalog::Catalog;
+use super::interpreter::{Function, attach, in_turn};
+use super::program::Program;
+use super::state::{Code, State, by_width, is_key};
+use crate::error::Error;
 
-/// The most answers of a function that are remembered: about 6 GB.
-const MAX_PAIRS: usize = 100_000_000;
+/// The bytes of the answers that are remembered. They are all forgotten when there are more.
+const MAX_REMEMBERED: usize = 24 << 20;
 
-/// A hash of a Python state's value, so that a seed's run does not depend on the order in which states came up.
-pub(super) type Key = u64;
+/// If by then fewer than one in so many was of use, this many times as many are not remembered at all.
+const FUTILE: usize = 8;
 
-/// The result of one ordered pair. What the probabilities leave over changes nothing.
-#[derive(Clone, Debug, FromPyObject, IntoPyObject)]
+/// Python reviews the calls in batches, which grow with their number up to this size or this time.
+const MAX_BATCH: (usize, Duration) = (4096, Duration::from_millis(100));
+
+/// So many of the first answers of compiled code are compared with the interpreter's, and later one in so many.
+const FIRST_CHECKED: u32 = 200;
+const CHECK_PERIOD: u32 = 1 << 16;
+
+thread_local! {
+    static UNCHECKED: Cell<u32> = const { Cell::new(0) };
+}
+
+/// The result of one ordered pair, as Python has it. What the probabilities leave over changes nothing.
+#[derive(FromPyObject, IntoPyObject)]
 pub(super) enum Rule {
-    To(Key, Key),
-    Random(Vec<(f64, Key, Key)>),
+    To(Code, Code),
+    Random(Vec<(f64, Code, Code)>),
 }
 
-impl Rule {
-    /// The pairs that can come out, with their probabilities.
-    pub fn outcomes(&self) -> Vec<((Key, Key), f64)> {
-        match self {
-            Self::To(a, b) => vec![((*a, *b), 1.0)],
-            Self::Random(branches) => branches.iter().map(|&(probability, a, b)| ((a, b), probability)).collect(),
-        }
-    }
+type Pair<const W: usize> = (State<W>, State<W>);
+type Answer<const W: usize> = Transition<State<W>>;
 
-    fn mirrored(self) -> Self {
-        match self {
-            Self::To(a, b) => Self::To(b, a),
-            Self::Random(branches) => Self::Random(branches.into_iter().map(|(p, a, b)| (p, b, a)).collect()),
-        }
+/// The pairs that can come out, with their probabilities.
+fn outcomes<const W: usize>(answer: &Answer<W>) -> Vec<(Pair<W>, f64)> {
+    match answer {
+        Transition::To(a, b) => vec![((*a, *b), 1.0)],
+        Transition::Random(branches) => branches.iter().map(|&(probability, a, b)| ((a, b), probability)).collect(),
+        _ => Vec::new(),
     }
 }
 
-struct Described {
-    name: Box<str>,
-    output: i64,
-    /// Each with its place among the names of the fields.
-    fields: Vec<(usize, FieldValue)>,
+/// The same answer with each pair of states changed. It must not be a failure.
+fn map<const W: usize>(answer: &Answer<W>, change: impl Fn(State<W>, State<W>) -> Pair<W>) -> Answer<W> {
+    let branch = |&(p, a, b): &(f64, _, _)| (p, change(a, b).0, change(a, b).1);
+    match answer {
+        &Transition::To(a, b) => Transition::To(change(a, b).0, change(a, b).1),
+        Transition::Random(branches) => Transition::Random(branches.iter().map(branch).collect()),
+        _ => Transition::Null,
+    }
 }
 
+/// A dict of rules, or what a function has answered lately.
 #[derive(Default)]
-struct Names {
-    states: HashMap<Key, Described>,
-    keys: HashMap<Box<str>, Key>,
-    /// The fields that any state has, in the order in which they came up.
-    fields: Vec<String>,
-    outputs: HashMap<i64, Box<str>>,
+struct Memory<const W: usize> {
+    answers: HashMap<Pair<W>, Answer<W>>,
+    bytes: usize,
+    hits: usize,
+    /// How many more answers are not remembered.
+    pause: usize,
+    calls: usize,
+    /// The pairs that were asked about since the last review, and the time that took.
+    recent: Vec<Pair<W>>,
+    busy: Duration,
 }
 
-/// The name, the output and the fields of each state that has come up. Python adds a state before it hands over its key.
-#[pyclass(frozen, from_py_object)]
-#[derive(Clone, Default)]
-pub(super) struct Catalog(Arc<RwLock<Names>>);
-
-#[pymethods]
-impl Catalog {
-    #[new]
-    fn new() -> Self {
-        Self::default()
-    }
-
-    fn add_state(&self, key: Key, name: &str, output: i64, fields: Vec<(String, String)>) {
-        let names = &mut *self.0.write().unwrap_or_else(PoisonError::into_inner);
-        let placed = |(field, value): (String, String)| {
-            let place = names.fields.iter().position(|known| *known == field).unwrap_or(names.fields.len());
-            names.fields.extend((place == names.fields.len()).then_some(field));
-            (place, value.into())
-        };
-        let fields = fields.into_iter().map(placed).collect();
-        names.states.insert(key, Described { name: name.into(), output, fields });
-        names.keys.insert(name.into(), key);
-    }
-
-    fn state_name(&self, state: Key) -> String {
-        self.name(state)
-    }
-
-    fn add_output(&self, output: i64, name: &str) {
-        self.0.write().unwrap_or_else(PoisonError::into_inner).outputs.insert(output, name.into());
-    }
-}
-
-impl Catalog {
-    fn read<T>(&self, read: impl FnOnce(&Names) -> T) -> T {
-        read(&self.0.read().unwrap_or_else(PoisonError::into_inner))
-    }
-
-    pub fn name(&self, state: Key) -> String {
-        self.read(|names| names.states[&state].name.to_string())
-    }
-
-    pub fn find(&self, name: &str) -> Option<Key> {
-        self.read(|names| names.keys.get(name).copied())
-    }
-
-    pub fn output(&self, state: Key) -> i64 {
-        self.read(|names| names.states[&state].output)
-    }
-
-    pub fn field_names(&self) -> Vec<String> {
-        self.read(|names| names.fields.clone())
-    }
-
-    pub fn field(&self, state: Key, field: &str) -> Option<FieldValue> {
-        self.read(|names| {
-            let place = names.fields.iter().position(|known| known == field)?;
-            names.states[&state].fields.iter().find(|(known, _)| *known == place).map(|(_, value)| value.clone())
-        })
-    }
-
-    /// Outputs that were not added are the states themselves.
-    pub fn output_name(&self, output: i64) -> String {
-        let name = self.read(|names| names.outputs.get(&output).map(ToString::to_string));
-        name.unwrap_or_else(|| self.name(output.cast_unsigned()))
+impl<const W: usize> Memory<W> {
+    fn remember(&mut self, pair: Pair<W>, answer: &Answer<W>) {
+        if self.bytes > MAX_REMEMBERED {
+            self.pause = if self.hits * FUTILE < self.answers.len() { self.answers.len() * FUTILE } else { 0 };
+            self.answers.clear();
+            (self.bytes, self.hits) = (0, 0);
+        }
+        if self.pause > 0 {
+            self.pause -= 1;
+            return;
+        }
+        let branches = if let Transition::Random(branches) = answer { size_of_val(&branches[..]) } else { 0 };
+        self.bytes += size_of::<(Pair<W>, Answer<W>)>() + branches;
+        self.answers.insert(pair, map(answer, |a, b| (a, b)));
     }
 }
 
 /// A user's rules. Only threads that are detached from the interpreter may ask for one.
-#[pyclass(frozen)]
-pub(super) struct Rules {
+pub(super) struct Typed<const W: usize> {
     pub catalog: Catalog,
-    /// Locked while `function` runs, so that two threads never ask it about one pair.
-    known: Mutex<HashMap<(Key, Key), Rule>>,
+    /// Locked while `function` runs.
+    memory: Mutex<Memory<W>>,
     /// Answers for the pairs that are not known. Without one, they do nothing.
-    function: Option<Py<PyAny>>,
+    function: Option<Function>,
+    program: Option<Program>,
+    checked: AtomicU32,
     /// Whether a pair that changes nothing takes the rule of its mirror image.
     symmetric: bool,
     /// Whether a pair with a random rule keeps it, even if it changes nothing.
@@ -143,98 +113,224 @@ pub(super) struct Rules {
     pub is_stable_when_silent: bool,
 }
 
+fn failed<const W: usize>(error: PyErr) -> Answer<W> {
+    Transition::Fail(Box::new(error))
+}
+
+impl<const W: usize> Typed<W> {
+    /// The rule that applies when `a` initiates and `b` responds.
+    #[inline(always)]
+    pub fn applying(&self, a: &State<W>, b: &State<W>) -> Answer<W> {
+        if self.symmetric { self.or_mirror(self.as_written(a, b), (*a, *b)) } else { self.as_written(a, b) }
+    }
+
+    #[inline(never)]
+    fn or_mirror(&self, rule: Answer<W>, (a, b): Pair<W>) -> Answer<W> {
+        let changes = |rule: &Answer<W>| match rule {
+            &Transition::To(x, y) => (x, y) != (a, b) && (x, y) != (b, a),
+            Transition::Random(all) => all.iter().any(|&(_, x, y)| (x, y) != (a, b) && (x, y) != (b, a)),
+            _ => true,
+        };
+        if matches!(rule, Transition::Fail(_)) || self.on_asymmetry.is_none() && changes(&rule) {
+            return rule;
+        }
+        let mirror = self.as_written(&b, &a);
+        let is_kept = matches!(rule, Transition::Random(_)) && self.keeps_random_rules.load(Relaxed);
+        match (changes(&rule), changes(&mirror), &self.on_asymmetry) {
+            _ if matches!(mirror, Transition::Fail(_)) => mirror,
+            (false, true, _) if !is_kept => map(&mirror, |x, y| (y, x)),
+            (true, true, Some(complain))
+                if symmetry((a, b), &outcomes(&rule), &outcomes(&mirror)) == Symmetry::OtherResults =>
+            {
+                attach(|py| complain.call1(py, (a.code(), b.code())).map_or_else(failed, |_| rule))
+            }
+            _ => rule,
+        }
+    }
+
+    #[inline(always)]
+    fn as_written(&self, a: &State<W>, b: &State<W>) -> Answer<W> {
+        let Some(program) = self.program.as_ref().filter(|_| !is_key(&a.0) && !is_key(&b.0)) else {
+            return self.interpreted((*a, *b));
+        };
+        let answer = program.rule(a, b);
+        let is_due =
+            UNCHECKED.replace((UNCHECKED.get() + 1) % CHECK_PERIOD) == 0 || self.checked.load(Relaxed) < FIRST_CHECKED;
+        if is_due || matches!(answer, Transition::Fail(_)) { self.compared(answer, (*a, *b)) } else { answer }
+    }
+
+    /// The interpreter's answer. Compiled code must have given the same, or else have failed.
+    #[cold]
+    fn compared(&self, compiled: Answer<W>, pair: Pair<W>) -> Answer<W> {
+        self.checked.store((self.checked.load(Relaxed) + 1).min(FIRST_CHECKED), Relaxed);
+        let answer = self.interpreted(pair);
+        let (ours, theirs) = (outcomes(&compiled), outcomes(&answer));
+        // The last digits of a power or a logarithm may differ.
+        let is_same =
+            |(x, y): (&(Pair<W>, f64), &(Pair<W>, f64))| x.0 == y.0 && (x.1 - y.1).abs() <= 1e-9 * y.1 + 1e-14;
+        let agree = ours.len() == theirs.len() && ours.iter().zip(&theirs).all(is_same);
+        match (&compiled, &answer, &self.function) {
+            (Transition::Fail(_), ..) | (_, Transition::Fail(_), _) | (.., None) => answer,
+            _ if agree => compiled,
+            (.., Some(function)) => {
+                attach(|py| function.mismatch.call1(py, (pair.0.code(), pair.1.code())).map_or_else(failed, |_| answer))
+            }
+        }
+    }
+
+    fn memory(&self) -> MutexGuard<'_, Memory<W>> {
+        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline(never)]
+    fn interpreted(&self, pair: Pair<W>) -> Answer<W> {
+        let recall = |memory: &mut Memory<W>| {
+            let known = memory.answers.get(&pair).map(|answer| map(answer, |a, b| (a, b)));
+            known.inspect(|_| memory.hits += 1)
+        };
+        let Some(function) = &self.function else {
+            return recall(&mut self.memory()).unwrap_or(Transition::To(pair.0, pair.1));
+        };
+        if let Some(known) = self.memory.try_lock().ok().and_then(|mut memory| recall(&mut memory)) {
+            return known;
+        }
+        let ((answer, mut memory), busy) = in_turn(|| {
+            let mut memory = self.memory();
+            let answer = recall(&mut memory).unwrap_or_else(|| {
+                let answer = attach(|py| function.ask(py, &self.catalog, &pair.0, &pair.1));
+                if !matches!(answer, Transition::Fail(_)) {
+                    memory.remember(pair, &answer);
+                    memory.recent.push(pair);
+                    memory.calls += 1;
+                }
+                answer
+            });
+            (answer, memory)
+        });
+        memory.busy += busy;
+        if memory.recent.len() <= (memory.calls / 4).min(MAX_BATCH.0) && memory.busy < MAX_BATCH.1 {
+            return answer;
+        }
+        let busy = std::mem::take(&mut memory.busy).as_secs_f64();
+        drop(memory);
+        attach(|py| function.review.call1(py, (busy,)).map_or_else(failed, |_| answer))
+    }
+
+    /// All states, if they are known in advance.
+    pub fn listed_states(&self) -> Option<Vec<State<W>>> {
+        self.function.is_none().then(|| self.catalog.keys().into_iter().map(|key| State::of(&[key])).collect())
+    }
+
+    /// Whether any answer may be the interpreter's. For compiled code that is too rare to look out for.
+    pub fn is_interpreted(&self) -> bool {
+        self.function.is_some() && self.program.is_none()
+    }
+}
+
+/// A [`Typed`] of its catalog's width.
+#[pyclass(frozen)]
+pub(super) struct Rules(Arc<dyn Any + Send + Sync>, pub Catalog);
+
+impl Rules {
+    pub fn typed<const W: usize>(&self) -> Arc<Typed<W>> {
+        Arc::clone(&self.0).downcast().expect("rules have the width of their catalog")
+    }
+}
+
+fn to_python<const W: usize>(answer: Answer<W>) -> PyResult<Rule> {
+    match answer {
+        Transition::To(a, b) => Ok(Rule::To(a.code(), b.code())),
+        Transition::Fail(error) => Err(Error::rule(error).into()),
+        _ => Ok(Rule::Random(outcomes(&answer).into_iter().map(|((a, b), p)| (p, a.code(), b.code())).collect())),
+    }
+}
+
 #[pymethods]
 impl Rules {
     #[new]
     fn new(
         catalog: Catalog,
-        table: Vec<((Key, Key), Rule)>,
-        function: Option<Py<PyAny>>,
+        table: Vec<((Code, Code), Rule)>,
+        function: Option<Function>,
+        program: Option<Program>,
         symmetric: bool,
         on_asymmetry: Option<Py<PyAny>>,
     ) -> Self {
-        let swaps_outputs = |&((a, b), ref rule): &(_, Rule)| {
-            catalog.output(a) != catalog.output(b) && rule.outcomes().iter().any(|&(to, _)| to == (b, a))
-        };
-        let is_stable_when_silent = function.is_none() && !table.iter().any(swaps_outputs);
-        let known = Mutex::new(table.into_iter().collect());
-        let keeps_random_rules = AtomicBool::new(false);
-        Self { catalog, known, function, symmetric, keeps_random_rules, on_asymmetry, is_stable_when_silent }
+        by_width!(catalog.width(), W => {
+            let state = |code: Code| State::<W>::of(&code.0);
+            let answer = |rule| match rule {
+                Rule::To(a, b) => Transition::To(state(a), state(b)),
+                Rule::Random(branches) => super::interpreter::in_order(branches.into_iter().map(|(p, a, b)| (p, state(a), state(b))).collect()),
+            };
+            let answers: HashMap<_, _> = table.into_iter().map(|((a, b), rule)| ((state(a), state(b)), answer(rule))).collect();
+            let swaps_outputs = |(&(a, b), rule): (&Pair<W>, _)| {
+                catalog.output(&a) != catalog.output(&b) && outcomes(rule).iter().any(|&(to, _)| to == (b, a))
+            };
+            let is_stable_when_silent = function.is_none() && !answers.iter().any(swaps_outputs);
+            let (memory, (checked, keeps_random_rules)) = (Memory { answers, ..Memory::default() }.into(), Default::default());
+            let typed = Typed { catalog: catalog.clone(), memory, function, program, checked, symmetric, keeps_random_rules, on_asymmetry, is_stable_when_silent };
+            Self(Arc::new(typed), catalog)
+        })
     }
 
     /// From now on a pair with a random rule never takes that of its mirror image, as in ppsim.
     fn keep_random_rules(&self) {
-        self.keeps_random_rules.store(true, Ordering::Relaxed);
+        by_width!(self.1.width(), W => self.typed::<W>().keeps_random_rules.store(true, Relaxed));
     }
 
     /// The rule that applies to each of the ordered pairs.
-    fn of_pairs(&self, py: Python<'_>, pairs: Vec<(Key, Key)>) -> PyResult<Vec<Rule>> {
-        py.detach(|| pairs.into_iter().map(|(a, b)| self.applying(a, b)).collect())
+    fn of_pairs(&self, py: Python<'_>, pairs: Vec<(Code, Code)>) -> PyResult<Vec<Rule>> {
+        py.detach(|| {
+            by_width!(self.1.width(), W => {
+                let rules = self.typed::<W>();
+                pairs.into_iter().map(|(a, b)| to_python(rules.applying(&State::of(&a.0), &State::of(&b.0)))).collect()
+            })
+        })
+    }
+
+    /// Asks the interpreter about a pair, whatever it has answered before.
+    fn ask_again(&self, py: Python<'_>, a: Code, b: Code) -> PyResult<Option<Rule>> {
+        py.detach(|| by_width!(self.1.width(), W => {
+            let rules = self.typed::<W>();
+            let (_alone, a, b) = (rules.memory(), State::<W>::of(&a.0), State::of(&b.0));
+            rules.function.as_ref().map(|function| to_python(attach(|py| function.ask(py, &rules.catalog, &a, &b)))).transpose()
+        }))
+    }
+
+    /// The pairs that the interpreter was asked about since the last call, if they are `wanted`.
+    fn take_recent(&self, py: Python<'_>, wanted: bool) -> Vec<(Code, Code)> {
+        py.detach(|| by_width!(self.1.width(), W => {
+            self.typed::<W>().memory().recent.drain(..).filter(|_| wanted).map(|(a, b)| (a.code(), b.code())).collect()
+        }))
+    }
+
+    /// How often the interpreter has been asked.
+    fn calls(&self, py: Python<'_>) -> usize {
+        py.detach(|| by_width!(self.1.width(), W => self.typed::<W>().memory().calls))
     }
 
     /// The states that `seeds` lead to, given enough agents in each, or `None` if there are more than `limit`.
-    fn closure(&self, py: Python<'_>, seeds: Vec<Key>, limit: usize) -> PyResult<Option<Vec<Key>>> {
-        let mut states = popbatch_state_compiler::Interner::default();
+    fn closure(&self, py: Python<'_>, seeds: Vec<Code>, limit: usize) -> PyResult<Option<Vec<Code>>> {
+        let mut states = Interner::default();
         for seed in seeds {
             states.intern(seed);
         }
         let mut done = 0;
-        while let Some(&newest) = states.values().get(done) {
+        while let Some(newest) = states.values().get(done) {
             if states.values().len() > limit {
                 return Ok(None);
             }
             done += 1;
-            let pairs = states.values()[..done].iter().flat_map(|&other| [(newest, other), (other, newest)]).collect();
-            for ((a, b), _) in self.of_pairs(py, pairs)?.iter().flat_map(Rule::outcomes) {
-                states.intern(a);
-                states.intern(b);
+            let both = |other: &Code| [(newest.clone(), other.clone()), (other.clone(), newest.clone())];
+            for rule in self.of_pairs(py, states.values()[..done].iter().flat_map(both).collect())? {
+                let branches = match rule {
+                    Rule::To(a, b) => vec![(1.0, a, b)],
+                    Rule::Random(branches) => branches,
+                };
+                branches.into_iter().flat_map(|(_, a, b)| [a, b]).for_each(|state| _ = states.intern(state));
             }
             py.check_signals()?;
         }
         Ok(Some(states.values().to_vec()))
-    }
-}
-
-impl Rules {
-    /// The rule that applies when `a` initiates and `b` responds.
-    pub fn applying(&self, a: Key, b: Key) -> PyResult<Rule> {
-        let rule = self.as_written(a, b)?;
-        let changes_counts = || rule.outcomes().iter().any(|&(to, _)| to != (a, b) && to != (b, a));
-        if !self.symmetric || self.on_asymmetry.is_none() && changes_counts() {
-            return Ok(rule);
-        }
-        let mirror = self.as_written(b, a)?;
-        let is_kept = matches!(rule, Rule::Random(_)) && self.keeps_random_rules.load(Ordering::Relaxed);
-        match (symmetry((a, b), &rule.outcomes(), &mirror.outcomes()), &self.on_asymmetry) {
-            (Symmetry::OnlyMirror, _) if !is_kept => Ok(mirror.mirrored()),
-            (Symmetry::OtherResults, Some(complain)) => Python::attach(|py| complain.call1(py, (a, b))).map(|_| rule),
-            _ => Ok(rule),
-        }
-    }
-
-    fn as_written(&self, a: Key, b: Key) -> PyResult<Rule> {
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(rule) = known.get(&(a, b)) {
-            return Ok(rule.clone());
-        }
-        let Some(function) = &self.function else { return Ok(Rule::To(a, b)) };
-        if known.len() >= MAX_PAIRS {
-            let message = format!("the rule has been asked about {MAX_PAIRS} pairs of states, which is the limit");
-            return Err(PyMemoryError::new_err(message));
-        }
-        let rule: Rule = Python::attach(|py| function.bind(py).call1((a, b))?.extract())?;
-        known.insert((a, b), rule.clone());
-        Ok(rule)
-    }
-
-    pub fn is_function(&self) -> bool {
-        self.function.is_some()
-    }
-
-    /// All states, if they are known in advance.
-    pub fn listed_states(&self) -> Option<Vec<Key>> {
-        self.function.is_none().then(|| {
-            self.catalog.read(|names| names.states.keys().copied().collect::<BTreeSet<_>>().into_iter().collect())
-        })
     }
 }

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use super::condition::PyCondition;
 use super::instance::{Codes, PyInstance};
 use super::interrupt::{self, on_signal, should_stop};
-use super::rules::Key;
+use super::state::Code;
 use crate::engine::{Engine, Seed};
 use crate::model::{AnySimulation, AnyState, failure};
 use crate::simulation::{Condition, Next, Snapshot, Stop, Until};
@@ -16,10 +16,10 @@ use crate::simulation::{Condition, Next, Snapshot, Stop, Until};
 /// The most counts that one run records: 1.6 GB.
 const MAX_RECORDED: usize = 50_000_000;
 
-type Counts = Vec<(Key, u64)>;
+type Counts = Vec<(Code, u64)>;
 
 /// A [`Snapshot`]: counts, states used, interactions and the generator's state.
-type Saved = (Counts, Vec<Key>, u128, Seed);
+type Saved = (Counts, Vec<Code>, u128, Seed);
 
 /// A numerator and a denominator: samples are due after each multiple of that many interactions, rounded up.
 #[derive(FromPyObject)]
@@ -125,7 +125,8 @@ impl PySimulation {
 
     /// The same as bytes: the key and the count of each occupied state, as 64-bit words in the machine's byte order.
     fn packed_counts(&self) -> PyResult<Vec<u8>> {
-        let words = self.inner()?.counts().into_iter().map(|(key, count)| [key.to_ne_bytes(), count.to_ne_bytes()]);
+        let words =
+            self.inner()?.counts().into_iter().map(|(key, count)| [key.0[0].to_ne_bytes(), count.to_ne_bytes()]);
         Ok(words.collect::<Vec<_>>().into_flattened().into_flattened())
     }
 

@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
 
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
@@ -22,6 +23,7 @@ pub(crate) enum Update<'a, T> {
 pub(crate) struct Schedule {
     /// `None` for the calling thread alone.
     pool: Option<rayon::ThreadPool>,
+    threads: Vec<JoinHandle<()>>,
     /// Their interrupt also comes when one trial has failed.
     pub options: Options,
     has_failed: Arc<AtomicBool>,
@@ -32,13 +34,23 @@ impl Schedule {
     pub fn new(threads: Option<u64>, jobs: u64, options: &Options) -> Result<Self> {
         let cores = || if jobs > 1 { std::thread::available_parallelism().map_or(1, NonZeroUsize::get) } else { 1 };
         let threads = thread_limit(threads)?.unwrap_or_else(|| cores() as u64).min(jobs);
-        let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads as usize).build());
+        let mut handles = Vec::new();
+        let spawn = |thread: rayon::ThreadBuilder| {
+            std::thread::Builder::new().spawn(|| thread.run()).map(|handle| handles.push(handle))
+        };
+        let pool = (threads > 1)
+            .then(|| rayon::ThreadPoolBuilder::new().num_threads(threads as usize).spawn_handler(spawn).build());
         let pool =
             pool.transpose().map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))?;
         let has_failed = Arc::new(AtomicBool::new(false));
         let (flag, outer) = (Arc::clone(&has_failed), options.clone());
         let interrupt = Arc::new(move || flag.load(Ordering::Relaxed) || outer.is_interrupted());
-        Ok(Self { pool, options: Options { interrupt: Some(interrupt), ..options.clone() }, has_failed })
+        Ok(Self {
+            pool,
+            threads: handles,
+            options: Options { interrupt: Some(interrupt), ..options.clone() },
+            has_failed,
+        })
     }
 
     /// Starts `jobs` in order. `listen` is called on the threads of the trials, but on one at a time.
@@ -69,6 +81,14 @@ impl Schedule {
             None => jobs.try_for_each(one),
         };
         failure.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(()), Err)
+    }
+}
+
+/// A thread that has called Python lets go of the interpreter as it ends, so it must not outlive the work.
+impl Drop for Schedule {
+    fn drop(&mut self) {
+        self.pool = None;
+        self.threads.drain(..).for_each(|thread| drop(thread.join()));
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of `popbatch`. Only the items that `popbatch` re-exports are a stable interface.
 
+mod draw;
 pub mod file;
 mod interner;
 mod interrupt;
@@ -11,6 +12,7 @@ mod protocol;
 pub mod syntax;
 mod table;
 
+pub use draw::Draw;
 pub use interner::Interner;
 pub use interrupt::{Interrupted, ShouldInterrupt};
 pub use numbering::{Label, MAX_STATES_USED, Numbering, Source};

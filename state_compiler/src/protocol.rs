@@ -9,7 +9,8 @@ pub type RuleError = Box<dyn std::error::Error + Send + Sync>;
 /// A population protocol: states, a rule for each ordered pair of them, and an output for each.
 ///
 /// Both methods must be pure functions of their arguments, because their answers are cached. Chance belongs in
-/// [`Transition::Random`]. The set of states may be infinite: only those that come up are stored.
+/// [`Transition::Random`], which [`Draw::outcomes`](crate::Draw::outcomes) works out for a rule that draws.
+/// The set of states may be infinite: only those that come up are stored.
 ///
 /// A simulation may ask about any pair that could meet, also about one that would meet only after the run has stopped.
 pub trait Protocol {
