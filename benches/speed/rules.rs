@@ -105,7 +105,11 @@ impl<S: Copy + Eq + Hash + Send + Sync + 'static, F: Fn(S, S) -> Transition<S>> 
     fn output(&self, _: &S) {}
 }
 
-fn timed<S: Copy + Eq + Hash + Send + Sync + 'static>(rule: impl Fn(S, S) -> Transition<S>, start: Vec<(S, u64)>, time: u128) -> f64 {
+fn timed<S: Copy + Eq + Hash + Send + Sync + 'static>(
+    rule: impl Fn(S, S) -> Transition<S>,
+    start: Vec<(S, u64)>,
+    time: u128,
+) -> f64 {
     let n: u64 = start.iter().map(|held| held.1).sum();
     let mut simulation = Simulation::new(Rule(rule, std::marker::PhantomData), start, 1).expect("the start is valid");
     let started = Instant::now();
@@ -128,7 +132,9 @@ pub fn seconds(name: &str) -> f64 {
     match name {
         "counting-1e3" => timed(count, vec![(first, 1000)], 2000),
         "counting-1e6" => timed(count, vec![(first, 1_000_000)], 10),
-        "estimation-1e4" => timed(estimation, vec![(Estimating { clock: 1, drawn: 1, ..Estimating::default() }, 10_000)], 2000),
+        "estimation-1e4" => {
+            timed(estimation, vec![(Estimating { clock: 1, drawn: 1, ..Estimating::default() }, 10_000)], 2000)
+        }
         "undecided-1e6" => timed(undecided, (1..=10_000).map(|opinion| (opinion, 100)).collect(), 5),
         "ranking-1e3" => timed(ranking, vec![(0, 1000)], 1_000_000),
         _ => panic!("there is no workload {name}"),

@@ -5,10 +5,14 @@ from __future__ import annotations
 import functools
 import inspect
 import math
+import re
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ._reach import is_library
 from ._values import label_of
 
 T = TypeVar("T")
@@ -25,9 +29,15 @@ def arguments(function: Any, positional: int) -> dict[str, inspect.Parameter]:
         if code.co_argcount <= positional and not code.co_kwonlyargcount and not code.co_flags & inspect.CO_VARKEYWORDS:
             return {}
     try:
-        declared = inspect.signature(function).parameters.values()
+        declared = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         return {}
+    if positional < 2 and (
+        isinstance(function, np.ufunc)
+        or (is_library(getattr(function, "__module__", None)) and not isinstance(function, functools.partial))
+    ):
+        # The options of a library's function, such as those of `np.round`, are no parameters.
+        declared = [one for index, one in enumerate(declared) if index < positional or one.default is REQUIRED]
     leading = [argument for argument in declared if argument.kind <= argument.POSITIONAL_OR_KEYWORD][:positional]
     found: dict[str, inspect.Parameter] = {}
     for argument in declared:
@@ -39,10 +49,31 @@ def arguments(function: Any, positional: int) -> dict[str, inspect.Parameter]:
     return found
 
 
+class Params(dict[str, Any]):
+    """The parameters by name. Those that are `weak` go only to an argument that has no default of its own."""
+
+    def __init__(self, values: Mapping[str, Any], weak: Collection[str]) -> None:
+        super().__init__(values)
+        self.weak = weak
+
+
+class Word(str):
+    """Text that is to stay as it is, unless the parameter is declared as a number."""
+
+
 def taken(declared: Mapping[str, inspect.Parameter], n: int, params: Mapping[str, Any]) -> dict[str, Any]:
     """The values for a function with these arguments. It gets n if it names that and no parameter has the name."""
     size = {"n": n} if "n" in declared and declared["n"].default is REQUIRED else {}
-    return size | {name: value for name, value in params.items() if name in declared or _ANY in declared}
+    weak = params.weak if isinstance(params, Params) else ()
+    return size | {
+        name: value
+        for name, value in params.items()
+        if (
+            declared[name].default is REQUIRED or name not in weak
+            if name in declared
+            else _ANY in declared and name not in weak
+        )
+    }
 
 
 def with_params(function: Callable[..., T], positional: int, n: int, params: Mapping[str, Any]) -> Callable[..., T]:
@@ -57,10 +88,24 @@ def with_params(function: Callable[..., T], positional: int, n: int, params: Map
     return functools.partial(function, **values) if values else function
 
 
+def with_defaults(rule: Callable[..., T], values: Mapping[str, Any]) -> Callable[..., T]:
+    """As `partial`, but for a plain function of two agents it takes no time at each call."""
+    if type(rule) is types.FunctionType and values and not vars(rule):
+        code, own = rule.__code__, rule.__defaults__ or ()
+        names = code.co_varnames[2 : code.co_argcount]
+        known = dict(zip(reversed(names), reversed(own), strict=False)) | dict(values)
+        if known.keys() == set(names) and not code.co_kwonlyargcount:
+            return types.FunctionType(code, rule.__globals__, None, tuple(map(known.get, names)), rule.__closure__)
+    return functools.partial(rule, **values) if values else rule
+
+
 def kind_of(argument: inspect.Parameter) -> str:
     """The type of a parameter, from its annotation or else from its default."""
-    if (annotated := getattr(argument.annotation, "__name__", argument.annotation)) in tuple(_KINDS):
-        return _KINDS[annotated]
+    annotation = inspect.formatannotation(argument.annotation).strip("'")
+    if re.match(r"""(\w+\.)?Literal\[['"]""", annotation):
+        return "word"
+    if found := re.fullmatch(r"(?:(?:\w+\.)?Optional\[)?(?:\w+\.)?(int|float|str|bool)\d*]?(?: \| None)?", annotation):
+        return _KINDS[found[1]]
     # A default of 1 may well stand for a probability, and one of "auto" for a number.
     default = argument.default
     if isinstance(default, str):

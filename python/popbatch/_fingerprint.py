@@ -15,12 +15,14 @@ from ._reach import is_library
 from ._values import compares_by_identity, hash_text, name_of
 
 _LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_FAST")
+_CHANGES = ("add", "append", "extend", "insert", "pop", "setdefault", "update")
 _ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def fingerprints(definition: Mapping[str, Any]) -> tuple[int, int]:
     """The hash, and the one that releases before 0.3 gave the same definition."""
-    return hash_text(f"2{_Description().of(definition)}"), hash_text(_Former().of(definition))
+    judges = _WithTables().of([definition.get(part) for part in ("until", "goal", "measures")])
+    return hash_text(f"2{_Description().of(definition)}{judges}"), hash_text(_Former().of(definition))
 
 
 class _Former:
@@ -113,6 +115,17 @@ class _Description(_Former):
         for path, value, _ in found:
             if len(path) > 1 and path not in written and _is_constant(value) and not self.is_foreign(value, function):
                 yield name_of(path), value
+
+
+class _WithTables(_Description):
+    """Also covers the containers that a function only reads. It is for the parts that the digest does not ask."""
+
+    def references(self, function: types.FunctionType) -> Iterator[tuple[str, Any]]:
+        yield from super().references(function)
+        if not any(
+            step.opname == "STORE_SUBSCR" or step.argrepr in _CHANGES for step in _instructions(function.__code__)
+        ):
+            yield from (item for item in _scope(function).items() if isinstance(item[1], (dict, list, set)))
 
 
 def _follow(scope: Mapping[str, Any], steps: list[dis.Instruction], at: int) -> tuple[tuple[Any, ...], Any, bool]:

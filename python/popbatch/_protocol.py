@@ -109,7 +109,7 @@ class Protocol:
         return table
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in (*_PARTS, *_EXTRAS, "bound", "params"):
+        if type(self) is Protocol and name in (*_PARTS, *_EXTRAS, "bound", "params"):
             raise AttributeError(f"a Protocol cannot be changed: make a new one, and give `{name}` there or to the run")
         super().__setattr__(name, value)
 

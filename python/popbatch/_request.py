@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from . import _loading, _native
-from ._arguments import text_of
+from ._arguments import Word, text_of
 from ._conditions import Condition, as_target
 from ._numbers import Size, amount, exact, whole
 from ._protocol import Protocol
@@ -43,7 +44,7 @@ class Request:
         self.is_python = isinstance(self.protocol, Protocol) or _loading.is_python(self.name)
         self.n = None if n is None else whole(n, "n")
         self.bias = None if bias is None else amount(bias, "the bias")
-        if "bias" in params:
+        if "bias" in params and "bias" not in getattr(self.protocol, "_arguments", {}).get("rule", ()):
             raise ValueError("`bias` is an argument of its own, not a parameter")
         self._values = {name: _by_text(name, values) for name, values in params.items()}
         self.params = [(name, ",".join(map(_text, values))) for name, values in params.items()]
@@ -101,7 +102,18 @@ def single(
     params: Mapping[str, Any] | None,
 ) -> Request:
     """A request with one value for each parameter."""
-    return Request(protocol, init, n, bias, {name: [value] for name, value in (params or {}).items()})
+    return Request(protocol, init, n, bias, {name: [_read(value)] for name, value in (params or {}).items()})
+
+
+def _read(value: Any) -> Any:
+    """Text that is neither a number nor a formula, such as "0110" or "1,2", is a word."""
+    if not isinstance(value, str) or (re.fullmatch(r"-?\w+", value) and not re.match(r"0\d", value)):
+        return value
+    try:
+        _native.validate_formula(value)
+    except ValueError:
+        return Word(value)
+    return Word(value) if re.match(r"0\d", value) else value
 
 
 def _plain(value: Any) -> Any:
@@ -115,7 +127,7 @@ def _text(value: Any) -> str:
 
 
 def _by_text(name: str, values: Sequence[Any]) -> dict[str, Any]:
-    found = {_text(value): _plain(value) for value in values if not isinstance(value, str)}
+    found = {_text(value): _plain(value) for value in values if type(value) is Word or not isinstance(value, str)}
     for value in values if len(found) < len(values) else ():
         if (
             not isinstance(value, (str, int, float, np.number))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from . import _compiling, _native
-from ._arguments import REQUIRED, arguments
+from ._arguments import REQUIRED, arguments, with_defaults
 from ._chance import ChanceWatch
 from ._layout import Shape
 from ._reach import Reach
@@ -22,8 +22,8 @@ Rule = Mapping[Any, Any] | Callable[..., Any]
 
 _RANDOM_RULE = (
     "the rule draws random numbers, but its answer for a pair of states is used many times, so all agents in those "
-    "states get the same toss. Write `def rule(u, v, draw)` and use `draw.coin(p)` and the like, or return the "
-    "probabilities, as in {(a, a): 0.5, (b, b): 0.5}"
+    "states get the same toss. Return the probabilities instead, as in {(a, a): 0.5, (b, b): 0.5}, or write "
+    "`def rule(u, v, draw)` and use `draw.coin(p)` and the like"
 )
 _SLOW_RULE = (
     "this run spends most of its time in the Python rule. `Protocol(..., compile=True)` turns it into native code, "
@@ -72,7 +72,7 @@ class Table:
         """All that the answers depend on, besides the classes of the states."""
         self._classes: Reach | None = None
         self._function = None if isinstance(rule, Mapping) else _Function(self, rule, params, pace)
-        program = _compiling.of_rule(self._function.rule, states.layout) if compile and self._function else None
+        program = _compiling.of_rule(self._function.partial, states.layout) if compile and self._function else None
         self._watch = ChanceWatch(self.reach) if self._function else None
         self._settled = 0
         entries: list[Any] = []
@@ -144,7 +144,8 @@ class _Function:
         declared = arguments(rule, 2).get("draw")
         self.draw = _native.Draw() if declared and declared.default is REQUIRED and "draw" not in params else None
         values = {**params, "draw": self.draw} if self.draw else params
-        self.rule = functools.partial(rule, **values) if values else rule
+        self.partial = functools.partial(rule, **values)
+        self.rule = with_defaults(rule, values)
         self.encode, self.fresh = table.states.encode, table.states.fresh
         self.outcomes = functools.partial(_outcomes, table.states)
         # The table holds this through the extension, into which the garbage collector cannot see.

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from . import _native, _slips
+from ._arguments import Params, Word
 from ._conditions import AnyCondition, as_conditions, compile_condition, counter, expanded, states_in
 from ._frames import counts_frame
 from ._numbers import MAX_INTERACTIONS, Size, exact, seed_or_drawn, whole, whole_counts
@@ -41,6 +42,7 @@ class Simulation:
     ) -> None:
         self._seed = seed_or_drawn(seed)
         self._bind((protocol, init, n, bias, params or {}), self._seed)
+        self._given = dict(params or {})
         # The counts of the last `set_counts`, from which the protocol's own end is judged.
         self._restart: dict[State, int] | None = None
         self._engine = _native.Simulation(self._instance, self._seed)
@@ -86,11 +88,16 @@ class Simulation:
     @property
     def params(self) -> Mapping[str, Any]:
         """The parameters. Assign a dict in order to change some of them from now on; the others stay as they are."""
-        return MappingProxyType(self._params)
+        return vars(self)["params"] if "params" in vars(self) else MappingProxyType(self._params)
 
     @params.setter
     def params(self, changes: Mapping[str, Any]) -> None:
-        self._rebind({**self._inputs[4], **changes})
+        if "_inputs" not in vars(self):
+            # A subclass may have an attribute of this name.
+            vars(self)["params"] = changes
+            return
+        self._rebind({**self._given, **changes})
+        self._given = {**self._given, **changes}
 
     def fork(self, seed: int | None = None) -> Simulation:
         """A copy that goes on from here with a random stream of its own. This simulation goes on as it would have.
@@ -155,14 +162,15 @@ class Simulation:
         in parallel time. The result says what stopped the run; `"silent"` means that the conditions can never hold.
         After an exception or Ctrl-C the simulation stands at a valid configuration and can go on.
         """
-        given, source = expanded(as_conditions(until), self.n, self._params), self._request.source
+        params = Params(self._params, weak=self._params.keys())
+        given, source = expanded(as_conditions(until), self.n, params), self._request.source
         if source is not None and not source.latest.table.is_current():
             self._rebind(self._inputs[4])
         elif source is not None and (named := [state for condition in given for state in states_in(condition)]):
             known = source.latest.known | (self._restart or {}).keys() | self._decode(self._engine.counts()).keys()
             for slip in _slips.in_mentions(named, source.latest.table, known, "a condition"):
                 warnings.warn(slip, RuntimeWarning, stacklevel=2)
-        conditions = [compile_condition(condition, self._states, self.n, self._params) for condition in given]
+        conditions = [compile_condition(condition, self._states, self.n, params) for condition in given]
         lengths = [] if time is None else [math.ceil(exact(time, "`time`") * self.n)]
         if interactions is not None:
             lengths.append(whole(interactions, "`interactions`", MAX_INTERACTIONS))
@@ -216,13 +224,19 @@ class Simulation:
             "seed": self._seed,
             "start_seed": self._start_seed,
             "forks": self._forks,
+            "given": self._given,
             "origin": self._origin,
             "samples": list(self._samples),
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)
-        self._bind(saved["request"], saved.get("start_seed", saved["seed"]))
+        *inputs, params = saved["request"]
+        if "given" not in saved and not isinstance(inputs[0], str):
+            # Releases before 0.3 passed text to a Python rule as it was.
+            params = {name: Word(value) if isinstance(value, str) else value for name, value in params.items()}
+        self._bind((*inputs, params), saved.get("start_seed", saved["seed"]))
+        self._given = saved.get("given", params)
         self._restart = saved["restart"]
         self._restore(saved["engine"], saved["fingerprint"])
         self._seed, self._origin, self._samples = saved["seed"], saved["origin"], saved["samples"]

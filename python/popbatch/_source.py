@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ._arguments import REQUIRED, arguments, is_plain, kind_of, text_of
+from ._arguments import REQUIRED, Params, Word, arguments, is_plain, kind_of, text_of
 from ._binding import Binding
 from ._conditions import functions_in
 from ._numbers import is_formula, whole_counts
@@ -65,20 +66,35 @@ class Source:
         for name, argument in (item for one in (*declared, {} if init else of_init) for item in one.items()):
             if name not in ("n", "draw") or name in given or argument.default is not REQUIRED:
                 found.setdefault(name, []).append(argument)
+        formulas = [getattr(condition, "_count", condition) for condition in protocol._conditions()]
+        formulas += protocol._init.values() if isinstance(protocol._init, Mapping) else ()
+        for name in given.keys() & re.findall(r"\w+", " ".join(text for text in formulas if isinstance(text, str))):
+            found.setdefault(name, [])
         return found, of_init.keys() - found.keys()
 
     def _kind(self, name: str, text: str | None, declared: list[inspect.Parameter]) -> str:
         kind = next((kind for kind in map(kind_of, declared) if kind != "undeclared"), "undeclared")
-        value = self._values.get(name, {}).get(text or "", text)
-        if value is text:
+        if text is None:
+            # A default is never converted, whatever its annotation says.
+            return "word" if isinstance(_default(declared), (str, bool)) else "real" if kind == "real" else "undeclared"
+        value, is_annotated = (
+            self._values.get(name, {}).get(text, text),
+            any(one.annotation is not REQUIRED for one in declared),
+        )
+        if value is not text and not isinstance(value, Word):
+            # A value that is already a Python object keeps its own type, unless it is a number and a real is asked for.
+            is_number = is_plain(value) and not isinstance(value, bool)
+            return "word" if not is_number else "real" if kind == "real" else "undeclared"
+        if is_annotated and kind != "undeclared":
             return kind
-        # A value that is already a Python object keeps its own type, unless a number is asked for.
+        if isinstance(value, Word) or (kind == "undeclared" and text in (self._states or {}).values()):
+            return "word"
+        # A default is only a hint, as in `p=0.5` that may be "auto", or `k="log"` that may be 3.
+        is_word = text.isidentifier() and text not in ("n", "inf")
         return (
-            "word"
-            if not is_plain(value) or isinstance(value, bool)
+            "undeclared"
+            if (kind == "real" and is_word) or (kind == "word" and re.fullmatch(r"[1-9][\d.]*", text))
             else kind
-            if kind in ("whole", "real")
-            else "undeclared"
         )
 
     def declare(self, given: Texts, init: list[str]) -> Declaration:
@@ -106,13 +122,15 @@ class Source:
             for name, value in read
         }
         states = None if self._states is None else list(self._states.values())
-        self.latest = Binding(self.protocol, n, bias, (params, read, texts), init, states)
+        self.latest = Binding(
+            self.protocol, n, bias, (Params(params, params.keys() - texts.keys()), read, texts), init, states
+        )
         self._tables[id(self.latest.table)] = self.latest.table
         return self.latest
 
     def _value(self, name: str, read: Any, kind: str, text: str) -> Any:
-        if kind not in ("whole", "real") and text in self._values.get(name, {}):
-            return self._values[name][text]
+        if kind != "real" and not isinstance(given := self._values.get(name, {}).get(text, text), str):
+            return given
         if kind != "word" and isinstance(read, str):
             read = {"true": True, "false": False, "inf": float("inf"), "-inf": -float("inf")}.get(read.lower(), read)
         if kind == "truth" and read not in (0, 1):

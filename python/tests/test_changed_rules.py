@@ -154,3 +154,36 @@ def test_sweeps_and_checkpoints_of_earlier_releases_resume(release, tmp_path):
             after = pb.read_results(path)
         assert (len(after), after.fingerprint.nunique()) == (len(before) * 3 // 2, 1)
         assert list(after[after.trial < 2].seconds) == list(before.seconds)
+
+
+def test_a_change_is_seen_through_a_special_method_a_passed_module_and_an_import(monkeypatch):
+    settings = (
+        monkeypatch.setitem(sys.modules, "my_settings", types.ModuleType("my_settings")) or sys.modules["my_settings"]
+    )
+
+    class Steps:
+        def __getitem__(self, _):
+            return settings.step
+
+    def read(module):
+        return module.step
+
+    def importing(a, b):
+        import my_settings
+
+        return my_settings.step, b
+
+    steps = Steps()
+    for rule in (lambda a, b: (steps[a], b), lambda a, b: (read(settings), b), importing):
+        protocol = pb.Protocol(rule)
+        for settings.step in (1, 2):
+            assert pb.run(protocol, {0: 2}).counts[0] == {settings.step: 2}
+
+
+def test_a_sweep_refuses_a_measure_whose_table_has_changed(tmp_path):
+    scores = {0: 1}
+    protocol = pb.Protocol({}, init={0: "n"}, measures={"m": lambda counts: sum(scores[state] for state in counts)})
+    pb.sweep(protocol, n=5, seed=1, out=tmp_path / "rows.csv")
+    scores[0] = 2
+    with pytest.raises(ValueError, match="changed"):
+        pb.sweep(protocol, n=5, trials=2, seed=1, out=tmp_path / "rows.csv")

@@ -57,6 +57,6 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
     assert len(list(tmp_path.glob("figures/*.png"))) == 4
 
 
-@pytest.mark.parametrize(("page", "name"), [("python.md", "rows"), ("ppsim.md", "sim")])
+@pytest.mark.parametrize(("page", "name"), [("python.md", "rows"), ("rules.md", "rows"), ("ppsim.md", "sim")])
 def test_a_reference_page_runs(page, name, tmp_path):
     assert name in run_page(ROOT / "docs" / page, tmp_path)

@@ -6,9 +6,11 @@ import pickle
 import subprocess
 import sys
 import time
+import typing
 import warnings
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from support import ALPHA, FRATRICIDE, ROOT, assert_mean, fit
 
@@ -285,3 +287,48 @@ def test_a_time_limit_lets_only_one_slow_call_end(command):
 
     command(slow, dict.fromkeys(range(2000), 1), time_limit=0.3)
     assert len(calls) <= 500
+
+
+def test_a_function_keeps_its_own_default():
+    simulation = pb.Simulation(lambda a, b, k=9: (min(a + 1, k), b), {0: 20}, params={"k": 8}, seed=1)
+    for k in (2, 4):
+        simulation.run(pb.at_least(1, lambda state, k=k: state >= k))
+        assert max(simulation.counts) == k
+    protocol = pb.Protocol(lambda a, b, k=3: (k, k), output=lambda state, k=10: state + k)
+    assert pb.run(protocol, {0: 2}).outputs[0] == {13: 2}
+    assert pb.run(pb.Protocol({}, output=np.round), {1: 2}).params[0] == {}
+
+
+@pytest.mark.parametrize("value", ["0110", "1,2", "(1,2)", "50%", "#1", "", "1..3", "1", "auto", 2.5])
+def test_a_value_that_is_no_formula_arrives_as_it_is(value):
+    seen = []
+    for rule in (lambda a, b, k: seen.append(k), *[lambda a, b, k=2.0: seen.append(k)] * (value != "1")):
+        pb.run(rule, {"0": 1, "1": 1}, params={"k": value})
+    assert {(type(k), k) for k in seen} == {(type(value), value)}
+
+
+def test_annotations_that_allow_none_or_list_words():
+    def rule(a, b, k: float | None, word: typing.Literal["n", "x"]):
+        return (k, word), (k, word)
+
+    assert pb.run(rule, {0: 2}, params={"k": "ln(n)", "word": "n"}).counts[0] == {(math.log(2), "n"): 2}
+
+
+def test_a_parameter_may_stand_only_in_text_or_be_called_bias():
+    protocol = pb.Protocol({("I", "S"): ("I", "I")}, init={"I": "k", "S": "rest"}, until="count(I) >= 2*k")
+    assert pb.run(protocol, n=20, params={"k": 3}).counts[0] == {"I": 6, "S": 14}
+    assert pb.run(lambda a, b, bias: (bias, bias), {0: 2}, params={"bias": 0.5}).counts[0] == {0.5: 2}
+
+
+def test_a_changed_parameter_moves_the_defaults_that_depend_on_it(tmp_path):
+    (tmp_path / "p.pp").write_text("param p = 0.01\nparam q = 2*p\nA + A -> B + B : q\ninit A = n\n")
+    simulation = pb.Simulation(tmp_path / "p.pp", n=10)
+    simulation.params = {"p": 0.25}
+    assert simulation.params == {"p": 0.25, "q": 0.5}
+
+
+def test_a_slow_function_of_the_counts_keeps_the_time_limit():
+    calls = []
+    protocol = pb.Protocol(lambda a, b: ((a + 1) % 3, b), until=lambda counts: calls.append(time.sleep(0.01)) or False)
+    assert pb.run(protocol, {0: 10**6}, time_limit=0.1).stopped_by[0] == "time-limit"
+    assert len(calls) < 20

@@ -8,6 +8,7 @@ use super::deferring;
 use super::labels::Labels;
 use super::state::{Code, digest, is_key};
 use crate::error::{Error, Result};
+use crate::model::failure;
 use crate::simulation::Condition;
 
 /// A condition as `_conditions.py` hands it over.
@@ -58,7 +59,8 @@ impl PyCondition {
             "silent" => Condition::silent(),
             "counts" => Condition::of_counts(move |counts: &[(S, u64)]| {
                 let counts: Vec<_> = counts.iter().map(|(state, count)| (Code::of(state.words()), *count)).collect();
-                deferring(|py| function.bind(py).call1((counts,))?.is_truthy()).unwrap_or(true)
+                failure::is_cut_short()
+                    || deferring(|py| function.bind(py).call1((counts,))?.is_truthy()).unwrap_or(true)
             }),
             "agree" => Condition::agree(label),
             "everyone" => Condition::all(move |state| label(state).is_some()),

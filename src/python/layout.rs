@@ -2,17 +2,20 @@
 //!
 //! `_layout.py` chooses the layout from the states of the start. Compiled rules read and write the same words.
 
-use std::sync::{PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
 
 use hashbrown::HashMap;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyInt, PyString, PyTuple, PyType};
 
-use super::state::{Code, WIDTHS, is_key};
+use super::state::{Code, WIDTHS, digest, is_key};
 use crate::model::FieldValue;
 
 /// Up to this many values of a field are told apart by their addresses, which is quicker than by their hashes.
 const FEW_SYMBOLS: usize = 16;
+
+/// Two to this power is the number of tuples that are kept.
+const KEPT_BITS: u32 = 12;
 
 /// A value that a field holds by its number, such as a member of an enum.
 #[derive(FromPyObject)]
@@ -147,6 +150,8 @@ enum Shape {
     Dataclass,
 }
 
+type Made = (Vec<u64>, Option<Py<PyAny>>);
+
 #[pyclass(frozen)]
 pub(super) struct Layout {
     shape: Shape,
@@ -156,6 +161,8 @@ pub(super) struct Layout {
     /// What stands before the parenthesis in a state's name.
     prefix: String,
     fields: Vec<Field>,
+    /// The tuples that were made last, each in the place that its hash gives. Making one takes as long as a short rule.
+    made: Mutex<Vec<Made>>,
     #[pyo3(get)]
     pub width: usize,
 }
@@ -184,10 +191,18 @@ impl Layout {
         let bytes = fields.iter().map(|field| field.offset + field.size).max().unwrap_or(0);
         let width = WIDTHS.into_iter().find(|width| 8 * width >= bytes);
         let width = width.ok_or_else(|| pyo3::exceptions::PyValueError::new_err("the state has too many fields"))?;
-        Ok(Self { shape, create: base.getattr("__new__")?.unbind(), class: class.unbind(), prefix, fields, width })
+        Ok(Self {
+            shape,
+            create: base.getattr("__new__")?.unbind(),
+            class: class.unbind(),
+            prefix,
+            fields,
+            made: Mutex::default(),
+            width,
+        })
     }
 
-    /// A new object for the code of a packed state.
+    /// The object for the code of a packed state.
     fn decode<'py>(&self, py: Python<'py>, state: Code) -> PyResult<Bound<'py, PyAny>> {
         self.unpack(py, &state.0)
     }
@@ -217,8 +232,23 @@ impl Layout {
         Ok(fits && !is_key(words))
     }
 
-    /// A new object for a packed state.
+    /// The object for a packed state. It is a new one if a rule can change it.
     pub fn unpack<'py>(&self, py: Python<'py>, words: &[u64]) -> PyResult<Bound<'py, PyAny>> {
+        let Some(mut made) = (self.shape == Shape::Tuple).then(|| self.made.try_lock().ok()).flatten() else {
+            return self.make(py, words);
+        };
+        made.resize_with(1 << KEPT_BITS, Default::default);
+        let place = &mut made[(digest(words).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - KEPT_BITS)) as usize];
+        if let Some(known) = place.1.as_ref().filter(|_| place.0 == words) {
+            return Ok(known.bind(py).clone());
+        }
+        let new = self.make(py, words)?;
+        words.clone_into(&mut place.0);
+        place.1 = Some(new.clone().unbind());
+        Ok(new)
+    }
+
+    fn make<'py>(&self, py: Python<'py>, words: &[u64]) -> PyResult<Bound<'py, PyAny>> {
         let (class, create) = (self.class.bind(py), self.create.bind(py));
         let values = self.fields.iter().map(|field| field.value(py, field.get(words)));
         match self.shape {

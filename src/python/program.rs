@@ -20,6 +20,14 @@ struct Context<'a> {
     outcomes: Vec<(f64, Box<[u64]>)>,
 }
 
+impl Context<'_> {
+    #[inline(never)]
+    fn listed<const W: usize>(self) -> Transition<State<W>> {
+        let outcome = |(p, words): &(f64, Box<[u64]>)| (*p, State::of(words), State::of(&words[W..]));
+        super::interpreter::in_order(self.outcomes.iter().map(outcome).collect())
+    }
+}
+
 thread_local! {
     static STATES: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
 }
@@ -63,17 +71,19 @@ impl Program {
     /// The rule for two packed states. It fails wherever the interpreter might give something else.
     #[inline(always)]
     pub fn rule<const W: usize>(&self, a: &State<W>, b: &State<W>) -> Transition<State<W>> {
-        Draw::outcomes(a, b, |draw| {
-            let (mut agents, mut context) = ([a.0, b.0], Context { draw, outcomes: Vec::new() });
-            match self.call(agents.as_flattened_mut(), &raw mut context) {
-                Some(0) => Transition::To(State(agents[0]), State(agents[1])),
-                Some(_) => {
-                    let outcome = |(p, words): &(f64, Box<[u64]>)| (*p, State::of(words), State::of(&words[W..]));
-                    super::interpreter::in_order(context.outcomes.iter().map(outcome).collect())
+        Draw::outcomes(
+            a,
+            b,
+            #[inline(always)]
+            |draw| {
+                let (mut agents, mut context) = ([a.0, b.0], Context { draw, outcomes: Vec::new() });
+                match self.call(agents.as_flattened_mut(), &raw mut context) {
+                    Some(0) => Transition::To(State(agents[0]), State(agents[1])),
+                    Some(_) => context.listed(),
+                    None => Transition::Fail(Box::new(std::fmt::Error)),
                 }
-                None => Transition::Fail(Box::new(std::fmt::Error)),
-            }
-        })
+            },
+        )
     }
 }
 

@@ -1,7 +1,6 @@
 //! Rules written in Python: a dict, a function that the interpreter runs, or one that is compiled.
 
 use std::any::Any;
-use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -14,7 +13,7 @@ use pyo3::prelude::*;
 use super::catalog::Catalog;
 use super::interpreter::{Function, attach, in_turn};
 use super::program::Program;
-use super::state::{Code, State, by_width, is_key};
+use super::state::{Code, State, by_width, digest, is_key};
 use crate::error::Error;
 
 /// The bytes of the answers that are remembered. They are all forgotten when there are more.
@@ -26,13 +25,9 @@ const FUTILE: usize = 8;
 /// Python reviews the calls in batches, which grow with their number up to this size or this time.
 const MAX_BATCH: (usize, Duration) = (4096, Duration::from_millis(100));
 
-/// So many of the first answers of compiled code are compared with the interpreter's, and later one in so many.
+/// So many of the first answers of compiled code are compared with the interpreter's, and later one pair in so many.
 const FIRST_CHECKED: u32 = 200;
-const CHECK_PERIOD: u32 = 1 << 16;
-
-thread_local! {
-    static UNCHECKED: Cell<u32> = const { Cell::new(0) };
-}
+const CHECKED_SHARE: u64 = 1 << 16;
 
 /// The result of one ordered pair, as Python has it. What the probabilities leave over changes nothing.
 #[derive(FromPyObject, IntoPyObject)]
@@ -154,8 +149,8 @@ impl<const W: usize> Typed<W> {
             return self.interpreted((*a, *b));
         };
         let answer = program.rule(a, b);
-        let is_due =
-            UNCHECKED.replace((UNCHECKED.get() + 1) % CHECK_PERIOD) == 0 || self.checked.load(Relaxed) < FIRST_CHECKED;
+        let mixed = (digest(&a.0) ^ digest(&b.0).rotate_left(32)).wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let is_due = mixed < u64::MAX / CHECKED_SHARE || self.checked.load(Relaxed) < FIRST_CHECKED;
         if is_due || matches!(answer, Transition::Fail(_)) { self.compared(answer, (*a, *b)) } else { answer }
     }
 

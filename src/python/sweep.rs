@@ -44,6 +44,8 @@ impl Job {
     }
 }
 
+type PointAndTrial = (usize, u64);
+
 /// A validated grid, as a worker has it.
 #[pyclass(frozen, name = "Plan")]
 pub(super) struct PyPlan(Plan, Arc<AtomicBool>);
@@ -111,7 +113,7 @@ impl PySweep {
     }
 
     /// Opens the file. Returns the seed, whether the plan goes by its former inputs, and the points and trials to run.
-    fn open(&mut self, py: Python<'_>) -> PyResult<(u64, bool, Vec<(usize, u64)>)> {
+    fn open(&mut self, py: Python<'_>) -> PyResult<(u64, bool, Vec<PointAndTrial>)> {
         let session = interruptible(py, |flag| self.0.clone().interrupt(flag).open(&mut warn_of))?;
         let session = self.1.insert(session);
         Ok((

@@ -15,7 +15,7 @@ use super::stops::Stops;
 use super::target::Target;
 use super::trace::Trace;
 use super::{grouping, seed};
-use crate::error::Result;
+use crate::error::{Error, Kind, Result};
 use crate::model::{AnySimulation, AnyState, End, Instance, Outcome, Pairs, failure};
 use crate::simulation::{Next, Stop, Until};
 
@@ -91,13 +91,17 @@ fn run_from_start(
     let fallbacks = FallbackWatch::new(instance);
     let mut trial =
         Running { instance, observer, files, measures, fallbacks, started, earlier_seconds: seconds, cutoff: &cutoff };
-    let stop = simulation.run(&until, &mut |simulation| {
+    let mut observe = |simulation: &dyn AnySimulation| {
         failure::or(Ok(())).and_then(|()| trial.observe(simulation)).unwrap_or_else(|error| {
             failure::defer(error);
             Next::Stop
         })
-    })?;
-    failure::or(Ok(()))?;
+    };
+    let stop = failure::with_cutoff(until.interrupt.clone(), || simulation.run(&until, &mut observe))?;
+    let stop = match failure::or(Ok(stop)) {
+        Err(Error(Kind::Interrupted)) if cutoff.is_overdue() => Stop::Interrupted,
+        other => other?,
+    };
     // A trial resumed here stops again at once. After any other stop it would leave the course of the first.
     if matches!(stop, Stop::Condition(_) | Stop::Limit) {
         trial.save(&*simulation)?;

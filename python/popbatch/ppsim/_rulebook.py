@@ -88,7 +88,7 @@ class Rulebook:
             table.states.encode(state)
         self.table, self.speed, self._network_size = table, speed, n
 
-    def encode(self, state: State) -> int:
+    def encode(self, state: State) -> Any:
         """The code of a state that the user gives, which may be a new one."""
         code = self.table.states.encode(state)
         if self.complete is not None and code not in self.complete.position:
