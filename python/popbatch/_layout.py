@@ -11,6 +11,8 @@ import enum
 import numbers
 import sys
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +44,15 @@ def shape_of(start: Iterable[State]) -> Shape | None:
     return shape if sum(_size_of(kind) for _, kind in shape.fields) <= MAX_BYTES else None
 
 
+def loses_types(shape: Shape, reachable: Iterable[Any]) -> bool:
+    """Whether a rule that can reach these objects may make a state that equals a packed one, but behaves otherwise."""
+    kinds = {one if isinstance(one, type) else type(one) for one in reachable}
+    named = [
+        kind for kind in kinds if issubclass(kind, tuple) and len(getattr(kind, "_fields", ())) == len(shape.fields)
+    ]
+    return bool(kinds & {Fraction, Decimal}) or (shape.cls is tuple and bool(named))
+
+
 def _can_be_packed(state: Any) -> bool:
     """Whether the state is no more than its fields."""
     equal: Any = type(state).__eq__
@@ -65,8 +76,8 @@ def _type_of(values: Sequence[Any]) -> type:
     return kind if not kinds and issubclass(kind, enum.Enum) and not issubclass(kind, enum.Flag) else object
 
 
-def has_small_values(kind: type[enum.Enum]) -> bool:
-    """Whether the members' values can serve as their words."""
+def has_small_values(kind: Iterable[Any]) -> bool:
+    """Whether the values of an enum's members can serve as their words."""
     return all(type(member.value) is int and abs(member.value) < 2**62 for member in kind)
 
 

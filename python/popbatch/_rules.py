@@ -12,7 +12,7 @@ from typing import Any
 from . import _compiling, _native
 from ._arguments import REQUIRED, arguments, with_defaults
 from ._chance import ChanceWatch
-from ._layout import Shape
+from ._layout import Shape, loses_types
 from ._reach import Reach
 from ._states import PythonStates
 from ._values import Code, State
@@ -67,9 +67,10 @@ class Table:
         compile: bool = False,
         pace: Pace | None = None,
     ) -> None:
-        self.states = states = PythonStates(output, shape, compile)
         self.reach = Reach(output, None if isinstance(rule, Mapping) else rule, *params.values())
         """All that the answers depend on, besides the classes of the states."""
+        shape = None if shape is None or loses_types(shape, self.reach.objects) else shape
+        self.states = states = PythonStates(output, shape, compile)
         self._classes: Reach | None = None
         self._function = None if isinstance(rule, Mapping) else _Function(self, rule, params, pace)
         program = _compiling.of_rule(self._function.partial, states.layout) if compile and self._function else None

@@ -134,7 +134,7 @@ class Simulation:
         return self._time_at(self.interactions)
 
     @property
-    def counts(self) -> dict[State, int]:
+    def counts(self) -> dict[Any, int]:
         """The occupied states with their counts, largest first."""
         return self._decode(self._engine.counts())
 

@@ -82,20 +82,16 @@ class Source:
             any(one.annotation is not REQUIRED for one in declared),
         )
         if value is not text and not isinstance(value, Word):
-            # A value that is already a Python object keeps its own type, unless it is a number and a real is asked for.
+            # A value that is already a Python object keeps its own type, unless a number is asked for.
             is_number = is_plain(value) and not isinstance(value, bool)
-            return "word" if not is_number else "real" if kind == "real" else "undeclared"
+            return "word" if not is_number else kind if kind in ("whole", "real") else "undeclared"
         if is_annotated and kind != "undeclared":
             return kind
         if isinstance(value, Word) or (kind == "undeclared" and text in (self._states or {}).values()):
             return "word"
         # A default is only a hint, as in `p=0.5` that may be "auto", or `k="log"` that may be 3.
-        is_word = text.isidentifier() and text not in ("n", "inf")
-        return (
-            "undeclared"
-            if (kind == "real" and is_word) or (kind == "word" and re.fullmatch(r"[1-9][\d.]*", text))
-            else kind
-        )
+        is_other = text in ("auto", "none") if kind == "real" else kind == "word" and re.fullmatch(r"[1-9][\d.]*", text)
+        return "undeclared" if is_other else kind
 
     def declare(self, given: Texts, init: list[str]) -> Declaration:
         """For a request with these parameters, and with initial counts of its own for the states named in `init`."""
@@ -129,7 +125,7 @@ class Source:
         return self.latest
 
     def _value(self, name: str, read: Any, kind: str, text: str) -> Any:
-        if kind != "real" and not isinstance(given := self._values.get(name, {}).get(text, text), str):
+        if kind not in ("whole", "real") and not isinstance(given := self._values.get(name, {}).get(text, text), str):
             return given
         if kind != "word" and isinstance(read, str):
             read = {"true": True, "false": False, "inf": float("inf"), "-inf": -float("inf")}.get(read.lower(), read)

@@ -102,7 +102,32 @@ def growing(u, v):
     return u if u > 2**70 else 4 * u + 1, v
 
 
+@dataclass(frozen=True)
+class Settings:
+    top: int = 9
+
+
+LIMITS = {"timer": 4}
+
+
+def demote(agent, *, role=Role.FOLLOWER):
+    agent.role = role
+
+
+def mixing(u, v, draw, settings=Settings()):
+    if u.role in {Role.FOLLOWER} and draw.coin(0.3 if u.marked else 0.6):
+        u.wind(LIMITS["timer"] if v.marked else math.isqrt(v.timer + 1))
+        u.role = list(Role)[draw.integer(len(Role))]
+    elif u.level:
+        demote(v)
+    weights = [1.0, 1]
+    weights[0] *= 1 / math.log(u.timer + 3, 2)
+    level = Level(500 if draw.choice(weights) else 1)
+    return Agent(u.role, (u.timer + int(v.level).bit_count()) % settings.top if u.marked else 0, level, v.timer < 3), v
+
+
 RULES = {
+    mixing: Agent(),
     changing: Agent(),
     returning: Agent(),
     ticking: Clock(),
@@ -293,6 +318,11 @@ def filling(u, v):
     return outcomes
 
 
+def truncating(u, v):
+    weights = [1, 1]
+    weights[0] *= 0.5
+
+
 def misspelling(u, v):
     u.timr = 1
 
@@ -310,6 +340,12 @@ def misspelling(u, v):
         (lambda u, v: (u.minute, v), Clock(), "minute"),
         (lambda u, v: (u._replace(hour=None), v), Clock(), "`hour` holds int"),
         (lambda u, v: (u, v) if u.role == "leader" else (v, u), Agent(), "one of its members"),
+        (truncating, 0, "[0.0] * k"),
+        (lambda u, v: (len(Clock), v), 0, "used as a value"),
+        (lambda u, v: (len({u, v}), v), 0, "used as a value"),
+        (lambda u, v: (len({0: u, 1: v}), v), 0, "no native form of len"),
+        (lambda u, v: (round(u / 3, 1) > 1, v), 0, "rounding to digits"),
+        (lambda u, v: (len(range(u / 2)), v), 0, "float"),
         (recursive, 0, "calls itself"),
         (catching, 0, "`try`"),
         (filling, 0, "draw.choice"),

@@ -1,6 +1,8 @@
 """Draws inside a rule have their exact law."""
 
+import collections
 import functools
+from fractions import Fraction
 
 import pytest
 from support import ALPHA, fit, frozen, law_after
@@ -64,3 +66,11 @@ def test_states_that_do_not_fit_the_start_are_kept_as_they_are():
     simulation.run(every=1)
     assert set(simulation.history.columns) == {*steps, 7}
     assert simulation.counts == {7: 50}
+
+
+def test_a_value_keeps_its_type_where_that_matters():
+    named = collections.namedtuple("named", "x y")
+    assert pb.run(lambda u, v: (named(1, 1) if u == (0, 0) else named(u.x, 2), v), {(0, 0): 2}).counts[0] == {(1, 2): 2}
+    assert pb.run(lambda u, v: (Fraction(1) if u == 0 else u / 3 if u == 1 else u, v), {0: 2}).counts[0] == {
+        Fraction(1, 3): 2
+    }

@@ -10,6 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, lowering, types
 from numba.core.analysis import compute_cfg_from_blocks
+from numba.core.ir import SetItem, StaticSetItem
 
 from .refusal import refusal
 
@@ -17,6 +18,8 @@ WORD, REAL = ir.IntType(64), ir.DoubleType()
 # A loop that turns more often in one call is left to the interpreter, where Ctrl-C works.
 _MAX_TURNS = 10**8
 _CHECKED = {operator.add: "sadd_with_overflow", operator.sub: "ssub_with_overflow", operator.mul: "smul_with_overflow"}
+_WIDER = (types.boolean, types.int64, types.float64)
+_BITWISE = (operator.lshift, operator.rshift, operator.and_, operator.or_, operator.xor)
 _TO_INTEGER = (int, round, math.floor, math.ceil, math.trunc)
 
 
@@ -67,6 +70,18 @@ class CheckedLower(lowering.Lower):
             self.builder.store(turns, self._turns)
             self._require(self.builder.icmp_signed("<", turns, WORD(_MAX_TURNS)))
 
+    def lower_inst(self, inst: Any) -> None:
+        if isinstance(inst, (SetItem, StaticSetItem)):
+            held, given = (
+                getattr(plain(self.typeof(inst.target.name)), "dtype", None),
+                plain(self.typeof(inst.value.name)),
+            )
+            if held != given and not (held in _WIDER and given in _WIDER[: _WIDER.index(held)]):
+                raise refusal(
+                    self.loc, f"a list of {held} gets {given}. Fill it with such values from the start, as in [0.0] * k"
+                )
+        super().lower_inst(inst)
+
     def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
         builder, signature = self.builder, self.fndesc.calltypes[expr]
         kinds = [plain(self.typeof(side.name)) for side in (expr.lhs, expr.rhs)]
@@ -79,6 +94,8 @@ class CheckedLower(lowering.Lower):
             return super().lower_binop(resty, expr, op)
         result = plain(signature.return_type)
         is_real = any(isinstance(kind, types.Float) for kind in (result, *kinds))
+        if is_real and op in _BITWISE:
+            raise refusal(self.loc, "a float has no bits. Write `int(...)`")
         x, y = (self._as(side, types.float64 if is_real else types.int64) for side in (expr.lhs, expr.rhs))
         if op is operator.pow:
             value = self._real_power(x, y) if is_real else self._whole_power(x, y)
@@ -123,7 +140,13 @@ class CheckedLower(lowering.Lower):
 
     def lower_call(self, resty: Any, expr: Any) -> Any:
         function = getattr(self.typeof(expr.func.name), "typing_key", None)
-        if function in _TO_INTEGER and expr.args and plain(self.typeof(expr.args[0].name)) == types.float64:
+        kinds = [plain(self.typeof(one.name)) for one in expr.args]
+        if function is round and len(kinds) + len(expr.kws) > 1:
+            raise refusal(self.loc, "rounding to digits would differ from Python's. Write `round(x * 100) / 100`")
+        needs_integers = function is range or function in ("list.count", "list.index", "list.remove")
+        if needs_integers and types.float64 in kinds and types.float64 not in self.fndesc.calltypes[expr].args:
+            raise refusal(self.loc, "a float stands where an integer is needed. Write `int(...)`")
+        if function in _TO_INTEGER and kinds[:1] == [types.float64]:
             self._require(is_within(self.builder, self._as(expr.args[0], types.float64), 2.0**53))
         value = super().lower_call(resty, expr)
         if getattr(function, "__module__", "") == "math" and value.type == REAL:
@@ -153,16 +176,30 @@ def _all(items: Sequence[Any]) -> bool:
     return len([1 for item in items if not item]) == 0
 
 
-def bit_length(x: int) -> int:
-    """`int.bit_length`."""
+def _bit_length(x: int) -> int:
     rest, length = abs(x), 0
     while rest:
         rest, length = rest >> 1, length + 1
     return length
 
 
+def _isqrt(x: int) -> int:
+    root = int(math.sqrt(x))
+    return root - (root * root > x) + ((root + 1) * (root + 1) <= x)
+
+
+def logarithm(x: float, base: float) -> float:
+    """`math.log` with two arguments."""
+    return math.log(x) / math.log(base)
+
+
+METHODS: dict[str, Any] = {
+    "bit_length": _bit_length,
+    "bit_count": lambda x: sum([abs(x) >> bit & 1 for bit in range(63)]),
+}
 SUBSTITUTES: dict[Any, Any] = {
     abs: _abs,
+    math.isqrt: _isqrt,
     sum: _sum,
     any: _any,
     all: _all,

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from llvmlite import ir
 from numba import extending
@@ -157,19 +158,43 @@ def labelling(place: Any) -> Any:
     return inline(types.int64, lambda result, *_: result.either(digest))
 
 
-class Outcomes(NamedTuple):
-    """A dict that is written out, as its keys and values in turn. Numba takes seconds to compile a dict."""
+class Outcomes(types.Type):
+    """A dict that is written out. It is a tuple of its keys and values, since a dict takes seconds to compile."""
 
-    items: tuple[Any, ...]
-
-
-def _wrapped(*items: Typed) -> Any:
-    context, builder, kinds = items[0].context, items[0].builder, types.Tuple([item.kind for item in items])
-    inner = context.make_tuple(builder, kinds, [item.value for item in items])
-    return context.make_tuple(builder, types.BaseTuple.from_types([kinds], Outcomes), [inner])
+    def __init__(self, items: Any) -> None:
+        self.items = types.Tuple(items)
+        super().__init__(f"dict{self.items}")
 
 
-OUTCOMES = inline(lambda kinds: types.BaseTuple.from_types([types.Tuple(kinds)], Outcomes), _wrapped)
+extending.register_model(Outcomes)(lambda manager, kind: manager.lookup(kind.items))
+OUTCOMES = inline(
+    Outcomes, lambda *items: cgutils.make_anonymous_struct(items[0].builder, [one.value for one in items])
+)
+
+
+def member_of(kind: Any) -> Any:
+    """Of the value of a member of this enum."""
+
+    def find(value: Typed) -> Any:
+        builder, number = value.builder, value.to(types.float64)
+        tests = (builder.fcmp_ordered("==", number, REAL(member.value)) for member in kind.instance_class)
+        value.require(functools.reduce(builder.or_, tests))
+        return value.to(types.int64)
+
+    return inline(kind, find)
+
+
+def _define_conversion(function: type, result: Any) -> None:
+    extending.type_callable(function)(
+        lambda _: lambda value: result if isinstance(value, types.IntEnumMember) else None
+    )
+    extending.lower_builtin(function, types.IntEnumMember)(
+        lambda context, builder, _, values: context.cast(builder, values[0], types.int64, result)
+    )
+
+
+_define_conversion(int, types.int64)
+_define_conversion(bool, types.boolean)
 
 
 def _floats(place: Any, weights: Typed) -> tuple[Any, Any]:

@@ -6,6 +6,7 @@ import inspect
 import re
 import warnings
 from collections.abc import Mapping
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -16,7 +17,7 @@ from .. import _native
 from .._layout import Layout
 from .arithmetic import CheckedLower
 from .inline import DRAW, POINTER, labelling
-from .refusal import SUBSET, refusal
+from .refusal import SUBSET, CannotCompileError, refusal
 from .rewriting import Rewriter
 from .values import Values
 
@@ -60,11 +61,15 @@ class _Compiler(compiler.CompilerBase):
     def compile_extra(self, function: Any) -> Any:
         try:
             return super().compile_extra(function)
-        except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError) as error:
-            start = ir.Loc(function.__code__.co_filename, function.__code__.co_firstlineno)
-            place = getattr(error, "loc", None)
+        except CannotCompileError:
+            raise
+        except Exception as error:
+            code = function.__code__
+            lines = re.findall(rf'{re.escape(code.co_filename)}(?:", line | \()(\d+)', str(error))
+            place = ir.Loc(code.co_filename, int(lines[0]) if lines else code.co_firstlineno)
+            known = getattr(error, "loc", None)
             raise refusal(
-                place if place and place.filename == start.filename else start, f"{_reason(error)}. {SUBSET}"
+                known if known and known.filename == place.filename else place, f"{_reason(error)}. {SUBSET}"
             ) from None
 
 
@@ -73,11 +78,19 @@ def _reason(error: Exception) -> str:
     text = re.sub(r"\x1b\[[0-9;]*m|#\d+", "", str(error))
     if call := re.search(r">>> (.*)", text):
         return f"there is no native form of {call[1]}"
-    return (
-        next(line for line in text.splitlines() if line and not line.startswith("Failed in"))
-        .split(", defined at")[0][:200]
-        .rstrip(".")
-    )
+    if "cannot be determined" in text:
+        return "the type of a value is not known. Assign it on a line of its own, without `:=`"
+    first = next((line for line in text.splitlines() if line and not line.startswith("Failed in")), "Numba has failed")
+    return re.split(r", defined at|\. Raised from", first)[0][:200].rstrip(".")
+
+
+def _positional(function: Any) -> Any:
+    """The same function without arguments that go only by keyword, which Numba cannot take."""
+    code = function.__code__
+    if not code.co_kwonlyargcount:
+        return function
+    code = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
+    return FunctionType(code, function.__globals__, None, None, function.__closure__)
 
 
 class Code:
@@ -90,6 +103,7 @@ class Code:
         self._function, self._varying, self._fixed, self._values = function, varying, fixed, Values(layout)
         self._agents = list(inspect.signature(function).parameters)[:agents]
         self._helpers: dict[Any, Any] = {}
+        self._originals: dict[Any, Any] = {}
         self._callers: dict[Any, set[Any]] = {function: set()}
         self._compiler = type("Compiler", (_Compiler,), {"code": self})
         target, flags = registry.cpu_target, compiler.Flags()
@@ -112,21 +126,21 @@ class Code:
 
     def rewrite(self, state: Any) -> None:
         """The function itself gets the arguments that `program.rs` passes, and its own are read from those."""
-        body, caller = state.func_ir, state.func_id.func
+        body, caller = state.func_ir, self._originals.get(state.func_id.func, state.func_id.func)
         rewriter = Rewriter(body, self._values, lambda function, place: self._helper(function, caller, place))
         if caller is not self._function:
             return rewriter.run(None, None)
         entry = body.blocks[min(body.blocks)]
         agents, params, draw = given = [entry.scope.define(name, entry.loc) for name in _ENTRY]
 
-        def argument(name: str) -> Any:
+        def argument(name: str, target: Any) -> Any:
             if name in self._agents:
                 return rewriter.call(self._values.agent(self._agents.index(name)), agents)
             if name in self._varying:
                 return rewriter.call(
                     self._values.parameter(list(self._varying).index(name), self._varying[name]), params
                 )
-            return draw if isinstance(self._fixed[name], _native.Draw) else rewriter.constant(self._fixed[name])
+            return draw if isinstance(self._fixed[name], _native.Draw) else rewriter.known(self._fixed[name], target)
 
         finish = self._values.result if len(self._agents) == 2 else labelling
         rewriter.run(argument, lambda result: rewriter.call(finish(rewriter.place), result, agents, draw))
@@ -145,5 +159,6 @@ class Code:
         if function in above:
             raise refusal(place, f"`{function.__name__}` calls itself, which could overflow the stack. Write a loop")
         if function not in self._helpers:
-            self._helpers[function] = numba.njit(function, pipeline_class=self._compiler, **_OPTIONS)
+            self._originals[copy := _positional(function)] = function
+            self._helpers[function] = numba.njit(copy, pipeline_class=self._compiler, **_OPTIONS)
         return self._helpers[function]

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import linecache
+import types
 from typing import Any
 
 from .._layout import MAX_BYTES, Layout
 
 SUBSET = "Keep to numbers, tuples, lists, states and plain functions of them, or leave out `compile=True`"
+
+_OPERATORS = [f"__{name}__" for name in ("lt", "le", "gt", "ge", "ne", "add", "mul", "len", "iter", "bool", "getitem")]
 
 
 class CannotCompileError(TypeError):
@@ -27,9 +30,13 @@ def check_states(layout: Layout | None) -> Layout:
     if layout is None:
         raise CannotCompileError(
             "`compile=True` needs states that are integers, tuples, named tuples or dataclasses, of at most "
-            f"{MAX_BYTES} bytes, with no other attributes and no `__eq__` of their own. A protocol with few states "
-            "is as fast without it"
+            f"{MAX_BYTES} bytes, with no other attributes and no `__eq__` of their own, and a rule without "
+            "`Fraction`. A protocol with few states is as fast without it"
         )
+    special = _OPERATORS if issubclass(layout.cls, tuple) else ("__ne__", "__getattribute__", "__bool__", "__len__")
+    for name in special:
+        if isinstance(getattr(layout.cls, name, None), types.FunctionType):
+            raise CannotCompileError(f"cannot compile `{name}` of {layout.cls.__name__}. Make it a method with a name")
     for field in layout.fields:
         if field.type is object:
             raise CannotCompileError(

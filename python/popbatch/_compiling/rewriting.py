@@ -6,16 +6,20 @@ import copy
 import dataclasses
 import enum
 import inspect
+import math
+import operator
+import re
 import types
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import analysis, ir
 
+from .._layout import has_small_values
 from .._reach import is_library
-from .arithmetic import SUBSTITUTES, bit_length
-from .inline import DRAWS, ENSURE, OUTCOMES, drawing
+from .arithmetic import METHODS, SUBSTITUTES, logarithm
+from .inline import DRAWS, ENSURE, OUTCOMES, drawing, member_of
 from .refusal import SUBSET, refusal
 from .values import Values
 
@@ -23,7 +27,10 @@ _BUILTINS = (bool, enumerate, float, int, len, list, max, min, range, round, sli
 _COPIERS = (copy.copy, copy.deepcopy, dataclasses.replace)
 # A constant list with more items than this becomes an array, and any other a tuple.
 _MANY = 64
-_UNKNOWN = object()
+_UNKNOWN, _SET = object(), object()
+_MATH = re.compile(
+    r"a?(sin|cos|tan)h?|atan2|ceil|floor|trunc|copysign|erfc?|exp|expm1|fabs|hypot|l?gamma|log(|2|10|1p)|pow|sqrt"
+)
 
 
 def _read_too_early(blocks: dict[int, Any], graph: Any) -> set[str]:
@@ -38,6 +45,18 @@ def _read_too_early(blocks: dict[int, Any], graph: Any) -> set[str]:
     return set(live[graph.entry_point()])
 
 
+class _Method(NamedTuple):
+    owner: Any
+    name: str
+
+
+def _is_stand_in(known: Any) -> bool:
+    """Whether its variable has no value of its own in the compiled code."""
+    is_namespace = isinstance(known, (type, types.ModuleType, types.SimpleNamespace, dict, _Method))
+    is_value = isinstance(known, enum.EnumMeta) or any(known is one for one in _BUILTINS)
+    return (is_namespace and not is_value) or known is _SET or any(known is one for one in _COPIERS)
+
+
 class Rewriter:
     """`helper` gives the compiled form of a function that this one calls."""
 
@@ -45,11 +64,10 @@ class Rewriter:
         self._function, self._values, self._helper, self._cls = function, values, helper, values.layout.cls
         self._body: list[Any] = []
         self._known: dict[str, Any] = {}
-        """The value of each temporary variable that holds a global."""
-        self._methods: dict[str, tuple[Any, str]] = {}
-        """The object and the name, for each that holds a method which is called in another way."""
+        """For each variable that stands for a global, a method or a literal, what it stands for."""
+        self._assigned: set[str] = set()
 
-    def run(self, argument: Callable[[str], Any] | None, finish: Callable[[Any], Any] | None) -> None:
+    def run(self, argument: Callable[[str, Any], Any] | None, finish: Callable[[Any], Any] | None) -> None:
         """If given, `argument` makes the value of each argument, and `finish` what is returned for each result."""
         blocks = self._function.blocks
         for block in blocks.values():
@@ -69,6 +87,8 @@ class Rewriter:
                 for used in statement.list_vars():
                     if used.name in flags and used is not target:
                         self.call(ENSURE, flags[used.name])
+                self._check_uses(statement)
+                before = self._known.pop(target.name, _UNKNOWN) if target else _UNKNOWN
                 if isinstance(statement, ir.SetAttr):
                     self.call(self._values.setter(self.place, statement.attr), statement.target, statement.value)
                 elif isinstance(statement, ir.Return) and finish:
@@ -78,12 +98,41 @@ class Rewriter:
                 elif target is None:
                     self._body.append(statement)
                 elif isinstance(statement.value, ir.Arg) and argument:
-                    self.assign(argument(statement.value.name), target)
-                elif (value := self._rewritten(statement.value, target)) is not None:
-                    self.assign(value, target)
+                    self.assign(argument(statement.value.name, target), target)
+                else:
+                    self.assign(self._rewritten(statement.value, target), target)
+                if target is not None:
+                    self._settle(target.name, before)
                 if target is not None and target.name in flags:
                     self.assign(ir.Const(True, self.place), flags[target.name])
             block.body = self._body
+
+    def _check_uses(self, statement: Any) -> None:
+        """Refuses a class, a module or the like anywhere but before a dot, a call or a key."""
+        value: Any = statement.value if isinstance(statement, ir.Assign) else None
+        if isinstance(value, ir.Var):
+            return
+        for used in statement.list_vars():
+            known = self._known.get(used.name)
+            if (used is getattr(statement, "target", None) and value is not None) or not self._stands_in(known):
+                continue
+            op = getattr(value, "op", None)
+            is_searched = op == "binop" and value.fn is operator.contains
+            place = value.func if op == "call" else value.value if op in ("getattr", "getitem") else None
+            if not (is_searched if known is _SET else place is not None and place.name == used.name):
+                raise refusal(self.place, f"a class, a module, a method, a dict or a set is used as a value. {SUBSET}")
+
+    def _stands_in(self, known: Any) -> bool:
+        return _is_stand_in(known) or (dataclasses.is_dataclass(known) and type(known) is not self._cls)
+
+    def _settle(self, name: str, before: Any) -> None:
+        """A variable that is assigned in several places stands for something only if that is always the same."""
+        now = self._known.get(name, _UNKNOWN)
+        if name in self._assigned and now is not before:
+            if self._stands_in(now) or self._stands_in(before):
+                raise refusal(self.place, "a variable holds a class, a module or a method, and also something else")
+            self._known.pop(name, None)
+        self._assigned.add(name)
 
     def assign(self, value: Any, target: Any = None) -> Any:
         """Adds an assignment, and gives its variable."""
@@ -91,10 +140,10 @@ class Rewriter:
         self._body.append(ir.Assign(value, target, self.place))
         return target
 
-    def call(self, function: Any, *arguments: Any, keywords: Sequence[Any] = ()) -> Any:
+    def call(self, function: Any, *arguments: Any) -> Any:
         """Adds a call, and gives the variable of its result."""
         callee = self.assign(ir.Global("function", function, self.place))
-        return self.assign(ir.Expr.call(callee, list(arguments), list(keywords), self.place))
+        return self.assign(ir.Expr.call(callee, list(arguments), (), self.place))
 
     def constant(self, value: Any) -> Any:
         """Adds a value that is known now, and gives its variable."""
@@ -127,18 +176,32 @@ class Rewriter:
         if value in SUBSTITUTES or (isinstance(value, types.FunctionType) and not is_library(module)):
             return self._helper(SUBSTITUTES.get(value, value), self.place)
         is_numbas = type(value).__module__.startswith("numba") and not name.endswith("try_block")
-        if value in _BUILTINS or (module == "math" and name not in ("gcd", "factorial")) or is_numbas:
+        if value in _BUILTINS or (module == "math" and _MATH.fullmatch(name)) or is_numbas:
             return value
         if "random" in f"{module} {type(getattr(value, '__self__', None))}":
             raise refusal(self.place, f"`{name}` draws at random. Give the rule the argument `draw`, and use that")
         raise refusal(self.place, f"`{'try' if name.endswith('try_block') else name}` has no native form. {SUBSET}")
 
     def _rewritten(self, value: Any, target: Any) -> Any:
-        """The new right side, or `None` if the variable is no longer needed."""
+        """The new right side."""
         op = getattr(value, "op", None)
         if isinstance(value, (ir.Global, ir.FreeVar)):
-            return self._global(value.value, target)
+            return self.known(value.value, target)
+        if (
+            isinstance(value, ir.Var)
+            and value.name in self._known
+            and (target.is_temp or self._stands_in(self._known[value.name]))
+        ):
+            self._known[target.name] = self._known[value.name]
+        if op == "getitem" and self._stands_in(table := self._known.get(value.value.name)):
+            if not isinstance(table, dict) or (key := self._known.get(value.index.name, _UNKNOWN)) not in table:
+                raise refusal(self.place, "a dict has no native form, unless its key is written out. Use a list")
+            return self.known(table[key], target)
+        if op == "build_set":
+            self._known[target.name] = _SET
+            return ir.Expr.build_tuple(value.items, self.place)
         if isinstance(value, ir.Const):
+            self._known |= {target.name: value.value} if target.is_temp else {}
             return (
                 ir.Const(self._frozen(value.value), self.place) if isinstance(value.value, (frozenset, int)) else value
             )
@@ -154,63 +217,72 @@ class Rewriter:
             raise refusal(self.place, "a function or a generator is passed on as a value. Write a loop or a list")
         return value
 
-    def _global(self, value: Any, target: Any) -> Any:
+    def known(self, value: Any, target: Any) -> Any:
+        """The right side for a variable whose value is known now."""
         if isinstance(value, ir.UndefinedType):
             raise refusal(self.place, "a name is not defined")
-        is_own_class = isinstance(value, type) and not is_library(value.__module__)
-        is_special = (value is self._cls and value not in _BUILTINS) or any(value is copier for copier in _COPIERS)
-        is_settings = dataclasses.is_dataclass(value) and type(value) is not self._cls
-        if is_own_class or is_special or is_settings or isinstance(value, (types.ModuleType, types.SimpleNamespace)):
+        if target.is_temp or self._stands_in(value):
             self._known[target.name] = value
-            return ir.Const("a class or a module", self.place)
-        return self.constant(value)
+        if self._stands_in(value):
+            return ir.Const(0, self.place)
+        return self.constant(tuple(value) if isinstance(value, enum.EnumMeta) else value)
 
     def _attribute(self, expr: Any, target: Any) -> Any:
-        if expr.value.name in self._known:
-            return self._global(getattr(self._known[expr.value.name], expr.attr, ir.UNDEFINED), target)
-        member = (
-            _UNKNOWN if expr.attr in self._values.fields else inspect.getattr_static(self._cls, expr.attr, _UNKNOWN)
-        )
+        if isinstance(owner := self._known.get(expr.value.name), enum.EnumMeta) or self._stands_in(owner):
+            return self.known(getattr(owner, expr.attr, ir.UNDEFINED), target)
+        if expr.attr in self._values.fields:
+            return expr
+        member = inspect.getattr_static(self._cls, expr.attr, _UNKNOWN)
         if isinstance(member, property):
             return self.call(self._frozen(member.fget), expr.value)
-        is_method = isinstance(member, types.FunctionType) or expr.attr in (*DRAWS, "bit_length")
-        if is_method and expr.attr not in self._values.fields:
-            self._methods[target.name] = expr.value, expr.attr
-            return ir.Const("a method", self.place)
-        return self.constant(member) if isinstance(member, (int, float)) else expr
+        if isinstance(member, types.FunctionType) or expr.attr in (*DRAWS, *METHODS):
+            return self.known(_Method(self.assign(expr.value), expr.attr), target)
+        is_constant = isinstance(member, (int, float, enum.Enum, tuple, list, staticmethod))
+        return self.known(getattr(self._cls, expr.attr), target) if is_constant else expr
 
     def _call(self, expr: Any) -> Any:
-        callee, keywords = self._known.get(expr.func.name, _UNKNOWN), dict(expr.kws)
-        owner, method = self._methods.get(expr.func.name, (None, ""))
-        if callee is _UNKNOWN and not method:
-            return expr
+        callee, given, keywords = self._known.get(expr.func.name), list(expr.args), dict(expr.kws)
         if expr.vararg or expr.varkwarg:
-            raise refusal(self.place, "the arguments are given with `*`. Write them out")
-        if method == "_replace" or (callee in _COPIERS and len(expr.args) == 1):
+            if self._stands_in(callee):
+                raise refusal(self.place, "the arguments are given with `*`. Write them out")
+            return expr
+        if isinstance(callee, _Method):
+            own = dataclasses.replace if callee.name == "_replace" else getattr(self._cls, callee.name, None)
+            method, given = callee.name, [callee.owner, *given]
+            if not isinstance(
+                callee := own if isinstance(own, types.FunctionType) else METHODS.get(method), types.FunctionType
+            ):
+                given += [*keywords.values()] or [self.constant(0.5)] * (
+                    len(given) == 1 and method in ("coin", "geometric")
+                )
+                if len(given) != 2:
+                    raise refusal(self.place, f"`{method}` takes one argument")
+                return self.call(drawing(self.place, method), *given)
+        callee = logarithm if callee is math.log and len(given) == 2 else callee
+        if any(callee is copier for copier in _COPIERS) and len(given) == 1:
             self._check_class()
-            make = self._values.constructor(self.place, list(keywords), is_copy=True)
-            return self.call(make, owner or expr.args[0], *keywords.values())
-        if isinstance(function := getattr(self._cls, method, None), types.FunctionType) or method == "bit_length":
-            helper = self._helper(function if method != "bit_length" else bit_length, self.place)
-            return self.call(helper, owner, *expr.args, keywords=expr.kws)
-        if method:
-            given = [*expr.args, *keywords.values()] or [self.constant(0.5)] * (method in ("coin", "geometric"))
-            if len(given) != 1:
-                raise refusal(self.place, f"`{method}` takes one argument")
-            return self.call(drawing(self.place, method), owner, *given)
-        if callee is not self._cls:
-            raise refusal(
-                self.place, f"`{getattr(callee, '__name__', callee)}` is not the class of the states. {SUBSET}"
+            return self.call(
+                self._values.constructor(self.place, list(keywords), is_copy=True), *given, *keywords.values()
             )
-        self._check_class()
+        if isinstance(callee, enum.EnumMeta) and has_small_values(callee) and len(given) == 1:
+            return self.call(member_of(self._values.kind_of(callee)), *given)
+        if callee is self._cls and callee not in _BUILTINS:
+            self._check_class()
+            return self._constructed(self._bound(callee, given, keywords))
+        if isinstance(callee, types.FunctionType) and not callee.__code__.co_flags & inspect.CO_VARARGS:
+            return self.call(self._helper(callee, self.place), *self._bound(callee, given, keywords).values())
+        if self._stands_in(callee) or isinstance(callee, enum.EnumMeta):
+            raise refusal(self.place, f"`{getattr(callee, '__name__', callee)}` has no native form. {SUBSET}")
+        return expr
+
+    def _bound(self, function: Any, given: Sequence[Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """A variable for each argument, also for those that are left to their defaults."""
         try:
-            bound = inspect.signature(callee).bind(*expr.args, **keywords)
+            bound = inspect.signature(function, follow_wrapped=False).bind(*given, **keywords)
         except TypeError as error:
-            raise refusal(self.place, f"{callee.__name__}: {error}") from None
+            raise refusal(self.place, f"{function.__name__}: {error}") from None
         bound.apply_defaults()
-        return self._constructed(
-            {name: one if isinstance(one, ir.Var) else self.constant(one) for name, one in bound.arguments.items()}
-        )
+        return {name: one if isinstance(one, ir.Var) else self.constant(one) for name, one in bound.arguments.items()}
 
     def _check_class(self) -> None:
         """Refuses a class that does more than fill its fields."""

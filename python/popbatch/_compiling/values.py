@@ -6,6 +6,7 @@ Each method of `Values` gives a function for one place in the user's code, which
 
 from __future__ import annotations
 
+import dataclasses
 import enum
 import inspect
 import operator
@@ -70,7 +71,7 @@ class Values:
         self.layout, self.width, self.allocates = layout, layout.native.width, False
         self._enums: dict[type, Any] = {}
         self.fields = {field.name: field for field in layout.fields}
-        self.kinds = {field.name: self._kind_of(field.type) for field in layout.fields}
+        self.kinds = {field.name: self.kind_of(field.type) for field in layout.fields}
         kinds = list(self.kinds.values())
         if issubclass(layout.cls, tuple):
             self.state = types.BaseTuple.from_types(kinds, layout.cls if hasattr(layout.cls, "_fields") else None)
@@ -85,7 +86,8 @@ class Values:
             self._enums[kind] = kind if has_small_values(kind) else make(kind.__name__, words, module=__package__)
         return self._enums[kind]
 
-    def _kind_of(self, kind: type) -> Any:
+    def kind_of(self, kind: type) -> Any:
+        """Numba's type for a field of this type."""
         if kind in (int, bool):
             return types.int64 if kind is int else types.boolean
         member = types.IntEnumMember if issubclass(self.enum(kind), enum.IntEnum) else types.EnumMember
@@ -164,7 +166,7 @@ class Values:
             word = words.builder.load(at(words.builder, words.value, 8 * index, REAL if kind is float else WORD))
             return words.builder.trunc(word, ir.IntType(1)) if kind is bool else word
 
-        return inline(types.float64 if kind is float else self._kind_of(kind), load)
+        return inline(types.float64 if kind is float else self.kind_of(kind), load)
 
     def constructor(self, place: Any, names: Sequence[str], is_copy: bool) -> Any:
         """Of the values of the named fields, after a state that has the others if `is_copy`."""
@@ -222,8 +224,8 @@ class Values:
 
         def finish(result: Typed, agents: Typed, draw: Typed) -> Any:
             builder = result.builder
-            if isinstance(result.kind, types.BaseNamedTuple) and result.kind.instance_class is Outcomes:
-                parts = result.parts()[0].parts()
+            if isinstance(result.kind, Outcomes):
+                parts = dataclasses.replace(result, kind=result.kind.items).parts()
                 for pair, probability in zip(parts[::2], parts[1::2], strict=True):
                     words = self._packed(place, pair)
                     call(builder, OUTCOME, draw.value, probability.to(types.float64), words, WORD(2 * self.width))
