@@ -39,7 +39,7 @@ Interactions per second:
 - The ratio is to ppsim 0.1.6, its fastest release. ppsim 1.0.2 and the loop are timed once, for comparison only.
 - batss simulates any chemical reaction network in continuous time, and pads the population with filler molecules
   to do so. It gets each table as reactions, is timed in its core, and is shown at the best of three settings, its
-  default among them. With 128 states it was too slow to be timed this way.
+  default among them. With 128 states it was too slow to be timed this way, and an empty cell has no figure.
 - The loop keeps one byte an agent and no counts, and fetches agents ahead. For n = 10^10 it is timed at 10^8.
 """
 

@@ -2,7 +2,7 @@
 
     pip install '.[compile]' && python benches/python_rules.py [WORKLOAD...]
 
-Each figure is from a process of its own, and the contestants take turns. Run it on an idle machine.
+Each figure is the median of three processes, and the contestants take turns. Run it on an idle machine.
 """
 
 import bisect
@@ -25,7 +25,7 @@ from rule_workloads import LARGEST, WORKLOADS
 import popbatch as pb
 
 # The plain loop makes at most so many interactions, and its time is scaled up to all.
-MAX_LOOP = 2 * 10**7
+MAX_LOOP = 2 * 10**6
 ROUNDS = 3
 
 
@@ -59,19 +59,20 @@ def loop(name: str, interactions: str) -> list[float]:
 
 
 def simulate(name: str, mode: str) -> list[float]:
-    """The seconds of the set-up and of the run, the interactions, and the peak memory in MB."""
+    """The seconds of the set-up and of the run, and the interactions."""
     rule, start, span = WORKLOADS[name]
     started = time.perf_counter()
     simulation = pb.Simulation(pb.Protocol(rule, compile=mode == "compiled"), start, seed=1)
     times = [time.perf_counter() - started, seconds(lambda: simulation.run(pb.silent(), time=span))]
-    return [*times, simulation.interactions, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]
+    return [*times, simulation.interactions]
 
 
 def threads(name: str) -> list[float]:
     rule, start, span = WORKLOADS[name]
     trials = functools.partial(pb.run, pb.Protocol(rule, compile=True), start, until=f"time={span}", seed=1)
     trials()
-    return [seconds(lambda: trials(trials=8, threads=1)) / seconds(lambda: trials(trials=8, threads=2))]
+    one, two = (functools.partial(trials, trials=8, threads=count) for count in (1, 2))
+    return [statistics.median(seconds(one) / seconds(two) for _ in range(ROUNDS))]
 
 
 def memory(name: str, mode: str) -> list[float]:
@@ -93,12 +94,12 @@ def child(*arguments: str) -> list[float]:
 def main(names: list[str]) -> None:
     print("| workload | Rust | compiled | ratio | compiling | plain loop | interpreted | ratio |\n" + "|---" * 8 + "|")
     for name in names:
-        rounds = [(*child("rule", name), *child("simulate", name, "compiled")) for _ in range(ROUNDS)]
-        rust, compiling, compiled, interactions, _ = map(statistics.median, zip(*rounds, strict=True))
-        [plain], (_, interpreted, *_) = (
-            child("loop", name, f"{interactions:.0f}"),
-            child("simulate", name, "interpreted"),
-        )
+        rounds = []
+        for _round in range(ROUNDS):
+            [rust], (compiling, compiled, steps) = child("rule", name), child("simulate", name, "compiled")
+            [plain], (_, interpreted, _) = child("loop", name, f"{steps:.0f}"), child("simulate", name, "interpreted")
+            rounds.append((rust, compiling, compiled, plain, interpreted))
+        rust, compiling, compiled, plain, interpreted = map(statistics.median, zip(*rounds, strict=True))
         print(
             f"| {name} | {rust:.2f} s | {compiled:.2f} s | {compiled / rust:.2f} | {compiling:.1f} s "
             f"| {plain:.1f} s | {interpreted:.1f} s | {interpreted / plain:.2f} |",

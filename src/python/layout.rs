@@ -161,7 +161,7 @@ pub(super) struct Layout {
     /// What stands before the parenthesis in a state's name.
     prefix: String,
     fields: Vec<Field>,
-    /// The tuples that were made last, each in the place that its hash gives. Making one takes as long as a short rule.
+    /// The tuples that came up last, each in the place that its hash gives. Making one takes as long as a short rule.
     made: Mutex<Vec<Made>>,
     #[pyo3(get)]
     pub width: usize,
@@ -229,23 +229,44 @@ impl Layout {
             let Some(word) = word else { return Ok(false) };
             field.set(words, word);
         }
+        let is_as_made = |(field, value): (&Field, Borrowed<'_, '_, PyAny>)| match field.kind {
+            Kind::Integer => value.is_exact_instance_of::<PyInt>(),
+            _ => value.is(field.value(py, field.get(words))),
+        };
+        if fits
+            && state.is_exact_instance(class)
+            && tuple.is_some_and(|tuple| self.fields.iter().zip(tuple.iter_borrowed()).all(is_as_made))
+        {
+            self.keep(words, state);
+        }
         Ok(fits && !is_key(words))
     }
 
     /// The object for a packed state. It is a new one if a rule can change it.
     pub fn unpack<'py>(&self, py: Python<'py>, words: &[u64]) -> PyResult<Bound<'py, PyAny>> {
-        let Some(mut made) = (self.shape == Shape::Tuple).then(|| self.made.try_lock().ok()).flatten() else {
+        if self.shape != Shape::Tuple {
             return self.make(py, words);
-        };
-        made.resize_with(1 << KEPT_BITS, Default::default);
-        let place = &mut made[(digest(words).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - KEPT_BITS)) as usize];
-        if let Some(known) = place.1.as_ref().filter(|_| place.0 == words) {
-            return Ok(known.bind(py).clone());
         }
-        let new = self.make(py, words)?;
-        words.clone_into(&mut place.0);
-        place.1 = Some(new.clone().unbind());
-        Ok(new)
+        let recall = |place: &mut Made| {
+            let is_same = place.0.len() == words.len() && place.0.iter().zip(words).all(|(x, y)| x == y);
+            place.1.as_ref().filter(|_| is_same).map(|known| known.bind(py).clone())
+        };
+        self.with_place(words, recall)
+            .flatten()
+            .map_or_else(|| self.make(py, words).inspect(|new| self.keep(words, new)), Ok)
+    }
+
+    fn with_place<T>(&self, words: &[u64], work: impl FnOnce(&mut Made) -> T) -> Option<T> {
+        let mut made = self.made.try_lock().ok()?;
+        made.resize_with(1 << KEPT_BITS, Default::default);
+        Some(work(&mut made[(digest(words).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - KEPT_BITS)) as usize]))
+    }
+
+    fn keep(&self, words: &[u64], state: &Bound<'_, PyAny>) {
+        self.with_place(words, |place| {
+            words.clone_into(&mut place.0);
+            place.1.replace(state.clone().unbind()).map(|old| old.drop_ref(state.py()))
+        });
     }
 
     fn make<'py>(&self, py: Python<'py>, words: &[u64]) -> PyResult<Bound<'py, PyAny>> {
