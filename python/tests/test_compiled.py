@@ -138,15 +138,6 @@ RULES = {
 }
 
 
-@pytest.fixture
-def interpreted(monkeypatch):
-    """The seconds are not counted, so that no test depends on the machine's load."""
-    monkeypatch.setattr(_rules, "_SLOW_SECONDS", math.inf)
-
-
-pytestmark = pytest.mark.usefixtures("interpreted")
-
-
 def both(rule, **parts):
     return [pb.Protocol(rule, compile=switch, **parts) for switch in (False, True)]
 
