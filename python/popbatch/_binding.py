@@ -14,8 +14,8 @@ import numpy as np
 
 from . import _native, _slips
 from ._arguments import REQUIRED, taken, with_params
-from ._chance import ChanceWatch
-from ._conditions import compile_condition, counter, expanded, states_in
+from ._chance import ChanceWatch, draws
+from ._conditions import Condition, compile_condition, counter, expanded, functions_in, states_in
 from ._layout import shape_of
 from ._numbers import amount, is_formula, whole_counts
 from ._protocol import Protocol
@@ -28,6 +28,10 @@ Counts = list[tuple[Code, int]]
 _RANDOM_START = (
     "`init` draws random numbers that no seed repeats. For a start from each trial's seed, write `def init(n, rng)` "
     "and draw with that NumPy generator alone"
+)
+_RANDOM_PART = (
+    "`output`, `correct` or the test of a condition draws random numbers, but its answer is kept and used many times. "
+    "Draw in the rule, and keep the result in the state"
 )
 
 
@@ -81,6 +85,22 @@ class Binding:
         self._measures = {
             name: with_params(function, 1, n, self.params) for name, function in protocol._measures.items()
         }
+
+        tests = [
+            part
+            for one in until + goal
+            if isinstance(one, Condition)
+            for part, leading in functions_in(one, {})
+            if leading
+        ]
+        asked: list[tuple[Any, Any]] = [
+            (with_params(part, 1, n, self.params), state)
+            for part in (protocol._output, *tests)
+            if part
+            for state in start[:1]
+        ]
+        asked += [(self._correct, Counter(own))] if own and callable(correct) else []
+        self.warnings += [_RANDOM_PART] * any(draws(*call) for call in asked)
 
         self.known = known = {*start, *protocol._inputs}
         """The states that agents may start in."""

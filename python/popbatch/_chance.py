@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._reach import GENERATORS, Reach
+from ._values import private_copy
 
 # Sources of chance that leave no trace. A function that mentions one is asked often, to see whether its answer varies.
 _FRESH = {"default_rng", "SystemRandom", "Random", "RandomState", "urandom", "secrets", "randbelow", "uuid4", "time_ns"}
@@ -59,3 +60,11 @@ class ChanceWatch:
             if time.monotonic() > deadline:
                 break
         return False
+
+
+def draws(function: Callable[[Any], Any], argument: Any) -> bool:
+    """Whether a function that should be pure draws for this argument. It is only asked if it can reach a generator."""
+    reach = Reach(function)
+    if not (reach.names & _FRESH or any(isinstance(value, GENERATORS) for value in reach.objects)):
+        return False
+    return ChanceWatch(reach).has_drawn([lambda: function(private_copy(argument))])

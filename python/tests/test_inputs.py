@@ -98,3 +98,16 @@ def test_a_slip_in_a_file_is_warned_of(tmp_path):
     (path := tmp_path / "p.pp").write_text("I + _ -> I + I\ninit I = n")
     with pytest.warns(RuntimeWarning, match="line 1.*wildcard"):
         pb.run(path, n=10)
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        {"output": lambda state: random.random() < 0.001},
+        {"until": pb.at_least(1, lambda state: np.random.random() < 0.001)},
+        {"correct": lambda counts: random.choice("AB")},
+    ],
+)
+def test_another_part_that_tosses_a_coin_is_warned_of(part):
+    with pytest.warns(RuntimeWarning, match="Draw in the rule"):
+        pb.run(pb.Protocol({("A", "B"): ("A", "A")}, init={"A": 1, "B": 3}, **part))
