@@ -15,7 +15,7 @@ import numpy as np
 from . import _native, _slips
 from ._arguments import REQUIRED, taken, with_params
 from ._chance import ChanceWatch, draws
-from ._conditions import Condition, compile_condition, counter, expanded, functions_in, states_in
+from ._conditions import Condition, compile_condition, counter, expanded, states_in
 from ._layout import shape_of
 from ._numbers import amount, is_formula, whole_counts
 from ._protocol import Protocol
@@ -86,21 +86,8 @@ class Binding:
             name: with_params(function, 1, n, self.params) for name, function in protocol._measures.items()
         }
 
-        tests = [
-            part
-            for one in until + goal
-            if isinstance(one, Condition)
-            for part, leading in functions_in(one, {})
-            if leading
-        ]
-        asked: list[tuple[Any, Any]] = [
-            (with_params(part, 1, n, self.params), state)
-            for part in (protocol._output, *tests)
-            if part
-            for state in start[:1]
-        ]
-        asked += [(self._correct, Counter(own))] if own and callable(correct) else []
-        self.warnings += [_RANDOM_PART] * any(draws(*call) for call in asked)
+        if self._draws_outside_the_rule(until + goal, start, own):
+            self.warnings.append(_RANDOM_PART)
 
         self.known = known = {*start, *protocol._inputs}
         """The states that agents may start in."""
@@ -111,6 +98,13 @@ class Binding:
                 [s for one in until + goal for s in states_in(one)], self.table, known, "a condition"
             )
             self.warnings += _slips.in_mentions(answers if self.has_answer else [], self.table, known, "`correct`")
+
+    def _draws_outside_the_rule(self, conditions: list[Any], start: list[State], own: dict[State, int]) -> bool:
+        of_a_state = [self._protocol._output, *(one._test for one in conditions if isinstance(one, Condition))]
+        for function in filter(callable, of_a_state if start else ()):
+            if draws(with_params(function, 1, self._n, self.params), start[0]):
+                return True
+        return bool(own) and callable(self._protocol._correct) and draws(self._correct, Counter(own))
 
     def _encoded(self, counts: Mapping[State, int]) -> Counts:
         return [(self.states.encode(state), count) for state, count in counts.items()]

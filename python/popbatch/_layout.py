@@ -83,7 +83,8 @@ def has_small_values(kind: Iterable[Any]) -> bool:
 
 def words_of(kind: type[enum.Enum]) -> dict[enum.Enum, int]:
     """The word of each member."""
-    return {member: member.value if has_small_values(kind) else index for index, member in enumerate(kind)}
+    by_value = has_small_values(kind)
+    return {member: member.value if by_value else index for index, member in enumerate(kind)}
 
 
 def _size_of(kind: type) -> int:

@@ -50,13 +50,6 @@ class _Method(NamedTuple):
     name: str
 
 
-def _is_stand_in(known: Any) -> bool:
-    """Whether its variable has no value of its own in the compiled code."""
-    is_namespace = isinstance(known, (type, types.ModuleType, types.SimpleNamespace, dict, _Method))
-    is_value = isinstance(known, enum.EnumMeta) or any(known is one for one in _BUILTINS)
-    return (is_namespace and not is_value) or known is _SET or any(known is one for one in _COPIERS)
-
-
 class Rewriter:
     """`helper` gives the compiled form of a function that this one calls."""
 
@@ -123,7 +116,12 @@ class Rewriter:
                 raise refusal(self.place, f"a class, a module, a method, a dict or a set is used as a value. {SUBSET}")
 
     def _stands_in(self, known: Any) -> bool:
-        return _is_stand_in(known) or (dataclasses.is_dataclass(known) and type(known) is not self._cls)
+        """Whether its variable has no value of its own in the compiled code."""
+        if isinstance(known, enum.EnumMeta) or any(known is one for one in _BUILTINS):
+            return False
+        is_settings = dataclasses.is_dataclass(known) and type(known) is not self._cls
+        is_namespace = isinstance(known, (type, types.ModuleType, types.SimpleNamespace, dict, _Method))
+        return is_settings or is_namespace or any(known is one for one in (_SET, *_COPIERS))
 
     def _settle(self, name: str, before: Any) -> None:
         """A variable that is assigned in several places stands for something only if that is always the same."""
@@ -247,17 +245,12 @@ class Rewriter:
                 raise refusal(self.place, "the arguments are given with `*`. Write them out")
             return expr
         if isinstance(callee, _Method):
-            own = dataclasses.replace if callee.name == "_replace" else getattr(self._cls, callee.name, None)
-            method, given = callee.name, [callee.owner, *given]
-            if not isinstance(
-                callee := own if isinstance(own, types.FunctionType) else METHODS.get(method), types.FunctionType
-            ):
-                given += [*keywords.values()] or [self.constant(0.5)] * (
-                    len(given) == 1 and method in ("coin", "geometric")
-                )
-                if len(given) != 2:
-                    raise refusal(self.place, f"`{method}` takes one argument")
-                return self.call(drawing(self.place, method), *given)
+            method, owner = callee.name, callee.owner
+            own = dataclasses.replace if method == "_replace" else getattr(self._cls, method, None)
+            callee = own if isinstance(own, types.FunctionType) else METHODS.get(method)
+            if callee is None:
+                return self._drawn(owner, method, [*given, *keywords.values()])
+            given.insert(0, owner)
         callee = logarithm if callee is math.log and len(given) == 2 else callee
         if any(callee is copier for copier in _COPIERS) and len(given) == 1:
             self._check_class()
@@ -274,6 +267,13 @@ class Rewriter:
         if self._stands_in(callee) or isinstance(callee, enum.EnumMeta):
             raise refusal(self.place, f"`{getattr(callee, '__name__', callee)}` has no native form. {SUBSET}")
         return expr
+
+    def _drawn(self, draw: Any, method: str, given: list[Any]) -> Any:
+        if not given and method in ("coin", "geometric"):
+            given = [self.constant(0.5)]
+        if len(given) != 1:
+            raise refusal(self.place, f"`{method}` takes one argument")
+        return self.call(drawing(self.place, method), draw, *given)
 
     def _bound(self, function: Any, given: Sequence[Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
         """A variable for each argument, also for those that are left to their defaults."""
