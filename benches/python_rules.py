@@ -94,9 +94,11 @@ def child(*arguments: str) -> list[float]:
 def main(names: list[str]) -> None:
     print("| workload | Rust | compiled | ratio | compiling | plain loop | interpreted | ratio |\n" + "|---" * 8 + "|")
     for name in names:
-        rounds = []
+        rounds, (_, start, span) = [], WORKLOADS[name]
+        protocol = name.split("-")[0].replace("undecided", f"undecided-{len(start)}")
+        in_rust = f"{protocol} {sum(start.values())} {span}"
         for _round in range(ROUNDS):
-            [rust], (compiling, compiled, steps) = child("rule", name), child("simulate", name, "compiled")
+            [rust], (compiling, compiled, steps) = child("rule", in_rust), child("simulate", name, "compiled")
             [plain], (_, interpreted, _) = child("loop", name, f"{steps:.0f}"), child("simulate", name, "interpreted")
             rounds.append((rust, compiling, compiled, plain, interpreted))
         rust, compiling, compiled, plain, interpreted = map(statistics.median, zip(*rounds, strict=True))

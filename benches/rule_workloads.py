@@ -1,4 +1,4 @@
-"""Four protocols with counters, timers and ranks, modelled on recent papers. `speed/rules.rs` has them in Rust."""
+"""Four protocols with counters, timers and ranks, modelled on recent papers. `speed/workloads.rs` has them too."""
 
 import enum
 from collections.abc import Callable

@@ -7,7 +7,7 @@ use popbatch::internals::{self, Job, Rng};
 use popbatch::{Protocol, Transition};
 use rand::{Rng as _, SeedableRng};
 
-use crate::rate::RandomTable;
+use crate::workloads::RandomTable;
 
 /// A larger population is timed at this size, which flatters the loop: it has left every cache by then.
 const MAX_AGENTS: u64 = 100_000_000;

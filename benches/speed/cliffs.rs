@@ -5,7 +5,8 @@ use std::time::Instant;
 use popbatch::internals::Regime;
 use statrs::statistics::{Data, Median};
 
-use crate::rate::{self, RandomTable, Runner};
+use crate::rate::{self, Runner};
+use crate::workloads::RandomTable;
 use crate::{agents, header, verdict};
 
 /// The contenders take turns, so that a busy neighbour slows them alike. The rounds stop early after `BUDGET` seconds.

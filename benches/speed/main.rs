@@ -8,15 +8,17 @@ mod jobs;
 mod rate;
 mod rules;
 mod samplers;
+mod workloads;
 
 use popbatch::internals::Regime;
-use rate::RandomTable;
+use workloads::RandomTable;
 
-const SECTIONS: [(&str, fn()); 9] = [
+const SECTIONS: [(&str, fn()); 10] = [
     ("samplers", samplers::report),
     ("scaling", scaling),
     ("cliffs", cliffs::quick),
     ("cliffs-slow", cliffs::slow),
+    ("workloads", rules::report),
     ("jobs", jobs::majority),
     ("large-s", jobs::large_s),
     ("sparse", jobs::sparse),
@@ -28,7 +30,7 @@ fn main() {
     let args: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
     match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         // Commands for other processes: this one's, and the comparisons with Python and with peers.
-        ["rule", name] => println!("{}", rules::seconds(name)),
+        ["rule", workload] => println!("{}", workloads::run(workload, rules::Drawing).0),
         ["job", ref job @ ..] => jobs::child(job),
         ["agents", file, n] => println!("{}", agents::file_rate(file, n.parse().expect("n is an integer"))),
         ref names => {

@@ -5,25 +5,7 @@ use std::time::Instant;
 use popbatch::internals::Regime;
 use popbatch::{Next, Protocol, Simulation, Transition, Until};
 
-/// A pseudorandom two-way table on this many states, which keeps them all occupied.
-#[derive(Clone, Copy)]
-pub struct RandomTable(pub u32);
-
-impl RandomTable {
-    #[inline]
-    pub fn apply(self, u: u32, v: u32) -> (u32, u32) {
-        let mix = |x: u64| (x ^ x >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let bits = mix(mix(u64::from(u) << 20 | u64::from(v) | 1 << 50));
-        let state = |bits: u64| (((bits & 0xFFFF_FFFF) * u64::from(self.0)) >> 32) as u32;
-        // The initiator always moves on, so that even a table of two states cannot fall silent.
-        let moved = state(bits >> 32);
-        (if moved == u { (u + 1) % self.0 } else { moved }, state(bits >> 8))
-    }
-
-    pub fn equal_counts(self, n: u64) -> impl Iterator<Item = (u32, u64)> {
-        (0..self.0).map(move |state| (state, (n + u64::from(state)) / u64::from(self.0)))
-    }
-}
+use crate::workloads::RandomTable;
 
 impl Protocol for RandomTable {
     type State = u32;
