@@ -70,7 +70,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
     sweep.stopping = Stopping { time_limit: args.time_limit, ..args.stop.stopping() };
     (sweep.seed, sweep.shard, sweep.threads) = (args.seed, args.shard, args.threads);
 
-    let (bar, mut tally, started) = (Progress::new(), Tally::default(), Instant::now());
+    let (bar, mut tally, started) = (Progress::new(), Headway::default(), Instant::now());
     let mut logged = started;
     let result = sweep.run_observed(|event| {
         match event {
@@ -121,7 +121,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
 
 /// What has been done so far, for the progress bar and the summary.
 #[derive(Default)]
-struct Tally {
+struct Headway {
     trials: usize,
     outcomes: BTreeMap<Outcome, usize>,
     fell_back: usize,
@@ -130,7 +130,7 @@ struct Tally {
     warned_at: u64,
 }
 
-impl Tally {
+impl Headway {
     fn ran(&self) -> usize {
         self.outcomes.values().sum()
     }

@@ -8,12 +8,11 @@ use super::population::Group;
 use super::single;
 use crate::sampling::real;
 
-/// One single step from the prefix sums, and its share for each occupied state.
-const PREFIX_SUM_STEP: f64 = 8.0;
-const PREFIX_SUM_PER_STATE: f64 = 0.06;
-/// One single step from the line, and what it costs more if each agent has a state of its own.
+/// One single step if its agents are drawn by marks or from the line, and what it costs more if each agent has a state of
+/// its own.
+const MARKED_STEP: f64 = 7.0;
 const LINE_STEP: f64 = 12.0;
-const LINE_IF_ALL_DISTINCT: f64 = 15.0;
+const STEP_IF_ALL_DISTINCT: f64 = 15.0;
 /// What reading a cell costs more once this many states are frequent and the table leaves the cache. An epoch reads row
 /// by row, and pays once for the cells that share a cache line.
 const STATES_IN_CACHE: f64 = 1000.0;
@@ -23,6 +22,9 @@ const CELLS_PER_MISS: f64 = 16.0;
 /// One skipping event, and its share for each occupied state.
 const EVENT: f64 = 26.0;
 const EVENT_PER_STATE: f64 = 3.0;
+/// What an event costs more if it finds its row in bins, and each weight that it changes there.
+const BINS_EVENT: f64 = 30.0;
+pub(super) const BIN_UPDATE: f64 = 10.0;
 /// A sparse batch, and finding the interaction at which it is cut. The rest is for each doubtful step.
 const SPARSE_BATCH: f64 = 200.0;
 const SPARSE_CUT: f64 = 500.0;
@@ -74,12 +76,9 @@ const SIZES: usize = 61;
 
 /// The cost of one interaction made singly.
 pub(super) fn step(ranked: &[Group], size: u64) -> f64 {
-    if single::has_prefix_sums(ranked.len(), size) {
-        return PREFIX_SUM_STEP + PREFIX_SUM_PER_STATE * ranked.len() as f64;
-    }
     let Spread { cold, uncached, .. } = Spread::new(ranked, size);
-    LINE_STEP
-        + LINE_IF_ALL_DISTINCT * (ranked.len() as f64 / real(size)).sqrt()
+    (if single::has_marks(ranked.len(), size) { MARKED_STEP } else { LINE_STEP })
+        + STEP_IF_ALL_DISTINCT * (ranked.len() as f64 / real(size)).sqrt()
         + (MISS_IN_STEP * cold + 4.0 * UNPREDICTABLE * uncached) * (1.0 - uncached)
         + UNCACHED * uncached
 }
@@ -106,6 +105,11 @@ impl Spread {
 /// The cost of one event when skipping.
 pub(super) fn event(states: usize) -> f64 {
     EVENT + EVENT_PER_STATE * states as f64
+}
+
+/// The same with bins, if an event changes so many weights.
+pub(super) fn event_in_bins(touched_rows: f64) -> f64 {
+    EVENT + BINS_EVENT + BIN_UPDATE * touched_rows
 }
 
 /// The cost of a sparse batch on so many reactions and effects, with so many doubtful steps, and this chance of a cut.

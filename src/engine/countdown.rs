@@ -17,8 +17,8 @@ const OFFSET: u64 = 0x8000;
 const TOP_BITS: u64 = 0xC000;
 const MAX_DISTANCE: u64 = 0x2000;
 
-/// The weight of a state that has not been weighed. Adding it to the word, once or twice, ends the countdown.
-const UNWEIGHED: u64 = 0x5000 << 48;
+/// The weight of a state that has not been added. Summing it into the word, once or twice, ends the countdown.
+const NOT_ADDED: u64 = 0x5000 << 48;
 
 #[derive(Default)]
 pub(super) struct Countdown {
@@ -27,16 +27,15 @@ pub(super) struct Countdown {
     /// The near barriers that have no lane, with their current distances.
     extra: Vec<Barrier>,
     /// How many more changes are safe for the barriers that are not near. At 0, the countdown runs out.
-    pub horizon: u64,
-    /// By state number. And how many states have been weighed since the countdown was armed.
+    horizon: u64,
+    /// By state number.
     pub weights: Vec<u64>,
-    weighed: usize,
 }
 
 impl Countdown {
-    /// Watches the barriers that `changes` interactions could reach. The states must then be weighed again.
-    pub fn arm(&mut self, watch: &Watch, changes: u64) {
-        self.lanes.clone_from(&watch.barriers);
+    /// Watches the barriers that `changes` interactions could reach. The states that agents hold must then be added again.
+    pub fn start(&mut self, barriers: impl Iterator<Item = Barrier>, changes: u64) {
+        self.lanes.splice(.., barriers);
         self.lanes.sort_unstable_by_key(|barrier| barrier.distance);
         let near = self.lanes.iter().take_while(|barrier| barrier.distance / 2 <= changes).count();
         self.horizon = self.lanes.get(near).map_or(u64::MAX, |barrier| barrier.distance.div_ceil(2));
@@ -44,23 +43,22 @@ impl Countdown {
         self.extra = self.lanes.split_off(near.min(LANES));
         let distances = self.lanes.iter().rev().fold(0, |word, b| word << 16 | (b.distance.min(MAX_DISTANCE) - 1));
         self.word = OFFSET * EACH_LANE + distances;
-        self.weights.fill(UNWEIGHED);
-        self.weighed = 0;
+        self.weights.fill(NOT_ADDED);
+    }
+
+    /// Makes it run out, so that it must be started again before it is used.
+    pub fn stop(&mut self) {
+        self.horizon = 0;
     }
 
     /// Makes room for so many states.
-    pub fn cover(&mut self, numbered: usize) {
-        self.weights.resize(numbered, UNWEIGHED);
-    }
-
-    /// Whether the weights can be ignored: no barrier is near, and every covered state has been weighed.
-    pub fn is_idle(&self) -> bool {
-        self.lanes.is_empty() && self.weighed == self.weights.len()
+    pub fn grow(&mut self, numbered: usize) {
+        self.weights.resize(numbered, NOT_ADDED);
     }
 
     #[inline(always)]
-    pub fn has_weighed(&self, id: Id) -> bool {
-        self.weights.get(id as usize).is_some_and(|&weight| weight != UNWEIGHED)
+    pub fn has_state(&self, id: Id) -> bool {
+        self.weights.get(id as usize).is_some_and(|&weight| weight != NOT_ADDED)
     }
 
     /// Whether every change must go through [`Countdown::record`].
@@ -68,14 +66,13 @@ impl Countdown {
         !self.extra.is_empty()
     }
 
-    /// Sets the weight of a state that is covered, here and by `watch`.
-    pub fn weigh(&mut self, watch: &Watch, id: Id) {
-        self.weighed += usize::from(!self.has_weighed(id));
+    /// Sets the weight of a state. Both this and `watch` must have grown to hold it.
+    pub fn add_state(&mut self, watch: &Watch, id: Id) {
         let lanes = self.lanes.iter().rev();
         self.weights[id as usize] = lanes.fold(0, |word, barrier| word << 16 | u64::from(watch.blocks(barrier, id)));
     }
 
-    /// Accounts for one interaction among states that have been weighed.
+    /// Accounts for one interaction among states that have been added.
     #[inline(always)]
     pub fn record(&mut self, watch: &Watch, from: (Id, Id), to: (Id, Id)) {
         let weight = |id: Id| self.weights[id as usize];

@@ -1,4 +1,12 @@
 //! Advances a vector of counts with exactly the law of one interaction at a time. It knows only state numbers.
+//!
+//! The engine goes round one loop. It sorts the occupied states by count and checks the stop conditions, which turns each
+//! into barriers. It makes a *plan*, which names one of the four regimes of `docs/algorithm.md` and says for how long to use
+//! it. It then runs that plan in slices of about a millisecond, and checks the conditions again whenever a barrier may have
+//! been reached or the plan is over.
+//!
+//! A plan is counted in *units*: single steps, events of null skipping, sparse batches or epochs. *Work* is always the cost model's
+//! estimate, in which 1 is about a nanosecond. It is never a reading of the clock.
 
 mod cost;
 mod countdown;
@@ -40,12 +48,12 @@ pub(crate) fn population(counts: impl IntoIterator<Item = u64>) -> Result<u64, E
     })
 }
 
-/// The work, in the units of [`cost`], after which [`Engine::advance`] returns and after which the engine settles.
-const WORK_PER_ADVANCE: f64 = 1e6;
-const WORK_PER_CHECKPOINT: f64 = 4e8;
+/// [`Engine::advance`] returns after about this much work.
+const WORK_PER_SLICE: f64 = 1e6;
 
-/// The engine *settles* where a checkpoint can be taken: it drops all but the counts and the generator. That forgets how
-/// fast the barriers are approached, so it must not happen after every epoch, however long these are.
+/// The engine makes a checkpoint after this much work and this many plans. A checkpoint forgets how fast the barriers are
+/// being approached, so there must not be one after every epoch, however long the epochs are.
+const WORK_PER_CHECKPOINT: f64 = 4e8;
 const PLANS_PER_CHECKPOINT: u64 = 8;
 
 /// The whole state of the random generator.
@@ -71,40 +79,57 @@ struct Core {
     population: Population,
     interactions: u128,
     rng: Rng,
+    /// The stop conditions and their barriers.
     watch: Watch,
+    /// The distances to those barriers, for the regimes that make one change at a time.
     countdown: Countdown,
     interrupt: Interrupt,
 }
 
 impl Core {
-    /// Makes room for every state that the table has numbered.
-    fn cover(&mut self, table: &Table) {
-        self.population.cover(table);
-        self.watch.cover(table);
-        self.countdown.cover(table.numbered());
+    /// Extends the vectors that are indexed by state number to all states that the table has numbered. Returns whether a
+    /// barrier that could not lose agents, because all states were in its set, now can.
+    fn grow(&mut self, table: &Table) -> bool {
+        self.population.grow(table);
+        self.countdown.grow(table.numbered());
+        self.watch.grow(table)
     }
 }
 
 pub(crate) struct Engine {
     core: Core,
+    /// The regimes. Those that the planner must set up in order to estimate their cost are in `prepared`.
     single: Single,
-    prepared: Prepared,
     epoch: Epoch,
+    prepared: Prepared,
+    /// The regime that a test or a benchmark has forced, if any.
     regime: Regime,
+    /// What is left of the current plan.
     plan: Option<Plan>,
+    /// The number of interactions at which the run ends.
     limit: Option<u128>,
-    /// The plans made and the work done since the engine last settled.
+    /// The plans made and the work done since the last checkpoint.
     plans: u64,
     work: f64,
-    /// The generator's state, while that and the counts are all that the future depends on.
-    settled: Option<Seed>,
-    /// Whether an epoch was given up. Drawing another in its place would favour the epochs that are quickly done.
-    is_within_epoch: bool,
-    /// The null interactions that the last move skipped, if it did.
+    /// The generator's state, if the engine stands at a checkpoint.
+    checkpoint_seed: Option<Seed>,
+    /// Whether the last epoch was given up, for an interrupt or a rule that failed. The same epoch must then be drawn again,
+    /// since drawing another in its place would favour the epochs that are quickly done.
+    must_repeat_epoch: bool,
+    /// The null interactions that were skipped last, if that is how the engine last advanced.
     skipped: Option<skip::Wait>,
 }
 
-type Outcome = Result<Option<Stop>, RuleError>;
+/// Why the run stops, or `None` if it goes on, or the error of a rule.
+type MaybeStop = Result<Option<Stop>, RuleError>;
+
+/// What one slice of a plan has done.
+struct Slice {
+    /// The plan's units that it has used up. It uses up all if the plan no longer fits the counts.
+    units: u64,
+    /// Whether a barrier may have been reached, so that the stop conditions must be checked.
+    must_check: bool,
+}
 
 impl Engine {
     pub fn expand_seed(seed: u64) -> Seed {
@@ -124,24 +149,24 @@ impl Engine {
                 interrupt: Interrupt::default(),
             },
             single: Single::default(),
-            prepared: Prepared::default(),
             epoch: Epoch::default(),
+            prepared: Prepared::default(),
             regime: Regime::Auto,
             plan: None,
             limit: None,
             plans: 0,
             work: 0.0,
-            settled: Some(seed),
-            is_within_epoch: false,
+            checkpoint_seed: Some(seed),
+            must_repeat_epoch: false,
             skipped: None,
         }
     }
 
-    /// Sets what to stop at, and says whether that is so already.
-    pub fn begin(&mut self, table: &mut Table, goals: Vec<Goal>, limit: Option<u128>) -> Outcome {
-        self.core.watch.aim(goals);
+    /// Begins a run with these stop conditions and this limit, and says whether it is over already.
+    pub fn begin(&mut self, table: &mut Table, goals: Vec<Goal>, limit: Option<u128>) -> MaybeStop {
+        self.core.watch.set_goals(goals);
         self.limit = limit;
-        self.inspect(table)
+        self.check_conditions(table)
     }
 
     /// Makes [`Engine::advance`] return from a long epoch, with that epoch undone, whenever `wanted` says so.
@@ -149,113 +174,151 @@ impl Engine {
         self.core.interrupt.wanted = wanted;
     }
 
-    /// Goes on for about a millisecond, or until `pause` interactions are reached. Where it pauses changes nothing.
-    pub fn advance(&mut self, table: &mut Table, pause: u128) -> Outcome {
-        (self.settled, self.is_within_epoch) = (None, false);
+    /// Goes on for about a millisecond, until the number of interactions reaches `pause`, or to the next checkpoint,
+    /// whichever comes first. A batch is not cut short for that, and where the engine pauses has no effect on the run.
+    pub fn advance(&mut self, table: &mut Table, pause: u128) -> MaybeStop {
+        (self.checkpoint_seed, self.must_repeat_epoch) = (None, false);
         let mut work = 0.0;
         loop {
             let mut plan = match self.plan.take() {
                 Some(plan) => plan,
                 None => self.make_plan(table)?,
             };
-            let outcome = self.follow(table, &mut plan, pause, &mut work);
+            let units_before = plan.units;
+            let stop = self.run_slice(table, &mut plan, pause);
+            work += plan.unit_cost * real(units_before - plan.units);
             self.plan = (plan.units > 0).then_some(plan);
-            if !matches!(outcome, Ok(None)) {
-                return outcome;
+            if !matches!(stop, Ok(None)) || self.must_repeat_epoch {
+                return stop;
             }
             if self.plan.is_none() && self.work >= WORK_PER_CHECKPOINT && self.plans >= PLANS_PER_CHECKPOINT {
-                self.settle();
+                self.make_checkpoint();
+                return Ok(None);
             }
-            if self.settled.is_some() || work >= WORK_PER_ADVANCE || self.core.interactions >= pause {
+            if work >= WORK_PER_SLICE || self.core.interactions >= pause {
                 return Ok(None);
             }
         }
     }
 
-    /// Needs a current ranking, and leaves it and the survey current.
+    /// Chooses the next regime and sets it up. The states must be sorted by count. On return they still are, and each
+    /// barrier's distance is up to date.
     fn make_plan(&mut self, table: &mut Table) -> Result<Plan, RuleError> {
-        self.skipped = None;
         let core = &mut self.core;
+        // If single steps have given up the table's cells, planning fills none either. Any other regime needs them again.
+        table.fills_cells = self.single.decide_on_lookups();
         if core.population.compact(table) {
             core.watch.forget_numbers();
         }
-        core.watch.witness = None;
-        core.watch.survey(table, &core.population);
+        // The barriers for silence are chosen anew, so that they follow from the counts alone, as after a checkpoint.
+        core.watch.active_pair = None;
+        core.watch.check(table, &core.population);
+        core.countdown.stop();
         let budget = self.limit.map(|limit| limit - core.interactions);
         let terms = Terms { regime: self.regime, safe_length: self.epoch.safe_length(core), budget, turn: self.plans };
         let plan = Plan::new(core, table, &mut self.prepared, terms);
-        if matches!(plan.method, Method::Single) {
-            self.single.start(core);
-            self.single.shorten(budget.unwrap_or(u128::MAX));
+        match plan.method {
+            Method::Single => self.single.start(core, budget.unwrap_or(u128::MAX).min(plan.units.into()) as u64),
+            _ => table.fills_cells = true,
         }
+        self.skipped = None;
         table.take_failure()?;
         self.plans += 1;
-        self.work += plan.unit_cost * real(plan.units);
-        self.core.countdown.horizon = 0;
+        self.work += plan.work;
         Ok(plan)
     }
 
-    /// Follows the plan for a while. If that ends it, the ranking and survey are current afterwards.
-    fn follow(&mut self, table: &mut Table, plan: &mut Plan, pause: u128, work: &mut f64) -> Outcome {
+    /// Runs the plan for about a millisecond, and takes the units that this uses off it. If that ends the plan, the states
+    /// are sorted by count afterwards.
+    fn run_slice(&mut self, table: &mut Table, plan: &mut Plan, pause: u128) -> MaybeStop {
         self.refuse_overflow()?;
-        let limit = self.limit.unwrap_or(u128::MAX);
-        let up_to = |end: u128| end.saturating_sub(self.core.interactions).clamp(1, 1 << 60) as u64;
-        let (budget, until_pause) = (up_to(limit), up_to(pause));
-        let slice = plan.units.min((WORK_PER_ADVANCE / plan.unit_cost) as u64 + 1);
+        let (limit, units) =
+            (self.limit.unwrap_or(u128::MAX), plan.units.min((WORK_PER_SLICE / plan.unit_cost) as u64 + 1));
         self.skipped = None;
-        let made = match plan.method {
+        let slice = match plan.method {
             Method::Silent => {
-                self.skipped = Some((self.core.interactions, None));
-                plan.units = 0;
+                // Nothing can change any more, so all interactions up to the limit are skipped.
+                (self.skipped, plan.units) = (Some(skip::Wait { since: self.core.interactions, change: None }), 0);
                 self.core.interactions = self.limit.unwrap_or(self.core.interactions);
                 return Ok(Some(if self.limit.is_some() { Stop::Limit } else { Stop::Stuck }));
             }
             Method::Single => {
-                self.arm(table, plan);
-                self.single.run(&mut self.core, table, slice.min(budget).min(until_pause))
+                let steps = units.min(self.interactions_until(limit.min(pause)));
+                self.single.run(&mut self.core, table, steps)
             }
             Method::Skip { max_activity } => {
-                self.arm(table, plan);
-                let (mut left, bounds) = (slice, skip::Bounds { pause, limit, max_activity });
-                let paused = self.prepared.skip.run(&mut self.core, table, &mut left, bounds) == skip::Exit::Paused;
-                self.skipped = paused.then_some(self.prepared.skip.last_wait);
-                if paused && !table.has_failed() { slice - left } else { plan.units }
+                self.skip_nulls(table, plan, units, skip::Bounds { pause, limit, max_activity })
             }
             Method::Sparse => {
-                self.arm(table, plan);
-                self.prepared.sparse.run(&mut self.core, table, slice, pause, limit).unwrap_or(plan.units)
+                if self.restart_countdown(table, plan) {
+                    self.prepared.sparse.watch(&self.core);
+                }
+                // Without a number of batches, a new pair can meet or nothing can change, and the plan is over.
+                let batches = self.prepared.sparse.run(&mut self.core, table, units, pause, limit);
+                Slice { units: batches.unwrap_or(plan.units), must_check: self.core.countdown.has_run_out() }
             }
-            Method::Epochs { length, by_classes } => {
-                let (safe, cautious) = match self.regime {
-                    Regime::Auto => {
-                        (length.min(self.epoch.safe_length(&self.core)), self.epoch.cautious_length(&self.core))
-                    }
-                    _ => (length, length),
-                };
-                let is_outgrown = !plan.suits(self.core.population.ranked().len());
-                let classes = by_classes.then_some(&self.prepared.classes);
-                let Some(unclassified) = self.epoch.run(&mut self.core, table, classes, (safe.min(cautious), budget))
-                else {
-                    (*work, self.is_within_epoch) = (f64::INFINITY, true);
+            Method::Epochs { length, by_classes } => match self.run_epoch(table, plan, length, by_classes) {
+                Some(slice) => slice,
+                None => {
+                    self.must_repeat_epoch = true;
                     return table.take_failure().map(|()| None);
-                };
-                // Classes are found anew once the states without one have cost as much as that does.
-                plan.overhead += cost::UNCLASSIFIED_CELL * real(unclassified);
-                let is_stale =
-                    plan.overhead > cost::PLAN + cost::CLASSIFY_PAIR * real(self.prepared.classes.pairs_read);
-                // The few epochs in which the length builds up come on top of the plan.
-                if is_stale || is_outgrown { plan.units } else { u64::from(safe <= cautious) }
-            }
+                }
+            },
         };
-        plan.units -= made;
-        *work += plan.unit_cost * real(made);
+        plan.units -= slice.units;
         table.take_failure()?;
         self.refuse_overflow()?;
-        let batched = matches!(plan.method, Method::Epochs { .. });
-        if batched || plan.units == 0 || self.core.interactions >= limit || self.core.countdown.has_run_out() {
-            return self.inspect(table);
+        if slice.must_check || plan.units == 0 || self.core.interactions >= limit {
+            return self.check_conditions(table);
         }
         Ok(None)
+    }
+
+    /// Makes up to so many `events` of null skipping. An event is a wait and the interaction that ends it.
+    fn skip_nulls(&mut self, table: &mut Table, plan: &Plan, events: u64, bounds: skip::Bounds) -> Slice {
+        if self.restart_countdown(table, plan) {
+            self.prepared.skip.states().for_each(|id| self.core.countdown.add_state(&self.core.watch, id));
+        }
+        let mut left = events;
+        let exit = self.prepared.skip.run(&mut self.core, table, &mut left, bounds);
+        if exit == skip::Exit::BinsDoNotPay {
+            self.prepared.delay_bins(plan);
+        }
+        let goes_on = exit == skip::Exit::Paused;
+        self.skipped = (goes_on || left < events).then_some(self.prepared.skip.last_wait);
+        Slice { units: if goes_on { events - left } else { plan.units }, must_check: self.core.countdown.has_run_out() }
+    }
+
+    /// Runs one epoch of at most the planned `length`. Returns `None` if it was given up, and nothing has changed.
+    fn run_epoch(&mut self, table: &mut Table, plan: &mut Plan, length: u64, by_classes: bool) -> Option<Slice> {
+        // Near a barrier, a shorter epoch avoids a cut. And the first epochs are short, to learn how fast it comes nearer.
+        let (length, while_learning) = match self.regime {
+            Regime::Auto => (length.min(self.epoch.safe_length(&self.core)), self.epoch.cautious_length(&self.core)),
+            _ => (length, length),
+        };
+        let have_states_changed = !plan.is_made_for(self.core.population.ranked().len());
+        let (classes, budget) = (&self.prepared.classes, self.interactions_until(self.limit.unwrap_or(u128::MAX)));
+        let unclassified_cells = self.epoch.run(
+            &mut self.core,
+            table,
+            by_classes.then_some(classes),
+            (length.min(while_learning), budget),
+        )?;
+        // The message classes are found anew once the states without a class have cost as much as finding them does.
+        plan.overhead += cost::UNCLASSIFIED_CELL * real(unclassified_cells);
+        let is_stale = plan.overhead > cost::PLAN + cost::CLASSIFY_PAIR * real(classes.pairs_read);
+        let units = match is_stale || have_states_changed {
+            true => plan.units,
+            // An epoch that was shortened for learning does not count against the plan.
+            false if while_learning < length => 0,
+            false => 1,
+        };
+        Some(Slice { units, must_check: true })
+    }
+
+    /// The interactions from now to `end`, but at least 1 and few enough for 64 bits.
+    fn interactions_until(&self, end: u128) -> u64 {
+        end.saturating_sub(self.core.interactions).clamp(1, 1 << 60) as u64
     }
 
     fn refuse_overflow(&self) -> Result<(), RuleError> {
@@ -265,54 +328,55 @@ impl Engine {
         Ok(())
     }
 
-    /// Sets the countdown again if it has run out. The ranking must then be current.
-    fn arm(&mut self, table: &Table, plan: &Plan) {
-        let core = &mut self.core;
-        if core.countdown.has_run_out() {
-            core.cover(table);
-            core.countdown.arm(&core.watch, plan.units);
-            match plan.method {
-                Method::Single => {
-                    core.population.ranked().iter().for_each(|group| core.countdown.weigh(&core.watch, group.0))
-                }
-                Method::Sparse => self.prepared.sparse.watch(core),
-                _ => self.prepared.skip.states().for_each(|id| core.countdown.weigh(&core.watch, id)),
-            }
+    /// Starts the countdown for null skipping or sparse batches if it has run out, and says whether it did. It runs out
+    /// when a barrier may have been reached, and every check of the conditions ends it. So the barriers are up to date here.
+    fn restart_countdown(&mut self, table: &Table, plan: &Plan) -> bool {
+        let (has_run_out, core) = (self.core.countdown.has_run_out(), &mut self.core);
+        if has_run_out {
+            core.grow(table);
+            // Both regimes notice silence without the countdown.
+            let barriers = core.watch.barriers.iter().copied().filter(|barrier| !barrier.is_for_silence());
+            core.countdown.start(barriers, plan.units);
         }
+        has_run_out
     }
 
-    /// Ranks the states and surveys the conditions.
-    fn inspect(&mut self, table: &mut Table) -> Outcome {
+    /// Brings the counts up to date, sorts the states by count, and says whether the run is over. If it is not, each
+    /// barrier's distance is up to date afterwards.
+    fn check_conditions(&mut self, table: &mut Table) -> MaybeStop {
         let core = &mut self.core;
+        // Single steps keep counts of their own, and hand them over only when they are needed.
         if let Some(groups) = self.single.take_groups() {
             core.population.recount(table, groups);
         }
-        core.population.rank();
-        core.countdown.horizon = 0;
-        let met = core.watch.survey(table, &core.population);
+        core.population.sort_by_count();
+        core.countdown.stop();
+        let met = core.watch.check(table, &core.population);
         table.take_failure()?;
         Ok(met.map(Stop::Condition).or(self.limit.filter(|&limit| core.interactions >= limit).map(|_| Stop::Limit)))
     }
 
-    /// Ends a run. It settles the engine, unless the next run must draw the same epoch again.
+    /// Ends a run with a checkpoint, unless the next run must draw the same epoch again.
     pub fn end(&mut self) {
-        if !self.is_within_epoch {
-            self.settle();
+        if !self.must_repeat_epoch {
+            self.make_checkpoint();
         }
     }
 
-    /// Drops all that the future depends on besides the counts and the generator, and returns the latter's state.
-    pub fn settle(&mut self) -> Seed {
-        let seed = *self.settled.get_or_insert_with(|| self.core.rng.random());
+    /// Forgets the plan and all that it has learnt, and returns the generator's state. The rest of the run then depends on
+    /// that and the counts alone, so a new engine that is given both makes the same run.
+    pub fn make_checkpoint(&mut self) -> Seed {
+        let seed = *self.checkpoint_seed.get_or_insert_with(|| self.core.rng.random());
         self.core.rng = Rng::from_seed(seed);
-        (self.plan, self.plans, self.work, self.is_within_epoch) = (None, 0, 0.0, false);
-        self.prepared.class_delay = 0.0;
+        (self.plan, self.plans, self.work, self.must_repeat_epoch) = (None, 0, 0.0, false);
+        self.prepared.forget_failures();
         self.epoch.forget_rates();
         seed
     }
 
-    pub fn settled_seed(&self) -> Option<Seed> {
-        self.settled
+    /// The generator's state, if the engine has not advanced since its last checkpoint.
+    pub fn checkpoint_seed(&self) -> Option<Seed> {
+        self.checkpoint_seed
     }
 
     pub fn population(&self) -> u64 {
@@ -323,6 +387,7 @@ impl Engine {
         self.core.interactions
     }
 
+    /// The occupied states with their counts, largest first.
     pub fn occupied(&self) -> Vec<Group> {
         let population = &self.core.population;
         self.single.groups().map_or_else(|| population.occupied(), |groups| population.merge(groups))
@@ -330,9 +395,10 @@ impl Engine {
 
     /// The counts after so many `interactions`, if these fall among the null interactions that were skipped last.
     pub fn occupied_at(&self, interactions: u128) -> Option<Vec<Group>> {
-        let (_, change) = self.skipped.filter(|&(since, _)| (since..self.core.interactions).contains(&interactions))?;
+        let wait = self.skipped.filter(|wait| (wait.since..self.core.interactions).contains(&interactions))?;
         let mut groups = self.occupied();
-        if let Some([from, to]) = change {
+        if let Some([from, to]) = wait.change {
+            // The change that ended the wait is taken back.
             groups.iter_mut().for_each(|group| group.1 -= u64::from(group.0 == to.0) + u64::from(group.0 == to.1));
             groups.extend([(from.0, 1), (from.1, 1)]);
         }

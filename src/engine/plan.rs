@@ -19,8 +19,12 @@ const EPOCH_PLAN_SHARE: f64 = 300.0;
 const LONG_PLAN: f64 = 1e8;
 const CHANGE_OF_STATES: usize = 2;
 
-/// So many pairs may always be looked at.
+/// So many pairs may be looked at however soon the run ends, and so many however recently it began.
 const MIN_SCAN: u64 = 4096;
+const FIRST_SCAN: u64 = 1 << 18;
+
+/// The run so far must have been this many times the work of a longer search.
+const SEARCH_SHARE: f64 = 2.0;
 
 /// Skipping goes on until it is this much slower than the alternative, so that the regimes do not flap.
 const HYSTERESIS: f64 = 1.5;
@@ -32,6 +36,9 @@ const FEW_CLASSES: usize = 100;
 /// After a search for classes that has not paid, the engine does this many times its work before the next.
 const FUTILE_SEARCH_SHARE: f64 = 200.0;
 
+/// After a plan with bins that has not paid, the engine does this many times its work before the next.
+const FUTILE_BINS_SHARE: f64 = 16.0;
+
 /// How the engine advances. Every choice gives the same law.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Regime {
@@ -42,6 +49,8 @@ pub enum Regime {
     Single,
     /// From one change to the next.
     Skip,
+    /// The same with its weights in bins, however little they save.
+    Bins,
     /// In epochs of about this length.
     Batch(u64),
     /// The same by message classes, however little they save.
@@ -52,9 +61,11 @@ pub enum Regime {
     Rotate(u64),
 }
 
+/// The regime that a plan has chosen, with its settings.
 #[derive(Clone, Copy)]
 pub(super) enum Method {
     Single,
+    /// It ends once a greater share of the interactions are events.
     Skip {
         max_activity: f64,
     },
@@ -67,13 +78,16 @@ pub(super) enum Method {
     Silent,
 }
 
+/// A regime, and for how long it is used.
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
     pub method: Method,
-    /// How many more steps, events, batches or epochs to make.
+    /// How many more *units* to make: single steps, events of null skipping, sparse batches or epochs.
     pub units: u64,
     /// The cost of each.
     pub unit_cost: f64,
+    /// The cost of all, when the plan was made.
+    pub work: f64,
     /// What the states without a message class have cost so far.
     pub overhead: f64,
     /// The occupied states when it was made.
@@ -87,7 +101,7 @@ pub(super) struct Terms {
     pub safe_length: u64,
     /// The interactions left to the limit.
     pub budget: Option<u128>,
-    /// Counts the plans made.
+    /// The plans made so far, by which [`Regime::Rotate`] takes turns.
     pub turn: u64,
 }
 
@@ -98,7 +112,9 @@ pub(super) struct Prepared {
     pub sparse: Sparse,
     pub classes: Classes,
     /// The work to be done before classes are looked for again.
-    pub class_delay: f64,
+    class_delay: f64,
+    /// The same before null skipping tries bins again.
+    bins_delay: f64,
     /// Scratch: the pairs that can change the counts.
     active: Vec<(Id, Id)>,
 }
@@ -116,13 +132,31 @@ struct Planner<'a, 't> {
     work: f64,
 }
 
+impl Prepared {
+    /// Notes that the bins of null skipping have not paid in this `plan`, so that they are not tried again for a while.
+    pub fn delay_bins(&mut self, plan: &Plan) {
+        self.bins_delay = FUTILE_BINS_SHARE * plan.work;
+    }
+
+    /// Forgets which searches and bins have not paid.
+    pub fn forget_failures(&mut self) {
+        (self.class_delay, self.bins_delay) = (0.0, 0.0);
+    }
+}
+
 impl Plan {
-    /// Needs a current ranking and survey. The chosen regime is ready in `prepared` afterwards.
+    /// The states must be sorted by count and the barriers up to date. On return, the chosen regime is set up in `prepared`.
     pub fn new(core: &mut Core, table: &mut Table, prepared: &mut Prepared, mut terms: Terms) -> Self {
         let is_rotating = matches!(terms.regime, Regime::Rotate(_));
         if let Regime::Rotate(length) = terms.regime {
-            let turns =
-                [Regime::Batch(length), Regime::Single, Regime::Sparse(length), Regime::Skip, Regime::Classes(length)];
+            let turns = [
+                Regime::Batch(length),
+                Regime::Single,
+                Regime::Sparse(length),
+                Regime::Skip,
+                Regime::Classes(length),
+                Regime::Bins,
+            ];
             terms.regime = turns[terms.turn as usize % turns.len()];
         }
         let ranked = core.population.ranked();
@@ -144,12 +178,14 @@ impl Plan {
             }
             _ => (least / unit_cost).ceil() as u64,
         };
-        planner.prepared.class_delay -= unit_cost * real(units);
-        Self { method, units, unit_cost, overhead: 0.0, states: planner.core.population.ranked().len() }
+        let work = unit_cost * real(units);
+        planner.prepared.class_delay -= work;
+        planner.prepared.bins_delay -= work;
+        Self { method, units, unit_cost, work, overhead: 0.0, states: planner.core.population.ranked().len() }
     }
 
     /// Whether it was made for about so many occupied states.
-    pub fn suits(&self, states: usize) -> bool {
+    pub fn is_made_for(&self, states: usize) -> bool {
         states.max(self.states) < CHANGE_OF_STATES * states.min(self.states)
     }
 }
@@ -193,6 +229,7 @@ impl Planner<'_, '_> {
         if self.best_epochs(&EpochModel::by_classes(&one_class, size, 2 * states), true).1.per_interaction() > bar {
             return None;
         }
+        self.table.fills_cells = true;
         let classes = &mut self.prepared.classes;
         let are_few = classes.find(self.table, ranked, (states * 4 / 5).min(FEW_CLASSES).max(states / 3));
         let search = cost::CLASSIFY_PAIR * real(classes.pairs_read);
@@ -211,17 +248,18 @@ impl Planner<'_, '_> {
     fn skipping_or_sparse(&mut self, rival: f64) -> Option<Choice> {
         let (population, regime) = (&self.core.population, self.terms.regime);
         let (ranked, pairs) = (population.ranked(), population.pairs());
-        let event = cost::event(ranked.len());
-        // The share of active pairs below which skipping beats the rival.
-        let break_even = match regime {
-            _ if ranked.len() > skip::MAX_STATES => 0.0,
-            Regime::Auto => rival / event,
-            Regime::Skip => f64::INFINITY,
-            _ => 0.0,
+        // The cost of an event, if each state has so many active partners.
+        let (summing, may_use_bins) = (cost::event(ranked.len()), self.prepared.bins_delay <= 0.0);
+        let event =
+            |partners: f64| if may_use_bins { summing.min(cost::event_in_bins(4.0 * partners)) } else { summing };
+        let could_skip = |activity: f64, active: usize, event: f64| match regime {
+            _ if active > skip::MAX_PAIRS => false,
+            Regime::Auto => activity * event <= rival,
+            _ => matches!(regime, Regime::Skip | Regime::Bins),
         };
         // A sparse batch has at most so many changes, and costs at least as much as if two pairs shared each reaction.
         let changes = (sparse::DOUBTFUL_STEPS * real(population.size)).sqrt();
-        let could_batch = |activity: f64, active: usize| match regime {
+        let could_batch = |activity: f64, active: usize, event: f64| match regime {
             _ if active > sparse::MAX_PAIRS => false,
             Regime::Auto => {
                 let change = cost::sparse_batch((active / 2, 1), sparse::DOUBTFUL_STEPS, 0.0) / changes;
@@ -229,37 +267,59 @@ impl Planner<'_, '_> {
             }
             _ => matches!(regime, Regime::Sparse(_)),
         };
-        // Looking for a way to skip must not cost more than making all remaining steps.
-        let most = self
-            .terms
-            .budget
-            .map_or(u64::MAX, |budget| ((budget as f64 * self.step / cost::PLAN_PER_PAIR) as u64).max(MIN_SCAN));
-        let (mut activity, mut may_batch, active) = (0.0, true, &mut self.prepared.active);
+        // Looking for a way to skip must not cost more than making all remaining steps. Nor may asking a function about
+        // many pairs cost more than a share of the run so far, since the run may soon be over.
+        let pairs_for = |work: f64, least: u64| ((work / cost::PLAN_PER_PAIR) as u64).max(least);
+        let mut most = self.terms.budget.map_or(u64::MAX, |budget| pairs_for(budget as f64 * self.step, MIN_SCAN));
+        if regime == Regime::Auto && !self.table.source().lists_partners() {
+            most = most.min(pairs_for(self.core.interactions as f64 * rival / SEARCH_SHARE, FIRST_SCAN));
+        }
+        let (mut activity, mut found, mut may_skip, mut may_batch) = (0.0, 0, true, true);
+        let active = &mut self.prepared.active;
         active.clear();
         let scanned = scan_active(self.table, ranked, most, |pair| {
-            activity += pair.weight / pairs;
-            may_batch = may_batch && could_batch(activity, active.len() + 1);
+            (activity, found) = (activity + pair.weight / pairs, found + 1);
+            let event = event(found as f64 / pair.reached as f64);
+            may_skip = could_skip(activity, found, event);
+            may_batch = may_batch && could_batch(activity, found, event);
             active.extend(may_batch.then_some(pair.states));
-            may_batch || activity <= break_even
+            may_batch || may_skip
         });
-        self.work += cost::PLAN_PER_PAIR * real(scanned);
+        let search = cost::PLAN_PER_PAIR * real(scanned);
+        self.work += match may_skip || may_batch {
+            // The search is taken further after a plan that lasts a few times as long as it has.
+            true if scanned >= most => search * SEARCH_SHARE / PLAN_SHARE,
+            // The table remembers the partners, so only those cost when the search is made again.
+            true => search.min(8.0 * cost::PLAN_PER_PAIR * found as f64),
+            false => search,
+        };
         if scanned >= most || self.table.has_failed() {
             return None;
         }
         if activity == 0.0 {
             return Some((Method::Silent, Estimate { length: 1.0, cost: 1.0 }));
         }
-        let skipping = (activity <= break_even).then(|| self.skipping(break_even, event)).flatten();
+        let skipping = may_skip.then(|| self.skipping(rival)).flatten();
         let rival = skipping.map_or(rival, |choice| choice.1.per_interaction());
         may_batch.then(|| self.batches(rival)).flatten().or(skipping)
     }
 
-    fn skipping(&mut self, break_even: f64, event: f64) -> Option<Choice> {
-        // Thinning randomized rules may leave the skipper more to do than the scan found.
-        self.prepared.skip.start(self.core, self.table);
-        let activity = self.prepared.skip.weigh() / self.core.population.pairs();
+    fn skipping(&mut self, rival: f64) -> Option<Choice> {
+        let (Prepared { skip, bins_delay, .. }, population) = (&mut *self.prepared, &self.core.population);
+        skip.start(self.core, self.table);
+        let (mut event, in_bins) = (cost::event(population.ranked().len()), cost::event_in_bins(skip.touched_rows()));
+        let (pairs, mut most) = (population.pairs(), f64::INFINITY);
+        let rival = if self.terms.regime == Regime::Auto { rival } else { f64::INFINITY };
+        // Bins are given up once they have cost more than the whole plan would have without them.
+        let credit = PLAN_SHARE * self.work * (event.min(rival * pairs / skip.total_weight()) / in_bins).max(1.0);
+        if (self.terms.regime == Regime::Bins || *bins_delay <= 0.0 && in_bins < event) && skip.use_bins(credit, pairs)
+        {
+            (event, most) = (in_bins, 1.0);
+        }
+        // Thinning may leave more events than the search has found changes.
+        let (activity, max_activity) = (skip.total_weight() / pairs, most.min(HYSTERESIS * rival / event));
         let estimate = Estimate { length: 1.0 / activity, cost: event };
-        (activity <= break_even).then_some((Method::Skip { max_activity: HYSTERESIS * break_even }, estimate))
+        (activity * event <= rival).then_some((Method::Skip { max_activity }, estimate))
     }
 
     fn batches(&mut self, rival: f64) -> Option<Choice> {

@@ -1,7 +1,7 @@
 //! The counts, indexed by state number.
 //!
 //! State numbers depend on what the table happens to have cached, so nothing random may depend on them. Whatever walks
-//! over states takes them in the order of [`Population::rank`], which follows from the configuration alone.
+//! over states takes them in the order of [`Population::sort_by_count`], which follows from the configuration alone.
 
 use popbatch_state_compiler::{Id, Table};
 
@@ -12,7 +12,6 @@ pub(crate) type Group = (Id, u64);
 struct Notes {
     fingerprint: u64,
     listed: bool,
-    used: bool,
 }
 
 #[derive(Default)]
@@ -20,8 +19,10 @@ pub(super) struct Population {
     pub size: u64,
     /// Whoever raises a count from 0 calls [`Population::list`], unless it has since the last compaction.
     pub counts: Vec<u64>,
+    /// Whether each state is on the protocol's list of the states that agents have held.
+    pub used: Vec<bool>,
     notes: Vec<Notes>,
-    /// Every occupied state, and some that have emptied. The counts here are those of the last ranking.
+    /// Every occupied state, and some that have emptied. The counts here are those at the last sorting.
     listed: Vec<Group>,
     /// How many were occupied then.
     occupied: usize,
@@ -30,7 +31,7 @@ pub(super) struct Population {
 impl Population {
     pub fn new(table: &mut Table, groups: &[Group]) -> Self {
         let mut population = Self::default();
-        population.cover(table);
+        population.grow(table);
         for &(id, count) in groups {
             population.size += count;
             population.counts[id as usize] += count;
@@ -44,13 +45,14 @@ impl Population {
         self.size as f64 * (self.size - 1) as f64
     }
 
-    /// Makes room for every state that the table has numbered.
+    /// Extends the counts to every state that the table has numbered.
     #[inline]
-    pub fn cover(&mut self, table: &Table) {
+    pub fn grow(&mut self, table: &Table) {
         let source = table.source();
         for id in self.counts.len()..source.numbered() {
             self.counts.push(0);
-            self.notes.push(Notes { fingerprint: source.fingerprint(id as Id), listed: false, used: false });
+            self.notes.push(Notes { fingerprint: source.fingerprint(id as Id), listed: false });
+            self.used.push(false);
         }
     }
 
@@ -66,7 +68,7 @@ impl Population {
     /// Notes that an agent has held the state, if only within a batch.
     #[inline]
     pub fn record_use(&mut self, table: &mut Table, id: Id) {
-        if !std::mem::replace(&mut self.notes[id as usize].used, true) {
+        if !std::mem::replace(&mut self.used[id as usize], true) {
             table.source_mut().record_use(id);
         }
     }
@@ -91,12 +93,11 @@ impl Population {
 
     /// Sorts groups largest first, with ties broken by the states themselves.
     pub fn sort(&self, groups: &mut [Group]) {
-        let fingerprint = |id: Id| self.notes[id as usize].fingerprint;
-        groups.sort_unstable_by(|a, b| b.1.cmp(&a.1).then_with(|| fingerprint(a.0).cmp(&fingerprint(b.0))));
+        groups.sort_unstable_by_key(|&(id, count)| (!count, self.notes[id as usize].fingerprint));
     }
 
     /// Brings [`Population::ranked`] up to date.
-    pub fn rank(&mut self) {
+    pub fn sort_by_count(&mut self) {
         let mut listed = std::mem::take(&mut self.listed);
         listed.iter_mut().for_each(|(id, count)| *count = self.counts[*id as usize]);
         self.sort(&mut listed);
@@ -104,7 +105,7 @@ impl Population {
         self.listed = listed;
     }
 
-    /// The occupied states, largest first, provided that no count has changed since [`Population::rank`].
+    /// The occupied states, largest first, provided that no count has changed since [`Population::sort_by_count`].
     pub fn ranked(&self) -> &[Group] {
         &self.listed[..self.occupied]
     }
@@ -118,7 +119,7 @@ impl Population {
     }
 
     /// Strikes the emptied states off the list. Then renumbers the others by rank if the table has gone stale, and
-    /// says whether it did. Needs a current ranking.
+    /// says whether it did. The states must be sorted by count.
     pub fn compact(&mut self, table: &mut Table) -> bool {
         self.listed.drain(self.occupied..).for_each(|(id, _)| self.notes[id as usize].listed = false);
         if !table.is_stale(&self.listed) {
@@ -127,6 +128,7 @@ impl Population {
         let keep: Vec<Id> = self.listed.iter().map(|group| group.0).collect();
         table.renumber(&keep);
         self.notes = keep.iter().map(|&id| self.notes[id as usize]).collect();
+        self.used = vec![true; keep.len()];
         self.counts = self.listed.iter().map(|group| group.1).collect();
         self.listed.iter_mut().zip(0..).for_each(|(group, id)| group.0 = id);
         true

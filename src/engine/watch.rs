@@ -2,14 +2,17 @@
 //!
 //! A barrier is a set of blocking states and a distance. No condition can come to hold until, for some barrier, the
 //! number of agents in blocking states has fallen by its distance. A regime stops at the very interaction at which
-//! that happens, and the conditions are then surveyed again.
+//! that happens, and the conditions are then checked again.
 
 use std::sync::Arc;
 
 use popbatch_state_compiler::{Id, Interner, Table};
 
-use super::population::Population;
+use super::population::{Group, Population};
 use super::rule::scan_active;
+
+/// So many pairs are tried in the hope of one that shows at once that the population is not silent.
+const QUICK_LOOK: usize = 8;
 
 /// The number of agents with each label that some agent has.
 pub(crate) type Census = [(Option<i64>, u64)];
@@ -36,7 +39,7 @@ pub(crate) fn census(labelled: impl Iterator<Item = (Option<i64>, u64)>) -> Box<
     census.into()
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Blocking {
     /// The states whose label for `goal` is `value`, or, unless `equal`, the others.
     Label { goal: usize, value: Option<i64>, equal: bool },
@@ -44,11 +47,34 @@ enum Blocking {
     State(Id),
 }
 
+impl Blocking {
+    /// Whether some state from the number `first` on does not block.
+    fn lets_pass(self, labels: &[Vec<Option<i64>>], first: usize) -> bool {
+        let Self::Label { goal, value, equal } = self else { return true };
+        labels[goal][first..].iter().any(|&label| (label == value) != equal)
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Barrier {
     blocking: Blocking,
     /// At least 1.
     pub distance: u64,
+    /// The barrier is reached when this many agents block it.
+    floor: u64,
+    /// `false` if every state that has a label blocks it, as with an error bit that no rule has set yet.
+    pub can_lose: bool,
+}
+
+impl Barrier {
+    /// The agents that blocked it when its distance was worked out.
+    pub fn blockers(&self) -> u64 {
+        self.floor + self.distance
+    }
+
+    pub fn is_for_silence(&self) -> bool {
+        matches!(self.blocking, Blocking::State(_))
+    }
 }
 
 #[derive(Default)]
@@ -57,31 +83,41 @@ pub(super) struct Watch {
     /// By goal and state number.
     labels: Vec<Vec<Option<i64>>>,
     pub barriers: Vec<Barrier>,
+    /// Scratch: the barriers before the last check.
+    former: Vec<Barrier>,
     /// An active pair, which shows that the population is not silent for as long as it can meet.
-    pub witness: Option<(Id, Id)>,
+    pub active_pair: Option<(Id, Id)>,
 }
 
 impl Watch {
-    /// Replaces the goals. The witness stays, so that an epoch whose rule failed meets the same barriers when redrawn.
-    pub fn aim(&mut self, goals: Vec<Goal>) {
+    /// Replaces the goals. The active pair stays, so that an epoch whose rule failed meets the same barriers when redrawn.
+    pub fn set_goals(&mut self, goals: Vec<Goal>) {
         (self.labels, self.goals) = (vec![Vec::new(); goals.len()], goals);
+        self.barriers.clear();
     }
 
-    /// Call after the states have been renumbered, and then survey again.
+    /// Call after the states have been renumbered, and then check the conditions again.
     pub fn forget_numbers(&mut self) {
         self.labels.iter_mut().for_each(Vec::clear);
+        self.barriers.clear();
     }
 
-    /// Labels every state that the table has numbered.
+    /// Labels every state that the table has numbered. Returns whether a barrier can now lose agents that could not.
     #[inline]
-    pub fn cover(&mut self, table: &Table) {
-        let source = table.source();
+    pub fn grow(&mut self, table: &Table) -> bool {
+        let (source, known) = (table.source(), self.labels.first().map_or(0, Vec::len));
         for (goal, labels) in self.labels.iter_mut().enumerate() {
-            labels.extend((labels.len()..source.numbered()).map(|id| source.label(id as Id, goal)));
+            labels.extend((known..source.numbered()).map(|id| source.label(id as Id, goal)));
         }
+        let mut has_opened = false;
+        for barrier in self.barriers.iter_mut().filter(|barrier| !barrier.can_lose) {
+            barrier.can_lose = barrier.blocking.lets_pass(&self.labels, known);
+            has_opened |= barrier.can_lose;
+        }
+        has_opened
     }
 
-    /// Whether the state, which must be covered, blocks `barrier`.
+    /// Whether the state, which must have its labels, blocks `barrier`.
     #[inline]
     pub fn blocks(&self, barrier: &Barrier, id: Id) -> bool {
         match barrier.blocking {
@@ -90,41 +126,63 @@ impl Watch {
         }
     }
 
-    /// `false` if every covered state blocks `barrier`, as with an error bit that no rule has set yet.
-    pub fn can_lose(&self, barrier: &Barrier) -> bool {
-        match barrier.blocking {
-            Blocking::Label { goal, value, equal } => self.labels[goal].iter().any(|&label| (label == value) != equal),
-            Blocking::State(_) => true,
-        }
+    /// Whether no condition can come to hold while the agents in `groups` keep their states, and no state comes up that
+    /// lets a further barrier lose agents.
+    pub fn is_held_off_by(&mut self, table: &mut Table, groups: impl Iterator<Item = Group> + Clone) -> bool {
+        let occupied = groups.filter(|group| group.1 > 0);
+        let mut neighbours = occupied.clone().zip(occupied.clone().skip(1)).take(QUICK_LOOK);
+        let is_active = self.barriers.iter().any(Barrier::is_for_silence)
+            && neighbours.any(|(a, b)| table.activity(a.0, b.0) > 0.0);
+        self.grow(table);
+        self.barriers.iter().all(|barrier| {
+            let mut blockers = 0;
+            !barrier.can_lose
+                || is_active && barrier.is_for_silence()
+                || occupied.clone().filter(|group| self.blocks(barrier, group.0)).any(|group| {
+                    blockers += group.1;
+                    blockers > barrier.floor
+                })
+        })
     }
 
     /// The first goal that holds. If there is none, `barriers` is up to date.
-    pub fn survey(&mut self, table: &mut Table, population: &Population) -> Option<usize> {
+    pub fn check(&mut self, table: &mut Table, population: &Population) -> Option<usize> {
         let (ranked, size) = (population.ranked(), population.size);
+        self.grow(table);
+        std::mem::swap(&mut self.barriers, &mut self.former);
         self.barriers.clear();
-        self.cover(table);
         (0..self.goals.len()).find(|&goal| {
             let labels = &self.labels[goal];
             let having = |value| ranked.iter().filter(|g| labels[g.0 as usize] == value).map(|g| g.1).sum::<u64>();
-            let mut block = |value, equal, distance| {
-                self.barriers.push(Barrier { blocking: Blocking::Label { goal, value, equal }, distance });
+            let mut block = |value, equal, blockers: u64, distance| {
+                let blocking = Blocking::Label { goal, value, equal };
+                let former = self.former.iter().take(QUICK_LOOK).find(|barrier| barrier.blocking == blocking);
+                let can_lose = former.map_or_else(|| blocking.lets_pass(&self.labels, 0), |barrier| barrier.can_lose);
+                let floor = blockers.saturating_sub(distance);
+                self.barriers.push(Barrier { blocking, distance, floor, can_lose });
                 distance == 0
             };
             match self.goals[goal] {
-                Goal::AtMost(count) => block(None, false, (size - having(None)).saturating_sub(count)),
-                Goal::AtLeast(count) => block(None, true, count.saturating_sub(size - having(None))),
+                Goal::AtMost(count) => {
+                    let labelled = size - having(None);
+                    block(None, false, labelled, labelled.saturating_sub(count))
+                }
+                Goal::AtLeast(count) => {
+                    let unlabelled = having(None);
+                    block(None, true, unlabelled, count.saturating_sub(size - unlabelled))
+                }
                 Goal::Agree => {
                     // Either the others all join the leading value, or its holders all leave it.
                     let leading = leading_value(ranked.iter().map(|g| (labels[g.0 as usize], g.1)));
                     let holders = having(leading);
-                    block(leading, true, holders);
-                    leading.is_some() && block(leading, false, size - holders)
+                    block(leading, true, holders, holders);
+                    leading.is_some() && block(leading, false, size - holders, size - holders)
                 }
                 Goal::Distance(ref distance) => {
                     // If so many agents in all must leave their labels, some label must lose its share of them.
                     let census = census(ranked.iter().map(|g| (labels[g.0 as usize], g.1)));
                     let share = distance(&census).div_ceil(census.len() as u64);
-                    census.iter().any(|&(value, _)| block(value, true, share))
+                    census.iter().any(|&(value, count)| block(value, true, count, share))
                 }
                 Goal::Silent => !self.block_silence(table, population),
             }
@@ -134,18 +192,19 @@ impl Watch {
     /// Adds the barriers of one active pair, and says whether there is one.
     fn block_silence(&mut self, table: &mut Table, population: &Population) -> bool {
         let count = |id: Id| population.counts[id as usize];
-        self.witness = self.witness.filter(|&(a, b)| count(a) > 0 && count(b) > u64::from(a == b));
-        if self.witness.is_none() {
+        self.active_pair = self.active_pair.filter(|&(a, b)| count(a) > 0 && count(b) > u64::from(a == b));
+        if self.active_pair.is_none() {
             scan_active(table, population.ranked(), u64::MAX, |pair| {
-                self.witness = Some(pair.states);
+                self.active_pair = Some(pair.states);
                 false
             });
         }
-        let Some((a, b)) = self.witness else { return false };
-        self.barriers.push(Barrier { blocking: Blocking::State(a), distance: count(a) - u64::from(a == b) });
-        if a != b {
-            self.barriers.push(Barrier { blocking: Blocking::State(b), distance: count(b) });
-        }
+        let Some((a, b)) = self.active_pair else { return false };
+        let floor = u64::from(a == b);
+        let barrier =
+            |id| Barrier { blocking: Blocking::State(id), distance: count(id) - floor, floor, can_lose: true };
+        self.barriers.push(barrier(a));
+        self.barriers.extend((a != b).then(|| barrier(b)));
         true
     }
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::model::{Entry, Model, Outcome};
 use crate::protocols::Catalogue;
 use crate::results::{Row, Table};
-use crate::sweep::{Grid, Plan, Session};
+use crate::sweep::{Grid, Session, SweepPlan};
 use crate::trial::{News, Update, thread_limit};
 
 /// Trials over a grid of inputs, with the options of `popbatch sweep`. It gives the same rows as that command.
@@ -174,8 +174,8 @@ impl Sweep {
     }
 
     /// Validates the grid. The plan is the same in every process.
-    pub(crate) fn plan(&self) -> Result<Plan> {
-        Plan::new(&self.grid, &self.stopping.options()?, &self.catalogue.find(&self.grid.protocol)?)
+    pub(crate) fn plan(&self) -> Result<SweepPlan> {
+        SweepPlan::new(&self.grid, &self.stopping.options()?, &self.catalogue.find(&self.grid.protocol)?)
     }
 
     /// Opens the result file, and finds the trials that it lacks.

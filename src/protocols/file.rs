@@ -154,8 +154,17 @@ impl Protocol for FileModel {
     type Output = Id;
 
     fn transition(&self, &initiator: &Id, &responder: &Id) -> Transition<Id> {
-        let Some(branches) = self.0.rules.get(&(initiator, responder)) else { return Transition::Null };
-        Transition::Random(branches.iter().map(|branch| (branch.probability, branch.to.0, branch.to.1)).collect())
+        match self.0.rules.get(&(initiator, responder)).map(Vec::as_slice) {
+            None => Transition::Null,
+            Some(&[Branch { probability: 1.0, to }]) => Transition::To(to.0, to.1),
+            Some(branches) => Transition::Random(
+                branches.iter().map(|branch| (branch.probability, branch.to.0, branch.to.1)).collect(),
+            ),
+        }
+    }
+
+    fn listed_partners(&self, state: &Id) -> Option<&[Id]> {
+        Some(self.0.partners.get(state).map_or(&[], Vec::as_slice))
     }
 
     fn output(&self, &state: &Id) -> Id {

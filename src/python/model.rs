@@ -227,6 +227,10 @@ impl<const W: usize> Protocol for PythonModel<W> {
         self.rules.catalog.output(state)
     }
 
+    fn listed_partners(&self, state: &State<W>) -> Option<&[State<W>]> {
+        self.rules.listed_partners(state)
+    }
+
     fn may_be_slow(&self) -> bool {
         self.rules.is_interpreted()
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use hashbrown::HashMap;
-use popbatch_state_compiler::outcomes::{Symmetry, symmetry};
+use popbatch_state_compiler::outcomes::{Symmetry, partners, symmetry};
 use popbatch_state_compiler::{Interner, Transition};
 use pyo3::prelude::*;
 
@@ -96,6 +96,8 @@ pub(super) struct Typed<const W: usize> {
     memory: Mutex<Memory<W>>,
     /// Answers for the pairs that are not known. Without one, they do nothing.
     function: Option<Function>,
+    /// For a dict, the states that each has a rule with.
+    partners: HashMap<State<W>, Vec<State<W>>>,
     program: Option<Program>,
     checked: AtomicU32,
     /// Whether a pair that changes nothing takes the rule of its mirror image.
@@ -216,6 +218,11 @@ impl<const W: usize> Typed<W> {
         self.function.is_none().then(|| self.catalog.keys().into_iter().map(|key| State::of(&[key])).collect())
     }
 
+    /// The states that this one has a rule with, if the rules are a dict.
+    pub fn listed_partners(&self, state: &State<W>) -> Option<&[State<W>]> {
+        self.function.is_none().then(|| self.partners.get(state).map_or(&[][..], Vec::as_slice))
+    }
+
     /// Whether any answer may be the interpreter's. For compiled code that is too rare to look out for.
     pub fn is_interpreted(&self) -> bool {
         self.function.is_some() && self.program.is_none()
@@ -262,8 +269,9 @@ impl Rules {
                 catalog.output(&a) != catalog.output(&b) && outcomes(rule).iter().any(|&(to, _)| to == (b, a))
             };
             let is_stable_when_silent = function.is_none() && !answers.iter().any(swaps_outputs);
+            let partners = partners(answers.keys().copied());
             let (memory, (checked, keeps_random_rules)) = (Memory { answers, ..Memory::default() }.into(), Default::default());
-            let typed = Typed { catalog: catalog.clone(), memory, function, program, checked, symmetric, keeps_random_rules, on_asymmetry, is_stable_when_silent };
+            let typed = Typed { catalog: catalog.clone(), memory, function, partners, program, checked, symmetric, keeps_random_rules, on_asymmetry, is_stable_when_silent };
             Self(Arc::new(typed), catalog)
         })
     }

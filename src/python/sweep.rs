@@ -15,7 +15,7 @@ use crate::library::{Event, Sweep, SweepResult};
 use crate::model::failure;
 use crate::protocols::Catalogue;
 use crate::results::{self, Typed};
-use crate::sweep::{Grid, Plan, Session, Task};
+use crate::sweep::{Grid, Session, SweepPlan, Task};
 use crate::trial::News;
 
 /// The columns of a frame.
@@ -48,7 +48,7 @@ type PointAndTrial = (usize, u64);
 
 /// A validated grid, as a worker has it.
 #[pyclass(frozen, name = "Plan")]
-pub(super) struct PyPlan(Plan, Arc<AtomicBool>);
+pub(super) struct PyPlan(SweepPlan, Arc<AtomicBool>);
 
 #[pymethods]
 impl PyPlan {

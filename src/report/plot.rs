@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::figure::{Curve, Figure, Mark, Panel, Scale, Style};
 use super::quantity::Quantity;
 use super::series::{Cell, Fate, Series, census, show_key};
-use super::stats::{Sample, span};
+use super::stats::{Observations, span};
 use super::text::list;
 
 /// An axis is logarithmic if its values are positive and span more than this factor.
@@ -76,8 +76,8 @@ impl Plot {
     }
 
     /// Where a cell stands on the x axis: at the mean of its finished trials, or of all if none finished.
-    pub fn place(&self, cell: &Cell) -> Option<Sample> {
-        self.x.sample(cell).or_else(|| Sample::new(cell.rows.iter().filter_map(|row| self.x.of(row))))
+    pub fn place(&self, cell: &Cell) -> Option<Observations> {
+        self.x.sample(cell).or_else(|| Observations::new(cell.rows.iter().filter_map(|row| self.x.of(row))))
     }
 
     /// From left to right where x is an input; where it is measured, in the order of the inputs.
@@ -151,7 +151,7 @@ pub(super) fn profile(cells: &[Series], y: &Quantity, log: Option<(bool, bool)>)
         let point = |at: usize| {
             let values =
                 lists.iter().filter(|list| !list.is_empty()).filter_map(|list| list.get(at).copied().or(beyond));
-            Some((at as f64, Sample::new(values.filter(|value| value.is_finite()))?))
+            Some((at as f64, Observations::new(values.filter(|value| value.is_finite()))?))
         };
         let points = (0..lists.iter().map(Vec::len).max().unwrap_or(0)).filter_map(point);
         let label = if protocols.len() > 1 { series.label() } else { series.differences() };

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::series::{Cell, Fate};
-use super::stats::{Estimate, Sample, rate};
+use super::stats::{Estimate, Observations, rate};
 use super::text;
 use crate::error::{Error, Result};
 use crate::results::Row;
@@ -118,8 +118,8 @@ impl Quantity {
     }
 
     /// The values in a cell's finished trials.
-    pub fn sample(&self, cell: &Cell) -> Option<Sample> {
-        Sample::new(cell.with(Fate::Finished).filter_map(|row| self.of(row)))
+    pub fn sample(&self, cell: &Cell) -> Option<Observations> {
+        Observations::new(cell.with(Fate::Finished).filter_map(|row| self.of(row)))
     }
 
     /// A rate among all of a cell's trials, or else the mean of the finished ones.

@@ -19,9 +19,9 @@ pub(super) struct Estimate {
 
 /// One or more observations, in order.
 #[derive(Clone, Debug)]
-pub(super) struct Sample(Vec<f64>);
+pub(super) struct Observations(Vec<f64>);
 
-impl Sample {
+impl Observations {
     pub fn new(values: impl IntoIterator<Item = f64>) -> Option<Self> {
         let mut values: Vec<f64> = values.into_iter().collect();
         values.sort_by(f64::total_cmp);
@@ -109,12 +109,12 @@ mod tests {
 
     #[test]
     fn a_small_sample_has_the_textbook_summary() {
-        let sample = Sample::new([9.0, 2.0, 4.0, 4.0, 4.0, 5.0, 5.0, 7.0]).unwrap();
+        let sample = Observations::new([9.0, 2.0, 4.0, 4.0, 4.0, 5.0, 5.0, 7.0]).unwrap();
         let Estimate { value, interval: Some((low, high)) } = sample.mean() else { panic!("no interval") };
         let half = 2.364_624 * (32.0_f64 / 7.0 / 8.0).sqrt();
         assert!((value - 5.0).abs() < 1e-12 && (low - 5.0 + half).abs() < 1e-5 && (high - 5.0 - half).abs() < 1e-5);
         assert_eq!([0.0, 0.5, 0.75, 1.0].map(|share| sample.quantile(share)), [2.0, 4.5, 5.5, 9.0]);
-        assert_eq!(Sample::new([3.0]).unwrap().mean(), Estimate { value: 3.0, interval: None });
+        assert_eq!(Observations::new([3.0]).unwrap().mean(), Estimate { value: 3.0, interval: None });
         assert!((critical_t(1.0) - 12.706).abs() < 1e-3 && (critical_t(f64::INFINITY) - 1.96).abs() < 1e-3);
     }
 

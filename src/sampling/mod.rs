@@ -8,20 +8,24 @@ mod binomial;
 mod geometric;
 mod hypergeometric;
 mod inversion;
+mod lanes;
 mod quantile;
 mod uniform;
+mod vectors;
 
 #[cfg(test)]
 pub(crate) mod fit;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 pub use binomial::binomial;
 pub(crate) use binomial::{binomial_wide, heads};
 pub(crate) use geometric::geometric;
 pub use hypergeometric::hypergeometric;
 pub(crate) use hypergeometric::hypergeometric_wide;
-pub(crate) use uniform::{below, fill_below, shuffle};
+pub(crate) use lanes::{Batch, LANES, MAX_IN_LANES, whole};
+pub(crate) use uniform::{DIGITS, below, fill_below, shuffle};
+pub(crate) use vectors::with_vectors;
 
 /// The generator. `rand` promises that its stream never changes.
 pub type Rng = rand::rngs::Xoshiro256PlusPlus;

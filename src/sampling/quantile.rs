@@ -18,7 +18,7 @@ pub(super) const MIN_VARIANCE: f64 = 2.5;
 const NEGLIGIBLE: f64 = 1e-17;
 
 /// Adding this to a number of size below 2⁵¹ rounds it to an integer, which the last bits of the sum then hold.
-const ROUNDER: f64 = (3u64 << 51) as f64;
+pub(super) const ROUNDER: f64 = (3u64 << 51) as f64;
 
 /// The integer that was rounded by adding [`ROUNDER`].
 #[inline(always)]
@@ -53,6 +53,13 @@ impl Shape {
     /// The quantile at Φ(z), if the expansion decides it.
     #[inline(always)]
     pub fn expand(self, z: f64) -> Option<u64> {
+        let ([whole, offset], is_decided) = self.terms(z);
+        is_decided.then(|| (integer(whole) + integer(offset)) as u64)
+    }
+
+    /// Two integers that add up to the quantile at Φ(z), each with [`ROUNDER`] added, and whether that is certain.
+    #[inline(always)]
+    pub fn terms(self, z: f64) -> ([f64; 2], bool) {
         let Self { mean, marked, drawn } = self;
         let (variance, square) = (self.variance(), z * z);
         let (a, b) = (marked * (1.0 - marked), drawn * (1.0 - drawn));
@@ -66,7 +73,7 @@ impl Shape {
         let rounded = y + ROUNDER;
         // This bound is found by a scan over all shapes, and has a quarter to spare. The tests repeat the scan.
         let error = (0.03 + 0.012 * square * square) * inverse;
-        ((y - (rounded - ROUNDER)).abs() < 0.5 - error).then(|| (integer(whole) + integer(rounded)) as u64)
+        ([whole, rounded], (y - (rounded - ROUNDER)).abs() < 0.5 - error)
     }
 }
 

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::fit::{ALPHA, p_value};
 use super::quantile::{MIN_VARIANCE, Shape, add_up};
-use super::uniform::two_below;
+use super::uniform::digits_below;
 use super::*;
 
 const RUNS: u32 = 1_000_000;
@@ -25,7 +25,7 @@ fn law_from_ratios(low: u64, high: u64, mean: u64, sigma: f64, ratio: impl Fn(u6
     law.into_iter().map(|(x, ln_mass)| (x, (ln_mass - top).exp() / sum)).collect()
 }
 
-fn hypergeometric_law(n: u64, k: u64, d: u64) -> Vec<(u64, f64)> {
+pub(crate) fn hypergeometric_law(n: u64, k: u64, d: u64) -> Vec<(u64, f64)> {
     let mean = real(k) * real(d) / real(n);
     let sigma = (mean * real(n - k) * real(n - d)).sqrt() / real(n);
     let ratio = |x| real(k - x) * real(d - x) / (real(x + 1) * real(n + x + 1 - k - d));
@@ -161,8 +161,8 @@ fn each_sampler_keeps_its_values() {
         hypergeometric_wide(rng, 1 << 90, 5000, 1 << 89),
     ];
     let waits = [0.01, 1e-6, 1e-30].map(|p| geometric(rng, p));
-    let (mut points, mut order) = ([0; 4], [0, 1, 2, 3, 4, 5]);
-    fill_below(rng, 1000, &mut points);
+    let (mut points, mut order) = ([0; 12], [0, 1, 2, 3, 4, 5]);
+    fill_below(rng, 1000, &mut points, |point| point);
     shuffle(rng, &mut order);
     let uniforms = (below(rng, HUGE), rng.random_range(1..=1_u128 << 70), points, order);
     let found = format!("{binomials:?} {hypergeometrics:?} {others:?} {waits:?} {uniforms:?}");
@@ -171,7 +171,8 @@ fn each_sampler_keeps_its_values() {
         concat!(
             "[1, 782, 10995220640, 299999999507773294] [2, 1, 121, 66666666502594087] [50, 4939, 12374126, 2472] ",
             "[169, 1650953, 523254804094511269849657304388] ",
-            "(214143573814457493, 717907296855401301937, [63, 942, 278, 828], [0, 2, 1, 3, 4, 5])"
+            "(214143573814457493, 717907296855401301937, ",
+            "[63, 942, 278, 828, 983, 169, 976, 609, 743, 402, 718, 126], [4, 1, 2, 3, 0, 5])"
         )
     );
 }
@@ -211,20 +212,24 @@ fn uniform_integers_are_uniform_where_rejection_matters() {
     let law: Vec<_> = (0..3).map(|residue| (residue, 1.0 / 3.0)).collect();
     let mut rng = Rng::seed_from_u64(10);
     assert!(p_value(&law, RUNS, || below(&mut rng, 3 << 62) % 3) > ALPHA);
-    assert!(p_value(&law, RUNS, || two_below(&mut rng, (1 << 31, 3 << 31)).1 % 3) > ALPHA);
+    assert!(p_value(&law, RUNS, || digits_below(&mut rng, [1 << 31, 3 << 31])[1] % 3) > ALPHA);
 }
 
-/// The bounds lie on both sides of those where a random word gives 4, 2 and 1 integers. The last needs rejection.
+/// The bounds lie on both sides of those where a random word gives 6, 4, 3, 2 and 1 integers. The last needs rejection.
 #[test]
 fn a_block_of_uniform_integers_is_uniform_and_independent() {
     let law: Vec<_> = (0..81).map(|code| (code, 1.0 / 81.0)).collect();
     let mut rng = Rng::seed_from_u64(12);
-    for bound in [3, 999, 32_766, 32_769, (1 << 30) - 1, (1 << 30) + 2, HUGE - 1, 3 << 62] {
+    for bound in
+        [3, 1023, 1026, 32_766, 32_769, (1 << 20) - 1, (1 << 20) + 2, (1 << 30) - 1, (1 << 30) + 2, HUGE - 1, 3 << 62]
+    {
         for leading in [false, true] {
             let draw = || {
-                let mut points = [0; 4];
-                fill_below(&mut rng, bound, &mut points);
-                points.iter().fold(0, |code, point| 3 * code + if leading { point / (bound / 3) } else { point % 3 })
+                let mut points = [0; 12];
+                fill_below(&mut rng, bound, &mut points, |point| point);
+                [points[0], points[1], points[5], points[11]]
+                    .iter()
+                    .fold(0, |code, point| 3 * code + if leading { point / (bound / 3) } else { point % 3 })
             };
             assert!(p_value(&law, RUNS / 4, draw) > ALPHA, "{bound}");
         }
@@ -350,4 +355,69 @@ fn variates_stay_in_range() {
         assert!(binomial(&mut rng, d, real(k) / real(n.max(1))) <= d);
     }
     assert_eq!([binomial(&mut rng, HUGE, 0.0), binomial(&mut rng, HUGE, 1.0)], [0, HUGE]);
+}
+
+/// Each case stands in every lane in turn, beside others that take other branches.
+#[test]
+fn variates_in_lanes_have_their_laws() {
+    let cases = [
+        (1000, 100, 40),
+        (1000, 900, 40),
+        (1000, 30, 40),
+        (1000, 300, 700),
+        (10_000_000_000, 3_000_000, 60_000),
+        (MAX_IN_LANES, MAX_IN_LANES - 1_000_000_000, 1_000_000_000),
+    ];
+    let (mut rng, mut batch) = (Rng::seed_from_u64(30), Batch::default());
+    for (index, &(n, k, d)) in cases.iter().enumerate() {
+        let mut turn = 0;
+        let mut draw = |marked: u64| {
+            turn = (turn + 1) % 5;
+            let mut lanes = [
+                [7.0, 0.0, 90.0, 500.0, 1e6, 0.0, 0.0, 0.0],
+                [7.0, 0.0, 3.0, 250.0, 1e5, 0.0, 0.0, 0.0],
+                [5.0, 0.0, 9.0, 99.0, 1e3, 0.0, 0.0, 0.0],
+            ];
+            lanes.iter_mut().zip([n, marked, d]).for_each(|(lane, value)| lane[turn] = real(value));
+            with_vectors(
+                #[inline(always)]
+                || {
+                    let variates = batch.hypergeometrics(&mut rng, 5, lanes.each_ref().map(|lane| &lane[..]));
+                    assert!(turn < 2 || variates[..2] == [5.0, 0.0]);
+                    whole(variates[turn])
+                },
+            )
+        };
+        assert!(p_value(&hypergeometric_law(n, k, d), RUNS / 2, || draw(k)) > ALPHA, "{n} {k} {d}");
+        assert!(
+            index > 3 || p_value(&hypergeometric_law(n, k, d), RUNS / 2, || draw(k + 1)) < ALPHA,
+            "one more marked"
+        );
+    }
+    for tosses in [1, 127, 128, 1001, 10_000_000] {
+        let mut draw = |tosses| batch.heads(&mut rng, &[300, 0, MAX_IN_LANES + 1, tosses, 17])[3];
+        assert!(p_value(&binomial_law(tosses, 0.5), RUNS / 2, || draw(tosses)) > ALPHA, "{tosses}");
+        assert!(
+            tosses > 1001 || p_value(&binomial_law(tosses, 0.5), RUNS / 2, || draw(tosses + 1)) < ALPHA,
+            "one more"
+        );
+    }
+}
+
+/// The lengths take 1, 2 and 4 places from a random word.
+#[test]
+fn a_long_shuffle_moves_items_to_uniform_and_independent_thirds() {
+    let mut rng = Rng::seed_from_u64(31);
+    for (len, runs) in [(9, RUNS / 4), (300, RUNS / 10), (16_392, 4000)] {
+        let (third, all) = (len as f64 / 3.0, len as f64);
+        let law: Vec<_> =
+            (0..9).map(|code| (code, third * (third - f64::from(code % 4 == 0)) / (all * (all - 1.0)))).collect();
+        let draw = || {
+            let mut items: Vec<u16> = (0..len).collect();
+            shuffle(&mut rng, &mut items);
+            let third = |back: u16| i32::from(items[usize::from(len - back)] / (len / 3));
+            3 * third(1) + third(2)
+        };
+        assert!(p_value(&law, runs, draw) > ALPHA, "{len}");
+    }
 }

@@ -174,12 +174,12 @@ impl<P: Protocol> Simulation<P> {
     ///
     /// That is so between runs, unless the last one failed or gave up an epoch, and about once a second in an observer.
     pub(crate) fn checkpoint(&self) -> Option<Snapshot<P::State>> {
-        self.engine.settled_seed().map(|seed| self.snapshot_with(seed))
+        self.engine.checkpoint_seed().map(|seed| self.snapshot_with(seed))
     }
 
     /// A snapshot at any time. If [`Simulation::checkpoint`] has none, this moves the simulation to a new random stream.
     pub(crate) fn snapshot(&mut self) -> Snapshot<P::State> {
-        let seed = self.engine.settle();
+        let seed = self.engine.make_checkpoint();
         self.snapshot_with(seed)
     }
 

@@ -8,7 +8,7 @@ mod shard;
 mod values;
 
 pub(crate) use grid::Grid;
-pub(crate) use plan::{Plan, Task};
+pub(crate) use plan::{SweepPlan, Task};
 pub(crate) use session::Session;
 pub(crate) use shard::Shard;
 pub(crate) use values::every_size;

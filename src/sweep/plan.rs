@@ -21,7 +21,7 @@ const MAX_TRIALS_IN_FILE: usize = 1_000_000;
 const TIME_FOR_DIGESTS: Duration = Duration::from_millis(300);
 
 /// A validated grid. The same grid gives the same plan on every machine.
-pub(crate) struct Plan {
+pub(crate) struct SweepPlan {
     points: Vec<Point>,
     /// The expected cost of one trial at each point.
     costs: Vec<u128>,
@@ -33,14 +33,14 @@ pub(crate) struct Plan {
     pub is_former: bool,
 }
 
-/// One trial of a [`Plan`].
+/// One trial of a [`SweepPlan`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Task {
     pub point: usize,
     pub trial: u64,
 }
 
-impl Plan {
+impl SweepPlan {
     /// Refuses the grid if any of its points would be refused.
     pub fn new(grid: &Grid, options: &Options, definition: &Definition) -> Result<Self> {
         let points = grid.points(options, definition)?;

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::{Plan, Shard, Task};
+use super::{Shard, SweepPlan, Task};
 use crate::error::{Error, Result};
 use crate::model::VERSION;
 use crate::results::{Identity, Row, Writer, mixed_versions};
 use crate::trial::{Schedule, Update, seed};
 
 pub(crate) struct Session {
-    pub plan: Arc<Plan>,
+    pub plan: Arc<SweepPlan>,
     pub seed: u64,
     /// This sweep's trials, or those of its shard.
     pub tasks: Vec<Task>,
@@ -29,7 +29,7 @@ pub(crate) struct Session {
 
 impl Session {
     /// Locks `out` and reads it. Without a seed, the sweep goes on with that of the file's last row, or a new one.
-    pub fn open(plan: Plan, seed: Option<u64>, shard: Option<Shard>, out: Option<&Path>) -> Result<Self> {
+    pub fn open(plan: SweepPlan, seed: Option<u64>, shard: Option<Shard>, out: Option<&Path>) -> Result<Self> {
         if shard.is_some() && seed.is_none() {
             return Err(Error::input("shards need a seed, the same for all"));
         }

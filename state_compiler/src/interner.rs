@@ -30,6 +30,11 @@ impl<S: Eq + Hash> Interner<S> {
         }
     }
 
+    /// The number of `value`, if it has one.
+    pub fn get(&self, value: &S) -> Option<Id> {
+        self.index.find(quick_hash(value), |&id| self.values[id as usize] == *value).copied()
+    }
+
     #[cold]
     fn add(&mut self, hash: u64, value: S) -> Id {
         let values = &mut self.values;
@@ -37,6 +42,17 @@ impl<S: Eq + Hash> Interner<S> {
         values.push(value);
         self.index.insert_unique(hash, id, |&id| quick_hash(&values[id as usize]));
         id
+    }
+
+    /// Gives the number `i` to the value that has the number `keep[i]`, and forgets the others. The memory stays.
+    pub fn keep_only(&mut self, keep: &[Id])
+    where
+        S: Clone,
+    {
+        let kept: Vec<S> = keep.iter().map(|&id| self.values[id as usize].clone()).collect();
+        self.values.clear();
+        self.index.clear();
+        kept.into_iter().for_each(|value| _ = self.add(quick_hash(&value), value));
     }
 
     /// The values, indexed by their numbers.
@@ -53,19 +69,26 @@ fn quick_hash<S: Hash>(value: &S) -> u64 {
     hasher.finish()
 }
 
-/// Adds up the narrow fields, each times a factor of its own, and mixes once. Over the fields of a struct, the compiler
+/// Adds up the fields, each times a factor of its own, and mixes once. Over the fields of a struct, the compiler
 /// folds the factors into constants.
 struct Quick {
     sum: Fingerprint,
     factor: u64,
 }
 
+impl Quick {
+    #[inline(always)]
+    fn add(&mut self, term: u64) {
+        self.sum.0 = self.sum.0.wrapping_add(term);
+        self.factor = self.factor.wrapping_mul(0xD134_2543_DE82_EF95);
+    }
+}
+
 macro_rules! write_as_term {
     ($($method:ident: $integer:ty),*) => {$(
         #[inline(always)]
         fn $method(&mut self, value: $integer) {
-            self.sum.0 = self.sum.0.wrapping_add((value as u64).wrapping_mul(self.factor));
-            self.factor = self.factor.wrapping_mul(0xD134_2543_DE82_EF95);
+            self.add((value as u64).wrapping_mul(self.factor));
         }
     )*};
 }
@@ -75,12 +98,14 @@ impl Hasher for Quick {
 
     #[inline(always)]
     fn write_u64(&mut self, word: u64) {
-        self.sum.write_u64(word);
+        let product = u128::from(word) * u128::from(self.factor);
+        self.add((product >> 64) as u64 ^ product as u64);
     }
 
     #[inline(always)]
     fn write_u128(&mut self, value: u128) {
-        self.sum.write_u128(value);
+        self.write_u64(value as u64);
+        self.write_u64((value >> 64) as u64);
     }
 
     fn write(&mut self, bytes: &[u8]) {

@@ -8,6 +8,7 @@ mod interner;
 mod interrupt;
 mod numbering;
 pub mod outcomes;
+mod partners;
 mod protocol;
 pub mod syntax;
 mod table;
@@ -15,7 +16,7 @@ mod table;
 pub use draw::Draw;
 pub use interner::Interner;
 pub use interrupt::{Interrupted, ShouldInterrupt};
-pub use numbering::{Label, MAX_STATES_USED, Numbering, Source};
+pub use numbering::{Label, MAX_STATES_USED, Numbering, Pair, Source};
 pub use protocol::{Protocol, RuleError, Transition};
 pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, MAX_SIDE, Step, Table};
 

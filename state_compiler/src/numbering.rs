@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::interner::fingerprint;
 use crate::interrupt::{Poll, ShouldInterrupt};
-use crate::outcomes::{Completion, Origin, complete};
+use crate::outcomes::{Completion, Origin, complete, pick};
 use crate::{Branch, Id, Interner, Protocol, RuleError, Transition};
 
 /// The most distinct states that agents may hold over one simulation.
@@ -12,6 +12,11 @@ pub const MAX_STATES_USED: usize = 50_000_000;
 
 /// A property of states that a stop condition asks about.
 pub type Label<S> = Arc<dyn Fn(&S) -> Option<i64> + Send + Sync>;
+
+/// An initiator and a responder, as indices into a list of agents.
+pub type Pair = [u32; 2];
+
+type Outcomes<S> = Vec<(f64, S, S)>;
 
 /// A protocol seen through state numbers.
 pub trait Source {
@@ -21,6 +26,28 @@ pub trait Source {
     /// The new states of a deterministic pair. For a randomized one it is `None`, and `branches` is filled with
     /// outcomes of positive probability that sum to 1.
     fn evaluate(&mut self, a: Id, b: Id, branches: &mut Vec<Branch>) -> Result<Option<(Id, Id)>, RuleError>;
+
+    /// Takes `pairs` from the front and lets them interact, which changes their `states`. It ends before a pair that names
+    /// one agent twice or whose rule fails, and after one that leads to a state that is not marked as `used`.
+    ///
+    /// A randomized pair takes a number in [0, 1) from `uniform`, and gets the branch of [`Source::evaluate`] at that
+    /// point of a line of their probabilities. The other branches are not numbered.
+    fn interact(
+        &mut self,
+        pairs: &mut &[Pair],
+        states: &mut [Id],
+        used: &[bool],
+        uniform: &mut dyn FnMut() -> f64,
+    ) -> Result<(), RuleError>;
+
+    /// Whether one answer of the rule may take far longer than those before it.
+    fn may_be_slow(&self) -> bool;
+
+    /// If the rules are a list, the numbered states that have a rule with this one.
+    fn listed_partners(&self, id: Id) -> Option<Vec<Id>>;
+
+    /// Whether the rules are a list.
+    fn lists_partners(&self) -> bool;
 
     /// A hash of the state that does not depend on its number.
     fn fingerprint(&self, id: Id) -> u64;
@@ -42,6 +69,8 @@ pub struct Numbering<P: Protocol> {
     used: Interner<P::State>,
     labels: Vec<Label<P::State>>,
     poll: Poll,
+    /// Scratch: see [`Numbering::order`].
+    order: Vec<(f64, usize)>,
 }
 
 impl<P: Protocol> Numbering<P> {
@@ -53,6 +82,7 @@ impl<P: Protocol> Numbering<P> {
             used: Interner::default(),
             labels: Vec::new(),
             poll: Poll::default(),
+            order: Vec::new(),
         }
     }
 
@@ -92,6 +122,53 @@ impl<P: Protocol> Numbering<P> {
     pub fn set_labels(&mut self, labels: Vec<Label<P::State>>) {
         self.labels = labels;
     }
+
+    fn refuse_too_many(&self) -> Result<(), RuleError> {
+        if self.used().len() > MAX_STATES_USED {
+            return Err(format!("the agents have used more than {MAX_STATES_USED} states, which is the limit").into());
+        }
+        Ok(())
+    }
+
+    /// Asks the rule. The answer is a pair of numbers unless it is randomized.
+    #[inline(always)]
+    fn ask(&mut self, a: Id, b: Id) -> Result<Result<(Id, Id), Outcomes<P::State>>, RuleError> {
+        self.poll.tick(|| self.protocol.may_be_slow())?;
+        let states = self.states.values();
+        match self.protocol.transition(&states[a as usize], &states[b as usize]) {
+            Transition::Null => Ok(Ok((a, b))),
+            Transition::To(u, v) => Ok(Ok(self.number((a, b), u, v))),
+            Transition::Random(outcomes) => Ok(Err(outcomes)),
+            Transition::Fail(error) => Err(error),
+        }
+    }
+
+    /// The numbers of the new states of the pair `(a, b)`.
+    #[inline(always)]
+    fn number(&mut self, (a, b): (Id, Id), u: P::State, v: P::State) -> (Id, Id) {
+        // Most rules leave one agent as it is, which is quicker to see than to look up.
+        let (same_u, same_v) = (u == self.states()[a as usize], v == self.states()[b as usize]);
+        (if same_u { a } else { self.intern(u) }, if same_v { b } else { self.intern(v) })
+    }
+
+    /// Sets `order` to the positive probabilities, which sum to 1, each with its index in `outcomes`. What these leave
+    /// over has the index after the last.
+    #[inline(never)]
+    fn order(&mut self, outcomes: &Outcomes<P::State>) -> Result<(), RuleError> {
+        let completion = complete(outcomes.iter().map(|outcome| outcome.0), Origin::Computed);
+        let Completion { divisor, rest } =
+            completion.map_err(|why| format!("the probabilities of one pair of states {why}"))?;
+        let probabilities = outcomes.iter().map(|outcome| outcome.0 / divisor).chain([rest]);
+        self.order.clear();
+        self.order.extend(probabilities.zip(0..).filter(|branch| branch.0 > 0.0));
+        // Rarest first: a sampler that subtracts as it goes then never rounds a small probability away.
+        self.order.sort_by_key(|branch| branch.0.to_bits());
+        Ok(())
+    }
+
+    fn number_outcome(&mut self, pair: (Id, Id), outcome: Option<&(f64, P::State, P::State)>) -> (Id, Id) {
+        outcome.map_or(pair, |(_, u, v)| self.number(pair, u.clone(), v.clone()))
+    }
 }
 
 impl<P: Protocol> Source for Numbering<P> {
@@ -100,34 +177,59 @@ impl<P: Protocol> Source for Numbering<P> {
     }
 
     fn evaluate(&mut self, a: Id, b: Id, branches: &mut Vec<Branch>) -> Result<Option<(Id, Id)>, RuleError> {
-        if self.used().len() > MAX_STATES_USED {
-            return Err(format!("the agents have used more than {MAX_STATES_USED} states, which is the limit").into());
-        }
-        self.poll.tick(|| self.protocol.may_be_slow())?;
-        let states = self.states.values();
-        let outcomes = match self.protocol.transition(&states[a as usize], &states[b as usize]) {
-            Transition::Null => return Ok(Some((a, b))),
-            Transition::To(u, v) => {
-                // Most rules leave one agent as it is, which is quicker to see than to look up.
-                let (same_u, same_v) = (u == states[a as usize], v == states[b as usize]);
-                return Ok(Some((if same_u { a } else { self.intern(u) }, if same_v { b } else { self.intern(v) })));
-            }
-            Transition::Random(outcomes) => outcomes,
-            Transition::Fail(error) => return Err(error),
+        self.refuse_too_many()?;
+        let outcomes = match self.ask(a, b)? {
+            Ok(to) => return Ok(Some(to)),
+            Err(outcomes) => outcomes,
         };
+        self.order(&outcomes)?;
         branches.clear();
-        let completion = complete(outcomes.iter().map(|outcome| outcome.0), Origin::Computed);
-        let Completion { divisor, rest } =
-            completion.map_err(|why| format!("the probabilities of one pair of states {why}"))?;
-        for (probability, u, v) in outcomes.into_iter().filter(|outcome| outcome.0 > 0.0) {
-            branches.push(Branch { probability: probability / divisor, to: (self.intern(u), self.intern(v)) });
+        for place in 0..self.order.len() {
+            let (probability, index) = self.order[place];
+            branches.push(Branch { probability, to: self.number_outcome((a, b), outcomes.get(index)) });
         }
-        if rest > 0.0 {
-            branches.push(Branch { probability: rest, to: (a, b) });
-        }
-        // Rarest first: a sampler that subtracts as it goes then never rounds a small probability away.
-        branches.sort_by(|x, y| x.probability.total_cmp(&y.probability));
         Ok(if let [only] = branches[..] { Some(only.to) } else { None })
+    }
+
+    fn interact(
+        &mut self,
+        pairs: &mut &[Pair],
+        states: &mut [Id],
+        used: &[bool],
+        uniform: &mut dyn FnMut() -> f64,
+    ) -> Result<(), RuleError> {
+        self.refuse_too_many()?;
+        let is_used = |id: Id| used.get(id as usize) == Some(&true);
+        while let Some((&[u, v], rest)) = pairs.split_first()
+            && let Ok([a, b]) = states.get_disjoint_mut([u as usize, v as usize])
+        {
+            let to = match self.ask(*a, *b)? {
+                Ok(to) => to,
+                Err(outcomes) => {
+                    self.order(&outcomes)?;
+                    let point = if self.order.len() > 1 { uniform() } else { 0.0 };
+                    self.number_outcome((*a, *b), outcomes.get(pick(self.order.iter().copied(), point)))
+                }
+            };
+            ((*a, *b), *pairs) = (to, rest);
+            if !is_used(to.0) || !is_used(to.1) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn may_be_slow(&self) -> bool {
+        self.protocol.may_be_slow()
+    }
+
+    fn listed_partners(&self, id: Id) -> Option<Vec<Id>> {
+        let partners = self.protocol.listed_partners(&self.states()[id as usize])?;
+        Some(partners.iter().filter_map(|state| self.states.get(state)).collect())
+    }
+
+    fn lists_partners(&self) -> bool {
+        self.states().first().is_some_and(|state| self.protocol.listed_partners(state).is_some())
     }
 
     fn fingerprint(&self, id: Id) -> u64 {
@@ -143,9 +245,6 @@ impl<P: Protocol> Source for Numbering<P> {
     }
 
     fn renumber(&mut self, keep: &[Id]) {
-        let old = std::mem::take(&mut self.states);
-        for &id in keep {
-            self.states.intern(old.values()[id as usize].clone());
-        }
+        self.states.keep_only(keep);
     }
 }

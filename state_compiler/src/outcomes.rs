@@ -1,5 +1,9 @@
 //! What the outcomes of one pair mean, whether a file, Rust or Python gave them: their sum, and their mirror image.
 
+use std::hash::Hash;
+
+use hashbrown::HashMap;
+
 use crate::syntax::Invalid;
 
 /// Where probabilities come from, which decides how far above 1 their sum may lie.
@@ -43,6 +47,19 @@ pub fn complete(probabilities: impl IntoIterator<Item = f64>, origin: Origin) ->
     })
 }
 
+/// The outcome at `point` on a line of all their probabilities, or the last if rounding has made the line too short.
+#[inline]
+pub fn pick<T: Default>(outcomes: impl Iterator<Item = (f64, T)>, mut point: f64) -> T {
+    let mut picked = T::default();
+    for (probability, outcome) in outcomes {
+        (picked, point) = (outcome, point - probability);
+        if point < 0.0 {
+            break;
+        }
+    }
+    picked
+}
+
 /// The outcomes of the pair `from` that change a state, each once, in an order that does not depend on the given one.
 pub fn changes<K: Copy + Ord>(from: (K, K), outcomes: impl IntoIterator<Item = ((K, K), f64)>) -> Vec<((K, K), f64)> {
     let mut outcomes: Vec<_> =
@@ -52,6 +69,14 @@ pub fn changes<K: Copy + Ord>(from: (K, K), outcomes: impl IntoIterator<Item = (
         .chunk_by(|x, y| x.0 == y.0)
         .map(|same| (same[0].0, same.iter().map(|outcome| outcome.1).sum::<f64>().min(1.0)))
         .collect()
+}
+
+/// For each state that stands in some of the `pairs`, the states that it stands with, each once.
+pub fn partners<K: Copy + Ord + Hash>(pairs: impl Iterator<Item = (K, K)>) -> HashMap<K, Vec<K>> {
+    let mut both: Vec<_> = pairs.flat_map(|(a, b)| [(a, b), (b, a)]).collect();
+    both.sort_unstable();
+    both.dedup();
+    both.chunk_by(|x, y| x.0 == y.0).map(|same| (same[0].0, same.iter().map(|pair| pair.1).collect())).collect()
 }
 
 /// How the rule of a pair compares with that of its mirror image, by their effects on the counts.

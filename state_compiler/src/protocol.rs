@@ -32,6 +32,12 @@ pub trait Protocol {
     fn may_be_slow(&self) -> bool {
         false
     }
+
+    /// If the rules are a list: each state that has a rule with this one, in either role, once. Not a stable interface.
+    #[doc(hidden)]
+    fn listed_partners(&self, _state: &Self::State) -> Option<&[Self::State]> {
+        None
+    }
 }
 
 /// The result of one interaction. New states are given as initiator, then responder.
@@ -65,6 +71,10 @@ macro_rules! forward_protocol {
 
             fn may_be_slow(&self) -> bool {
                 (**self).may_be_slow()
+            }
+
+            fn listed_partners(&self, state: &P::State) -> Option<&[P::State]> {
+                (**self).listed_partners(state)
             }
         }
     )*};

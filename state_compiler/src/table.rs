@@ -3,7 +3,8 @@
 //! A small protocol is tabulated in advance by [`Compiled::precompute`]. Otherwise a cell is filled when it is first
 //! asked for, and [`Compiled::renumber`] drops the states that have died out, so that memory follows the live states.
 
-use crate::{Id, RuleError, Source};
+use crate::partners::Partners;
+use crate::{Id, Pair, RuleError, Source};
 
 /// The largest state space that is tabulated in advance.
 pub const DENSE_STATES: usize = 256;
@@ -11,11 +12,16 @@ pub const DENSE_STATES: usize = 256;
 /// Pairs of states numbered below this have a cell (16 MB in all). Other pairs are computed each time they meet.
 pub const MAX_SIDE: usize = 2048;
 
+/// So many states may stay numbered while the cells are not in use.
+const NUMBERS_WITHOUT_CELLS: usize = 1 << 13;
+
 /// Once this many outcomes of randomized rules are kept (64 MB), further such pairs are computed each time too.
 const MAX_BRANCHES: usize = 1 << 22;
 
 /// Set in a cell that holds two new states of 15 bits each. Otherwise the cell is 0 (unknown) or names a lottery.
-const DETERMINISTIC: u32 = 1 << 31;
+const DETERMINISTIC: u32 = 1 << 30;
+/// Set in such a cell once it is known that agents have held both new states.
+const HELD: u32 = 1 << 31;
 const MAX_ID_IN_CELL: Id = (1 << 15) - 1;
 
 /// One outcome of a randomized rule.
@@ -60,21 +66,52 @@ impl Cells<'_> {
         if b < self.side { self.cells.get(a * self.side + b).copied().unwrap_or(0) } else { 0 }
     }
 
+    /// Whether they are too many for the processor's nearer caches.
+    pub fn are_many(self) -> bool {
+        self.side > 512
+    }
+
+    /// Whether the pair's cell is filled.
+    #[inline(always)]
+    pub fn has(self, a: Id, b: Id) -> bool {
+        self.cell(a, b) > 0
+    }
+
+    /// Starts to bring the pair's cell into the cache, on processors for which that is known to pay.
+    #[inline(always)]
+    pub fn prefetch(self, a: Id, b: Id) {
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            let cell = self.cells.as_ptr().wrapping_add(a as usize * self.side + b as usize);
+            // SAFETY: every x86-64 processor has this instruction, and it reads nothing, whatever the address.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(cell.cast()) };
+        }
+        let _ = (a, b);
+    }
+
     /// The new states, if the pair is tabulated and deterministic.
     #[inline(always)]
     pub fn get(self, a: Id, b: Id) -> Option<(Id, Id)> {
         let cell = self.cell(a, b);
         (cell >= DETERMINISTIC).then_some(unpack(cell))
     }
+
+    /// The same, if it is also known that agents have held these states.
+    #[inline(always)]
+    pub fn get_held(self, a: Id, b: Id) -> Option<(Id, Id)> {
+        let cell = self.cell(a, b);
+        (cell >= HELD).then_some(unpack(cell))
+    }
 }
 
 #[inline(always)]
 fn unpack(cell: u32) -> (Id, Id) {
-    (cell >> 16 & MAX_ID_IN_CELL, cell & 0xFFFF)
+    (cell >> 15 & MAX_ID_IN_CELL, cell & MAX_ID_IN_CELL)
 }
 
-fn pack(a: Id, b: Id) -> u32 {
-    if a.max(b) <= MAX_ID_IN_CELL { DETERMINISTIC | a << 16 | b } else { 0 }
+fn pack(a: Id, b: Id, flags: u32) -> u32 {
+    if a.max(b) <= MAX_ID_IN_CELL { DETERMINISTIC | flags | a << 15 | b } else { 0 }
 }
 
 /// A protocol and the table of its rules.
@@ -84,14 +121,26 @@ pub struct Compiled<S: ?Sized> {
     lotteries: Vec<Vec<Branch>>,
     /// The branches in `lotteries`.
     cached_branches: usize,
+    /// Whether a pair that is computed gets a cell. Nothing but speed and memory depends on it.
+    pub fills_cells: bool,
+    pub(crate) partners: Partners,
     failure: Option<RuleError>,
-    source: S,
+    pub(crate) source: S,
 }
 
 impl<S> Compiled<S> {
     /// An empty table for `source`.
     pub fn new(source: S) -> Self {
-        Self { cells: Vec::new(), side: 0, lotteries: vec![Vec::new()], cached_branches: 0, failure: None, source }
+        Self {
+            cells: Vec::new(),
+            side: 0,
+            lotteries: vec![Vec::new()],
+            cached_branches: 0,
+            fills_cells: true,
+            partners: Partners::default(),
+            failure: None,
+            source,
+        }
     }
 }
 
@@ -134,9 +183,33 @@ impl<S: Source + ?Sized> Compiled<S> {
         }
     }
 
+    /// Notes that agents have held the new states of this pair, if its cell is deterministic.
+    #[inline(always)]
+    pub fn mark_held(&mut self, a: Id, b: Id) {
+        if self.cells().cell(a, b) >= DETERMINISTIC {
+            self.cells[a as usize * self.side + b as usize] |= HELD;
+        }
+    }
+
+    /// Makes steps without reading or filling a cell, as [`Source::interact`] does, and returns how many.
+    #[inline(always)]
+    pub fn interact(
+        &mut self,
+        pairs: &[Pair],
+        states: &mut [Id],
+        used: &[bool],
+        uniform: &mut dyn FnMut() -> f64,
+    ) -> usize {
+        let mut rest = pairs;
+        if let Err(error) = self.source.interact(&mut rest, states, used, uniform) {
+            self.failure = Some(error);
+        }
+        pairs.len() - rest.len()
+    }
+
     /// The same as [`Compiled::step`], but neither reads nor fills a cell.
     #[inline(always)]
-    pub fn compute(&mut self, a: Id, b: Id) -> Step {
+    fn compute(&mut self, a: Id, b: Id) -> Step {
         if self.failure.is_some() {
             return Step::To(a, b);
         }
@@ -158,7 +231,7 @@ impl<S: Source + ?Sized> Compiled<S> {
             && let Some(index) = self.index(a, b)
         {
             match step {
-                Step::To(x, y) => self.cells[index] = pack(x, y),
+                Step::To(x, y) => self.cells[index] = pack(x, y, 0),
                 Step::Random(_) if self.cached_branches < MAX_BRANCHES => {
                     self.cached_branches += self.branches(SCRATCH).len();
                     self.cells[index] = self.lotteries.len() as u32;
@@ -173,16 +246,12 @@ impl<S: Source + ?Sized> Compiled<S> {
     /// Where the pair's cell is, after growing the table if that gives it one.
     fn index(&mut self, a: Id, b: Id) -> Option<usize> {
         let needed = a.max(b) as usize + 1;
-        if needed > MAX_SIDE {
+        if needed > MAX_SIDE || !self.fills_cells {
             return None;
         }
         if needed > self.side {
-            let side = side_for(needed);
-            let mut cells = vec![0; side * side];
-            for (new, old) in cells.chunks_mut(side).zip(self.cells.chunks(self.side.max(1))) {
-                new[..old.len()].copy_from_slice(old);
-            }
-            (self.cells, self.side) = (cells, side);
+            let cells = std::mem::take(&mut self.cells);
+            self.lay_out(&cells, self.side, side_for(needed));
         }
         Some(a as usize * self.side + b as usize)
     }
@@ -193,6 +262,7 @@ impl<S: Source + ?Sized> Compiled<S> {
     }
 
     /// The probability that the pair changes the counts. A swap does not.
+    #[inline]
     pub fn activity(&mut self, a: Id, b: Id) -> f64 {
         let changes = |to| to != (a, b) && to != (b, a);
         match self.step(a, b) {
@@ -236,39 +306,58 @@ impl<S: Source + ?Sized> Compiled<S> {
     /// Whether renumbering would pay, given the live states and their counts, largest first: because most numbers are
     /// dead, or because it would halve the agents whose states have no cells.
     pub fn is_stale(&self, live: &[(Id, u64)]) -> bool {
+        if !self.fills_cells {
+            return self.source.numbered() > NUMBERS_WITHOUT_CELLS.max(3 * live.len());
+        }
         let now: u64 = live.iter().filter(|state| state.0 as usize >= MAX_SIDE).map(|state| state.1).sum();
         let at_best: u64 = live.iter().skip(MAX_SIDE).map(|state| state.1).sum();
         self.source.numbered() > DENSE_STATES.max(3 * live.len()) || now > 2 * at_best + live[0].1 / 10_000
     }
 
-    /// Gives the number `i` to the state `keep[i]`, forgets the other states, and keeps the cells that still apply.
+    /// Gives the number `i` to the state `keep[i]`, which some agent holds, and forgets the other states. It keeps
+    /// the cells that still apply, unless it fills none.
     pub fn renumber(&mut self, keep: &[Id]) {
         let mut new_id = vec![Id::MAX; self.source.numbered()];
         for (new, &old) in keep.iter().enumerate() {
             new_id[old as usize] = new as Id;
         }
         let translate = |(a, b): (Id, Id)| (new_id[a as usize], new_id[b as usize]);
-        let side = side_for(keep.len());
-        let mut cells = vec![0; side * side];
-        let mut lotteries = vec![Vec::new()];
-        let old = self.cells();
-        for (row, &a) in cells.chunks_mut(side).zip(keep).filter(|&(_, &a)| (a as usize) < old.side) {
-            for (cell, &b) in row.iter_mut().zip(keep) {
+        let kept = if self.fills_cells { &keep[..keep.len().min(MAX_SIDE)] } else { &[] };
+        let (old, mut cells, mut lotteries) = (self.cells(), vec![0; kept.len().pow(2)], vec![Vec::new()]);
+        for (row, &a) in cells.chunks_mut(kept.len().max(1)).zip(kept).filter(|&(_, &a)| (a as usize) < old.side) {
+            for (cell, &b) in row.iter_mut().zip(kept) {
                 if let Some((x, y)) = old.get(a, b).map(translate) {
-                    *cell = pack(x, y);
+                    *cell = pack(x, y, HELD);
                 } else if let lottery @ 1.. = old.cell(a, b) {
                     let moved = |branch: &Branch| Branch { to: translate(branch.to), ..*branch };
-                    let branches: Vec<Branch> = self.branches(Lottery(lottery)).iter().map(moved).collect();
-                    if branches.iter().all(|branch| branch.to.0.max(branch.to.1) != Id::MAX) {
+                    let branches = self.branches(Lottery(lottery)).iter().map(moved);
+                    if branches.clone().all(|branch| branch.to.0.max(branch.to.1) != Id::MAX) {
                         *cell = lotteries.len() as u32;
-                        lotteries.push(branches);
+                        lotteries.push(branches.collect());
                     }
                 }
             }
         }
         self.cached_branches = lotteries.iter().map(Vec::len).sum();
-        (self.cells, self.side, self.lotteries) = (cells, side, lotteries);
+        self.lotteries = lotteries;
+        // As many states will probably come up again, so the memory stays unless it is far too much.
+        let side = self.side.min(side_for((3 * keep.len()).max(DENSE_STATES))).max(side_for(kept.len() * 2 / 3 + 1));
+        self.lay_out(&cells, kept.len(), if self.fills_cells { side } else { 0 });
+        self.partners.renumber(|id| Some(new_id[id as usize]).filter(|&new| new != Id::MAX));
         self.source.renumber(keep);
+    }
+
+    /// Replaces the cells by a square of this `side` that starts with the rows of `cells`, each of this `width`.
+    fn lay_out(&mut self, cells: &[u32], width: usize, side: usize) {
+        if side == self.side {
+            let used = self.source.numbered().min(side);
+            self.cells.chunks_mut(side.max(1)).take(used).for_each(|row| row[..used].fill(0));
+        } else {
+            (self.cells, self.side) = (vec![0; side * side], side);
+        }
+        for (new, old) in self.cells.chunks_mut(side.max(1)).zip(cells.chunks(width.max(1))) {
+            new[..width].copy_from_slice(old);
+        }
     }
 
     /// The memory that the cells and the randomized rules take.
@@ -277,7 +366,9 @@ impl<S: Source + ?Sized> Compiled<S> {
     }
 }
 
-/// Room for `states` and half as many again.
+/// Room for `states` and half as many again. A long row is an odd number of cache lines, or the cells of one column would
+/// compete for the same few places in the cache.
 fn side_for(states: usize) -> usize {
-    (states + states / 2).clamp(8, MAX_SIDE)
+    let side = (states + states / 2).clamp(8, MAX_SIDE);
+    if side < 48 { side } else { side.next_multiple_of(16) | 16 }
 }

@@ -3,6 +3,7 @@
 use popbatch_state_compiler::{Id, Step, Table};
 use rand::Rng as _;
 
+use super::coins::Coins;
 use super::journal::Event;
 use super::tables::{Place, Shape};
 use crate::engine::rule::split;
@@ -16,20 +17,17 @@ type Pair = (Id, Id);
 pub(super) struct Cell {
     pub pair: Pair,
     pub count: u64,
-    /// Whether the column's agent initiates.
-    turned: bool,
 }
 
-impl Cell {
-    #[inline(always)]
-    pub fn new(pair: Pair, count: u64) -> Self {
-        Self { pair, count, turned: false }
-    }
+/// Whether the column's agent initiates.
+#[derive(Clone, Copy)]
+struct Turned(bool);
 
+impl Turned {
     /// Puts a row's and a column's state in the order of initiator and responder, or back. It has no branch.
     #[inline(always)]
-    fn turn(self, (a, b): Pair) -> Pair {
-        let both = (u64::from(a) << 32 | u64::from(b)).rotate_left(32 * u32::from(self.turned));
+    fn order(self, (a, b): Pair) -> Pair {
+        let both = (u64::from(a) << 32 | u64::from(b)).rotate_left(32 * u32::from(self.0));
         ((both >> 32) as Id, both as Id)
     }
 }
@@ -40,11 +38,12 @@ pub(super) struct Drawn {
     pub cells: Vec<Cell>,
     /// Pairs that have one step each.
     pub steps: Vec<Pair>,
+    /// Scratch: the cells that wait for their coins, each with its new states if the row's agent initiates and if not.
+    coins: Coins<[Pair; 3]>,
 }
 
 /// Where the results of one table's steps go.
 pub(super) struct Sink<'a> {
-    /// Covers every state that a deterministic cell leads to.
     pub arrivals: &'a mut Vec<[u64; 3]>,
     pub shape: Shape,
     /// Whether most rules must be computed. Like all that steers the random numbers, it follows from the counts alone.
@@ -55,94 +54,107 @@ pub(super) struct Sink<'a> {
 impl Sink<'_> {
     /// Applies all of `drawn`, and empties it.
     pub fn apply(&mut self, table: &mut Table, rng: &mut Rng, drawn: &mut Drawn) {
+        // A pair without a step may be one that cannot meet.
+        let cells = drawn.cells.drain(..).filter(|cell| cell.count > 0);
+        let lone = |&pair: &Pair| Cell { pair, count: 1 };
         if self.shape.is_symmetric() {
-            self.apply_all(table, rng, drawn.steps.iter().map(|&pair| Cell::new(pair, 1)));
+            self.apply_all(table, rng, drawn.steps.iter().map(|pair| (lone(pair), Turned(false))));
+            self.apply_all(table, rng, cells.map(|cell| (cell, Turned(false))));
         } else {
-            toss(table, rng, &mut drawn.cells, self.computed);
-            self.arrivals.resize(table.numbered(), [0; 3]);
+            self.toss(table, rng, cells, &mut drawn.coins);
             for steps in drawn.steps.chunks(64) {
                 let mut coins = rng.next_u64();
-                let tossed = steps.iter().map(move |&pair| {
+                let tossed = steps.iter().map(move |pair| {
                     coins = coins.rotate_left(1);
-                    Cell { pair, count: 1, turned: coins & 1 == 1 }
+                    (lone(pair), Turned(coins & 1 == 1))
                 });
                 self.apply_all(table, rng, tossed);
             }
         }
-        self.apply_all(table, rng, drawn.cells.iter().copied().filter(|cell| cell.count > 0));
-        drawn.cells.clear();
         drawn.steps.clear();
     }
 
+    /// Lets a fair coin say who initiates each step, and applies them. No coin is needed where each agent ends in the same
+    /// state either way, as when nothing happens. Finding that out does not pay if the rules are `computed`.
     #[inline(never)]
-    fn apply_all(&mut self, table: &mut Table, rng: &mut Rng, mut cells: impl Iterator<Item = Cell>) {
+    fn toss(
+        &mut self,
+        table: &mut Table,
+        rng: &mut Rng,
+        cells: impl Iterator<Item = Cell>,
+        coins: &mut Coins<[Pair; 3]>,
+    ) {
+        for Cell { pair: pair @ (a, b), count } in cells {
+            match (!self.computed).then(|| (table.step(a, b), table.step(b, a))) {
+                Some((Step::To(x, y), Step::To(v, u))) if (x, y) == (u, v) => {
+                    self.counter(table).add(pair, (x, y), count)
+                }
+                Some((Step::To(x, y), Step::To(v, u))) => coins.add([pair, (x, y), (u, v)], count),
+                _ => {
+                    let turned = heads(rng, count);
+                    let sides =
+                        [(count - turned, Turned(false)), (turned, Turned(true))].into_iter().filter(|side| side.0 > 0);
+                    self.apply_all(table, rng, sides.map(|(count, turned)| (Cell { pair, count }, turned)));
+                }
+            }
+        }
+        let mut counter = self.counter(table);
+        coins.toss(rng, |&[pair, own, turned], [tails, heads]| {
+            counter.add(pair, own, tails);
+            counter.add(pair, turned, heads);
+        });
+    }
+
+    #[inline(never)]
+    fn apply_all(&mut self, table: &mut Table, rng: &mut Rng, mut cells: impl Iterator<Item = (Cell, Turned)>) {
         loop {
             // The hot loop, up to the first pair that is not tabulated and deterministic.
-            let (known, mut tally) = (table.cells(), self.tally());
-            let (cell, (initiator, responder)) = loop {
-                let Some(cell) = cells.next() else { return };
-                let from = cell.turn(cell.pair);
-                let Some(to) = known.get(from.0, from.1) else { break (cell, from) };
-                tally.add(cell, to, cell.count);
+            let (known, mut counter) = (table.cells(), self.counter(table));
+            let (Cell { pair, count }, turned) = loop {
+                let Some((cell, turned)) = cells.next() else { return };
+                let from = turned.order(cell.pair);
+                let Some(to) = known.get(from.0, from.1) else { break (cell, turned) };
+                counter.add(cell.pair, turned.order(to), cell.count);
             };
-            match table.step(initiator, responder) {
-                Step::To(x, y) => self.add(cell, (x, y), cell.count),
+            let (initiator, responder) = turned.order(pair);
+            let step = table.step(initiator, responder);
+            let mut counter = self.counter(table);
+            match step {
+                Step::To(x, y) => counter.add(pair, turned.order((x, y)), count),
                 Step::Random(lottery) => {
-                    split(table.branches(lottery), rng, cell.count, |to, count| self.add(cell, to, count));
+                    split(table.branches(lottery), rng, count, |to, count| counter.add(pair, turned.order(to), count));
                 }
             }
         }
     }
 
-    /// Like [`Tally::add`], for states that may be new.
+    /// Makes room for the states that are numbered now.
     #[inline(always)]
-    fn add(&mut self, cell: Cell, to: Pair, count: u64) {
-        let needed = to.0.max(to.1) as usize + 1;
-        if self.arrivals.len() < needed {
-            self.arrivals.resize(needed, [0; 3]);
+    fn counter(&mut self, table: &Table) -> Counter<'_> {
+        if self.arrivals.len() < table.numbered() {
+            self.arrivals.resize(table.numbered(), [0; 3]);
         }
-        self.tally().add(cell, to, count);
-    }
-
-    #[inline(always)]
-    fn tally(&mut self) -> Tally<'_> {
-        Tally { arrivals: self.arrivals, places: self.shape.to, events: self.events.as_deref_mut() }
+        Counter { arrivals: self.arrivals, places: self.shape.to, events: self.events.as_deref_mut() }
     }
 }
 
 /// A [`Sink`] that cannot grow, which a loop can keep in registers.
-struct Tally<'a> {
+struct Counter<'a> {
     arrivals: &'a mut [[u64; 3]],
     places: [Place; 2],
     events: Option<&'a mut Vec<Event>>,
 }
 
-impl Tally<'_> {
-    /// Notes that `count` of the cell's steps left initiator and responder in the states `to`.
+impl Counter<'_> {
+    /// Notes that `count` steps took a row's agent and a column's `from` these states `to` those.
     #[inline(always)]
-    fn add(&mut self, cell: Cell, to: Pair, count: u64) {
-        let to = cell.turn(to);
+    fn add(&mut self, from: Pair, to: Pair, count: u64) {
         self.arrivals[to.0 as usize][self.places[0] as usize] += count;
         self.arrivals[to.1 as usize][self.places[1] as usize] += count;
-        if let Some(events) = &mut self.events {
-            events.push(Event { from: cell.pair, to, count });
-        }
-    }
-}
-
-/// Lets a fair coin say who initiates each step, and moves those that are turned to cells of their own. No coin is
-/// needed where each agent ends in the same state either way, as when nothing happens. Finding that out does not pay if
-/// the rules are `computed`.
-#[inline(never)]
-fn toss(table: &mut Table, rng: &mut Rng, cells: &mut Vec<Cell>, computed: bool) {
-    for index in 0..cells.len() {
-        let Cell { pair: (a, b), count, .. } = cells[index];
-        if computed
-            || !matches!((table.step(a, b), table.step(b, a)), (Step::To(x, y), Step::To(v, u)) if (x, y) == (u, v))
+        if let Some(events) = &mut self.events
+            && count > 0
         {
-            let turned = heads(rng, count);
-            cells[index].count -= turned;
-            cells.push(Cell { pair: (a, b), count: turned, turned: true });
+            events.push(Event { from, to, count });
         }
     }
 }

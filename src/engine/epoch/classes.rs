@@ -17,6 +17,9 @@ const MAX_STATES: usize = 2048;
 const MAX_CLASSES: usize = 512;
 const MAX_ENTRIES: usize = 1 << 20;
 
+/// Classifying a state costs a pair for each other state, so it must have at least one agent for so many of those.
+const STATES_PER_AGENT: u64 = 20;
+
 /// A state that is this many times rarer than the first of its class starts another class. Otherwise it would cost a draw
 /// for each of that class's responses, and tell apart responses that are the same for all the frequent members.
 const RARER: u64 = 200;
@@ -55,12 +58,12 @@ pub(in crate::engine) struct Classes {
 }
 
 impl Classes {
-    /// Classifies the states of `ranked` that hold two agents or more, so that all their pairs can meet.
+    /// Classifies the frequent states of `ranked`. Each holds two agents or more, so that all their pairs can meet.
     ///
     /// Says whether there are at most `most_classes`. Only then is the rest worked out.
     pub fn find(&mut self, table: &mut Table, ranked: &[Group], most_classes: usize) -> bool {
-        let states: Vec<Id> =
-            ranked.iter().take(MAX_STATES).take_while(|group| group.1 > 1).map(|group| group.0).collect();
+        let pays = |&(rank, group): &(u64, &Group)| group.1 > 1.max(rank / STATES_PER_AGENT);
+        let states: Vec<Id> = (0..).zip(ranked).take(MAX_STATES).take_while(pays).map(|(_, group)| group.0).collect();
         let most = MAX_CLASSES.min(most_classes).min(states.len());
         self.pairs_read = 0;
         let Some(classes) = self.partition(table, &states, most) else { return false };

@@ -7,7 +7,7 @@
 use crate::engine::population::Group;
 use crate::sampling::real;
 
-const BUCKETS_PER_STATE: u64 = 3;
+const BUCKETS_PER_STATE: u64 = 4;
 
 #[derive(Clone, Default)]
 pub(super) struct Guide {

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 use popbatch_state_compiler::Id;
 use rand::Rng as _;
 
+use super::Recording;
 use super::cells::{Cell, Drawn};
 use super::classes::{Classes, Meeting, RANDOM};
 use super::journal::{Event, Journal};
@@ -92,12 +93,12 @@ pub(super) struct Members {
 }
 
 impl Members {
-    pub fn begin(&mut self, classes: &Classes, recording: bool) {
+    pub fn begin(&mut self, classes: &Classes, recording: Recording) {
         self.tallies.clear();
         self.tallies.resize(ROUTES * stride(classes), 0);
         self.record.steps.clear();
         self.record.agents.clear();
-        (self.recording, self.unclassified_cells) = (recording, 0);
+        (self.recording, self.unclassified_cells) = (recording == Recording::All, 0);
     }
 
     /// Takes the agents of `place`, of which `count` says how many each state has. `groups` has those that are not
@@ -144,7 +145,7 @@ impl Members {
             for &pair in steps {
                 match meeting(pair) {
                     Some(meeting) => counter.add(rng, meeting, (coins & 1) as usize, 1),
-                    None => unclassified.push(Cell::new(pair, 1)),
+                    None => unclassified.push(Cell { pair, count: 1 }),
                 }
                 coins >>= 1;
             }
@@ -162,9 +163,9 @@ impl Members {
         let side = usize::from(a & UNCLASSIFIED != 0);
         let (before, other) = (cells.len(), [b, a][side] ^ UNCLASSIFIED);
         self.draw(classes, rng, shape.from[side], ([a, b][side], cell.count), |state, count| {
-            // A pair without a step may be one that cannot meet.
-            cells
-                .extend((count > 0).then(|| Cell::new(if side == 0 { (state, other) } else { (other, state) }, count)));
+            cells.extend(
+                (count > 0).then_some(Cell { pair: if side == 0 { (state, other) } else { (other, state) }, count }),
+            );
         });
         self.unclassified_cells += (cells.len() - before) as u64;
     }

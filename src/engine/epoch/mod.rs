@@ -2,7 +2,9 @@
 
 mod cells;
 mod classes;
+mod coins;
 mod cut;
+mod diagonals;
 mod guide;
 mod journal;
 mod members;
@@ -13,7 +15,7 @@ mod tangle;
 mod timeline;
 mod urn;
 
-use popbatch_state_compiler::Table;
+use popbatch_state_compiler::{Id, Table};
 
 use super::Core;
 use super::interrupt::Interrupted;
@@ -23,8 +25,26 @@ pub(super) use classes::Classes;
 use cut::Hazard;
 use occupancy::Occupancy;
 use skeleton::Skeleton;
-use tables::{Context, Place, Tables};
+use tables::{Context, Place, Tables, list_arrivals};
 use tangle::Tangle;
+
+/// Which steps of an epoch are kept. The random numbers that it draws do not depend on that.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Recording {
+    Nothing,
+    /// Enough for an upper bound on the barriers' losses.
+    Tangle,
+    /// The journal of the tables too, which a cut needs.
+    All,
+}
+
+impl Recording {
+    fn needed(core: &Core, steps: u64) -> Self {
+        let within_reach = core.watch.barriers.iter().filter(|barrier| is_within_reach(barrier, steps));
+        let need = |barrier| if is_near(barrier, core, steps) { Self::All } else { Self::Tangle };
+        within_reach.map(need).max().unwrap_or(Self::Nothing)
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Epoch {
@@ -44,8 +64,8 @@ impl Epoch {
     /// Makes about `length` interactions and at most `budget`, or fewer if it reaches a barrier first. Returns the number
     /// of cells that had a state without a class.
     ///
-    /// Needs a current ranking and survey. If a rule fails or the caller interrupts, it returns `None`. Nothing has then
-    /// changed, and the same epoch is drawn next time.
+    /// The states must be sorted by count and the barriers up to date. If a rule fails or the caller interrupts, it returns
+    /// `None`. Nothing has then changed, and the same epoch is drawn next time.
     pub fn run(
         &mut self,
         core: &mut Core,
@@ -56,7 +76,7 @@ impl Epoch {
         let (rewind, learnt) = (core.rng.clone(), self.longest);
         self.earlier_rates.clone_from(&self.loss_rates);
         core.interrupt.work = 0;
-        if self.attempt(core, table, classes, (length, budget)).is_err() {
+        if self.attempt(core, table, classes, (length, budget), Recording::Nothing).is_err() {
             (core.rng, self.longest) = (rewind, learnt);
             self.loss_rates.clone_from(&self.earlier_rates);
             return None;
@@ -70,25 +90,30 @@ impl Epoch {
         table: &mut Table,
         classes: Option<&Classes>,
         (length, budget): (u64, u64),
+        least: Recording,
     ) -> Result<(), Interrupted> {
         let rewind = core.rng.clone();
         let steps = self.occupancy.draw(&mut core.rng, core.population.size, length, budget);
         self.skeleton.draw(&mut core.rng, &self.occupancy.agents, steps);
-        let recording = is_exposed(core, steps);
-        let mut cx = Context { table, rng: &mut core.rng, classes, interrupt: &mut core.interrupt };
-        self.tables.run(&mut cx, &mut core.population, &self.skeleton, recording)?;
-        let dropped = self.tangle.run(&mut cx, &self.skeleton, &mut self.tables, recording)?;
+        let recording = least.max(Recording::needed(core, steps));
+        let mut cx = Context { table, rng: &mut core.rng, classes, interrupt: &mut core.interrupt, recording };
+        self.tables.run(&mut cx, &mut core.population, &self.skeleton)?;
+        let dropped = self.tangle.run(&mut cx, &self.skeleton, &mut self.tables)?;
         if table.has_failed() {
             return Err(Interrupted);
         }
-        core.cover(table);
-        if !recording && is_exposed(core, steps) {
-            // A state has come up that may call for a cut. The same epoch is drawn again, with its journal.
+        core.grow(table);
+        let may_be_reached =
+            |barrier: &Barrier| is_within_reach(barrier, steps) && self.most_lost(core, barrier) >= barrier.distance;
+        if recording < Recording::All
+            && (recording < Recording::needed(core, steps) || core.watch.barriers.iter().any(may_be_reached))
+        {
+            // A cut may be needed after all. The same epoch is drawn again, with its journal.
             core.rng = rewind;
-            return self.attempt(core, table, classes, (length, budget));
+            return self.attempt(core, table, classes, (length, budget), Recording::All);
         }
         self.longest = self.longest.max(steps);
-        let hazards = self.hazards(core, classes, steps);
+        let hazards = self.hazards(core, classes, steps, recording);
         if !hazards.is_empty() {
             return cut::apply_prefix(core, table, (&self.tables.journal, &self.tangle.events), steps, &hazards);
         }
@@ -97,11 +122,25 @@ impl Epoch {
         Ok(())
     }
 
+    /// A bound on the losses of a barrier that needs no journal: each time that a blocker came to a step of the tables, and
+    /// the losses in the tangle.
+    fn most_lost(&self, core: &Core, barrier: &Barrier) -> u64 {
+        let blocks = |id: Id| core.watch.blocks(barrier, id);
+        let unchanged = self.tables.unchanged.iter().filter(|group| blocks(group.0)).map(|group| group.1).sum::<u64>();
+        let pooled = (0..)
+            .zip(&self.tables.arrivals)
+            .filter(|state| blocks(state.0))
+            .map(|(_, at)| at[Place::Opened as usize] + at[Place::Closing as usize]);
+        let in_tangle = Hazard::new(&core.watch, barrier, core.population.counts.len()).total_loss(&self.tangle.events);
+        barrier.blockers() - unchanged + pooled.sum::<u64>() + in_tangle
+    }
+
     /// The barriers that some order of this epoch's steps could reach.
-    fn hazards(&mut self, core: &mut Core, classes: Option<&Classes>, steps: u64) -> Vec<Hazard> {
+    fn hazards(&mut self, core: &mut Core, classes: Option<&Classes>, steps: u64, recording: Recording) -> Vec<Hazard> {
+        let are_near: Vec<bool> = core.watch.barriers.iter().map(|barrier| is_near(barrier, core, steps)).collect();
         let (Core { watch, population, rng, .. }, Self { tables, tangle, .. }) = (core, &mut *self);
         let hazard = |barrier: &Barrier| {
-            (barrier.distance <= 2 * steps && watch.can_lose(barrier))
+            (recording == Recording::All && is_within_reach(barrier, steps))
                 .then(|| Hazard::new(watch, barrier, population.counts.len()))
         };
         let hazards: Vec<_> = watch.barriers.iter().map(hazard).collect();
@@ -120,8 +159,8 @@ impl Epoch {
             losses = losses_in(tables);
         }
         self.loss_rates.resize(losses.len(), 0.0);
-        for ((barrier, &loss), rate) in watch.barriers.iter().zip(&losses).zip(&mut self.loss_rates) {
-            if barrier.distance <= 2 * steps {
+        for ((is_near, &loss), rate) in are_near.into_iter().zip(&losses).zip(&mut self.loss_rates) {
+            if is_near {
                 // The rate so far counts as one more loss, or a short epoch without any would allow a very long one.
                 *rate =
                     if *rate > 0.0 { real(loss + 1) / (real(steps) + 1.0 / *rate) } else { real(loss) / real(steps) };
@@ -162,17 +201,27 @@ impl Epoch {
         let done = &mut self.tables.arrivals;
         done.resize(population.counts.len(), [0; 3]);
         self.tangle.states.iter().for_each(|&id| done[id as usize][Place::Outside as usize] += 1);
-        for (id, arrivals) in (0..).zip(done.iter()).filter(|(_, arrivals)| arrivals[Place::Outside as usize] > 0) {
-            population.counts[id as usize] += arrivals[Place::Outside as usize];
+        list_arrivals(done, Place::Outside, &mut self.tables.unchanged);
+        for &(id, count) in &self.tables.unchanged {
+            population.counts[id as usize] += count;
             population.list(table, id);
         }
         // Any other state that was held within the epoch was held on the way to another step.
-        let in_tangle = (0..).zip(&self.tangle.is_passed).filter(|state| *state.1).map(|state| state.0);
-        self.tables.passed.iter().copied().chain(in_tangle).for_each(|id| population.record_use(table, id));
+        self.tables.passed.iter().for_each(|&id| population.record_use(table, id));
+        if self.tangle.is_passed.iter().zip(&population.used).fold(false, |any, (passed, used)| any | passed & !used) {
+            let in_tangle = (0..).zip(&self.tangle.is_passed).filter(|state| *state.1);
+            in_tangle.for_each(|(id, _)| population.record_use(table, id));
+        }
     }
 }
 
-/// Whether `steps` steps among the states numbered so far could reach a barrier.
-fn is_exposed(core: &Core, steps: u64) -> bool {
-    core.watch.barriers.iter().any(|barrier| barrier.distance <= 2 * steps && core.watch.can_lose(barrier))
+/// Whether so many `steps` among the states numbered so far could reach the barrier.
+fn is_within_reach(barrier: &Barrier, steps: u64) -> bool {
+    barrier.can_lose && barrier.distance <= 2 * steps
+}
+
+/// Whether an epoch of so many `steps` is expected to touch enough of the barrier's blockers to come near it.
+fn is_near(barrier: &Barrier, core: &Core, steps: u64) -> bool {
+    let touched = real(barrier.blockers()) * real(2 * steps) / real(core.population.size);
+    barrier.distance <= 2 * steps && real(barrier.distance) <= 2.5 * touched + 5.0 * touched.sqrt() + 3.0
 }

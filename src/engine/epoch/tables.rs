@@ -5,8 +5,10 @@
 
 use popbatch_state_compiler::{Id, Table};
 
+use super::Recording;
 use super::cells::{Cell, Drawn, Sink};
 use super::classes::Classes;
+use super::diagonals::Diagonals;
 use super::journal::Journal;
 use super::members::Members;
 use super::skeleton::Skeleton;
@@ -57,9 +59,9 @@ pub(super) struct Tables {
     /// The agents that are as they were. It has an entry for every state that was occupied.
     pub unchanged: Vec<Group>,
     rows: Drawing,
+    diagonals: Diagonals,
     drawn: Drawn,
     pub journal: Journal,
-    recording: bool,
 }
 
 /// All that the tables of one epoch work with.
@@ -68,6 +70,7 @@ pub(super) struct Context<'a, 't> {
     pub rng: &'a mut Rng,
     pub classes: Option<&'a Classes>,
     pub interrupt: &'a mut Interrupt,
+    pub recording: Recording,
 }
 
 impl Context<'_, '_> {
@@ -83,14 +86,12 @@ impl Tables {
         cx: &mut Context,
         population: &mut Population,
         skeleton: &Skeleton,
-        recording: bool,
     ) -> Result<(), Interrupted> {
-        self.recording = recording;
         self.journal.clear();
         self.passed.clear();
         self.arrivals.clear();
         self.arrivals.resize(cx.table.numbered(), [0; 3]);
-        cx.classes.inspect(|classes| self.members.begin(classes, recording));
+        cx.classes.inspect(|classes| self.members.begin(classes, cx.recording));
         let groups = &mut self.rows.groups;
         groups.clear();
         groups.extend(population.ranked().iter().filter(|group| !cx.classifies(group.0)));
@@ -109,7 +110,7 @@ impl Tables {
         self.one(cx, shape([Opened, Outside], [Closing, Outside]), skeleton.stars)?;
         self.resolve(cx, &[(Opened, Outside), (Opened, Closing), (Outside, Closing)]);
         self.pass_on(cx, Opened, Closing);
-        if recording {
+        if cx.recording == Recording::All {
             self.journal.cherries.extend_from_slice(&self.unchanged);
         }
 
@@ -160,11 +161,9 @@ impl Tables {
 
     /// Puts the agents that have arrived at `place` into its urn.
     fn pool(&mut self, cx: &Context, population: &mut Population, place: Place) {
-        population.cover(cx.table);
-        let arrived = (0..).zip(&self.arrivals).map(|(id, arrivals)| (id, arrivals[place as usize]));
+        population.grow(cx.table);
         let groups = &mut self.rows.groups;
-        groups.clear();
-        groups.extend(arrived.filter(|group| group.1 > 0));
+        list_arrivals(&self.arrivals, place, groups);
         self.passed.extend(groups.iter().map(|group| group.0));
         groups.retain(|group| !cx.classifies(group.0));
         population.sort(groups);
@@ -181,23 +180,47 @@ impl Tables {
         if steps == 0 {
             return Ok(());
         }
-        let Self { urns, members, arrivals, rows, drawn, journal, recording, .. } = self;
+        let Self { urns, members, arrivals, rows, diagonals, drawn, journal, .. } = self;
         urns[shape.from[0] as usize].draw(cx.rng, steps, rows);
         let partners = &mut urns[shape.from[1] as usize];
-        let mut sink =
-            Sink { arrivals, shape, computed: partners.computed, events: recording.then_some(&mut journal.events) };
+        let mut sink = Sink {
+            arrivals,
+            shape,
+            computed: partners.computed,
+            events: (cx.recording == Recording::All).then_some(&mut journal.events),
+        };
         let mut apply = |cx: &mut Context, drawn: &mut Drawn| {
             let work = drawn.steps.len() + drawn.cells.len();
             cx.classes.inspect(|classes| members.meet(classes, cx.rng, shape, drawn));
-            sink.apply(cx.table, cx.rng, drawn);
+            if drawn.steps.len() + drawn.cells.len() > 0 {
+                sink.apply(cx.table, cx.rng, drawn);
+            }
             cx.interrupt.poll(work)
         };
-        for &(row, size) in &rows.groups {
-            let rest =
-                partners.draw_groups(cx.rng, size, |column, count| drawn.cells.push(Cell::new((row, column), count)));
-            let start = drawn.steps.len();
-            drawn.steps.resize(start + rest.draws, (row, 0));
-            partners.draw_singly(cx.rng, rest, &mut drawn.steps[start..], |step| &mut step.1);
+        // The large cells come first. Each row then finds its other partners in the columns that it has not passed.
+        let (has_large_cells, mut passed) =
+            (diagonals.begin(&rows.groups, partners.groups(), partners.total()), (0, 0));
+        if has_large_cells {
+            while diagonals.draw(cx.rng, &rows.groups, partners.groups(), &mut drawn.cells, PENDING) {
+                apply(cx, drawn)?;
+            }
+            partners.set_left(diagonals.columns_left());
+            passed = (partners.groups().len(), partners.total());
+        }
+        for (index, &(row, size)) in rows.groups.iter().enumerate() {
+            let (columns, size) = if has_large_cells { diagonals.rest_of_row(index) } else { (0, size) };
+            passed =
+                (columns, passed.1 - partners.groups()[columns..passed.0].iter().map(|group| group.1).sum::<u64>());
+            if size == 0 {
+                continue;
+            }
+            let found = |column, count| drawn.cells.push(Cell { pair: (row, column), count });
+            let rest = partners.draw_groups(cx.rng, passed, size, found);
+            if rest.draws > 0 {
+                let start = drawn.steps.len();
+                drawn.steps.resize(start + rest.draws, (row, 0));
+                partners.draw_singly(cx.rng, rest, &mut drawn.steps[start..], |step| &mut step.1);
+            }
             if drawn.steps.len() + drawn.cells.len() >= PENDING {
                 apply(cx, drawn)?;
             }
@@ -207,10 +230,23 @@ impl Tables {
             let (start, rest) = (drawn.steps.len(), partners.all_singly(rows.len()));
             drawn.steps.extend(rows.iter().map(|&row| (row, 0)));
             partners.draw_singly(cx.rng, rest, &mut drawn.steps[start..], |step| &mut step.1);
-            apply(cx, drawn)?;
+            if drawn.steps.len() >= PENDING {
+                apply(cx, drawn)?;
+            }
         }
         apply(cx, drawn)?;
         journal.ends.push((shape, journal.events.len()));
         Ok(())
     }
+}
+
+/// Sets `groups` to the agents that have arrived at `place`. Most states have none, and no branch has to guess which.
+pub(super) fn list_arrivals(arrivals: &[[u64; 3]], place: Place, groups: &mut Vec<Group>) {
+    groups.resize(arrivals.len(), (0, 0));
+    let (slots, mut len) = (&mut groups[..], 0);
+    for (id, counts) in (0..).zip(arrivals) {
+        slots[len] = (id, counts[place as usize]);
+        len += usize::from(counts[place as usize] > 0);
+    }
+    groups.truncate(len);
 }

@@ -3,6 +3,7 @@
 use popbatch_state_compiler::{Cells, Id};
 use rand::Rng as _;
 
+use super::Recording;
 use super::journal::Event;
 use super::skeleton::Skeleton;
 use super::tables::{Context, Tables};
@@ -20,21 +21,16 @@ pub(super) struct Tangle {
     pub states: Vec<Id>,
     /// By state number, whether some agent brought that state to a step.
     pub is_passed: Vec<bool>,
-    /// The steps that were made, in order, if the epoch keeps a journal.
+    /// The steps that were made, in order, if the epoch records them.
     pub events: Vec<Event>,
 }
 
 impl Tangle {
     /// Runs the tangle on fresh agents, and returns the number of steps dropped for drawing one agent twice.
-    pub fn run(
-        &mut self,
-        cx: &mut Context,
-        skeleton: &Skeleton,
-        tables: &mut Tables,
-        recording: bool,
-    ) -> Result<u64, Interrupted> {
+    pub fn run(&mut self, cx: &mut Context, skeleton: &Skeleton, tables: &mut Tables) -> Result<u64, Interrupted> {
         let agents = self.lay_out(cx.rng, skeleton);
         tables.draw_last(cx, agents.into(), &mut self.states);
+        let recording = cx.recording > Recording::Nothing;
         let Context { table, rng, interrupt, .. } = cx;
         shuffle(rng, &mut self.states);
         interrupt.poll(self.states.len())?;

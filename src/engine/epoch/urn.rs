@@ -94,7 +94,7 @@ impl Urn {
         }
         let mut rest = match is_small && draws <= FEW_IF_COMPARED {
             true => self.all_singly(draws as usize),
-            false => self.draw_groups(rng, draws, &mut found),
+            false => self.draw_groups(rng, (0, 0), draws, &mut found),
         };
         match self.groups.len() - rest.first {
             _ if rest.draws == 0 => {}
@@ -142,17 +142,31 @@ impl Urn {
     /// Replaces `sample` by `draws` agents.
     pub fn draw(&mut self, rng: &mut Rng, draws: u64, sample: &mut Drawing) {
         sample.groups.clear();
-        let rest = self.draw_groups(rng, draws, |id, count| sample.groups.push((id, count)));
+        let rest = self.draw_groups(rng, (0, 0), draws, |id, count| sample.groups.push((id, count)));
         sample.singles.resize(rest.draws, 0);
         self.draw_singly(rng, rest, &mut sample.singles, |id| id);
     }
 
+    /// Sets what is left of the first states.
+    pub fn set_left(&mut self, counts: impl Iterator<Item = u64>) {
+        for (group, count) in self.groups.iter_mut().zip(counts) {
+            self.total -= std::mem::replace(&mut group.1, count) - count;
+        }
+    }
+
     /// Begins to draw `draws` agents, and shows `found` those of the frequent states. [`Urn::draw_singly`] must follow.
+    /// The `passed` states at the start, with so many agents, are left out.
     #[inline(always)]
-    pub fn draw_groups(&mut self, rng: &mut Rng, mut draws: u64, mut found: impl FnMut(Id, u64)) -> Rest {
-        let (mut rest, few) = (self.total, if self.computed { FEW_IF_COMPUTED } else { FEW });
+    pub fn draw_groups(
+        &mut self,
+        rng: &mut Rng,
+        passed: (usize, u64),
+        mut draws: u64,
+        mut found: impl FnMut(Id, u64),
+    ) -> Rest {
+        let (mut rest, few) = (self.total - passed.1, if self.computed { FEW_IF_COMPUTED } else { FEW });
         self.total -= draws;
-        for (first, (id, left)) in self.groups.iter_mut().enumerate().filter(|(_, group)| group.1 > 0) {
+        for (first, (id, left)) in self.groups.iter_mut().enumerate().skip(passed.0).filter(|(_, group)| group.1 > 0) {
             if draws == 0 || (real(draws) * real(*left) < few * real(rest) && *left < rest && draws < rest) {
                 return Rest { first, agents: rest, draws: draws as usize };
             }

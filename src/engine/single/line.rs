@@ -1,11 +1,15 @@
-//! An urn for any counts: the states lie on a line of n points, and a table of equal buckets leads to a point's state.
+//! Draws a stretch where it touches few of the agents, for any n.
 //!
-//! An agent that is taken leaves a gap at the end of its state, so the gaps are as many as the touched agents.
+//! The states lie side by side on a line of n points, and a table of equal buckets leads to a point's state. An agent that
+//! is taken leaves a gap at the end of its state. So the gaps are as many as the touched agents, and a draw that falls
+//! into one names a uniform touched agent again.
 
 use popbatch_state_compiler::Id;
 
-use super::touched::Touched;
-use crate::sampling::{Rng, below};
+use crate::sampling::{DIGITS, Rng, below, fill_below};
+
+/// So many points are drawn at a time.
+const BLOCK: usize = 21 * DIGITS as usize;
 
 /// There are from one to two times this many buckets, unless each has a single point.
 const BUCKETS_PER_SLOT: u64 = 10;
@@ -33,9 +37,32 @@ pub(super) struct Line {
 }
 
 impl Line {
-    /// Lays out `counts`, which sum to `size`.
+    /// Fills `drawn` with uniform agents out of `size`, as indices into `touched`, which gets their states. The touched
+    /// agents are taken out of `counts`.
+    pub fn draw(
+        &mut self,
+        rng: &mut Rng,
+        size: u64,
+        (ids, counts): (&[Id], &mut [u64]),
+        drawn: &mut [u32],
+        touched: &mut Vec<Id>,
+    ) {
+        self.lay_out(ids, counts, size);
+        touched.resize(drawn.len(), 0);
+        let (mut points, mut len) = ([0; BLOCK], 0);
+        for drawn in drawn.chunks_mut(BLOCK) {
+            fill_below(rng, size, &mut points[..drawn.len()], |point| point);
+            len = self.take(rng, &points, (touched, len), drawn);
+        }
+        touched.truncate(len);
+        let mut start = 0;
+        for (count, span) in counts.iter_mut().zip(&self.spans) {
+            (*count, start) = (span.end - start, span.top);
+        }
+    }
+
     #[inline(never)]
-    pub fn lay(&mut self, ids: &[Id], counts: &[u64], size: u64) {
+    fn lay_out(&mut self, ids: &[Id], counts: &[u64], size: u64) {
         let shift = (size / (BUCKETS_PER_SLOT * ids.len() as u64).max(MIN_BUCKETS)).max(1).ilog2();
         self.shift = shift;
         self.spans.resize(ids.len(), Span::default());
@@ -57,11 +84,16 @@ impl Line {
         }
     }
 
-    /// Sets `drawn` to the touched agent that each point stands for, which it adds to them if it is new.
+    /// Sets `drawn` to the agent at each point. A new one is added to the first `len` of `states`. Returns the new `len`.
     #[inline(never)]
-    pub fn draw(&mut self, rng: &mut Rng, points: &[u64], touched: &mut Touched, drawn: &mut [u32]) {
+    fn take(
+        &mut self,
+        rng: &mut Rng,
+        points: &[u64],
+        (states, mut len): (&mut [Id], usize),
+        drawn: &mut [u32],
+    ) -> usize {
         let (spans, buckets, shift) = (&mut self.spans[..], &self.buckets[..], self.shift);
-        let (states, mut len) = (&mut touched.states[..], touched.len);
         for (&point, agent) in points.iter().zip(drawn) {
             let mut slot = buckets[(point >> shift) as usize] as usize;
             if point >= spans[slot].end {
@@ -79,14 +111,6 @@ impl Line {
             (states[len], *agent) = (span.id, len as u32);
             len += 1;
         }
-        touched.len = len;
-    }
-
-    /// Writes what is left in each slot.
-    pub fn count(&self, counts: &mut [u64]) {
-        let mut start = 0;
-        for (count, span) in counts.iter_mut().zip(&self.spans) {
-            (*count, start) = (span.end - start, span.top);
-        }
+        len
     }
 }

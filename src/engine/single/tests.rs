@@ -1,17 +1,15 @@
-//! The urns against the law of independent uniform agents. The error rate of each test is [`ALPHA`].
+//! Stretches against the law of independent uniform agents. The error rate of each test is [`ALPHA`].
 
 use std::sync::Arc;
 
 use popbatch_state_compiler::{Compiled, Id, Numbering};
 use rand::{RngExt, SeedableRng};
 
-use super::prefix_sums::PrefixSums;
 use super::stretch::Stretch;
-use super::touched::Touched;
 use crate::engine::population::Group;
 use crate::engine::{Engine, Goal, Regime};
+use crate::sampling::Rng;
 use crate::sampling::fit::{ALPHA, p_value};
-use crate::sampling::{Rng, fill_below};
 use crate::{Protocol, Transition};
 
 /// Very uneven counts, with `states` states and about `scale` agents in each.
@@ -25,14 +23,9 @@ fn size(groups: &[Group]) -> u64 {
 
 /// The states and indices of the first `draws` agents of a stretch, which must be that long.
 fn first_draws(stretch: &mut Stretch, rng: &mut Rng, draws: usize) -> Vec<(Id, u32)> {
-    let mut drawn = Vec::with_capacity(draws);
-    while drawn.len() < draws {
-        let (pairs, states) = stretch.next_pairs(rng, (draws - drawn.len()) as u64 / 2);
-        drawn.extend(pairs.as_flattened().iter().map(|&agent| (states[agent as usize], agent)));
-        let passed = pairs.len();
-        stretch.pass(passed);
-    }
-    drawn
+    stretch.refill(rng, 1000);
+    let (pairs, states) = stretch.next_pairs(u64::MAX);
+    pairs.as_flattened()[..draws].iter().map(|&agent| (states[agent as usize], agent)).collect()
 }
 
 /// The last draw is in each state by its share, and with probability 1/n each is the agent of a given earlier draw. So
@@ -47,7 +40,7 @@ fn fit(groups: &[Group], law_of: &[Group], draws: usize, seed: u64) -> f64 {
         .collect();
     let (mut rng, mut stretch) = (Rng::seed_from_u64(seed), Stretch::default());
     p_value(&law, 60_000, || {
-        stretch.start(groups, size(groups));
+        stretch.start(groups, size(groups), draws as u64 / 2);
         let drawn = first_draws(&mut stretch, &mut rng, draws);
         let (last, earlier) = drawn.split_last().unwrap();
         (earlier.iter().rev().position(|agent| agent.1 == last.1).map_or(RANGES, |back| back / width), last.0)
@@ -55,58 +48,55 @@ fn fit(groups: &[Group], law_of: &[Group], draws: usize, seed: u64) -> f64 {
 }
 
 #[test]
-fn a_stretch_draws_independent_uniform_agents_from_either_urn() {
-    let prefix_sums = [(2, 1, 8), (20, 3, 52), (33, 1, 40), (96, 1, 128), (128, 4, 400), (96, 300, 64)];
-    let lines = [(129, 1, 64), (400, 2, 400), (130, 40, 480), (5, 7000, 64), (40, 1 << 43, 64)];
-    for (seed, (states, scale, draws)) in (0..).zip(prefix_sums.into_iter().chain(lines)) {
+fn a_stretch_draws_independent_uniform_agents_by_marks_and_from_the_line() {
+    let marks = [(2, 1, 8), (20, 3, 52), (33, 1, 40), (96, 1, 120), (400, 2, 400), (130, 40, 480)];
+    let lines = [(130, 40, 64), (400, 30, 160), (5, 7000, 64), (40, 1 << 43, 64)];
+    for (seed, (states, scale, draws)) in (0..).zip(marks.into_iter().chain(lines)) {
         let groups = uneven(states, scale);
-        // Where the line stands in for the prefix sums, a stretch is shorter.
-        let draws = if cfg!(target_arch = "x86_64") { draws } else { draws.min(64) };
         let p = fit(&groups, &groups, draws, seed);
         assert!(p > ALPHA, "{states} states, {} agents: p = {p:e}", size(&groups));
     }
 }
 
+/// A fault in one place of each block would hide from the test above. The sizes take 4, 3, 2 and 1 points from a word.
 #[test]
-fn the_test_sees_one_agent_in_another_state() {
-    for states in [20, 129] {
-        let (groups, mut moved) = (uneven(states, 1), uneven(states, 1));
-        (moved[0].1, moved[1].1) = (moved[0].1 - 1, moved[1].1 + 1);
+fn every_draw_of_a_whole_stretch_is_in_a_state_by_its_share() {
+    for (seed, n) in (0..).zip([1500, 30_000, 250_000, 1_000_000, 1 << 25, 1 << 40]) {
+        let (mut rng, mut stretch, runs) = (Rng::seed_from_u64(30 + seed), Stretch::default(), 400);
+        let mut in_first = Vec::new();
+        for _ in 0..runs {
+            stretch.start(&[(0, n / 2), (1, n / 2)], n, u64::MAX);
+            stretch.refill(&mut rng, 2);
+            let (pairs, states) = stretch.next_pairs(u64::MAX);
+            in_first.resize(2 * pairs.len(), 0_u32);
+            in_first.iter_mut().zip(pairs.as_flattened()).for_each(|(sum, &agent)| *sum += 1 - states[agent as usize]);
+        }
+        // That is 7.5 standard deviations, which one of 10⁴ places exceeds with a probability below 10⁻⁸.
+        assert!(in_first.len() > 512 && in_first.iter().all(|&sum| sum.abs_diff(runs / 2) < 75), "n = {n}");
+    }
+}
+
+#[test]
+fn the_test_sees_a_few_agents_in_another_state() {
+    for (states, scale) in [(20, 1), (129, 1), (129, 50)] {
+        let (groups, mut moved) = (uneven(states, scale), uneven(states, scale));
+        (moved[0].1, moved[1].1) = (moved[0].1 - 3 * scale, moved[1].1 + 3 * scale);
         assert!(fit(&moved, &groups, 64, 20) < ALPHA, "{states} states");
     }
 }
 
-#[test]
-fn the_prefix_sums_draw_the_same_with_and_without_vector_instructions() {
-    let mut rng = Rng::seed_from_u64(21);
-    for slots in 1..=128 {
-        let most = [2, 10, i16::MAX as u64 / slots][slots as usize % 3];
-        let counts: Vec<u64> = (0..slots).map(|slot| rng.random_range(u64::from(slot == 0)..=most)).collect();
-        let (ids, size): (Vec<Id>, _) = ((100..).take(counts.len()).collect(), counts.iter().sum());
-        let mut points = [0; 600];
-        fill_below(&mut rng, size, &mut points);
-        let [vector, plain] = [PrefixSums::draw, PrefixSums::draw_plain].map(|draw| {
-            let (mut prefix_sums, mut touched, mut drawn) =
-                (PrefixSums::new(&ids, &counts, size), Touched::default(), [0; 600]);
-            touched.reset(points.len());
-            draw(&mut prefix_sums, &points, &mut touched, &mut drawn);
-            (prefix_sums, touched.held().to_vec(), drawn)
-        });
-        assert_eq!(vector, plain, "{counts:?}");
-    }
-}
-
-/// The number of occupied states swings widely, so that slots are added and dropped and the urn changes its kind.
+/// The number of occupied states swings widely, so that they are added to the list and dropped from it.
 #[test]
 fn a_stretch_keeps_the_counts_while_states_come_and_go() {
     let (mut rng, mut stretch) = (Rng::seed_from_u64(22), Stretch::default());
     let mut counts = vec![0; 1000];
     counts[0] = 700;
-    stretch.start(&[(0, 700)], 700);
+    stretch.start(&[(0, 700)], 700, u64::MAX);
     for states in [3, 1000, 60, 1, 200, 2] {
         for _ in 0..300 {
             let most = rng.random_range(1..100);
-            let (pairs, held) = stretch.next_pairs(&mut rng, most);
+            stretch.refill(&mut rng, 1000);
+            let (pairs, held) = stretch.next_pairs(most);
             for &agent in pairs.as_flattened() {
                 let (held, to) = (&mut held[agent as usize], rng.random_range(0..states));
                 counts[*held as usize] -= 1;
@@ -114,7 +104,7 @@ fn a_stretch_keeps_the_counts_while_states_come_and_go() {
                 *held = to;
             }
             let passed = pairs.len();
-            stretch.pass(passed);
+            stretch.pass(passed, 0);
             let mut counted = vec![0; counts.len()];
             stretch.groups().for_each(|(id, count)| counted[id as usize] += count);
             assert_eq!(counted, counts);
@@ -147,9 +137,9 @@ fn computing_each_pair_gives_the_same_run_as_looking_it_up() {
             engine.force(Regime::Single);
             engine.begin(&mut table, vec![Goal::AtLeast(20)], None).unwrap();
             engine.advance(&mut table, 1).unwrap();
-            engine.single.look_up = look_up;
+            engine.single.lookups.force(look_up);
             while engine.advance(&mut table, u128::MAX).unwrap().is_none() {}
-            assert_eq!(engine.single.look_up, look_up);
+            assert_eq!(engine.single.lookups.are_paused(), !look_up);
             (engine.interactions(), engine.occupied(), table.source().used().to_vec())
         });
         assert_eq!(looked_up, computed);

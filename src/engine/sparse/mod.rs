@@ -35,10 +35,10 @@ pub(super) struct Sparse {
 }
 
 impl Sparse {
-    /// Starts from a current ranking and survey, given all pairs that can change the counts.
+    /// Starts from all pairs that can change the counts. The barriers must be up to date.
     pub fn start(&mut self, core: &mut Core, table: &mut Table, active: &[(Id, Id)], forced: Option<u64>) {
         self.network.list(table, &core.population, active);
-        core.cover(table);
+        core.grow(table);
         self.counts.clear();
         self.counts.extend(self.network.species.iter().map(|species| core.population.counts[species.id as usize]));
         self.forced = forced;
@@ -46,7 +46,7 @@ impl Sparse {
         self.watch(core);
     }
 
-    /// Takes the barriers from a current survey.
+    /// Takes over the barriers, which must be up to date.
     pub fn watch(&mut self, core: &Core) {
         self.margins.set(&self.network, &core.watch);
     }
@@ -76,7 +76,7 @@ impl Sparse {
                 break None;
             }
             if self.margins.left[2 * self.counts.len()..].iter().any(|&left| left < 0) {
-                core.countdown.horizon = 0;
+                core.countdown.stop();
                 break Some(made);
             }
             if made == batches || core.interactions >= pause.min(limit) {

@@ -9,7 +9,7 @@ mod tags;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::stats::{Estimate, Sample};
+use super::stats::{Estimate, Observations};
 use crate::error::{Error, Result};
 pub(super) use marks::{Mark, Style};
 pub(super) use svg::is_own;
@@ -85,7 +85,7 @@ impl Curve {
     }
 
     /// The means of the samples, joined, and the single trials of those whose interval would say little.
-    pub fn means(label: String, style: Style, samples: impl IntoIterator<Item = (f64, Sample)>) -> [Self; 2] {
+    pub fn means(label: String, style: Style, samples: impl IntoIterator<Item = (f64, Observations)>) -> [Self; 2] {
         let (mut points, mut trials) = (Vec::new(), Vec::new());
         for (x, sample) in samples {
             let mut mean = sample.mean();

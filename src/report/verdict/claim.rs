@@ -11,7 +11,7 @@ use crate::model::Bounds;
 use crate::protocols;
 use crate::report::quantity::Quantity;
 use crate::report::series::{Cell, Fate, Series, group, group_by};
-use crate::report::stats::{Sample, span};
+use crate::report::stats::{Observations, span};
 use crate::report::text::{counted, list, size};
 use crate::results::Inputs;
 
@@ -89,7 +89,7 @@ pub(crate) struct Claim<'a> {
     pub quantity: Quantity,
     pub bound: Option<Quantity>,
     /// For each point that takes part, its n and the quantity over the bound in each finished trial.
-    pub(super) ratios: Vec<(f64, Sample)>,
+    pub(super) ratios: Vec<(f64, Observations)>,
     pub(super) means: Option<Means>,
     pub verdict: Verdict,
 }
@@ -154,17 +154,17 @@ fn caveats_of_defaults(series: &Series) -> Vec<String> {
 
 /// `None` if the point cannot take part: a trial was cut off, which would leave the mean too low, or it has no positive
 /// mean. Without a bound, these are the values themselves.
-fn ratios(cell: &Cell, quantity: &Quantity, bound: Option<&Quantity>) -> Option<Sample> {
+fn ratios(cell: &Cell, quantity: &Quantity, bound: Option<&Quantity>) -> Option<Observations> {
     let first = cell.with(Fate::Finished).next().filter(|_| cell.with(Fate::CutOff).next().is_none())?;
     let measured = bound.filter(|bound| bound.is_measured(first));
     let fixed = bound.map_or(Some(1.0), |bound| bound.of(first));
     let ratio =
         |row| Some(quantity.of(row)? / measured.map_or(fixed, |bound| bound.of(row)).filter(|&bound| bound > 0.0)?);
-    Sample::new(cell.with(Fate::Finished).filter_map(ratio)).filter(|ratios| ratios.average() > 0.0)
+    Observations::new(cell.with(Fate::Finished).filter_map(ratio)).filter(|ratios| ratios.average() > 0.0)
 }
 
 /// `samples` has the ratios of each cell that takes part.
-fn omissions(series: &Series, samples: &[Option<Sample>]) -> Vec<String> {
+fn omissions(series: &Series, samples: &[Option<Observations>]) -> Vec<String> {
     let sizes = |test: &dyn Fn(&Cell, bool) -> bool| {
         let cells = series.cells.iter().zip(samples).filter(|(cell, sample)| test(cell, sample.is_some()));
         let mut sizes: Vec<String> = cells.map(|(cell, _)| size(cell.inputs().n)).collect();

@@ -1,7 +1,7 @@
 //! The drift of a ratio: the slope d of its logarithm against ln ln n, so that it grows like (ln n)^d.
 
 use super::Trend;
-use crate::report::stats::{Estimate, Sample, critical_t, span};
+use crate::report::stats::{Estimate, Observations, critical_t, span};
 
 /// A drift within this of 0 is nearer to the bound than to the bound times or over ln n.
 pub(super) const TOLERANCE: f64 = 0.5;
@@ -47,7 +47,7 @@ pub(super) struct Growth {
 
 impl Means {
     /// Takes the trials at each n, whose means must be positive. `None` if there are under [`MIN_SIZES`] sizes.
-    pub fn new(points: &[(f64, Sample)]) -> Option<Self> {
+    pub fn new(points: &[(f64, Observations)]) -> Option<Self> {
         let mut points: Vec<_> = points.iter().map(|(n, sample)| (n.ln(), sample, sample.average())).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         if points.chunk_by(|a, b| a.0 == b.0).count() < MIN_SIZES {

@@ -5,7 +5,7 @@ use crate::report::figure::{Curve, Figure, Mark, Panel, Scale, Style};
 use crate::report::plot::Plot;
 use crate::report::quantity::Quantity;
 use crate::report::series::{Cell, Fate, census};
-use crate::report::stats::{Sample, span};
+use crate::report::stats::{Observations, span};
 use crate::report::text::number;
 
 /// More series than this get no legend.
@@ -25,7 +25,7 @@ impl Claim<'_> {
         for (name, power, style, mark) in
             [("f / ln n", 1, Style::nth(1), Mark::Dashed), ("f · ln n", -1, Style::nth(2), Mark::Dotted)]
         {
-            let neighbour = |(n, ratios): &(f64, Sample)| (*n, ratios.average() * n.log(smallest).powi(power));
+            let neighbour = |(n, ratios): &(f64, Observations)| (*n, ratios.average() * n.log(smallest).powi(power));
             curves.push(Curve::plain(format!("{name} in its place"), style, mark, self.ratios.iter().map(neighbour)));
         }
         let panel = Panel::single(

@@ -8,7 +8,7 @@ use statrs::distribution::{Binomial, DiscreteCDF};
 
 use super::Trend;
 use super::drift::Means;
-use crate::report::stats::Sample;
+use crate::report::stats::Observations;
 
 const REPEATS: u64 = 2000;
 /// The trials at n = 10³, 10⁴ and so on.
@@ -31,7 +31,7 @@ fn means(seed: u64, trials: &[usize], noise: f64, ratio: impl Fn(f64, f64) -> f6
     let (law, variant) = (LogNormal::new(-noise * noise / 2.0, noise).unwrap(), rng.random());
     let point = |(exponent, &count): (i32, &usize)| {
         let n = 10_f64.powi(exponent);
-        (n, Sample::new((0..count).map(|_| ratio(n, variant) * law.sample(&mut rng))).unwrap())
+        (n, Observations::new((0..count).map(|_| ratio(n, variant) * law.sample(&mut rng))).unwrap())
     };
     Means::new(&(3..).zip(trials).map(point).collect::<Vec<_>>()).unwrap()
 }
@@ -100,7 +100,7 @@ fn the_interval_covers_the_true_drift_and_precise_data_decide() {
 
 #[test]
 fn points_that_fall_on_a_line_by_chance_do_not_narrow_the_interval() {
-    let noisy = |n: f64| (n, Sample::new([0.5, 1.0, 1.5]).unwrap());
+    let noisy = |n: f64| (n, Observations::new([0.5, 1.0, 1.5]).unwrap());
     assert_eq!(Means::new(&[1e3, 1e4, 1e5, 1e6].map(noisy)).unwrap().trend(), Trend::Inconclusive);
     assert!(Means::new(&[1e3, 1e4, 1e5, 1e5].map(noisy)).is_none());
 }

@@ -111,3 +111,35 @@ fn the_unmarked_share_is_right_for_any_size_and_number_of_states() {
         }
     }
 }
+
+/// In one epoch on 12 states, nearly all steps lie in cells that are drawn by antidiagonals and get their
+/// coins in lanes. Each agent remembers its first partner and its role, and no other.
+#[test]
+fn large_tables_pair_states_and_roles_in_proportion() {
+    let remember = Rules(|u: u64, v: u64| {
+        let first =
+            |own: u64, other: u64, role: u64| if own < 12 { 100 + 26 * own + 2 * other.min(12) + role } else { own };
+        Transition::To(first(u, v, 0), first(v, u, 1))
+    });
+    let initial: Vec<_> = (0..12).map(|state| (state, 1_000_000 * (12 - state))).collect();
+    let (n, steps, runs, mut seed) = (78e6, 8_000_000, 20, seeds(52));
+    let mut sums = vec![0.0; 500];
+    for _ in 0..runs {
+        let mut simulation = start(remember, &initial, Regime::Batch(steps), seed());
+        simulation.run(&Until::interactions(steps.into())).unwrap();
+        simulation.counts().into_iter().for_each(|(state, count)| sums[state as usize] += count as f64);
+    }
+    // Two given agents meet, in given roles, at a step before which neither has met anyone.
+    let both_fresh = (n - 2.0) * (n - 3.0) / (n * (n - 1.0));
+    let chance = (1.0 - f64::powf(both_fresh, steps as f64)) / (1.0 - both_fresh) / (n * (n - 1.0));
+    let worst_z = |bias: f64| {
+        let z = |(&(a, x), &(b, y)): (&(u64, u64), &(u64, u64))| {
+            let mean = f64::from(runs) * bias * chance * (x * (y - u64::from(a == b))) as f64;
+            ((sums[(100 + 26 * a + 2 * b) as usize] - mean) / mean.sqrt()).abs()
+        };
+        initial.iter().flat_map(|a| initial.iter().map(move |b| (a, b))).map(z).fold(0.0, f64::max)
+    };
+    // The counts vary less than Poisson ones, so the error rate is below 144 · 2Φ(−5.8) ≈ 10⁻⁶.
+    assert!(worst_z(1.0) < 5.8, "{}", worst_z(1.0));
+    assert!(worst_z(1.005) > 5.8);
+}

@@ -7,6 +7,7 @@ mod classes;
 mod closed_forms;
 mod counts;
 mod hitting;
+mod partners;
 mod rules;
 mod sparse;
 mod tagged;
@@ -15,12 +16,13 @@ use crate::engine::Regime;
 use crate::{Protocol, Simulation};
 
 /// Every regime, with epochs from short to so long that most agents are in the tangle.
-fn regimes(n: u64) -> [Regime; 10] {
-    use Regime::{Auto, Batch, Classes, Rotate, Single, Skip, Sparse};
+fn regimes(n: u64) -> [Regime; 11] {
+    use Regime::{Auto, Batch, Bins, Classes, Rotate, Single, Skip, Sparse};
     let part = |share| n.div_ceil(share);
     [
         Single,
         Skip,
+        Bins,
         Batch(part(12)),
         Batch(part(4)),
         Batch(n),

@@ -15,6 +15,8 @@ mod text;
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
+use hashbrown::HashMap;
+
 pub use advice::look_alike;
 pub use error::FileError;
 pub use start::Start;
@@ -45,6 +47,8 @@ pub struct ProtocolFile {
     pub output_of: Vec<Id>,
     /// For each ordered pair that can change, its changes. Their probabilities sum to at most 1.
     pub rules: BTreeMap<(Id, Id), Vec<Branch>>,
+    /// For each state that has a rule, the states that it has one with.
+    pub partners: HashMap<Id, Vec<Id>>,
     /// The initial counts, if the file gives any.
     pub start: Option<Start>,
     /// The states of the `inputs` lines, sorted.

@@ -87,6 +87,7 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         states,
         outputs,
         output_of,
+        partners: crate::outcomes::partners(rules.keys().copied()),
         rules,
         start,
         inputs,
