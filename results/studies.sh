@@ -11,14 +11,11 @@ stable=(0 0 0     100   30   10   10   10   10   10   10    3    3)
 uniform=(0 0 0    200  100   20   40   40   10   10   10    3    3)
 trade_off=(0 0 0    0    0    0   10    0    0    0   10)
 tuned=(0 0 0      100  100   50   30   20   20    0   10)
-rates=(0 0 0     1000  500  200  100   60)
+rates=(0 0 0     1000  500)
 costs=(0 0 0      100  100   50   30   20   20   10   10    3    3)
 level=(0 0 0       20   10   10   10    0   10    0   10)
 cheap=(0 0 0      200  100   50   30   20   20   20   20)
 light=(0 0 0       50   30   10   10   10   10   10   10)
-
-# With the elected junta: the minutes of an hour, from where most trials fail up to m=auto.
-minutes=(0 0 0 3..8 5..10 2..5 3..6 4..7)
 
 # sweep FILE TRIALS PROTOCOL ARGUMENTS...
 sweep() {
@@ -29,6 +26,16 @@ sweep() {
     printf '%-21s' "$1"
     "$POPBATCH" sweep "$@" -n "1e$exponent" --trials "$trials" --seed 1 --out "$out/data/$file.csv" \
         --time-limit 2h ${threads:+--threads "$threads"} 2> >(grep -v ': fallback by parallel time' >&2)
+}
+
+# rare FILE LARGEST PROTOCOL ARGUMENTS...: the chance of failing, to within a factor of 1.75, up to n = 10^LARGEST.
+rare() {
+    local file=$1 largest=$2 limit=()
+    shift 2
+    if $quick; then largest=3 limit=(--time-limit 2s); fi
+    if ((exponent > largest)); then return; fi
+    "$POPBATCH" rare "$@" -n "1e$exponent" --precision 75% --seed 1 --out "$out/data/$file.csv" "${limit[@]}" \
+        ${threads:+--threads "$threads"} 2> >(grep -v '^note: ' >&2)
 }
 
 # A protocol with a fast part. A trial that needs the backup ends there, and counts as failed.
@@ -67,22 +74,30 @@ the_trade_off() {
     local counters='c=2,2.25,2.5,2.75,3,3.25,3.5'
     fast tuned "${tuned[e]-}" optimal-majority -p k=2 -p "$counters"
     fast tuned "$((e <= 7 ? tuned[e] : 0))" optimal-majority -p k=1 -p "$counters"
+    local eager=(optimal-majority -p variant=eager) own_phase_1=(-p c1=3.25 -p 'c=1.75,2,2.25,2.5')
+    fast tuned-eager "${tuned[e]-}" "${eager[@]}" -p c=2.25,2.5,2.75,3
+    fast tuned-eager "${tuned[e]-}" "${eager[@]}" "${own_phase_1[@]}" -p k=2 -p p=0.1,0.25
+    fast tuned-eager "${tuned[e]-}" "${eager[@]}" "${own_phase_1[@]}" -p k=3 -p p=1
+    fast tuned-eager "${tuned[e]-}" "${eager[@]}" "${own_phase_1[@]}" -p k=1 -p p=0.02
     fast tuned "${tuned[e]-}" stable-majority -p s=2,16 -p junta_level=2 -p backup=off -p "m=$((2 * e + 2))..$((2 * e + 6))"
 }
 
-# fallbacks ARGUMENTS...: a few trials that measure the length of an hour, and then many that count the failures.
-fallbacks() {
-    local backup=off
-    # The small sizes go through their fallbacks, so that the mean of all trials is the expected time.
-    if ((exponent <= 4)); then backup=on; fi
-    sweep fallback "$((${rates[exponent]-0} ? 20 : 0))" stable-majority -p backup=$backup "$@" --measure rounds
-    sweep fallback "${rates[exponent]-}" stable-majority -p backup=$backup "$@"
-}
-
 the_expectation() {
-    local e=$exponent
-    fallbacks -p junta_level=2 -p "m=$((2 * e + 2))..$((2 * e + 7))"
-    fallbacks -p "m=${minutes[e]-auto}"
+    local e=$exponent stable=(stable-majority -p backup=off) root=(-p 'junta_size=sqrt(n)')
+    rare rare-constant-m 7 "${stable[@]}" "${root[@]}" -p m=4,5,6
+    rare rare-constant-m 6 "${stable[@]}" "${root[@]}" -p m=8
+    rare rare-constant-m 4 "${stable[@]}" "${root[@]}" -p m=12
+    rare rare-named-m 8 "${stable[@]}" -p m=auto
+    rare rare-named-m 6 "${stable[@]}" -p m=safe
+    rare rare-named-m 5 "${stable[@]}" -p m=auto -p s=256
+    rare rare-others 5 simple-majority "${root[@]}" -p m=3,4
+    rare rare-others 4 simple-majority "${root[@]}" -p m=4 -p s=256
+    rare rare-others 4 convergent-majority -p backup=off "${root[@]}" -p m=3,4
+    rare rare-others 5 uniform-majority -p backup=off
+    rare rare-others 4 uniform-majority -p backup=off -p s=256
+
+    # These trials go through their fallbacks, so that the mean of all is the expected time.
+    sweep fallback "${rates[e]-}" stable-majority -p junta_level=2 -p "m=$((2 * e + 2))..$((2 * e + 7))"
     sweep fallback-cost "${costs[e]-}" stable-majority -p junta_level=2 -p m=1
 }
 

@@ -1,9 +1,10 @@
-//! What the benchmarks need beyond the public interface. Nothing here is stable.
+//! What the benchmarks and tests need beyond the public interface. Nothing here is stable.
 
 use popbatch_state_compiler::Protocol;
 
 pub use crate::engine::Regime;
 use crate::error::Result;
+use crate::library::Rare;
 use crate::model::{Model, Purpose, Request, Setup};
 use crate::protocols::Catalogue;
 use crate::protocols::file::FileModel;
@@ -31,4 +32,9 @@ pub fn load(protocol: &str, n: u64, params: &[(&str, &str)], job: impl Job) -> R
     } else {
         typed::<FileModel>(&request, job)
     }
+}
+
+/// Makes `rare` give up on an unreliable estimate after this share of its usual work.
+pub fn with_patience(rare: Rare, patience: f64) -> Rare {
+    Rare { patience, ..rare }
 }

@@ -88,6 +88,8 @@ mod results;
 
 mod sweep;
 
+mod rare;
+
 #[cfg(feature = "report")]
 mod report;
 
@@ -111,8 +113,10 @@ pub use engine::MAX_POPULATION;
 pub use error::{Error, ErrorKind};
 #[cfg(feature = "report")]
 pub use library::Report;
-pub use library::{Check, Event, InputsCheck, States, Sweep, SweepResult, SweepRow, Trial, TrialResult, merge};
-pub use model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Setup, Value};
+pub use library::{
+    Check, Estimate, Event, InputsCheck, Rare, States, Sweep, SweepResult, SweepRow, Trial, TrialResult, merge,
+};
+pub use model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Score, Setup, Value};
 pub use popbatch_state_compiler::{Draw, Protocol, RuleError, Transition};
 pub use protocols::parts;
 #[cfg(feature = "report")]

@@ -24,7 +24,7 @@ mod protocols {
 use popbatch::{self as error, self as model, self as simulation, Outcome, Sweep, Trial};
 use statrs::statistics::Statistics;
 
-/// Compares with the mean and the standard deviation of so many trials of the same rules written in Python. Each
+/// Compares with the mean and the standard deviation of so many trials of the same rules in another program. Each
 /// comparison allows 4.5 standard errors, and so fails by chance with probability under 10^-4.
 fn compare(sweep: Sweep, trials: u64, (their_trials, mean, deviation): (f64, f64, f64)) {
     let result = sweep.trials(trials).seed(1).run().unwrap();
@@ -42,7 +42,7 @@ fn average_and_conquer_has_its_reference_times() {
 }
 
 #[test]
-fn the_optimal_protocol_has_its_reference_times() {
+fn the_protocol_of_doty_et_al_has_its_reference_times() {
     compare(Sweep::new("optimal-majority").sizes(1000), 300, (1000.0, 379.03, 8.34));
     compare(Sweep::new("optimal-majority").sizes(10_000), 10, (20.0, 511.8, 7.7));
     compare(Sweep::new("optimal-majority").sizes(1_000_000), 1, (3.0, 716.0, 10.0));
@@ -70,7 +70,7 @@ fn averaging_with_too_small_a_scale_ends_undecided() {
 
 /// The real start of ten agents leads to millions of configurations, so the search begins in the later phases.
 #[test]
-fn the_optimal_protocol_is_exact_where_a_search_reaches() {
+fn the_protocol_of_doty_et_al_is_exact_where_a_search_reaches() {
     let hasty = || Trial::new("optimal-majority").param("c", 0.1).param("k", 1).param("p", 1);
     let starts: [&[(&str, u64)]; 3] = [
         &[("A/phase10/active/bias1", 6), ("B/phase10/active/bias-1", 5)],
@@ -88,20 +88,39 @@ fn the_optimal_protocol_is_exact_where_a_search_reaches() {
     }
 }
 
-/// Short counters end each phase too soon. Every run must still be right, and end exactly where it falls silent.
+/// A separate program gave these means, in whole numbers and from few trials. The patient variant takes 38% longer.
 #[test]
-fn the_optimal_protocol_is_right_through_its_fallback() {
+fn the_eager_variant_has_its_reference_times() {
+    for (n, c, reference) in [(10_000, 2.5, 247.0), (100_000, 2.75, 307.0)] {
+        let sweep = Sweep::new("optimal-majority").sizes(n).param("variant", "eager").param("c", c);
+        let result = sweep.stop_on_fallback(true).trials(12).seed(1).run().unwrap();
+        let mean = result.rows().filter(|row| !row.fell_back()).map(|row| row.parallel_time()).mean();
+        assert!((mean / reference - 1.0).abs() < 0.04, "{mean} against {reference}");
+    }
+}
+
+/// Short counters end each phase too soon. Every run must still be right, and end exactly where it falls silent. Only in the
+/// eager variant can a clock end phase 0 alone, and then nothing moves its minute.
+#[test]
+fn the_protocol_of_doty_et_al_is_right_through_its_fallback() {
     let mut last_phases = std::collections::BTreeSet::new();
     for (n, bias) in [(10, 0), (11, 1), (12, 2), (30, 0), (31, 1), (40, 20), (200, 2)] {
-        for (c, seed) in [0.1, 1.0, 2.0, 5.0].into_iter().flat_map(|c| (0..40).map(move |seed| (c, seed))) {
-            let trial = Trial::new("optimal-majority").n(n).bias(bias).param("c", c).seed(seed);
-            let result = trial.run().unwrap();
+        for (c, seed) in [0.1, 1.0, 2.0, 5.0].into_iter().flat_map(|c| (0..60).map(move |seed| (c, seed))) {
+            let is_eager = seed >= 40;
+            let patient = || Trial::new("optimal-majority").param("c", c).seed(seed);
+            let trial = || if is_eager { patient().param("variant", "eager").param("c1", 2) } else { patient() };
+            let result = trial().n(n).bias(bias).run().unwrap();
+            let clocks = result.counts().iter().filter(|held| held.0.contains("phase3/clock"));
+            if is_eager && clocks.map(|held| held.1).sum::<u64>() == 1 {
+                assert!(matches!(result.outcome(), Outcome::Undecided | Outcome::Silent));
+                continue;
+            }
             assert_eq!(result.outcome(), Outcome::Correct, "n = {n}, c = {c}, seed {seed}");
             let phase = result.counts()[0].0.split('/').nth(1).unwrap().to_owned();
             assert_eq!(result.fell_back(), phase == "phase10");
             last_phases.insert(phase);
 
-            let at_end = Trial::new("optimal-majority").param("c", c).until("silent").seed(seed);
+            let at_end = trial().until("silent");
             let at_end = result.counts().iter().fold(at_end, |trial, (state, count)| trial.init(state, *count));
             assert_eq!(at_end.run().unwrap().interactions(), 0, "{:?}", result.counts());
         }

@@ -9,7 +9,7 @@ use rand::distr::weighted::WeightedIndex;
 use rand::{RngExt, SeedableRng};
 
 use crate::header;
-use crate::workloads::{self, Listing, Runner, State, Workload};
+use crate::workloads::{self, Listing, Runner, State, Step, Workload};
 
 const WORKLOADS: [&str; 14] = [
     "counting 1e3 5000",
@@ -35,7 +35,7 @@ const MAX_STEPS: u128 = 100_000_000;
 pub struct Drawing;
 
 impl Runner for Drawing {
-    fn run<S: State>(self, work: Workload<S, impl Fn(S, S, i64) -> (S, S), impl Fn(S, S) -> bool>) -> (f64, f64) {
+    fn run<S: State>(self, work: Workload<S, impl Step<S>, impl Fn(S, S) -> bool>) -> (f64, f64) {
         let (law, Workload { start, time, rule, draws }) = (workloads::largest(), work);
         workloads::timed(start, time, |u, v| {
             Draw::outcomes(&u, &v, |draw| {
@@ -50,7 +50,7 @@ impl Runner for Drawing {
 struct Agents;
 
 impl Runner for Agents {
-    fn run<S: State>(self, work: Workload<S, impl Fn(S, S, i64) -> (S, S), impl Fn(S, S) -> bool>) -> (f64, f64) {
+    fn run<S: State>(self, work: Workload<S, impl Step<S>, impl Fn(S, S) -> bool>) -> (f64, f64) {
         let each = |&(state, count): &(S, u64)| std::iter::repeat_n(state, count as usize);
         let mut agents: Vec<S> = work.start.iter().flat_map(each).collect();
         let (law, mut rng) = (WeightedIndex::new(workloads::largest()).unwrap(), Rng::seed_from_u64(1));

@@ -21,10 +21,14 @@ pub struct Workload<S, R, D> {
     pub draws: D,
 }
 
+pub trait Step<S>: Fn(S, S, i64) -> (S, S) {}
+
+impl<S, R: Fn(S, S, i64) -> (S, S)> Step<S> for R {}
+
 /// A way to run a workload, whatever its types.
 pub trait Runner {
     /// The seconds and the interactions.
-    fn run<S: State>(self, _: Workload<S, impl Fn(S, S, i64) -> (S, S), impl Fn(S, S) -> bool>) -> (f64, f64);
+    fn run<S: State>(self, _: Workload<S, impl Step<S>, impl Fn(S, S) -> bool>) -> (f64, f64);
 }
 
 /// Runs the workload `PROTOCOL N TIME`. `undecided-K` has K opinions, and `table-Q` is a random table of Q states.
@@ -36,7 +40,7 @@ pub fn run(workload: &str, runner: impl Runner) -> (f64, f64) {
         start: Vec<(S, u64)>,
         time: u64,
         rule: impl Fn(S, S) -> (S, S),
-    ) -> Workload<S, impl Fn(S, S, i64) -> (S, S), impl Fn(S, S) -> bool> {
+    ) -> Workload<S, impl Step<S>, impl Fn(S, S) -> bool> {
         Workload { start, time: time.into(), rule: move |u, v, _| rule(u, v), draws: |_, _| false }
     }
     match name {
@@ -63,7 +67,7 @@ pub fn run(workload: &str, runner: impl Runner) -> (f64, f64) {
 pub struct Listing;
 
 impl Runner for Listing {
-    fn run<S: State>(self, work: Workload<S, impl Fn(S, S, i64) -> (S, S), impl Fn(S, S) -> bool>) -> (f64, f64) {
+    fn run<S: State>(self, work: Workload<S, impl Step<S>, impl Fn(S, S) -> bool>) -> (f64, f64) {
         let (law, Workload { start, time, rule, draws }) = (largest(), work);
         timed(start, time, |u, v| {
             if !draws(u, v) {

@@ -5,6 +5,7 @@ from ._commands import Reachable, Verdict, check, protocols, run, states, trace
 from ._conditions import Condition, agree, at_least, at_most, everyone, silent
 from ._native import Draw
 from ._protocol import Protocol
+from ._rare import rare
 from ._report import report, verdicts
 from ._simulation import Simulation
 from ._sweep import read_results, sweep
@@ -25,6 +26,7 @@ __all__ = [
     "everyone",
     "ppsim",
     "protocols",
+    "rare",
     "read_results",
     "report",
     "run",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import contextlib
 import functools
+import math
 import numbers
 from collections import Counter
 from collections.abc import Mapping
@@ -85,6 +86,8 @@ class Binding:
         self._measures = {
             name: with_params(function, 1, n, self.params) for name, function in protocol._measures.items()
         }
+        self.has_score = protocol._score is not None
+        self._score: Any = protocol._score and with_params(protocol._score, 1, n, self.params)
 
         if self._draws_outside_the_rule(until + goal, start, own):
             self.warnings.append(_RANDOM_PART)
@@ -192,6 +195,16 @@ class Binding:
     def measure(self, name: str, counts: Counts) -> Any:
         """The value of a measure for the final counts."""
         return _measured(name, self._measures[name](counter(counts, self.states)))
+
+    def score(self, counts: Counts) -> float:
+        """How near these counts are to a rare event."""
+        try:
+            value = self._score(counter(counts, self.states))
+        except ZeroDivisionError:
+            return -math.inf
+        if not isinstance(value, (numbers.Real, np.bool_)):
+            raise TypeError(f"`score` must give a number, not {value!r}")
+        return float(value)
 
 
 def _measured(name: str, value: Any) -> Any:

@@ -18,7 +18,7 @@ from ._values import State, name_of
 _MAX_TABLES = 64
 _COLUMNS = ("n", "bias", "interactions", "parallel_time", "states_used", "seconds")
 _PARTS = ("rule", "symmetric", "init", "output", "correct", "until")
-_EXTRAS = ("goal", "measures", "name", "inputs", "compile")
+_EXTRAS = ("goal", "measures", "score", "name", "inputs", "compile")
 
 
 class Protocol:
@@ -30,7 +30,8 @@ class Protocol:
     state. `correct` is the answer that all should reach, or a function of the initial counts that returns it. A run
     ends at silence or when a condition in `until` holds. `goal` is a condition that the final counts should satisfy,
     and `measures` has functions of the final counts by name. `bound` is a formula for the parallel time, such as
-    `"ln(n)"`, that reports hold the trials against, or a dict from quantities to such formulas.
+    `"ln(n)"`, that reports hold the trials against, or a dict from quantities to such formulas. `score` is a function
+    of the counts that is higher nearer to a rare event, for `rare`.
 
     Each of these functions also gets n and the parameters that it names, and `init` also `bias`. If `init` has the
     argument `rng`, each trial gets a start of its own, drawn with a NumPy generator that follows from the trial's seed.
@@ -56,17 +57,20 @@ class Protocol:
         inputs: Sequence[State] = (),
         goal: AnyCondition | None = None,
         measures: Mapping[str, Callable[..., Any]] | None = None,
+        score: Callable[..., float] | None = None,
         compile: bool = False,
     ) -> None:
         if not (isinstance(rule, Mapping) or callable(rule)):
             raise TypeError(f"a protocol is a built-in name, a path, or rules in a dict or a function, not {rule!r}")
         if not (output is None or callable(output)):
             raise TypeError(f"`output` must be a function of a state, not {output!r}")
+        if not (score is None or callable(score)):
+            raise TypeError(f"`score` must be a function of the counts, not {score!r}; `rare` takes a formula")
         self._rule: Rule = dict(rule) if isinstance(rule, Mapping) else rule
         self._symmetric, self._output, self._correct = symmetric, output, correct
         self._init = dict(init) if isinstance(init, Mapping) else init
         self._until, self._goal = as_conditions(until), as_conditions(goal, "goal")
-        self._measures = _checked_measures(measures or {})
+        self._measures, self._score = _checked_measures(measures or {}), score
         self._name = name or str(getattr(rule, "__name__", "rules")).strip("<>")
         self._bounds = _checked_bounds(bound)
         if isinstance(inputs, str) or len(set(inputs)) < len(inputs):
@@ -74,7 +78,7 @@ class Protocol:
         self._inputs = list(inputs)
         self._compile, self._pace = bool(compile), Pace(compile)
         self._tables: dict[tuple[str, Shape | None], Table] = {}
-        functions = {"init": self._init, "output": output, "correct": correct}
+        functions = {"init": self._init, "output": output, "correct": correct, "score": score}
         functions |= {f"measure {name}": function for name, function in self._measures.items()}
         self._arguments = {part: arguments(function, 1) for part, function in functions.items()} | {
             "rule": arguments(rule, 2)
@@ -85,7 +89,7 @@ class Protocol:
 
     def _definition(self) -> dict[str, Any]:
         """The arguments that make it again, but for its name, bound, inputs and `compile`, which change no result."""
-        new = {part: value for part, value in (("goal", self._goal), ("measures", self._measures)) if value}
+        new = {part: value for part in ("goal", "measures", "score") if (value := getattr(self, f"_{part}"))}
         return {part: getattr(self, f"_{part}") for part in _PARTS} | new
 
     def _table(self, n: int, params: Mapping[str, Any], start: Iterable[State]) -> Table:

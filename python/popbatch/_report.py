@@ -131,6 +131,8 @@ def _source(trials: Trials) -> list[File] | str:
     missing = [name for name in ("protocol", "trial", "outcome", "parameters") if name not in trials.columns]
     if not missing:
         return trials.to_csv(index=False)
+    if {"probability", "reliable"} <= set(trials.columns):
+        raise ValueError("a report draws the results of `rare` from their file: give `rare` the argument `out`")
     if trials.index.name == "time":
         raise ValueError("this frame has the counts of one run, which its own `plot` draws; `sweep` gives trials")
     # The frame of `run` says how each trial ended, but has none of the columns that only a result file has.

@@ -83,15 +83,8 @@ def sweep(
     """
     if executor is not None and threads is not None:
         raise ValueError("give `threads` or `executor`, not both")
-    threads, seed = thread_count(threads), None if seed is None else whole(seed, "the seed")
-    job = _Job(protocol, init, None, None, {name: _axis(values, name) for name, values in (params or {}).items()})
-    job.sizes, job.biases = _texts(n, "n"), _texts(bias, "the bias")
-    job.trials, job.token = whole(trials, "trials"), uuid.uuid4().hex
-    job.stops = job.stopping(until, stop_on_fallback, measure, time_limit)
-    if job.source is not None:
-        job.fingerprints = fingerprints(job.source.protocol._definition())
-        job._open()
-    rows = _native.Sweep(job, seed, shard, out, threads)
+    stops = until, stop_on_fallback, measure, time_limit
+    job, rows = prepare(protocol, init, (n, bias, params), trials, stops, (seed, shard, out, threads))
     with unshared(out), tqdm(unit="trial", delay=1, leave=False, disable=not progress) as bar:
 
         def show(ended: int, total: int) -> None:
@@ -101,6 +94,27 @@ def sweep(
         columns = rows.run(show) if executor is None else _run_on(executor, job, rows, show)
     job.settle()
     return _frame(columns)
+
+
+def prepare(
+    protocol: AnyProtocol,
+    init: Mapping[Any, Size] | None,
+    axes: tuple[Any, Any, Mapping[str, Any] | None],
+    trials: int,
+    stops: tuple[Until, bool, str | Sequence[str] | None, float | None],
+    running: tuple[int | None, str | None, str | os.PathLike[str] | None, int | None],
+) -> tuple[_Job, _native.Sweep]:
+    """Checks the arguments that `sweep` and `rare` share, and hands them to the extension."""
+    (n, bias, params), (seed, shard, out, threads) = axes, running
+    threads, seed = thread_count(threads), None if seed is None else whole(seed, "the seed")
+    job = _Job(protocol, init, None, None, {name: _axis(values, name) for name, values in (params or {}).items()})
+    job.sizes, job.biases = _texts(n, "n"), _texts(bias, "the bias")
+    job.trials, job.token = whole(trials, "trials"), uuid.uuid4().hex
+    job.stops = job.stopping(*stops)
+    if job.source is not None:
+        job.fingerprints = fingerprints(job.source.protocol._definition())
+        job._open()
+    return job, _native.Sweep(job, seed, shard, out, threads)
 
 
 def _axis(values: Any, what: str) -> list[Any]:

@@ -6,7 +6,7 @@ use popbatch_state_compiler::syntax::{Decimal, size};
 
 use super::interrupt;
 use crate::error::{Error, Result};
-use crate::library::{Stopping, Trial};
+use crate::library::{Stopping, Sweep, Trial};
 use crate::protocols::Catalogue;
 
 /// A protocol and its inputs.
@@ -40,6 +40,34 @@ impl ProtocolArgs {
         trial = self.bias.into_iter().fold(trial, Trial::bias_formula);
         trial = self.init.into_iter().fold(trial, |trial, (state, amount)| trial.init_formula(state, amount));
         Ok(self.params.into_iter().fold(trial, |trial, (key, value)| trial.param(key, value)))
+    }
+}
+
+/// A protocol, and lists of values for its inputs.
+#[derive(clap::Args)]
+pub(super) struct GridArgs {
+    /// A built-in name (see `popbatch list`), the path of a protocol file, or FILE.py:NAME
+    protocol: String,
+    /// The numbers of agents
+    #[arg(short = 'n', alias = "n", value_name = "N,N,...", allow_hyphen_values = true)]
+    sizes: Vec<String>,
+    /// The first opinion's leads, each raised by one if its parity differs from n's [default: 1]
+    #[arg(long = "bias", value_name = "LEAD,...", allow_hyphen_values = true)]
+    biases: Vec<String>,
+    /// Initial counts in place of the protocol's own start, such as A=600,B=400 or A=60%,B=rest
+    #[arg(long, value_name = "STATE=COUNT,...", value_delimiter = ',', value_parser = state_count, allow_hyphen_values = true)]
+    init: Vec<(String, String)>,
+    /// The values of a parameter; may be repeated for others
+    #[arg(short, long = "param", value_name = "KEY=V,V,...", value_parser = key_value)]
+    params: Vec<(String, String)>,
+}
+
+impl GridArgs {
+    pub fn sweep(self, catalogue: &Catalogue) -> Sweep {
+        let mut sweep = self.sizes.into_iter().fold(Sweep::within(catalogue.clone(), self.protocol), Sweep::sizes);
+        sweep = self.biases.into_iter().fold(sweep, Sweep::biases);
+        sweep = self.init.into_iter().fold(sweep, |sweep, (state, amount)| sweep.init_formula(state, amount));
+        self.params.into_iter().fold(sweep, |sweep, (key, list)| sweep.param(key, list))
     }
 }
 

@@ -7,6 +7,7 @@ mod list;
 mod merge;
 mod output;
 mod progress;
+mod rare;
 mod report;
 mod run;
 mod states;
@@ -42,6 +43,8 @@ enum Tool {
     Check(check::Args),
     /// Run a grid of sizes and parameters many times, into a CSV file that can be resumed
     Sweep(sweep::Args),
+    /// Measure the probability of a failure or another event that is too rare for plain trials
+    Rare(rare::Args),
     /// Join the result files of sweeps, keeping each trial once
     Merge(merge::Args),
     /// Turn result files and traces into a page with statistics, verdicts on bounds, and figures
@@ -56,6 +59,7 @@ impl Tool {
             Self::States(args) => states::run(args, catalogue),
             Self::Check(args) => check::run(args, catalogue),
             Self::Sweep(args) => sweep::run(args, catalogue),
+            Self::Rare(args) => rare::run(args, catalogue),
             Self::Merge(args) => merge::run(args),
             Self::Report(args) => report::run(args),
         }

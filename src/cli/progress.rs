@@ -9,6 +9,9 @@ use super::output;
 use crate::error::Result;
 use crate::library::Event;
 
+/// How often progress is reported where there is no terminal, as in a batch job's log.
+pub(super) const LOG_INTERVAL: Duration = Duration::from_secs(60);
+
 /// The bar's positions.
 const STEPS: f64 = 10_000.0;
 

@@ -11,7 +11,7 @@ const ONE_FIGURE: &str = "One figure in place of the page";
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Result files from `sweep`, and traces from `run --trace`
+    /// Result files from `sweep` and `rare`, and traces from `run --trace`
     #[arg(required = true, value_name = "FILE.csv")]
     files: Vec<PathBuf>,
     /// The folder for the page and the figures
@@ -26,7 +26,7 @@ pub(super) struct Args {
     /// Print the verdicts as one JSON object per series, a line each
     #[arg(long)]
     json: bool,
-    /// What to plot: a column, a formula such as 'parallel_time/ln(n)', or failure_rate; may be repeated
+    /// What to plot: a column, a formula such as 'parallel_time/ln(n)', failure_rate, or the probability of a rare event; may be repeated
     #[arg(long, value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE)]
     y: Vec<String>,
     /// What to plot it against [default: n]
@@ -71,7 +71,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     let report = if args.with_fallbacks { report.with_fallbacks() } else { report }.draw()?;
     let path = report.save(&args.out, &interrupt::has_come)?;
     if args.json {
-        return report.verdicts.iter().try_for_each(|verdict| output::print(to_json(verdict)));
+        return report
+            .verdicts
+            .iter()
+            .map(to_json)
+            .chain(report.exponents.iter().map(to_json))
+            .try_for_each(output::print);
     }
     report.findings.iter().try_for_each(output::print)?;
     output::print(format!("Wrote {}", path.display()))

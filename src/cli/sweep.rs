@@ -6,16 +6,13 @@ use std::time::{Duration, Instant};
 
 use popbatch_state_compiler::syntax::size;
 
-use super::args::{self, StopArgs};
-use super::progress::Progress;
+use super::args::{self, GridArgs, StopArgs};
+use super::progress::{LOG_INTERVAL, Progress};
 use super::{interrupt, output};
 use crate::error::{Error, Result};
-use crate::library::{Event, Stopping, Sweep};
+use crate::library::{Event, Stopping};
 use crate::model::{Outcome, counted};
 use crate::protocols::Catalogue;
-
-/// How often progress is reported where there is no terminal, as in a batch job's log.
-const LOG_INTERVAL: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -25,20 +22,8 @@ Formulas:     'k=n^0.25', 'k=loglog(n)', 'p=1/n'; a whole parameter is rounded d
 
 The same command again runs only the trials that the file lacks.")]
 pub(super) struct Args {
-    /// A built-in name (see `popbatch list`), the path of a protocol file, or FILE.py:NAME
-    protocol: String,
-    /// The numbers of agents
-    #[arg(short = 'n', alias = "n", value_name = "N,N,...", allow_hyphen_values = true)]
-    sizes: Vec<String>,
-    /// The first opinion's leads, each raised by one if its parity differs from n's [default: 1]
-    #[arg(long = "bias", value_name = "LEAD,...", allow_hyphen_values = true)]
-    biases: Vec<String>,
-    /// Initial counts in place of the protocol's own start, such as A=600,B=400 or A=60%,B=rest
-    #[arg(long, value_name = "STATE=COUNT,...", value_delimiter = ',', value_parser = args::state_count, allow_hyphen_values = true)]
-    init: Vec<(String, String)>,
-    /// The values of a parameter; may be repeated for others
-    #[arg(short, long = "param", value_name = "KEY=V,V,...", value_parser = args::key_value)]
-    params: Vec<(String, String)>,
+    #[command(flatten)]
+    grid: GridArgs,
     /// The number of trials at each point of the grid
     #[arg(long, value_name = "K", default_value = "1", value_parser = args::positive)]
     trials: u64,
@@ -62,11 +47,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let mut sweep = Sweep::within(catalogue.clone(), args.protocol).trials(args.trials).out(&args.out);
-    sweep = args.sizes.into_iter().fold(sweep, Sweep::sizes);
-    sweep = args.biases.into_iter().fold(sweep, Sweep::biases);
-    sweep = args.init.into_iter().fold(sweep, |sweep, (state, amount)| sweep.init_formula(state, amount));
-    sweep = args.params.into_iter().fold(sweep, |sweep, (key, list)| sweep.param(key, list));
+    let mut sweep = args.grid.sweep(catalogue).trials(args.trials).out(&args.out);
     sweep.stopping = Stopping { time_limit: args.time_limit, ..args.stop.stopping() };
     (sweep.seed, sweep.shard, sweep.threads) = (args.seed, args.shard, args.threads);
 

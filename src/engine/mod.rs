@@ -30,7 +30,8 @@ use epoch::Epoch;
 use interrupt::Interrupt;
 pub use plan::Regime;
 use plan::{Method, Plan, Prepared, Terms};
-use population::{Group, Population};
+pub(crate) use population::Group;
+use population::Population;
 use single::Single;
 use watch::Watch;
 pub(crate) use watch::{Census, Goal, census};
@@ -162,16 +163,37 @@ impl Engine {
         }
     }
 
-    /// Begins a run with these stop conditions and this limit, and says whether it is over already.
-    pub fn begin(&mut self, table: &mut Table, goals: Vec<Goal>, limit: Option<u128>) -> MaybeStop {
+    /// Replaces the stop conditions.
+    pub fn set_goals(&mut self, goals: Vec<Goal>) {
         self.core.watch.set_goals(goals);
+    }
+
+    /// Begins a run with this limit, and says whether it is over already.
+    pub fn begin(&mut self, table: &mut Table, limit: Option<u128>) -> MaybeStop {
         self.limit = limit;
         self.check_conditions(table)
+    }
+
+    /// Replaces the counts, which must add up to as many agents, and begins a run `from` one number of interactions `to`
+    /// another. The generator goes on as it is, and so does a plan for single steps or epochs, which suits any counts.
+    pub fn restart(&mut self, table: &mut Table, groups: &[Group], from: u128, to: u128) -> MaybeStop {
+        self.single.take_groups();
+        self.core.population.grow(table);
+        self.core.population.recount(table, groups.iter().copied());
+        (self.core.interactions, self.skipped, self.prepared.is_shared) = (from, None, true);
+        self.plan.take_if(|plan| !matches!(plan.method, Method::Single | Method::Epochs { .. }));
+        let stop = self.begin(table, Some(to));
+        self.single.start(&self.core, self.interactions_until(to));
+        stop
     }
 
     /// Makes [`Engine::advance`] return from a long epoch, with that epoch undone, whenever `wanted` says so.
     pub fn interrupt_when(&mut self, wanted: Option<ShouldInterrupt>) {
         self.core.interrupt.wanted = wanted;
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        self.core.interrupt.wanted.as_ref().is_some_and(|wanted| wanted())
     }
 
     /// Goes on for about a millisecond, until the number of interactions reaches `pause`, or to the next checkpoint,
@@ -243,8 +265,9 @@ impl Engine {
                 return Ok(Some(if self.limit.is_some() { Stop::Limit } else { Stop::Stuck }));
             }
             Method::Single => {
+                let until_check = plan.units.min(self.interactions_until(limit));
                 let steps = units.min(self.interactions_until(limit.min(pause)));
-                self.single.run(&mut self.core, table, steps)
+                self.single.run(&mut self.core, table, steps, until_check)
             }
             Method::Skip { max_activity } => {
                 self.skip_nulls(table, plan, units, skip::Bounds { pause, limit, max_activity })
@@ -268,6 +291,12 @@ impl Engine {
         plan.units -= slice.units;
         table.take_failure()?;
         self.refuse_overflow()?;
+        let is_single = matches!(plan.method, Method::Single);
+        if self.prepared.is_shared && is_single && self.core.interactions >= limit && !slice.must_check {
+            // No barrier was reached, and the next configuration has barriers of its own.
+            self.update_counts(table);
+            return Ok(Some(Stop::Limit));
+        }
         if slice.must_check || plan.units == 0 || self.core.interactions >= limit {
             return self.check_conditions(table);
         }
@@ -344,16 +373,20 @@ impl Engine {
     /// Brings the counts up to date, sorts the states by count, and says whether the run is over. If it is not, each
     /// barrier's distance is up to date afterwards.
     fn check_conditions(&mut self, table: &mut Table) -> MaybeStop {
+        self.update_counts(table);
         let core = &mut self.core;
-        // Single steps keep counts of their own, and hand them over only when they are needed.
-        if let Some(groups) = self.single.take_groups() {
-            core.population.recount(table, groups);
-        }
-        core.population.sort_by_count();
         core.countdown.stop();
         let met = core.watch.check(table, &core.population);
         table.take_failure()?;
         Ok(met.map(Stop::Condition).or(self.limit.filter(|&limit| core.interactions >= limit).map(|_| Stop::Limit)))
+    }
+
+    /// Single steps keep counts of their own, and hand them over only here. The states are then sorted by count.
+    fn update_counts(&mut self, table: &mut Table) {
+        if let Some(groups) = self.single.take_groups() {
+            self.core.population.recount(table, groups);
+        }
+        self.core.population.sort_by_count();
     }
 
     /// Ends a run with a checkpoint, unless the next run must draw the same epoch again.
@@ -387,7 +420,12 @@ impl Engine {
         self.core.interactions
     }
 
-    /// The occupied states with their counts, largest first.
+    /// The occupied states with their counts, largest first, as of the last check of the conditions.
+    pub fn ranked(&self) -> &[Group] {
+        self.core.population.ranked()
+    }
+
+    /// The same at any time.
     pub fn occupied(&self) -> Vec<Group> {
         let population = &self.core.population;
         self.single.groups().map_or_else(|| population.occupied(), |groups| population.merge(groups))

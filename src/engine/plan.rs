@@ -26,6 +26,9 @@ const FIRST_SCAN: u64 = 1 << 18;
 /// The run so far must have been this many times the work of a longer search.
 const SEARCH_SHARE: f64 = 2.0;
 
+/// The rest of the run must be this many times the work of listing the reactions for sparse batches.
+const SETUP_SHARE: f64 = 8.0;
+
 /// Skipping goes on until it is this much slower than the alternative, so that the regimes do not flap.
 const HYSTERESIS: f64 = 1.5;
 
@@ -111,6 +114,8 @@ pub(super) struct Prepared {
     pub skip: Skip,
     pub sparse: Sparse,
     pub classes: Classes,
+    /// Whether several configurations take turns, so that a plan may serve beyond the present limit.
+    pub is_shared: bool,
     /// The work to be done before classes are looked for again.
     class_delay: f64,
     /// The same before null skipping tries bins again.
@@ -162,6 +167,13 @@ impl Plan {
         let ranked = core.population.ranked();
         let (step, work) =
             (cost::step(ranked, core.population.size), cost::PLAN + cost::PLAN_PER_STATE * ranked.len() as f64);
+        // Where the run ends so soon, any choice would cost more than it could save.
+        if let Some(budget) = terms.budget.filter(|&budget| terms.regime == Regime::Auto && budget as f64 * step < work)
+        {
+            let units = if prepared.is_shared { PLAN_SHARE * work / step } else { budget as f64 };
+            let (units, states) = (units.max(1.0) as u64, ranked.len());
+            return Self { method: Method::Single, units, unit_cost: step, work, overhead: 0.0, states };
+        }
         let mut planner = Planner { core, table, prepared, terms, step, work };
         let mut choice = planner.dense();
         choice = planner
@@ -213,14 +225,14 @@ impl Planner<'_, '_> {
 
     /// Epochs by message classes, if they beat the `rival`.
     fn by_classes(&mut self, rival: Estimate) -> Option<Choice> {
-        let (population, classes) = (&self.core.population, &mut self.prepared.classes);
+        let (population, Prepared { classes, is_shared, .. }) = (&self.core.population, &mut *self.prepared);
         let (ranked, size) = (population.ranked(), population.size);
         if matches!(self.terms.regime, Regime::Classes(_)) {
             return classes.find(self.table, ranked, usize::MAX).then(|| epochs(rival, true));
         }
         let (bar, states) = (rival.per_interaction(), ranked.len());
         let search = 4.0 * cost::CLASSIFY_PAIR * (states as f64).powi(2);
-        let is_short = self.terms.budget.is_some_and(|budget| budget as f64 * bar < search);
+        let is_short = !*is_shared && self.terms.budget.is_some_and(|budget| budget as f64 * bar < search);
         if self.terms.regime != Regime::Auto || states < MIN_CLASSIFIED || is_short || self.prepared.class_delay > 0.0 {
             return None;
         }
@@ -257,10 +269,12 @@ impl Planner<'_, '_> {
             Regime::Auto => activity * event <= rival,
             _ => matches!(regime, Regime::Skip | Regime::Bins),
         };
+        let rest = self.terms.budget.map_or(f64::INFINITY, |budget| budget as f64 * rival);
         // A sparse batch has at most so many changes, and costs at least as much as if two pairs shared each reaction.
         let changes = (sparse::DOUBTFUL_STEPS * real(population.size)).sqrt();
         let could_batch = |activity: f64, active: usize, event: f64| match regime {
             _ if active > sparse::MAX_PAIRS => false,
+            Regime::Auto if SETUP_SHARE * cost::LIST_PAIR * active as f64 > rest => false,
             Regime::Auto => {
                 let change = cost::sparse_batch((active / 2, 1), sparse::DOUBTFUL_STEPS, 0.0) / changes;
                 2.0 * change < event && activity * change < rival

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{SweepRow, TrialResult};
+use super::{Estimate, SweepRow, TrialResult};
 use crate::error::Result;
 
 /// Progress is reported at most this often, and the work gets this many times as long as the last report took.
@@ -46,6 +46,8 @@ pub enum Event<'a> {
     Trial(TrialResult),
     /// A trial of a sweep has ended, and its row is stored.
     Row(SweepRow<'a>),
+    /// The work of [`Rare`](super::Rare) on one point has ended.
+    Estimate(&'a Estimate),
 }
 
 /// Hears of each [`Event`].

@@ -3,6 +3,7 @@
 mod analysis;
 mod event;
 mod merge;
+mod rare;
 #[cfg(feature = "report")]
 mod report;
 mod run;
@@ -15,6 +16,9 @@ pub use analysis::{Check, InputsCheck, States};
 pub use event::Event;
 pub use merge::merge;
 pub(crate) use merge::merge_unless;
+#[cfg(feature = "cli")]
+pub(crate) use rare::CAVEAT;
+pub use rare::{Estimate, Rare};
 #[cfg(feature = "report")]
 pub use report::Report;
 pub(crate) use stopping::Stopping;

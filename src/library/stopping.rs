@@ -27,6 +27,7 @@ impl Stopping {
     pub(super) fn options(&self) -> Result<Options> {
         Ok(Options {
             until: self.until.iter().map(|target| target.parse()).collect::<Result<_>>()?,
+            until_label: None,
             stop_on_fallback: self.stop_on_fallback,
             measures: self.measures.as_str().into(),
             time_limit: self.time_limit,

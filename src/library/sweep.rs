@@ -12,7 +12,7 @@ use crate::model::{Entry, Model, Outcome};
 use crate::protocols::Catalogue;
 use crate::results::{Row, Table};
 use crate::sweep::{Grid, Session, SweepPlan};
-use crate::trial::{News, Update, thread_limit};
+use crate::trial::{News, Options, Update, thread_limit};
 
 /// Trials over a grid of inputs, with the options of `popbatch sweep`. It gives the same rows as that command.
 ///
@@ -175,7 +175,11 @@ impl Sweep {
 
     /// Validates the grid. The plan is the same in every process.
     pub(crate) fn plan(&self) -> Result<SweepPlan> {
-        SweepPlan::new(&self.grid, &self.stopping.options()?, &self.catalogue.find(&self.grid.protocol)?)
+        self.plan_with(&self.stopping.options()?)
+    }
+
+    pub(super) fn plan_with(&self, options: &Options) -> Result<SweepPlan> {
+        SweepPlan::new(&self.grid, options, &self.catalogue.find(&self.grid.protocol)?)
     }
 
     /// Opens the result file, and finds the trials that it lacks.

@@ -2,6 +2,8 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
+use std::fmt::Debug;
+use std::hash::Hash;
 use std::sync::Arc;
 
 use popbatch_state_compiler::ShouldInterrupt;
@@ -10,6 +12,7 @@ use serde_json::value::RawValue;
 use super::adapter::hide;
 use super::measure::Readings;
 use super::{AnyState, Measure, Model, Sample};
+use crate::engine::Group;
 use crate::error::Result;
 use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until};
 
@@ -25,23 +28,47 @@ pub(crate) trait AnySimulation: Any + Send {
     fn checkpoint(&self) -> Option<Snapshot<AnyState>>;
     #[cfg(feature = "python")]
     fn snapshot(&mut self) -> Snapshot<AnyState>;
+    fn prepare_walkers(&mut self, until: &Until<AnyState>) -> Vec<Group>;
+    fn expect_states(&mut self, states: usize);
+    fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop>;
+    /// Adds the states that have been used since `states` was last extended.
+    fn extend_states(&self, states: &mut Vec<AnyState>);
 
     fn parallel_time(&self) -> f64 {
         self.interactions() as f64 / self.population() as f64
     }
 }
 
+fn typed<S: Any + Clone + Debug + Eq + Hash + Send + Sync>(until: &Until<AnyState>) -> Until<S> {
+    let typed = |condition: &Condition<AnyState>| {
+        condition.clone().relabelled(|label, state: &S| label(&AnyState::new(state.clone())))
+    };
+    Until {
+        conditions: until.conditions.iter().map(typed).collect(),
+        limit: until.limit,
+        interrupt: until.interrupt.clone(),
+    }
+}
+
 impl<M: Model> AnySimulation for Simulation<Arc<M>> {
     fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop> {
-        let typed = |condition: &Condition<AnyState>| {
-            condition.clone().relabelled(|label, state: &M::State| label(&AnyState::new(state.clone())))
-        };
-        let until = Until {
-            conditions: until.conditions.iter().map(typed).collect(),
-            limit: until.limit,
-            interrupt: until.interrupt.clone(),
-        };
-        self.run_observed(&until, |simulation| observer(simulation))
+        self.run_observed(&typed(until), |simulation| observer(simulation))
+    }
+
+    fn prepare_walkers(&mut self, until: &Until<AnyState>) -> Vec<Group> {
+        self.prepare_walkers(&typed(until))
+    }
+
+    fn expect_states(&mut self, states: usize) {
+        self.expect_states(states);
+    }
+
+    fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop> {
+        self.run_walker(counts, from, to)
+    }
+
+    fn extend_states(&self, states: &mut Vec<AnyState>) {
+        states.extend(self.states_used()[states.len()..].iter().cloned().map(AnyState::new));
     }
 
     fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool> {

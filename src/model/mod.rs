@@ -14,6 +14,7 @@ mod measure;
 mod parameter;
 mod request;
 mod resolve;
+mod score;
 mod setup;
 mod wording;
 
@@ -35,6 +36,7 @@ pub(crate) use request::{Purpose, Request};
 #[cfg(feature = "python")]
 pub(crate) use resolve::{Built, built};
 pub(crate) use resolve::{Definition, Entry};
+pub use score::Score;
 pub use setup::Setup;
 pub(crate) use setup::{Source, bias_formula};
 pub(crate) use wording::{counted, grouped, real, suggestion};
@@ -198,6 +200,12 @@ pub trait Model:
 
     /// The signs that a population of `n` has given up its fast protocol in favour of a slow backup.
     fn fallbacks(&self, _n: u64) -> Vec<Fallback<Self::State>> {
+        Vec::new()
+    }
+
+    /// For each way in which a run from `initial` can fail, a score that says how near it is to that. They lead the search
+    /// for rare failures. Without any, a wrong answer is looked for by the share of the agents that give one.
+    fn scores(&self, _initial: &[(Self::State, u64)]) -> Vec<Score<Self::State>> {
         Vec::new()
     }
 

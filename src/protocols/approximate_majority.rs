@@ -55,6 +55,10 @@ impl Model for ApproximateMajority {
         majority(self, initial)
     }
 
+    fn is_answer(&self, &sign: &i64) -> bool {
+        sign != 0
+    }
+
     fn vote(&self, agent: &i64) -> Option<i64> {
         Some(*agent)
     }

@@ -4,6 +4,7 @@ use super::naming::{Name, Named, Words};
 use super::parts::backup::{lead, majority};
 use super::parts::clock::Dial;
 use super::parts::rounds::Reading;
+use super::parts::scores::Hand;
 use super::parts::{Tick, Time, Vote, tuning};
 use super::simple_majority::{SimpleRule, TimedLoad};
 use crate::model::{End, Field, Model, Outcome, Pace, Parameter};
@@ -70,7 +71,11 @@ impl Checked {
         (!self.finished && !self.error).then_some(self.fast)
     }
 
-    /// The backup has the word after an error, and before the clock starts. Where it is left out, that is undecided.
+    pub fn hand(self, drives: bool, level: u16) -> Hand {
+        Hand { running: self.running().map(|fast| (fast.time, fast.load)), drives, level }
+    }
+
+    /// After an error, and before its clock starts, the agent outputs the backup's answer, or none if there is no backup.
     pub fn output(self, vote: Option<Vote>) -> i64 {
         if self.error || !self.fast.has_started() { vote.map_or(0, Vote::sign) } else { self.fast.sign() }
     }

@@ -9,11 +9,14 @@ use super::parts::rounds::Reading;
 use super::parts::{Junta, PhaseClock, Vote, levels};
 use super::simple_majority::{self, H, S, SimpleMajority, TIME_BOUND, TimedLoad};
 use crate::error::{Error, Result};
-use crate::model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Setup};
+use crate::model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Score, Setup};
 use crate::simulation::Condition;
 
 /// A run whose loads have failed waits for a full streak only if that takes about this many interactions or fewer.
 const PATIENCE: f64 = 1e8;
+
+/// A longer streak than this gets no score.
+const SHORT_STREAK: u32 = 200;
 
 /// How many marked responders an agent has met in a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -226,6 +229,21 @@ impl Model for ConvergentMajority {
             backup::on_error(n, move |agent: &Agent| agent.streak == full),
             backup::on_empty_junta(n, |agent: &Agent| agent.simple.junta.is_idle()),
         ]
+    }
+
+    fn scores(&self, initial: &[(Agent, u64)]) -> Vec<Score<Agent>> {
+        let mut scores = self.simple.scores_of(
+            majority(self, initial),
+            |agent: &Agent| agent.simple.hand(),
+            |agent| agent.simple.junta,
+        );
+        // A streak of the default length is far beyond reach, and looking for one would only cost time.
+        if self.full.0 <= SHORT_STREAK {
+            scores.push(Score::new(|counts: &[(Agent, u64)]| {
+                counts.iter().map(|held| held.0.streak.0).max().unwrap_or(0).into()
+            }));
+        }
+        scores
     }
 
     fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {

@@ -4,9 +4,9 @@ use popbatch_state_compiler::{Protocol, TIME, Transition};
 
 use super::naming::{Named, named_by_fields};
 use super::parts::levels::{self, Climber, KEEP_LEVELS, MEMBERSHIPS, Reached};
-use super::parts::{Junta, JuntaState};
+use super::parts::{Junta, JuntaState, scores};
 use crate::error::Result;
-use crate::model::{End, Field, Measure, Model, Outcome, Parameter, Setup};
+use crate::model::{End, Field, Measure, Model, Outcome, Parameter, Score, Setup};
 use crate::simulation::Condition;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -83,6 +83,11 @@ impl Model for FormJunta {
     fn fields(&self) -> Vec<Field<Agent>> {
         let this = *self;
         levels::fields(move |agent| this.climber(agent))
+    }
+
+    fn scores(&self, _: &[(Agent, u64)]) -> Vec<Score<Agent>> {
+        let this = *self;
+        vec![scores::of_empty_junta(move |agent| this.climber(agent))]
     }
 
     fn measures(&self, _: &[(Agent, u64)]) -> Vec<Measure<Agent>> {

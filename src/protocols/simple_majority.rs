@@ -6,9 +6,10 @@ use super::naming::{Name, Named, Words, named_by_fields};
 use super::parts::backup::{OPINIONS, majority};
 use super::parts::clock::Dial;
 use super::parts::rounds::Reading;
+use super::parts::scores::{self, Hand};
 use super::parts::{Junta, JuntaState, PhaseClock, Tick, Time, balance, explode};
 use crate::error::Result;
-use crate::model::{End, Field, Measure, Model, Outcome, Pace, Parameter, Setup};
+use crate::model::{End, Field, Measure, Model, Outcome, Pace, Parameter, Score, Setup};
 use crate::simulation::Condition;
 
 /// The theorems' bound on the parallel time, ln n · log_s(n/α), with the hours counted as a run spends them: rounded up,
@@ -104,6 +105,12 @@ pub(super) struct Agent {
 
 named_by_fields!(Agent { junta, fast });
 
+impl Agent {
+    pub fn hand(self) -> Hand {
+        Hand { running: Some((self.fast.time, self.fast.load)), drives: self.junta.is_marked(), level: 0 }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct SimpleMajority {
     pub clock: PhaseClock,
@@ -121,6 +128,17 @@ impl SimpleMajority {
         self.rule.interact(&mut u.fast, &mut v.fast, |own, other| {
             self.clock.interact((&mut u.junta, own), (&mut v.junta, other))
         });
+    }
+
+    /// The scores for a protocol whose agents run this one.
+    pub fn scores_of<S: 'static>(
+        self,
+        correct: Option<i64>,
+        hand: fn(&S) -> Hand,
+        junta: fn(&S) -> JuntaState,
+    ) -> Vec<Score<S>> {
+        let of_loads = scores::of_many_rounds(self.clock.dial, self.rule.s, correct.unwrap_or(0), hand);
+        of_loads.into_iter().chain(self.clock.election_score(junta)).collect()
     }
 
     pub fn is_valid(self, agent: Agent) -> bool {
@@ -216,6 +234,10 @@ impl Model for SimpleMajority {
 
     fn measures(&self, _: &[(Agent, u64)]) -> Vec<Measure<Agent>> {
         self.clock.measures_with(|agent: &Agent| agent.junta, |agent| agent.fast.reading())
+    }
+
+    fn scores(&self, initial: &[(Agent, u64)]) -> Vec<Score<Agent>> {
+        self.scores_of(majority(self, initial), |agent: &Agent| agent.hand(), |agent| agent.junta)
     }
 
     fn pace(&self, _: &[(Agent, u64)]) -> Pace<Agent> {

@@ -5,10 +5,10 @@ use popbatch_state_compiler::{Protocol, Transition};
 use super::checked::{self, Checked, VARIANT, View};
 use super::naming::{Named, named_by_fields};
 use super::parts::backup::{self, BACKUP, OPINIONS, backup, majority};
-use super::parts::{Junta, JuntaState, PhaseClock, Vote, levels, rounds, tuning};
+use super::parts::{Junta, JuntaState, PhaseClock, Vote, levels, rounds, scores, tuning};
 use super::simple_majority::{self, S, SimpleMajority, TIME_BOUND, read_s};
 use crate::error::Result;
-use crate::model::{End, Fallback, Field, Measure, Model, Pace, Parameter, Setup};
+use crate::model::{End, Fallback, Field, Measure, Model, Pace, Parameter, Score, Setup};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Agent {
@@ -138,6 +138,12 @@ impl Model for StableMajority {
             backup::on_error(n, |agent: &Agent| agent.checked.error),
             backup::on_empty_junta(n, |agent: &Agent| agent.junta.is_idle()),
         ]
+    }
+
+    fn scores(&self, _: &[(Agent, u64)]) -> Vec<Score<Agent>> {
+        let hand = |agent: &Agent| agent.checked.hand(agent.junta.is_marked(), 0);
+        let election = self.simple.clock.election_score(|agent: &Agent| agent.junta);
+        scores::of_one_round(self.simple.clock.dial, hand).into_iter().chain(election).collect()
     }
 
     fn pace(&self, initial: &[(Agent, u64)]) -> Pace<Agent> {

@@ -10,10 +10,10 @@ use super::parts::backup::{self, BACKUP, OPINIONS, backup, majority};
 use super::parts::clock::{Dial, MAX_MINUTES};
 use super::parts::rank::Rank;
 use super::parts::rounds::{self, Reading};
-use super::parts::{Vote, levels, tuning};
+use super::parts::{Vote, levels, scores, tuning};
 use super::simple_majority::{S, SimpleRule, TIME_BOUND, read_s};
 use crate::error::Result;
-use crate::model::{End, Fallback, Field, Measure, Model, Pace, Parameter, Setup};
+use crate::model::{End, Fallback, Field, Measure, Model, Pace, Parameter, Score, Setup};
 use crate::simulation::Condition;
 
 /// The sign of the opinion that an agent started with, and returns to at a reset.
@@ -151,6 +151,12 @@ impl Model for UniformMajority {
 
     fn fallbacks(&self, n: u64) -> Vec<Fallback<Agent>> {
         vec![backup::on_error(n, |agent: &Agent| agent.checked.error)]
+    }
+
+    fn scores(&self, _: &[(Agent, u64)]) -> Vec<Score<Agent>> {
+        scores::of_one_round(self.simple.dial, |Agent { rank, checked, .. }| {
+            checked.hand(rank.active || rank.marked, rank.level)
+        })
     }
 
     fn pace(&self, initial: &[(Agent, u64)]) -> Pace<Agent> {

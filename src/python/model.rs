@@ -16,8 +16,8 @@ use super::state::{Code, State, by_width};
 use super::{deferring, raised, refusal};
 use crate::error::{Error, Result};
 use crate::model::{
-    Bounds, Built, Definition, End, Entry, Field, Former, Kind, Measure, Model, Param, Purpose, Request, Sample, Setup,
-    Source, Value, built,
+    Bounds, Built, Definition, End, Entry, Field, Former, Kind, Measure, Model, Param, Purpose, Request, Sample, Score,
+    Setup, Source, Value, built,
 };
 use crate::simulation::Condition;
 
@@ -67,6 +67,7 @@ struct Parts {
     is_random: bool,
     sides: Vec<Code>,
     has_answer: bool,
+    has_score: bool,
     former_params: Vec<(String, String)>,
     warnings: Vec<String>,
 }
@@ -86,6 +87,7 @@ pub(super) struct PythonModel<const W: usize> {
     /// The binding, where a method needs it. Otherwise a run never calls it.
     random: Option<Arc<Py<PyAny>>>,
     answering: Option<Arc<Py<PyAny>>>,
+    scoring: Option<Arc<Py<PyAny>>>,
     measuring: Vec<(String, Arc<Py<PyAny>>)>,
     ends: Vec<Condition<State<W>>>,
     goal: Option<Condition<State<W>>>,
@@ -163,6 +165,7 @@ impl<const W: usize> PythonModel<W> {
             goal: parts.goal.map(compile).transpose()?,
             random: binding.clone().filter(|_| parts.is_random),
             answering: binding.clone().filter(|_| parts.has_answer),
+            scoring: binding.clone().filter(|_| parts.has_score),
             measuring: measures.into_iter().filter_map(|name| Some((name, binding.clone()?))).collect(),
             inputs: parts.inputs.iter().map(state).collect(),
             sides: parts.sides.iter().map(state).collect(),
@@ -291,6 +294,15 @@ impl<const W: usize> Model for PythonModel<W> {
             })
         };
         self.measuring.iter().cloned().map(measure).collect()
+    }
+
+    fn scores(&self, _: &[(State<W>, u64)]) -> Vec<Score<State<W>>> {
+        let score = |binding: Arc<Py<PyAny>>| {
+            let ask =
+                move |counts: &[_]| deferring(|py| binding.bind(py).call_method1("score", (codes(counts),))?.extract());
+            Score { is_foreign: true, ..Score::new(move |counts| ask(counts).unwrap_or(0.0)) }
+        };
+        self.scoring.iter().cloned().map(score).collect()
     }
 
     fn is_answer(&self, output: &State<W>) -> bool {

@@ -7,12 +7,14 @@ use super::folder::Stamp;
 use super::page::{Document, Page};
 use super::plot::{Plot, profile};
 use super::quantity::Quantity;
+use super::rare;
 use super::series::{Cell, Fate, Series, census, group, show_key};
 use super::tables;
 use super::text::{counted, list, slug};
 use super::verdict::{Claims, Family};
 use crate::error::{Error, Result};
 use crate::model::to_json;
+use crate::rare::is_repeat;
 use crate::results::Row;
 
 /// A setting works if at most one trial in this many does not finish.
@@ -68,6 +70,16 @@ impl Choice {
         if by_step && (plot.ys.len() > 1 || plot.x.formula != "n" || !plot.references.is_empty()) {
             return Err(Error::input(
                 "a list is plotted against its own rounds or levels: give no other --y, --x or --curve",
+            ));
+        }
+        let is_rare = plot.ys[0].is_probability();
+        let cells = &Vec::from_iter(cells.iter().filter(|cell| is_repeat(&cell.rows[0]) == is_rare).cloned());
+        if cells.is_empty()
+            || is_rare && !self.least.is_empty()
+            || plot.ys.iter().any(|y| y.is_probability() != is_rare)
+        {
+            return Err(Error::input(
+                "the results of `rare` are drawn by `--y probability`, with no other --y and no --least",
             ));
         }
         self.by.iter().chain(&self.least).chain(&self.marks).try_for_each(|name| require_input(cells, name))?;
@@ -164,6 +176,10 @@ impl<'a> Selection<'a> {
             verdicts: Family::verdicts(&families),
             ..Document::default()
         };
+        if plot.ys[0].is_probability() {
+            report.exponents = rare::exponents(&self.cells);
+            report.findings.extend(report.exponents.iter().map(|exponent| exponent.sentence.clone()));
+        }
         let Some(bound) = &claims.given else { return Ok(report) };
         let mut page = Page::default();
         for family in &families {

@@ -9,6 +9,7 @@ mod overview;
 mod page;
 mod plot;
 mod quantity;
+mod rare;
 mod series;
 mod stats;
 mod tables;
@@ -24,6 +25,7 @@ use std::path::PathBuf;
 use crate::error::{Error, Result};
 use crate::model::{Bounds, Entry};
 use crate::protocols;
+use crate::rare::is_repeat;
 use crate::results::{self, Inputs, Row};
 pub(crate) use chosen::Choice;
 pub(crate) use filter::Filter;
@@ -80,6 +82,11 @@ fn bounds(rows: &[Row]) -> HashMap<(String, Option<u64>), Bounds> {
     rows.chunk_by(|a, b| key(a) == key(b)).map(of_protocol).collect()
 }
 
+/// The cells of sweeps, and those of `rare`.
+fn trials_and_repeats<'a>(cells: &[Cell<'a>]) -> (Vec<Cell<'a>>, Vec<Cell<'a>>) {
+    cells.iter().cloned().partition(|cell| !is_repeat(&cell.rows[0]))
+}
+
 impl Data {
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
         let (mut traces, mut notes, mut sweeps) = (Vec::new(), Vec::new(), Vec::new());
@@ -128,7 +135,7 @@ impl Data {
         let (cells, _, claims) = self.resolve(filters, bound)?;
         Ok(Family::verdicts(&match choice.select(&self.rows, &cells)? {
             Some(selection) => selection.families(&claims)?,
-            None => claims.families(&cells, &Quantity::column(TIME), &[]),
+            None => claims.families(&trials_and_repeats(&cells).0, &Quantity::column(TIME), &[]),
         }))
     }
 
@@ -150,8 +157,12 @@ impl Data {
         let mut page = Page::default();
         let kept = filters.iter().map(|(name, values)| format!("Only trials with {name} = {}.", values.join(" or ")));
         page.list(&kept.chain(self.notes.iter().map(|note| format!("Note: {note}"))).collect::<Vec<_>>());
-        if !cells.is_empty() {
-            overview::write(&mut page, cells, claims)?;
+        let (trials, repeats) = trials_and_repeats(cells);
+        if !trials.is_empty() {
+            overview::write(&mut page, &trials, claims)?;
+        }
+        if !repeats.is_empty() {
+            rare::write(&mut page, &repeats)?;
         }
         if !self.traces.is_empty() {
             page.text("h2", "Traces");

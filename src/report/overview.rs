@@ -85,7 +85,7 @@ pub(super) fn write(page: &mut Page, cells: &[Cell], claims: &Claims) -> Result<
 }
 
 /// n if it varies, and else the number that takes the most values.
-fn main_axis<'a>(cells: &'a [Cell]) -> &'a str {
+pub(super) fn main_axis<'a>(cells: &'a [Cell]) -> &'a str {
     let values =
         |name: &str| cells.iter().filter_map(|cell| cell.key(name)?.parse::<u64>().ok()).collect::<BTreeSet<_>>().len();
     let everywhere = |name: &&str| cells.iter().all(|cell| Quantity::column(name).of(&cell.rows[0]).is_some());
@@ -108,7 +108,7 @@ fn other_claims<'a>(cells: &[Cell<'a>], claims: &Claims) -> Vec<Family<'a>> {
 }
 
 /// One figure, or several if there are too many protocols, or too many series of a protocol, for one.
-fn figures(page: &mut Page, all: &[Series], plot: &Plot, name: &str) -> Result<()> {
+pub(super) fn figures(page: &mut Page, all: &[Series], plot: &Plot, name: &str) -> Result<()> {
     let protocols = || all.chunk_by(|a, b| a.protocol() == b.protocol());
     if protocols().count() <= MAX_CURVES && protocols().all(|members| members.len() <= MAX_CURVES) {
         return page.figure(name, &plot.figure(all));

@@ -5,6 +5,7 @@ use popbatch_state_compiler::TIME;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
+use super::rare::Exponent;
 use super::text::{RAISED, escape, printable, slug, translate};
 use super::verdict::{Claim, Verdict};
 use crate::error::{Error, Result};
@@ -22,6 +23,7 @@ pub(crate) struct Document {
     /// What a terminal shows, a line each.
     pub findings: Vec<String>,
     pub verdicts: Vec<Verdict>,
+    pub exponents: Vec<Exponent>,
     /// The canonical paths of the files that were read, which must not be replaced.
     pub inputs: Vec<PathBuf>,
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::figure::{Curve, Figure, Mark, Panel, Scale, Style};
 use super::quantity::Quantity;
+use super::rare;
 use super::series::{Cell, Fate, Series, census, show_key};
 use super::stats::{Observations, span};
 use super::text::list;
@@ -54,12 +55,18 @@ impl Plot {
         let y_label = list(&self.ys.iter().map(|y| y.label.clone()).collect::<Vec<_>>());
         let points = || panels.iter().flat_map(|(_, curves)| curves).flat_map(|curve| &curve.points);
         let (log_x, log_y) = self.log.unwrap_or_else(|| {
-            let log_y = !self.ys[0].is_rate() && wants_log(points().map(|(_, y)| y.value));
+            let log_y =
+                self.ys[0].is_probability() || !self.ys[0].is_rate() && wants_log(points().map(|(_, y)| y.value));
             (self.x.formula == "n" || wants_log(points().map(|(x, _)| *x)), log_y)
         });
         let hidden = points().filter(|(x, y)| log_x && *x <= 0.0 || log_y && y.value <= 0.0).count();
         let what = if self.ys[0].is_rate() { "Rates" } else { "Means of the finished trials" };
-        let mut note = format!("{what}, with 95% intervals. {}", census(all.iter().flat_map(|series| &series.cells)));
+        let cells = all.iter().flat_map(|series| &series.cells);
+        let mut note = if self.ys[0].is_probability() {
+            rare::caption(cells)
+        } else {
+            format!("{what}, with 95% intervals. {}", census(cells))
+        };
         if hidden > 0 {
             note += &format!(" Not shown: {hidden} at or below 0, which a logarithmic axis lacks.");
         }
@@ -93,8 +100,13 @@ impl Plot {
         };
         let tags = placed.iter().filter_map(tag).collect();
         if y.is_rate() {
-            let points = placed.into_iter().filter_map(|(x, cell)| Some((x, y.estimate(cell)?))).collect();
-            return vec![Curve { label, style, mark: Mark::Joined, points, tags }];
+            let points = placed.iter().filter_map(|&(x, cell)| Some((x, y.estimate(cell)?))).collect();
+            let others = placed.iter().filter(|(_, cell)| y.estimate(cell).is_none());
+            let unreliable = others.map(|&(x, cell)| (x, rare::assess(cell).probability));
+            return vec![
+                Curve { label, style, mark: Mark::Joined, points, tags },
+                Curve::plain("not reliable".into(), style, Mark::CutOff, unreliable),
+            ];
         }
         let [means, trials] =
             Curve::means(label, style, placed.into_iter().filter_map(|(x, cell)| Some((x, y.sample(cell)?))));

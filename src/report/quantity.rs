@@ -6,11 +6,14 @@ use super::series::{Cell, Fate};
 use super::stats::{Estimate, Observations, rate};
 use super::text;
 use crate::error::{Error, Result};
+use crate::rare::is_repeat;
 use crate::results::Row;
 use popbatch_state_compiler::syntax::expression;
 
 const COLUMNS: [&str; 5] = ["n", "parallel_time", "interactions", "states_used", "seconds"];
 const RATES: [&str; 2] = ["failure_rate", "fallback_rate"];
+/// What the user's `probability` stands for where there are repeats of `rare`.
+pub(super) const PROBABILITY: &str = "rare_probability";
 
 #[derive(Clone, Debug)]
 pub(super) struct Quantity {
@@ -23,6 +26,7 @@ impl Quantity {
     pub fn column(name: &str) -> Self {
         let label = match name {
             "n" => "population size n".into(),
+            PROBABILITY => "probability".into(),
             "bias" => "bias α".into(),
             "parallel_time" => "parallel time (interactions / n)".into(),
             _ if name.chars().all(|c| c.is_alphanumeric() || c == '_') => name.replace('_', " "),
@@ -33,7 +37,12 @@ impl Quantity {
 
     /// Reads `FORMULA` or `LABEL: FORMULA`, which must give a value for some of the `rows`.
     pub fn parse(text: &str, rows: &[Row]) -> Result<Self> {
-        Self::checked(Self::labelled(text, Self::column), rows)
+        match Self::labelled(text, Self::column) {
+            Self { label, formula } if formula == "probability" && rows.iter().any(is_repeat) => {
+                Ok(Self { label, formula: PROBABILITY.into() })
+            }
+            quantity => Self::checked(quantity, rows),
+        }
     }
 
     /// Like [`Quantity::parse`], for a formula that is claimed to bound another.
@@ -83,7 +92,11 @@ impl Quantity {
     }
 
     pub fn is_rate(&self) -> bool {
-        RATES.contains(&self.formula.as_str())
+        RATES.contains(&self.formula.as_str()) || self.is_probability()
+    }
+
+    pub fn is_probability(&self) -> bool {
+        self.formula == PROBABILITY
     }
 
     /// Whether this is a measure with a value for each round or level.
@@ -126,6 +139,7 @@ impl Quantity {
     pub fn estimate(&self, cell: &Cell) -> Option<Estimate> {
         let share = |test: fn(&Row) -> bool| rate(cell.rows.iter().filter(|row| test(row)).count(), cell.rows.len());
         match self.formula.as_str() {
+            PROBABILITY => super::rare::reliable(cell),
             "failure_rate" => Some(share(|row| Fate::of(row).is_failure())),
             "fallback_rate" => Some(share(|row| row.fell_back)),
             _ => self.sample(cell).map(|sample| sample.mean()),

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::membership::Membership;
 use super::text::size;
 use crate::model::Outcome;
+use crate::rare::event_of;
 use crate::results::{Inputs, Row};
 
 /// Inputs by name, each as the sweep was given it: `s=n^0.25` where the row has `s=10`.
@@ -147,12 +148,14 @@ fn without_raised_biases(cells: Vec<Cell>) -> Vec<Cell> {
 
 /// The inputs that are not numbers, the protocol first.
 fn setup(inputs: &Inputs) -> Keys {
+    let event = event_of(inputs);
     let all = [
         ("protocol", inputs.protocol.clone()),
         ("fingerprint", inputs.fingerprint.map(|hash| format!("{hash:016x}")).unwrap_or_default()),
         ("init", inputs.init.clone()),
-        ("until", inputs.until.clone()),
-        ("stop_on_fallback", inputs.stop_on_fallback.to_string()),
+        ("event", event.unwrap_or_default().into()),
+        ("until", event.map_or_else(|| inputs.until.clone(), |_| String::new())),
+        ("stop_on_fallback", event.map_or_else(|| inputs.stop_on_fallback.to_string(), |_| String::new())),
     ];
     let given = all.into_iter().filter(|(name, value)| *name == "protocol" || !value.is_empty());
     given.map(|(name, value)| (name.to_owned(), value)).collect()

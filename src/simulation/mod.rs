@@ -3,6 +3,7 @@
 #[cfg(test)]
 mod tests;
 mod until;
+mod walkers;
 
 use popbatch_state_compiler::{
     Compiled, DENSE_STATES, Id, Interrupted, Numbering, Protocol, RuleError, ShouldInterrupt,
@@ -95,11 +96,8 @@ impl<P: Protocol> Simulation<P> {
     /// # Errors
     /// As for [`Simulation::run`].
     pub fn run_observed(&mut self, until: &Until<P::State>, mut observer: impl FnMut(&Self) -> Next) -> Result<Stop> {
-        self.table.source_mut().set_labels(until.conditions.iter().map(|c| c.label.clone()).collect());
-        self.table.source_mut().interrupt_when(until.interrupt.clone());
-        self.engine.interrupt_when(until.interrupt.clone());
-        let goals = until.conditions.iter().map(|condition| condition.goal.clone()).collect();
-        let mut stop = self.engine.begin(&mut self.table, goals, until.limit);
+        self.set_conditions(until);
+        let mut stop = self.engine.begin(&mut self.table, until.limit);
         loop {
             stop = match stop {
                 Err(error) => return unless_interrupted(error, Stop::Interrupted),
@@ -113,6 +111,13 @@ impl<P: Protocol> Simulation<P> {
                 },
             };
         }
+    }
+
+    fn set_conditions(&mut self, until: &Until<P::State>) {
+        self.table.source_mut().set_labels(until.conditions.iter().map(|c| c.label.clone()).collect());
+        self.table.source_mut().interrupt_when(until.interrupt.clone());
+        self.engine.interrupt_when(until.interrupt.clone());
+        self.engine.set_goals(until.conditions.iter().map(|condition| condition.goal.clone()).collect());
     }
 
     /// Goes on under another protocol, such as the same one with another parameter. Counts and time stay as they are.

@@ -174,15 +174,22 @@ impl<S> Until<S> {
 
 impl Goal {
     /// Whether the goal is met, given the label and the count of each occupied state.
-    pub(crate) fn holds(&self, mut labelled: impl Iterator<Item = (Option<i64>, u64)>, silent: bool) -> bool {
+    pub(crate) fn holds(&self, labelled: impl Iterator<Item = (Option<i64>, u64)>, silent: bool) -> bool {
+        if matches!(self, Self::Silent) { silent } else { self.distance(labelled) == 0 }
+    }
+
+    /// A number of agents that must change their label before the goal is met. For silence it is 1.
+    pub(crate) fn distance(&self, labelled: impl Iterator<Item = (Option<i64>, u64)>) -> u64 {
         let count = |(label, count): (Option<i64>, u64)| label.map(|_| count);
         match *self {
-            Self::Distance(ref distance) => distance(&census(labelled)) == 0,
-            Self::Silent => silent,
-            Self::AtMost(most) => labelled.filter_map(count).sum::<u64>() <= most,
-            Self::AtLeast(least) => labelled.filter_map(count).sum::<u64>() >= least,
+            Self::Distance(ref distance) => distance(&census(labelled)),
+            Self::Silent => 1,
+            Self::AtMost(most) => labelled.filter_map(count).sum::<u64>().saturating_sub(most),
+            Self::AtLeast(least) => least.saturating_sub(labelled.filter_map(count).sum()),
             Self::Agree => {
-                labelled.next().is_some_and(|(first, _)| first.is_some() && labelled.all(|(label, _)| label == first))
+                let census = census(labelled);
+                let leading = census.iter().copied().filter_map(count).max().unwrap_or(0);
+                census.iter().map(|group| group.1).sum::<u64>() - leading
             }
         }
     }

@@ -123,7 +123,7 @@ impl Grid {
             bias: instance.bias,
             params: stored_params(&instance, &instance.params, choice)?,
             init: init.join(","),
-            until: until_text(options),
+            until: options.until_label.clone().unwrap_or_else(|| until_text(options)),
             stop_on_fallback: options.stop_on_fallback,
         };
         let former = about.former.as_ref().map(|former| {

@@ -7,7 +7,7 @@ mod session;
 mod shard;
 mod values;
 
-pub(crate) use grid::Grid;
+pub(crate) use grid::{Grid, Point};
 pub(crate) use plan::{SweepPlan, Task};
 pub(crate) use session::Session;
 pub(crate) use shard::Shard;

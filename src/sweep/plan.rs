@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use super::grid::{Grid, Point};
 use super::shard::{self, Shard};
 use crate::error::{Error, Result};
-use crate::model::{Definition, VERSION, counted};
+use crate::model::{Definition, Outcome, VERSION, counted};
 use crate::results::{Inputs, Row, hash, measure_cell, spelt};
 use crate::trial::{Files, Observer, Options, StoppedBy, run_trial, seed};
 
@@ -22,7 +22,7 @@ const TIME_FOR_DIGESTS: Duration = Duration::from_millis(300);
 
 /// A validated grid. The same grid gives the same plan on every machine.
 pub(crate) struct SweepPlan {
-    points: Vec<Point>,
+    pub points: Vec<Point>,
     /// The expected cost of one trial at each point.
     costs: Vec<u128>,
     /// What each point adds to the seeds of its trials.
@@ -134,12 +134,6 @@ impl SweepPlan {
             record.measures.0.iter().filter_map(|(name, value)| measure_cell(name, value)).collect();
         measures.sort();
         Ok((record.stopped_by != StoppedBy::Interrupt).then(|| Row {
-            inputs: point.inputs.clone(),
-            expressions: point.expressions.clone(),
-            measured: self.options.measures.0.clone(),
-            trial: task.trial,
-            seed: record.seed,
-            sweep_seed: Some(sweep_seed),
             outcome: record.outcome,
             fell_back: record.fell_back,
             stopped_by: record.stopped_by.to_string(),
@@ -149,15 +143,42 @@ impl SweepPlan {
             states_used: record.states_used,
             seconds: (record.seconds * 1e6).round() / 1e6,
             measures,
+            ..self.blank_row(task, sweep_seed)
+        }))
+    }
+
+    /// The row of a trial that has not begun.
+    pub fn blank_row(&self, task: Task, sweep_seed: u64) -> Row {
+        let point = &self.points[task.point];
+        Row {
+            inputs: point.inputs.clone(),
+            expressions: point.expressions.clone(),
+            measured: self.options.measures.0.clone(),
+            trial: task.trial,
+            seed: self.seed(task, sweep_seed),
+            sweep_seed: Some(sweep_seed),
+            outcome: Outcome::Limit,
+            fell_back: false,
+            stopped_by: String::new(),
+            stable: false,
+            time_limit: None,
+            interactions: 0,
+            states_used: 0,
+            seconds: 0.0,
+            measures: Vec::new(),
             version: VERSION.into(),
             bounds: point.bounds.clone(),
             rule_digest: String::new(),
             added: Vec::new(),
-        }))
+        }
+    }
+
+    pub fn describe(&self) -> String {
+        format!("{} at each of {}", counted(self.trials as usize, "trial"), self.describe_points())
     }
 
     /// The values on each axis, as the user's lists were read.
-    pub fn describe(&self) -> String {
+    pub fn describe_points(&self) -> String {
         let mut axes: Vec<(&str, Vec<String>)> = Vec::new();
         let mut seen = hashbrown::HashSet::new();
         for point in &self.points {
@@ -175,8 +196,7 @@ impl SweepPlan {
             }
             _ => format!("{name} = {}", values.join(", ")),
         };
-        let (trials, points) = (counted(self.trials as usize, "trial"), counted(self.points.len(), "point"));
-        format!("{trials} at each of {points}: {}", axes.iter().map(axis).collect::<Vec<_>>().join("; "))
+        format!("{}: {}", counted(self.points.len(), "point"), axes.iter().map(axis).collect::<Vec<_>>().join("; "))
     }
 
     /// Those of all points, each once.

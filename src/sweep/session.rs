@@ -75,12 +75,23 @@ impl Session {
                     self.store(task, row.clone()).and_then(|()| listen(task, Update::Finished(&row)))
                 }
                 Update::News(news) => {
-                    self.writer.as_mut().map_or(Ok(()), Writer::sync_if_due)?;
+                    self.sync_if_due()?;
                     listen(task, Update::News(news))
                 }
             },
         );
         result.or_else(|error| if error.is_interrupt() { Ok(()) } else { Err(error) })
+    }
+
+    /// Waits for the disk if a row has long been on its way there.
+    pub fn sync_if_due(&mut self) -> Result<()> {
+        self.writer.as_mut().map_or(Ok(()), Writer::sync_if_due)
+    }
+
+    /// The stored rows of this point, whatever their trial.
+    pub fn rows_of(&self, point: usize) -> Vec<&Row> {
+        let rows = self.writer.as_ref().map_or(&self.rows, |writer| &writer.table().rows);
+        rows.iter().filter(|row| row.identity() == self.identity(Task { point, trial: row.trial })).collect()
     }
 
     pub fn store(&mut self, task: Task, row: Row) -> Result<()> {

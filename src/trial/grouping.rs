@@ -46,7 +46,7 @@ pub(super) fn tally<'a>(field: &Field<AnyState>, counts: &'a [(AnyState, u64)]) 
 }
 
 /// Tells the states in which the field has one of `values`.
-pub(super) fn test(
+pub(crate) fn test(
     instance: &Instance,
     name: &str,
     values: &[String],

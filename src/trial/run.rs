@@ -24,6 +24,8 @@ use crate::simulation::{Next, Stop, Until};
 pub(crate) struct Options {
     /// The first of these ends the trial. With none, the protocol's own end does.
     pub until: Vec<Target>,
+    /// What a result file says in place of these, if the work is no plain trial.
+    pub until_label: Option<String>,
     pub stop_on_fallback: bool,
     pub measures: Quantities,
     /// The wall time after which the trial ends with the result so far.

@@ -53,7 +53,7 @@ impl Stops {
     }
 
     /// The same, with the protocol's own ends for the start of `instance` filled in.
-    pub(super) fn with_ends(&self, instance: &Instance) -> Self {
+    pub fn with_ends(&self, instance: &Instance) -> Self {
         let filled_in = |(by, end): &(StoppedBy, Option<End<AnyState>>)| {
             let (by, ends) = (by.clone(), end.clone().map_or_else(|| instance.ends(), |end| vec![end]));
             ends.into_iter().map(move |end| (by.clone(), Some(end)))
@@ -65,13 +65,13 @@ impl Stops {
         self.limit.as_ref().map(|(limit, _)| *limit)
     }
 
-    pub(super) fn until(&self) -> Until<AnyState> {
+    pub fn until(&self) -> Until<AnyState> {
         let conditions = self.conditions.iter().flat_map(|(_, end)| end).map(|end| end.condition.clone());
         Until { conditions: conditions.collect(), limit: self.limit(), interrupt: None }
     }
 
     /// What a stop of the simulation means for the trial, or `None` for an interruption.
-    pub(super) fn explain(&self, stop: Stop) -> Option<(StoppedBy, Option<&End<AnyState>>)> {
+    pub fn explain(&self, stop: Stop) -> Option<(StoppedBy, Option<&End<AnyState>>)> {
         match stop {
             Stop::Condition(index) => self.conditions.get(index).map(|(by, end)| (by.clone(), end.as_ref())),
             Stop::Limit => self.limit.clone().map(|(_, target)| (StoppedBy::Target(target), None)),

@@ -13,7 +13,7 @@ use popbatch_state_compiler::syntax::size::{self, Exact};
 use popbatch_state_compiler::syntax::{Amount, Comparison, Scope, expression};
 
 /// The largest limit on interactions. It leaves room in 128 bits for sums.
-const MAX_INTERACTIONS: u128 = 10u128.pow(36);
+pub(crate) const MAX_INTERACTIONS: u128 = 10u128.pow(36);
 
 /// A point at which a trial stops. `Display` gives the canonical text, which `FromStr` reads back.
 #[derive(Clone, Debug, PartialEq, Eq)]

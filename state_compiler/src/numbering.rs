@@ -18,6 +18,12 @@ pub type Pair = [u32; 2];
 
 type Outcomes<S> = Vec<(f64, S, S)>;
 
+/// What a rule says of one pair.
+enum Answer<S> {
+    Sure((Id, Id)),
+    Random(Outcomes<S>),
+}
+
 /// A protocol seen through state numbers.
 pub trait Source {
     /// How many states have a number.
@@ -106,6 +112,16 @@ impl<P: Protocol> Numbering<P> {
         self.used.values()
     }
 
+    /// The index in [`Numbering::used`] of a state whose use was recorded.
+    pub fn index_in_used(&self, id: Id) -> Id {
+        self.used.get(&self.states()[id as usize]).expect("an agent has held the state")
+    }
+
+    /// The number of the state with this index in [`Numbering::used`].
+    pub fn intern_used(&mut self, index: Id) -> Id {
+        self.intern(self.used()[index as usize].clone())
+    }
+
     /// Records states as used without numbering them.
     pub fn extend_used(&mut self, states: impl IntoIterator<Item = P::State>) {
         for state in states {
@@ -130,15 +146,15 @@ impl<P: Protocol> Numbering<P> {
         Ok(())
     }
 
-    /// Asks the rule. The answer is a pair of numbers unless it is randomized.
+    /// Asks the rule, and numbers the new states unless it is randomized.
     #[inline(always)]
-    fn ask(&mut self, a: Id, b: Id) -> Result<Result<(Id, Id), Outcomes<P::State>>, RuleError> {
+    fn ask(&mut self, a: Id, b: Id) -> Result<Answer<P::State>, RuleError> {
         self.poll.tick(|| self.protocol.may_be_slow())?;
         let states = self.states.values();
         match self.protocol.transition(&states[a as usize], &states[b as usize]) {
-            Transition::Null => Ok(Ok((a, b))),
-            Transition::To(u, v) => Ok(Ok(self.number((a, b), u, v))),
-            Transition::Random(outcomes) => Ok(Err(outcomes)),
+            Transition::Null => Ok(Answer::Sure((a, b))),
+            Transition::To(u, v) => Ok(Answer::Sure(self.number((a, b), u, v))),
+            Transition::Random(outcomes) => Ok(Answer::Random(outcomes)),
             Transition::Fail(error) => Err(error),
         }
     }
@@ -179,8 +195,8 @@ impl<P: Protocol> Source for Numbering<P> {
     fn evaluate(&mut self, a: Id, b: Id, branches: &mut Vec<Branch>) -> Result<Option<(Id, Id)>, RuleError> {
         self.refuse_too_many()?;
         let outcomes = match self.ask(a, b)? {
-            Ok(to) => return Ok(Some(to)),
-            Err(outcomes) => outcomes,
+            Answer::Sure(to) => return Ok(Some(to)),
+            Answer::Random(outcomes) => outcomes,
         };
         self.order(&outcomes)?;
         branches.clear();
@@ -204,8 +220,8 @@ impl<P: Protocol> Source for Numbering<P> {
             && let Ok([a, b]) = states.get_disjoint_mut([u as usize, v as usize])
         {
             let to = match self.ask(*a, *b)? {
-                Ok(to) => to,
-                Err(outcomes) => {
+                Answer::Sure(to) => to,
+                Answer::Random(outcomes) => {
                     self.order(&outcomes)?;
                     let point = if self.order.len() > 1 { uniform() } else { 0.0 };
                     self.number_outcome((*a, *b), outcomes.get(pick(self.order.iter().copied(), point)))

@@ -123,6 +123,8 @@ pub struct Compiled<S: ?Sized> {
     cached_branches: usize,
     /// Whether a pair that is computed gets a cell. Nothing but speed and memory depends on it.
     pub fills_cells: bool,
+    /// How many states are alive in other configurations that share the table.
+    pub live_elsewhere: usize,
     pub(crate) partners: Partners,
     failure: Option<RuleError>,
     pub(crate) source: S,
@@ -137,6 +139,7 @@ impl<S> Compiled<S> {
             lotteries: vec![Vec::new()],
             cached_branches: 0,
             fills_cells: true,
+            live_elsewhere: 0,
             partners: Partners::default(),
             failure: None,
             source,
@@ -306,7 +309,9 @@ impl<S: Source + ?Sized> Compiled<S> {
     /// Whether renumbering would pay, given the live states and their counts, largest first: because most numbers are
     /// dead, or because it would halve the agents whose states have no cells.
     pub fn is_stale(&self, live: &[(Id, u64)]) -> bool {
-        if !self.fills_cells {
+        if self.source.numbered() <= 3 * self.live_elsewhere {
+            return false;
+        } else if !self.fills_cells {
             return self.source.numbered() > NUMBERS_WITHOUT_CELLS.max(3 * live.len());
         }
         let now: u64 = live.iter().filter(|state| state.0 as usize >= MAX_SIDE).map(|state| state.1).sum();

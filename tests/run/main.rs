@@ -1,4 +1,4 @@
-//! `list`, `run`, `states`, `check`, `merge` and `report`, through the binary.
+//! `list`, `run`, `states`, `check`, `rare`, `merge` and `report`, through the binary.
 
 mod all_inputs;
 mod bad_input;
@@ -9,6 +9,8 @@ mod input;
 mod meaning;
 mod merging;
 mod nothing_lost;
+mod rare;
+mod rare_coverage;
 mod results;
 mod states;
 mod stopping;
@@ -51,7 +53,12 @@ impl Folder {
     }
 
     fn spawn(&self, line: &str) -> Running {
+        self.spawn_with(line, &[])
+    }
+
+    fn spawn_with(&self, line: &str, variables: &[(&str, &str)]) -> Running {
         let mut command = Command::new(env!("CARGO_BIN_EXE_popbatch"));
+        command.envs(variables.iter().copied());
         command.args(line.split_whitespace()).current_dir(self.0.path()).env_remove("CLICOLOR_FORCE");
         // A shell starts background jobs with Ctrl-C ignored, which the command would inherit.
         #[cfg(unix)]

@@ -48,8 +48,9 @@ impl Single {
     /// Makes up to `steps` interactions. It ends early if the stop conditions must be checked or a rule fails. A step whose
     /// rule fails stays the next one, so that an error cannot bias the run.
     ///
-    /// Unless the counts lag behind, the states must be sorted by count and the barriers up to date.
-    pub fn run(&mut self, core: &mut Core, table: &mut Table, steps: u64) -> Slice {
+    /// Unless the counts lag behind, the states must be sorted by count and the barriers up to date. The caller must check
+    /// the conditions within `until_check` steps, so the barriers beyond those are not watched.
+    pub fn run(&mut self, core: &mut Core, table: &mut Table, steps: u64, until_check: u64) -> Slice {
         let (mut left, mut must_check) = (steps, false);
         while left > 0 && !must_check && !table.has_failed() {
             self.stretch.refill(&mut core.rng, table.numbered());
@@ -62,7 +63,7 @@ impl Single {
             } else if is_safe {
                 core.countdown.stop();
             } else if core.countdown.has_run_out() {
-                core.countdown.start(core.watch.barriers.iter().copied(), u64::MAX);
+                core.countdown.start(core.watch.barriers.iter().copied(), until_check);
                 core.population.ranked().iter().for_each(|group| core.countdown.add_state(&core.watch, group.0));
             }
             let timing = (self.lookups.want_timing() && !table.source().may_be_slow()).then(Instant::now);

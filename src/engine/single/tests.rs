@@ -135,7 +135,8 @@ fn computing_each_pair_gives_the_same_run_as_looking_it_up() {
             table.source_mut().set_labels(vec![Arc::new(|&state| (state > 10).then_some(0))]);
             let mut engine = Engine::new(&mut table, &start, 0, Engine::expand_seed(seed));
             engine.force(Regime::Single);
-            engine.begin(&mut table, vec![Goal::AtLeast(20)], None).unwrap();
+            engine.set_goals(vec![Goal::AtLeast(20)]);
+            engine.begin(&mut table, None).unwrap();
             engine.advance(&mut table, 1).unwrap();
             engine.single.lookups.force(look_up);
             while engine.advance(&mut table, u128::MAX).unwrap().is_none() {}

@@ -136,13 +136,27 @@ impl Skip {
     /// Goes on until `events` is used up, the count of interactions passes `pause` or reaches `limit`, the countdown runs out,
     /// a rule fails, or the share of active pairs is 0 or exceeds `max_activity`.
     pub fn run(&mut self, core: &mut Core, table: &mut Table, events: &mut u64, bounds: Bounds) -> Exit {
+        // Among few states, asking at each turn whether there are bins would cost a tenth of the time.
+        match self.credit {
+            Some(_) => self.run_with::<true>(core, table, events, bounds),
+            None => self.run_with::<false>(core, table, events, bounds),
+        }
+    }
+
+    fn run_with<const BINS: bool>(
+        &mut self,
+        core: &mut Core,
+        table: &mut Table,
+        events: &mut u64,
+        bounds: Bounds,
+    ) -> Exit {
         let (per_pair, mut is_paused) = (1.0 / core.population.pairs(), false);
         loop {
-            let total = self.total_weight();
+            let total = if BINS { self.bins.total() } else { self.add_up() };
             let is_full = self.rows.len() > self.max_rows || self.active_pairs > MAX_PAIRS;
             if total == 0.0 || total * per_pair > bounds.max_activity || is_full || table.has_failed() {
                 return Exit::Over;
-            } else if self.credit.is_some_and(|credit| credit < 0.0) {
+            } else if BINS && self.credit.is_some_and(|credit| credit < 0.0) {
                 return Exit::BinsDoNotPay;
             } else if is_paused {
                 return Exit::Paused;
@@ -154,7 +168,7 @@ impl Skip {
                 core.interactions = bounds.limit;
                 return Exit::Paused;
             }
-            if self.event(core, table, total).is_err() {
+            if self.event::<BINS>(core, table, total).is_err() {
                 // The same event is drawn again if the run goes on, so that a failure cannot bias it.
                 core.rng = rewind;
                 return Exit::Paused;
@@ -166,11 +180,12 @@ impl Skip {
     }
 
     /// The number of pairs of agents that are not skipped, each counted with the bound of its row, and rounded up in bins.
-    #[inline(always)]
     pub fn total_weight(&mut self) -> f64 {
-        if self.credit.is_some() {
-            return self.bins.total();
-        }
+        if self.credit.is_some() { self.bins.total() } else { self.add_up() }
+    }
+
+    #[inline(always)]
+    fn add_up(&mut self) -> f64 {
         let mut total = 0.0;
         for row in &mut self.rows {
             total += row.weight();
@@ -181,15 +196,15 @@ impl Skip {
 
     /// Makes the interaction that ends a wait. If its rule fails, no count has changed.
     #[inline(always)]
-    fn event(&mut self, core: &mut Core, table: &mut Table, total: f64) -> Result<(), Interrupted> {
+    fn event<const BINS: bool>(&mut self, core: &mut Core, table: &mut Table, total: f64) -> Result<(), Interrupted> {
         // The point is below `total`, and the first row that reaches beyond it has a positive weight.
         let point = core.rng.random::<f64>() * total;
-        let initiator = match self.credit {
-            Some(_) => match self.bins.pick(&mut core.rng, point) {
+        let initiator = match BINS {
+            true => match self.bins.pick(&mut core.rng, point) {
                 (row, ceiling) if core.rng.random::<f64>() * ceiling < self.rows[row].weight() => row,
                 _ => return Ok(()),
             },
-            None => self.rows.iter().filter(|row| row.reach <= point).count(),
+            false => self.rows.iter().filter(|row| row.reach <= point).count(),
         };
         let responder = self.draw_responder(core, initiator);
         let (row, b) = (&self.rows[initiator], self.rows[responder].id);
@@ -213,16 +228,26 @@ impl Skip {
         let rows = [self.row_for(core, table, x), self.row_for(core, table, y)];
         let before = rows.map(|row| self.rows[row].count);
         for (from, to) in [initiator, responder].into_iter().zip(rows).filter(|(from, to)| from != to) {
-            self.change(core, from, -1);
-            self.change(core, to, 1);
+            self.change::<BINS>(core, from, -1);
+            self.change::<BINS>(core, to, 1);
         }
         core.countdown.record(&core.watch, (a, b), (x, y));
+        if before[0].min(before[1]) < 2 {
+            self.link_arrivals(core, table, rows, before);
+        }
+        Ok(())
+    }
+
+    /// Links the two `rows` that agents have come to, where their counts `before` left something unlinked.
+    #[inline(always)]
+    fn link_arrivals(&mut self, core: &Core, table: &mut Table, rows: [usize; 2], before: [u64; 2]) {
         // The table hears of both states before either is linked. Otherwise the first would find the second among its
         // partners only if the table had met that before.
         let mut partners = [0; 2];
         for side in (0..2).filter(|&side| before[side] == 0) {
-            partners[side] =
-                table.partners([x, y][side], |id| self.occupied_row(&core.population.counts, id).is_some()).len();
+            partners[side] = table
+                .partners(self.rows[rows[side]].id, |id| self.occupied_row(&core.population.counts, id).is_some())
+                .len();
         }
         for (side, row) in rows.into_iter().enumerate() {
             let Row { links, is_self_linked, count, .. } = self.rows[row];
@@ -232,7 +257,6 @@ impl Skip {
                 self.link(table, &core.population.counts, row);
             }
         }
-        Ok(())
     }
 
     fn occupied_row(&self, counts: &[u64], id: Id) -> Option<u32> {
@@ -271,18 +295,20 @@ impl Skip {
     }
 
     #[inline(always)]
-    fn change(&mut self, core: &mut Core, index: usize, by: i64) {
+    fn change<const BINS: bool>(&mut self, core: &mut Core, index: usize, by: i64) {
         let row = &mut self.rows[index];
         row.count = row.count.wrapping_add_signed(by);
         core.population.counts[row.id as usize] = row.count;
         for i in 0..row.initiators.len() {
             let initiator = self.rows[index].initiators[i] as usize;
             self.rows[initiator].partners += by;
-            if initiator != index {
+            if BINS && initiator != index {
                 self.update_bin(initiator);
             }
         }
-        self.update_bin(index);
+        if BINS {
+            self.update_bin(index);
+        }
     }
 
     #[inline(always)]

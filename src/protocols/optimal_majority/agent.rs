@@ -1,4 +1,4 @@
-//! An agent of the optimal majority protocol, and the name of its state.
+//! An agent of Doty et al.'s protocol, and the name of its state.
 
 /// The phase of the slow protocol that decides if all else fails.
 pub(super) const BACKUP: u8 = 10;

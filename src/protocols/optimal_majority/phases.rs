@@ -1,4 +1,4 @@
-//! The eleven phases. `docs/protocols.md` has their rules as a table.
+//! The eleven phases. `docs/rivals.md` has their rules as a table.
 
 use popbatch_state_compiler::Transition;
 
@@ -10,12 +10,15 @@ use crate::protocols::parts::balance;
 pub(super) struct Phases {
     /// L = ⌈log₂ n⌉, the deepest level.
     pub depth: u8,
-    /// Where a clock's counter starts.
+    /// Where a clock's counter starts in phase 1, and in the other phases.
+    pub averaging_counter: u16,
     pub counter: u16,
     /// The minutes of an hour.
     pub k: u16,
     /// The probability that a clock moves on to the next minute by itself.
     pub drip: f64,
+    /// Whether the clocks follow the authors' simulator, in which they never wait for another clock in order to tick.
+    pub is_eager: bool,
 }
 
 impl Phases {
@@ -38,10 +41,20 @@ impl Phases {
             8 => either_order(u, v, consume),
             _ => either_order(u, v, backup),
         }
-        if matches!(phase, 1 | 5..=8) {
-            [&mut *u, &mut *v].into_iter().filter(|agent| agent.role == Clock).for_each(|clock| self.tick(clock));
+        Transition::To(self.after_meeting(*u, phase), self.after_meeting(*v, phase))
+    }
+
+    /// Lets a clock tick, if any meeting in this `phase` does.
+    fn after_meeting(&self, mut agent: Agent, phase: u8) -> Agent {
+        let is_counting = match phase {
+            0 => self.is_eager,
+            3 => self.is_eager && agent.minute == self.last_minute(),
+            _ => matches!(phase, 1 | 5..=8),
+        };
+        if is_counting && agent.role == Clock {
+            self.tick(&mut agent);
         }
-        Transition::To(*u, *v)
+        agent
     }
 
     /// Enters the next phase, or the backup if the agent's state shows that a phase ended too soon.
@@ -59,7 +72,11 @@ impl Phases {
                 role: if role == Spare { Reserve } else { role },
                 bias,
                 level,
-                counter: if role == Clock && phase != 4 { self.counter } else { 0 },
+                counter: match (role, phase) {
+                    (Clock, 1) => self.averaging_counter,
+                    (Clock, 3 | 5..) => self.counter,
+                    _ => 0,
+                },
                 sample: sample.filter(|_| phase == 6),
                 ..blank
             },
@@ -80,7 +97,7 @@ impl Phases {
             (Open, Main) if !v.assigned => (v.bias, v.assigned, u.role, u.bias) = (u.bias + v.bias, true, Spare, 0),
             (Open, _) if !v.assigned => (u.role, v.assigned) = (Main, true),
             (Spare, Spare) => (u.role, u.counter, v.role) = (Clock, self.counter, Reserve),
-            (Clock, Clock) => [u, v].into_iter().for_each(|clock| self.tick(clock)),
+            (Clock, Clock) if !self.is_eager => [u, v].into_iter().for_each(|clock| self.tick(clock)),
             _ => return false,
         }
         true
@@ -99,19 +116,17 @@ impl Phases {
 
     /// Phase 3, between two clocks.
     fn keep_time(&self, mut u: Agent, mut v: Agent) -> Transition<Agent> {
-        if u.minute != v.minute {
-            u.minute = u.minute.max(v.minute);
-            v.minute = u.minute;
-        } else if u.minute < self.last_minute() {
-            return Transition::Random(vec![
-                (self.drip, Agent { minute: u.minute + 1, ..u }, v),
-                (1.0 - self.drip, u, v),
-            ]);
-        } else {
+        let at = |agent: Agent, minute| self.after_meeting(Agent { minute, ..agent }, 3);
+        let minute = u.minute.max(v.minute);
+        if u.minute == v.minute && minute < self.last_minute() {
+            let moved = (self.drip, at(u, minute + 1), at(v, minute + u16::from(self.is_eager)));
+            return Transition::Random(vec![moved, (1.0 - self.drip, u, v)]);
+        } else if u.minute == v.minute && !self.is_eager {
             self.tick(&mut u);
             self.tick(&mut v);
+            return Transition::To(u, v);
         }
-        Transition::To(u, v)
+        Transition::To(at(u, minute), at(v, minute))
     }
 
     pub fn last_minute(&self) -> u16 {

@@ -2,9 +2,9 @@
 
 use super::levels;
 use super::rounds::{self, Reading};
-use super::{Junta, JuntaState, tuning};
+use super::{Junta, JuntaState, scores, tuning};
 use crate::error::{Error, Result};
-use crate::model::{Field, Measure, Parameter, Setup};
+use crate::model::{Field, Measure, Parameter, Score, Setup};
 use crate::protocols::naming::{Name, Named, Words};
 
 /// With these limits a phase fits 31 bits.
@@ -110,8 +110,12 @@ pub struct PhaseClock {
 
 impl PhaseClock {
     /// The parameter `m`.
-    pub const MINUTES: Parameter = Parameter::new("m", "auto", "minutes per hour; auto makes an hour just long enough")
-        .with_caveat("m=auto sets the hour's length from ln n, so these times are no evidence for that factor.");
+    pub const MINUTES: Parameter = Parameter::new(
+        "m",
+        "auto",
+        "minutes per hour; auto makes an hour just long enough, and safe long enough in expectation",
+    )
+    .with_caveat("m=auto sets the hour's length from ln n, so these times are no evidence for that factor.");
 
     /// The parameter `junta_size`.
     pub const JUNTA_SIZE: Parameter =
@@ -142,7 +146,7 @@ impl PhaseClock {
             (Junta { top: 1 }, Some(setup.number("junta_size", 1..=n, &[])?))
         };
         let expected_junta = preset.map_or_else(|| tuning::expected_junta(n, junta.top), |size| size as f64);
-        let m = setup.number("m", 1..=MAX_MINUTES, &[("auto", tuning::auto_minutes(n, expected_junta, s))])?;
+        let m = setup.number("m", 1..=MAX_MINUTES, &tuning::named_minutes(n, expected_junta, s))?;
         Ok(Self { junta, dial: Dial { m: m as u32, period: (hours * m) as u32 }, preset, expected_junta })
     }
 
@@ -216,6 +220,11 @@ impl PhaseClock {
         let mut measures = levels::measures(move |state| self.junta.climber(junta(state)), self.preset.is_none());
         measures.extend([rounds::hours_past_overflows(self.dial, reading), rounds::rounds(self.dial, reading)]);
         measures
+    }
+
+    /// The score for an election that marks nobody, if there is an election.
+    pub(crate) fn election_score<S: 'static>(self, junta: fn(&S) -> JuntaState) -> Option<Score<S>> {
+        self.preset.is_none().then(|| scores::of_empty_junta(move |state| self.junta.climber(junta(state))))
     }
 
     /// Whether the clock can stop for good. A lone marked agent does when all others are (h·m − 1) / 2 minutes ahead of

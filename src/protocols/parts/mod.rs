@@ -17,6 +17,7 @@ pub(super) mod loads;
 mod opinions;
 pub(super) mod rank;
 pub(super) mod rounds;
+pub(super) mod scores;
 pub(super) mod tuning;
 
 pub use backup::{OPINIONS, Vote, majority};

@@ -29,17 +29,20 @@ pub(crate) fn auto_level(n: u64) -> u64 {
 ///
 /// The leading minutes form a travelling wave, x'(p) = x(p) + share · x(p − 1), which advances one minute in the time
 /// t that solves t·e^t = 1 / (e · share). Finite populations are slower than this by about the factor below.
-fn minute_length(share: f64) -> f64 {
+pub(crate) fn minute_length(share: f64) -> f64 {
     const SLOWDOWN: f64 = 1.13;
     let target = -share.ln() - 1.0;
     let newton = |t: f64, _| t * (1.0 + target - t.ln()) / (1.0 + t);
     SLOWDOWN * (0..20).fold(0.25, newton)
 }
 
-/// Minutes per hour such that, within an hour, all agents learn of it and their loads balance.
-pub(crate) fn auto_minutes(n: u64, junta: f64, s: u64) -> u64 {
-    let hour = 1.9 * (n as f64).ln() + (s as f64).ln() + 6.0;
-    (hour / minute_length(junta / n as f64)).ceil() as u64
+/// The words for the minutes per hour. With `auto`, all agents mostly learn of an hour and balance their loads within it.
+/// With `safe`, they fail to so seldom that the backup does not raise the expected time.
+pub(crate) fn named_minutes(n: u64, junta: f64, s: u64) -> [(&'static str, u64); 2] {
+    [("auto", 1.9), ("safe", 2.5)].map(|(word, growth)| {
+        let hour = growth * (n as f64).ln() + (s as f64).ln() + 6.0;
+        (word, (hour / minute_length(junta / n as f64)).ceil() as u64)
+    })
 }
 
 /// Minutes per hour for UniformMajority, which must not know n: 8 + ⌈log_4 s⌉.

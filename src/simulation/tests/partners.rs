@@ -43,8 +43,7 @@ const RING: Fixed = Rules(|u, v| match (v + 8 - u) % 8 {
 
 #[test]
 fn states_that_empty_and_fill_again_keep_the_law() {
-    let (initial, holds) =
-        ([(0, 1), (1, 1), (4, 2), (6, 1)], |counts: &[(u64, u64)]| counts.iter().any(|&group| group == (7, 2)));
+    let (initial, holds) = ([(0, 1), (1, 1), (4, 2), (6, 1)], |counts: &[(u64, u64)]| counts.contains(&(7, 2)));
     let until = Until::interactions(120).or(Condition::at_least(2, |&state| state == 7));
     let (law, mut seed) = (stopping_law(RING, &initial, 120, holds), seeds(50));
     let biased: Fixed = Rules(|u, v| match RING.transition(&u, &v) {
@@ -110,7 +109,7 @@ fn a_ranking_asks_a_function_about_each_pair_about_once_and_a_list_only_about_it
         sorted_counts(&simulation)
     }
     let list = listed(&counted, n);
-    assert!(calls_of(&|| to_silence(&counted, n)) < 2 * n * n);
+    assert!(calls_of(&|| to_silence(counted, n)) < 2 * n * n);
     assert!(calls_of(&|| to_silence(&list, n)) < 20 * n);
 }
 

@@ -1,0 +1,231 @@
+//! The probability of a rare event, over a grid of inputs.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::event::Pacer;
+use super::{Event, Sweep};
+use crate::error::{Error, Result};
+use crate::model::{Header, Model, counted, to_json};
+use crate::rare::{Assessment, Question, Repeat, Study, Wishes};
+use crate::sweep::Session;
+use crate::trial::thread_limit;
+
+/// What every estimate comes with.
+pub(crate) const CAVEAT: &str = "an estimate covers only those ways to the event that the score can see";
+
+/// The probability of an event that is too rare for plain trials, with the options of `popbatch rare`.
+///
+/// ```
+/// let points = popbatch::Rare::new("approximate-majority").sizes(60).biases(30).seed(1).run()?;
+/// let wrong = &points[0];
+/// assert!(wrong.is_reliable() && wrong.interval().1 < 1e-8);
+/// # Ok::<(), popbatch::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Rare {
+    pub(crate) sweep: Sweep,
+    pub(crate) event: Option<String>,
+    pub(crate) score: Option<String>,
+    pub(crate) precision: f64,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) patience: f64,
+}
+
+/// Gives [`Rare`] the methods of [`Sweep`] that mean the same for both.
+macro_rules! as_for_a_sweep {
+    ($($method:ident($($argument:ident: $kind:ty),*);)*) => {$(
+        #[doc = concat!("As [`Sweep::", stringify!($method), "`].")]
+        pub fn $method(self, $($argument: $kind),*) -> Self {
+            Self { sweep: self.sweep.$method($($argument),*), ..self }
+        }
+    )*};
+}
+
+impl Rare {
+    /// `protocol` is a name that `popbatch list` shows, or the path of a protocol file.
+    pub fn new(protocol: impl Into<String>) -> Self {
+        Self::over(Sweep::new(protocol))
+    }
+
+    /// An event of your own protocol.
+    pub fn of<M: Model>() -> Self {
+        Self::over(Sweep::of::<M>())
+    }
+
+    pub(crate) fn over(sweep: Sweep) -> Self {
+        Self { sweep, event: None, score: None, precision: 0.3, time_limit: None, patience: 1.0 }
+    }
+
+    as_for_a_sweep! {
+        sizes(list: impl ToString);
+        biases(list: impl ToString);
+        param(key: impl Into<String>, list: impl ToString);
+        init(state: impl Into<String>, count: u64);
+        init_formula(state: impl Into<String>, amount: impl Into<String>);
+        seed(seed: u64);
+        threads(threads: u64);
+        interrupt(flag: Arc<AtomicBool>);
+    }
+
+    /// `"fallback"`, `"wrong"`, `"failure"` or a stop condition. By default it is a fallback if the protocol has one, and
+    /// otherwise a wrong answer.
+    pub fn event(mut self, event: impl Into<String>) -> Self {
+        self.event = Some(event.into());
+        self
+    }
+
+    /// Keeps each repeat in this result file, from which the same request resumes and a [`Report`](super::Report) draws.
+    pub fn out(self, path: impl Into<PathBuf>) -> Self {
+        Self { sweep: self.sweep.out(path), ..self }
+    }
+
+    /// Counts the event only if it comes no later than this stop, such as `"time=100"`.
+    pub fn until(self, when: impl Into<String>) -> Self {
+        Self { sweep: self.sweep.until(when), ..self }
+    }
+
+    /// A formula in `count(...)`, n and the parameters that is higher nearer to the event. It is used beside
+    /// [`Model::scores`].
+    pub fn score(mut self, formula: impl Into<String>) -> Self {
+        self.score = Some(formula.into());
+        self
+    }
+
+    /// The share of the estimate within which the interval's ends must lie, by default 0.3.
+    pub fn precision(mut self, share: f64) -> Self {
+        self.precision = share;
+        self
+    }
+
+    /// Ends the work on each point after this wall time, with the estimate so far.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = Some(limit);
+        self
+    }
+
+    /// Gives an estimate for each point of the grid, and prints nothing. After an interrupt, the later points have none.
+    ///
+    /// # Errors
+    /// If any point of the grid, the event or the score is invalid, the result file cannot be used, or a rule fails.
+    pub fn run(&self) -> Result<Vec<Estimate>> {
+        self.run_observed(|_| Ok(()))
+    }
+
+    /// Like [`Rare::run`], but tells `listen` how it goes.
+    ///
+    /// # Errors
+    /// As for [`Rare::run`], and if `listen` fails. The repeats that were stored until then stay in the file.
+    pub fn run_observed(&self, mut listen: impl FnMut(Event) -> Result<()> + Send) -> Result<Vec<Estimate>> {
+        if !(self.precision >= 0.001 && self.precision.is_finite()) {
+            return Err(Error::input(format!(
+                "the precision must be a share of at least 0.001, not {}",
+                self.precision
+            )));
+        }
+        let sweep = &self.sweep;
+        let example = sweep.plan()?;
+        let question = Question::new(self.event.as_deref(), self.score.as_deref(), &example.points[0].instance)?;
+        let plan = sweep.plan_with(&question.options(example.options))?;
+        plan.points.iter().try_for_each(|point| Study::validate(&question, point))?;
+        plan.warnings().try_for_each(|warning| listen(Event::Warning(warning)))?;
+        let Self { precision, time_limit, patience, .. } = *self;
+        let wishes = Wishes { precision, time_limit, patience, threads: thread_limit(sweep.threads)? };
+        let mut session = Session::open(plan, sweep.seed, None, sweep.out.as_deref())?;
+        let (plan, tasks, seed) = (Arc::clone(&session.plan), session.tasks.clone(), session.seed);
+        let summary = format!("the event `{}` at {}", question.event(), plan.describe_points());
+        listen(Event::Started { summary: &summary, seed, trials: tasks.len() as u64 })?;
+        session.notes.iter().try_for_each(|note| listen(Event::Note(note)))?;
+
+        let (mut estimates, mut pacer) = (Vec::new(), Pacer::new());
+        for task in tasks.iter().take_while(|_| !plan.options.is_interrupted()) {
+            let place = format!("point {} of {}, {}", estimates.len() + 1, tasks.len(), plan.inputs(*task));
+            let study = Study { session: &mut session, point: task.point, question: &question, wishes };
+            let repeats = study.run(|repeats| pacer.report(&mut listen, &|| (None, progress(&place, repeats))))?;
+            let instance = &plan.points[task.point].instance;
+            let estimate = Estimate {
+                header: instance.header(),
+                seed,
+                event: question.event(),
+                assessment: Assessment::of(&repeats),
+                interactions: repeats.iter().fold(0, |sum, repeat| repeat.interactions.saturating_add(sum)),
+                seconds: (repeats.iter().map(|repeat| repeat.seconds).sum::<f64>() * 1e3).round() / 1e3,
+                inputs: instance.describe(),
+            };
+            listen(Event::Estimate(&estimate))?;
+            estimates.push((task.point, estimate));
+        }
+        session.close()?;
+        estimates.sort_by_key(|estimate| estimate.0);
+        Ok(estimates.into_iter().map(|estimate| estimate.1).collect())
+    }
+}
+
+fn progress(place: &str, repeats: &[Repeat]) -> String {
+    let Assessment { probability, low, high, .. } = Assessment::of(repeats);
+    let so_far =
+        if probability > 0.0 { format!("{probability:.1e} [{low:.1e}, {high:.1e}]") } else { "no estimate".into() };
+    format!("{place}: {so_far} after {}", counted(repeats.len(), "repeat"))
+}
+
+/// The probability of an event at one point of a grid.
+#[derive(Clone, Debug, Serialize)]
+pub struct Estimate {
+    #[serde(flatten)]
+    header: Header,
+    seed: u64,
+    event: String,
+    #[serde(flatten)]
+    pub(crate) assessment: Assessment,
+    interactions: u128,
+    seconds: f64,
+    #[serde(skip)]
+    inputs: String,
+}
+
+impl Estimate {
+    /// The number of agents.
+    pub fn n(&self) -> u64 {
+        self.header.n
+    }
+
+    /// The estimate itself. It may be far too low unless it [is reliable](Estimate::is_reliable).
+    pub fn probability(&self) -> f64 {
+        self.assessment.probability
+    }
+
+    /// The ends of its 95% interval.
+    pub fn interval(&self) -> (f64, f64) {
+        (self.assessment.low, self.assessment.high)
+    }
+
+    /// Whether it has passed every check. Even then it covers only those ways to the event that the score can see.
+    pub fn is_reliable(&self) -> bool {
+        self.assessment.reliable
+    }
+
+    /// The line that `popbatch rare --json` prints, which also has the resolved parameters.
+    pub fn to_json(&self) -> String {
+        to_json(self)
+    }
+}
+
+/// The two lines that `popbatch rare` prints.
+impl std::fmt::Display for Estimate {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Assessment { probability, low, high, doubt, .. } = self.assessment;
+        write!(f, "{}\n  P({}) ", self.inputs, self.event)?;
+        match doubt {
+            None => write!(f, "= {probability:.2e}, with a 95% interval from {low:.2e} to {high:.2e}"),
+            Some(doubt) if probability > 0.0 => {
+                write!(f, "came out as {probability:.1e}, but that is not reliable: {doubt}")
+            }
+            Some(doubt) => write!(f, "has no estimate, and is not reliable: {doubt}"),
+        }
+    }
+}
