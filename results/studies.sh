@@ -89,7 +89,7 @@ the_expectation() {
     rare rare-constant-m 4 "${stable[@]}" "${root[@]}" -p m=12
     rare rare-named-m 8 "${stable[@]}" -p m=auto
     rare rare-named-m 6 "${stable[@]}" -p m=safe
-    rare rare-named-m 5 "${stable[@]}" -p m=auto -p s=256
+    rare rare-named-m 4 "${stable[@]}" -p m=auto -p s=256
     rare rare-others 5 simple-majority "${root[@]}" -p m=3,4
     rare rare-others 4 simple-majority "${root[@]}" -p m=4 -p s=256
     rare rare-others 4 convergent-majority -p backup=off "${root[@]}" -p m=3,4
