@@ -54,7 +54,8 @@
 //! # Ok::<(), popbatch::Error>(())
 //! ```
 //!
-//! A randomized rule returns [`Transition::Random`], or draws from a [`Draw`]. [`Simulation::run_observed`] shows a run to a closure as it goes,
+//! [`Protocol::meet`] is for rules of more than two agents, [`Protocol::network`] for reactions in continuous time, and
+//! [`Simulation::gossip`] for synchronous rounds. A randomized rule returns [`Transition::Random`], or draws from a [`Draw`]. [`Simulation::run_observed`] shows a run to a closure as it goes,
 //! without changing it.
 //!
 //! # Every tool for your own protocol
@@ -117,7 +118,7 @@ pub use library::{
     Check, Estimate, Event, InputsCheck, Rare, States, Sweep, SweepResult, SweepRow, Trial, TrialResult, merge,
 };
 pub use model::{End, Fallback, Field, Measure, Model, Outcome, Pace, Parameter, Sample, Score, Setup, Value};
-pub use popbatch_state_compiler::{Draw, Protocol, RuleError, Transition};
+pub use popbatch_state_compiler::{Draw, Protocol, Reaction, RuleError, Transition};
 pub use protocols::parts;
 #[cfg(feature = "report")]
 pub use report::{Trend, Verdict};

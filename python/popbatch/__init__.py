@@ -8,6 +8,7 @@ from ._protocol import Protocol
 from ._rare import rare
 from ._report import report, verdicts
 from ._simulation import Simulation
+from ._species import nothing, species
 from ._sweep import read_results, sweep
 
 __version__ = _native.VERSION
@@ -24,6 +25,7 @@ __all__ = [
     "at_most",
     "check",
     "everyone",
+    "nothing",
     "ppsim",
     "protocols",
     "rare",
@@ -31,6 +33,7 @@ __all__ = [
     "report",
     "run",
     "silent",
+    "species",
     "states",
     "sweep",
     "trace",

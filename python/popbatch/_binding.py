@@ -15,6 +15,7 @@ import numpy as np
 
 from . import _native, _slips
 from ._arguments import REQUIRED, taken, with_params
+from ._beyond import by_name
 from ._chance import ChanceWatch, draws
 from ._conditions import Condition, compile_condition, counter, expanded, states_in
 from ._layout import shape_of
@@ -61,6 +62,7 @@ class Binding:
         self.bias: int | None = None
         """The bias of its own start."""
         own = {} if names else self._own_start(bias)
+        own = {by_name(state): count for state, count in own.items()} if protocol._network else own
         start = list(own) if not names else given or list(map(self._state_named, names))
         self.table = protocol._table(n, self.params, [*start, *protocol._inputs])
         self.rules, self.states = self.table.rules, self.table.states
@@ -121,7 +123,7 @@ class Binding:
                 (name, amount(count, f"the count of {state!r}"))
                 for name, (state, count) in zip(names_of(init or {}), (init or {}).items(), strict=True)
             ]
-            counts = dict(_native.amounts(amounts, self._n, self._labels))
+            counts = dict(_native.amounts(amounts, self._n, self._labels, self._protocol._network))
             return {state: counts[name] for state, (name, _) in zip(init or {}, amounts, strict=True)}
         values = taken(declared, self._n, self.params) | ({} if bias is None else {"bias": bias})
         if "rng" in declared and "rng" not in values:

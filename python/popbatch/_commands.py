@@ -20,6 +20,7 @@ from ._values import State, private_copy
 
 _MAX_TRIALS = 10**7
 _ROLES = ["initiator", "responder", "new_initiator", "new_responder"]
+_SIDES = ["before", "after"]
 _NOTHING_DECLARED = (
     "\nNO ANSWER DECLARED, and no goal, so right and wrong were not checked: `exact` only says whether all runs agree."
 )
@@ -38,6 +39,7 @@ def run(
     n: Size | None = None,
     bias: Size | None = None,
     params: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
     trials: int = 1,
     seed: int | None = None,
     until: Until = None,
@@ -52,7 +54,7 @@ def run(
     `"end"`, or a condition such as `"count(A)>count(B)"` or `at_least("90%", "I")`. `time_limit` cuts each one off
     after so many seconds. A row's `seed` repeats that trial alone.
     """
-    request = single(protocol, init, n, bias, params)
+    request = single(protocol, init, n, bias, params, scheduler)
     if (trials := whole(trials, "trials", _MAX_TRIALS)) == 0:
         raise ValueError("trials must be at least 1")
     stops = request.stopping(until, stop_on_fallback, measure, time_limit)
@@ -80,6 +82,7 @@ def trace(
     n: Size | None = None,
     bias: Size | None = None,
     params: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
     seed: int | None = None,
     until: Until = None,
     stop_on_fallback: bool = False,
@@ -92,22 +95,20 @@ def trace(
     There is a column for each value of `by`: `"state"`, `"output"`, a field of the states, or a function of a state.
     Samples are about `every` apart in parallel time; each row has its exact time.
     """
-    request, seed = single(protocol, init, n, bias, params), seed_or_drawn(seed)
+    request, seed = single(protocol, init, n, bias, params, scheduler), seed_or_drawn(seed)
     grouping, value_of = _grouping(by, request)
     gap = None if every is None else repr(float(exact(every, "`every`")))
     text = _native.trace(request, request.stopping(until, stop_on_fallback, None, time_limit), seed, grouping, gap)
     request.settle()
-    samples: dict[int, Counter[State]] = {}
+    samples: dict[tuple[str, str], Counter[State]] = {}
     values: dict[str, State] = {}
     for row in csv.DictReader(io.StringIO(text.decode())):
         name = row[grouping]
         if name not in values:
             # The file guards names that a spreadsheet would take for formulas.
             values[name] = value_of(name[1:] if name.startswith(("'-", "'+", "'@")) else name)
-        samples.setdefault(int(row["interactions"]), Counter())[values[name]] += int(row["count"])
-    frame = counts_frame(
-        [interactions / counts.total() for interactions, counts in samples.items()], list(samples.values())
-    )
+        samples.setdefault((row["interactions"], row["parallel_time"]), Counter())[values[name]] += int(row["count"])
+    frame = counts_frame([float(time) for _, time in samples], list(samples.values()))
     if request.is_python and grouping != by and isinstance(by, str) and all(value is None for value in values.values()):
         raise ValueError(f"no state has the field `{by}`: trace by state, by output, or by a function of the state")
     frame.attrs["seed"] = seed
@@ -142,7 +143,7 @@ class Verdict:
     expected_interactions: float | None
     """The exact mean length of a run, likewise."""
     counterexample: pd.DataFrame | None = field(repr=False)
-    """A shortest schedule that loses the answer, an interaction a row."""
+    """A shortest schedule that loses the answer, a step a row. Beyond pairs, its columns are `before` and `after`."""
     details: dict[str, Any] = field(repr=False)
     """All that `popbatch check --json` prints."""
     inputs: int = 1
@@ -151,6 +152,11 @@ class Verdict:
     """With `all_inputs`, the smallest input that failed or got no verdict."""
     declared: bool = True
     """Whether the protocol says what is right, by `correct` or by a `goal`."""
+
+    @property
+    def expected_time(self) -> float | None:
+        """The exact mean length of a run in parallel time, or in a network's time."""
+        return self.details.get("expected_time")
 
     def __bool__(self) -> bool:
         return self.exact is True
@@ -167,6 +173,7 @@ def check(
     n: Size | Iterable[Size] | None = None,
     bias: Size | None = None,
     params: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
     max_configurations: Size | None = None,
     all_inputs: bool = False,
 ) -> Verdict:
@@ -183,14 +190,16 @@ def check(
         raise ValueError("`all_inputs` tries every start, so it takes neither `init` nor `bias`")
     if not all_inputs and sizes is not None and len(sizes) != 1:
         raise ValueError("several sizes need `all_inputs=True`")
-    request = single(protocol, init, sizes[0] if sizes and not all_inputs else None, bias, params)
+    request = single(protocol, init, sizes[0] if sizes and not all_inputs else None, bias, params, scheduler)
     text = _native.check(request, [amount(size, "n") for size in sizes or ()] if all_inputs else None, budget)
     request.settle()
     named = request.state_named
     found, schedule = json.loads(text), None
     if "counterexample" in found:
-        steps = [[named(name) for name in step["before"] + step["after"]] for step in found["counterexample"]]
-        schedule = pd.DataFrame(steps, columns=_ROLES)
+        steps = [[tuple(map(named, step[side])) for side in _SIDES] for step in found["counterexample"]]
+        is_pairs = all(len(side) == 2 for step in steps for side in step)
+        rows = [[*before, *after] for before, after in steps] if is_pairs else steps
+        schedule = pd.DataFrame(rows, columns=_ROLES if is_pairs else _SIDES)
     solved = found.get("outcomes"), found.get("expected_interactions")
     inputs = found.get("inputs", 1), _by_value(found["init"], named) if "init" in found else None
     summary = found["exact"], found["configurations"], found["incomplete"]
@@ -207,7 +216,7 @@ class Reachable:
     states: list[State] | None = field(repr=False)
     """The states themselves, if they are all known and at most 256."""
     rules: pd.DataFrame | None = field(repr=False)
-    """Their rules that change a state, likewise, an outcome a row."""
+    """Their rules that change a state, likewise, an outcome a row. Only rules of pairs are listed."""
     details: dict[str, Any] = field(repr=False)
     """All that `popbatch states --json` prints."""
 
@@ -230,8 +239,9 @@ def states(
     request.settle()
     if found["state_names"] is None:
         return Reachable(found["states"], found["complete"], None, None, found)
-    rows = [[*map(request.state_named, rule["from"] + rule["to"]), rule["probability"]] for rule in found["rules"]]
-    rules = pd.DataFrame(rows, columns=[*_ROLES, "probability"])
+    named = request.state_named
+    rows = [[*map(named, rule["from"] + rule["to"]), rule["probability"]] for rule in found["rules"] or ()]
+    rules = None if found["rules"] is None else pd.DataFrame(rows, columns=[*_ROLES, "probability"])
     return Reachable(
         found["states"], found["complete"], list(map(request.state_named, found["state_names"])), rules, found
     )

@@ -16,6 +16,7 @@ from ._binding import Binding
 from ._fingerprint import fingerprints
 from ._protocol import Protocol
 from ._source import Source
+from ._species import Reaction
 
 sources: list[Source] = []
 """Those that the command has loaded."""
@@ -38,8 +39,9 @@ def load(name: str) -> Protocol:
         raise ValueError(f"{path}: there is no such file")
     members = _members(file, file.read_bytes())
     found = members.get(member)
-    if isinstance(found, Mapping) or (callable(found) and not isinstance(found, type)):
-        return Protocol(found)
+    is_network = isinstance(found, (list, tuple)) and found and all(isinstance(one, Reaction) for one in found)
+    if is_network or isinstance(found, Mapping) or (callable(found) and not isinstance(found, type)):
+        return Protocol(members[member])
     if not isinstance(found, Protocol):
         wanted = (
             f"`{member}` is neither a popbatch.Protocol nor a rule"

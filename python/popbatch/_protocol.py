@@ -7,11 +7,13 @@ from typing import Any
 
 from . import _native
 from ._arguments import arguments, taken, with_params
+from ._beyond import MAX_AGENTS, by_name, one_way
 from ._conditions import AnyCondition, as_conditions
 from ._layout import Shape, shape_of
-from ._numbers import Size
+from ._numbers import Size, whole
 from ._pickling import PICKLE_FORMAT, check_pickle_format
-from ._rules import Pace, Rule, Table
+from ._rules import AnyRule, Pace, Table
+from ._species import Reaction
 from ._values import State, name_of
 
 # The answers of the rule are kept for so many sets of parameters.
@@ -45,7 +47,7 @@ class Protocol:
 
     def __init__(
         self,
-        rule: Rule,
+        rule: AnyRule,
         *,
         symmetric: bool = False,
         init: Mapping[Any, Size] | Callable[..., Mapping[Any, Size]] | None = None,
@@ -59,29 +61,43 @@ class Protocol:
         measures: Mapping[str, Callable[..., Any]] | None = None,
         score: Callable[..., float] | None = None,
         compile: bool = False,
+        agents: int | Callable[..., int] = 2,
+        network: bool = False,
     ) -> None:
-        if not (isinstance(rule, Mapping) or callable(rule)):
-            raise TypeError(f"a protocol is a built-in name, a path, or rules in a dict or a function, not {rule!r}")
+        if isinstance(rule, Reaction) or (isinstance(rule, (list, tuple)) and rule and isinstance(rule[0], Reaction)):
+            network = True
+        elif not (isinstance(rule, Mapping) or callable(rule)):
+            raise TypeError(
+                f"a protocol is a built-in name, a path, rules in a dict or a function, or reactions, not {rule!r}"
+            )
+        if network and (symmetric or agents != 2):
+            raise ValueError("`symmetric` and `agents` have no meaning in a network")
+        if symmetric and agents != 2 and callable(rule):
+            raise ValueError("with more than two agents, `symmetric` is for a dict; a function can sort its arguments")
+        self._network, self._agents = bool(network), agents if callable(agents) else _checked_agents(agents)
         if not (output is None or callable(output)):
             raise TypeError(f"`output` must be a function of a state, not {output!r}")
         if not (score is None or callable(score)):
             raise TypeError(f"`score` must be a function of the counts, not {score!r}; `rare` takes a formula")
-        self._rule: Rule = dict(rule) if isinstance(rule, Mapping) else rule
+        self._rule: AnyRule = (
+            rule if callable(rule) else dict(rule) if isinstance(rule, Mapping) and not network else one_way(rule)
+        )
         self._symmetric, self._output, self._correct = symmetric, output, correct
         self._init = dict(init) if isinstance(init, Mapping) else init
         self._until, self._goal = as_conditions(until), as_conditions(goal, "goal")
         self._measures, self._score = _checked_measures(measures or {}), score
-        self._name = name or str(getattr(rule, "__name__", "rules")).strip("<>")
+        self._name = name or str(getattr(rule, "__name__", "network" if network else "rules")).strip("<>")
         self._bounds = _checked_bounds(bound)
         if isinstance(inputs, str) or len(set(inputs)) < len(inputs):
             raise ValueError(f"`inputs` takes a list of distinct states, not {inputs!r}")
-        self._inputs = list(inputs)
+        self._inputs = list(map(by_name, inputs) if network else inputs)
         self._compile, self._pace = bool(compile), Pace(compile)
         self._tables: dict[tuple[str, Shape | None], Table] = {}
         functions = {"init": self._init, "output": output, "correct": correct, "score": score}
         functions |= {f"measure {name}": function for name, function in self._measures.items()}
         self._arguments = {part: arguments(function, 1) for part, function in functions.items()} | {
-            "rule": arguments(rule, 2)
+            "rule": arguments(rule, 0 if network else MAX_AGENTS if callable(self._agents) else self._agents),
+            "agents": arguments(agents, 0) if callable(agents) else {},
         }
 
     def _conditions(self) -> list[AnyCondition]:
@@ -89,14 +105,18 @@ class Protocol:
 
     def _definition(self) -> dict[str, Any]:
         """The arguments that make it again, but for its name, bound, inputs and `compile`, which change no result."""
-        new = {part: value for part in ("goal", "measures", "score") if (value := getattr(self, f"_{part}"))}
+        new = {part: value for part in ("goal", "measures", "score", "network") if (value := getattr(self, f"_{part}"))}
+        new |= {} if self._agents == 2 else {"agents": self._agents}
         return {part: getattr(self, f"_{part}") for part in _PARTS} | new
 
     def _table(self, n: int, params: Mapping[str, Any], start: Iterable[State]) -> Table:
-        shape = None if isinstance(self._rule, Mapping) else shape_of(start)
+        shape = shape_of(start) if callable(self._rule) and not self._network else None
+        given = self._agents
+        agents = _checked_agents(with_params(given, 0, n, params)()) if callable(given) else given
         for_rule, for_output = (taken(self._arguments[part], n, params) for part in ("rule", "output"))
         # The name tells large containers apart, and the repr 1 from 1.0 and one object from another.
-        key = "".join(name_of(values) + repr(sorted(values.items())) for values in (for_rule, for_output)), shape
+        texts = (name_of(values) + repr(sorted(values.items())) for values in (for_rule, for_output))
+        key = f"{agents}{''.join(texts)}", shape
         table = self._tables.pop(key, None)
         if table is None or not table.is_current():
             output = self._output and with_params(self._output, 1, n, params)
@@ -108,12 +128,13 @@ class Protocol:
                 shape=shape,
                 compile=self._compile,
                 pace=self._pace,
+                agents=None if self._network else agents,
             )
         self._tables = {**dict(list(self._tables.items())[1 - _MAX_TABLES :]), key: table}
         return table
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if type(self) is Protocol and name in (*_PARTS, *_EXTRAS, "bound", "params"):
+        if type(self) is Protocol and name in (*_PARTS, *_EXTRAS, "bound", "params", "agents"):
             raise AttributeError(f"a Protocol cannot be changed: make a new one, and give `{name}` there or to the run")
         super().__setattr__(name, value)
 
@@ -128,6 +149,12 @@ class Protocol:
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)
         Protocol.__init__(self, **saved["arguments"])
+
+
+def _checked_agents(agents: int) -> int:
+    if not 2 <= (number := whole(agents, "`agents`")) <= MAX_AGENTS:
+        raise ValueError(f"`agents` must be from 2 to {MAX_AGENTS}, not {agents!r}")
+    return number
 
 
 def _checked_bounds(bound: str | Mapping[str, str] | None) -> dict[str, str]:

@@ -26,6 +26,7 @@ def rare(
     n: Size | Iterable[Size] | None = None,
     bias: Size | Iterable[Size] | None = None,
     params: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
     event: str | Condition | None = None,
     until: Until = None,
     score: str | Callable[..., float] | None = None,
@@ -47,6 +48,7 @@ def rare(
         n: The numbers of agents, as for `sweep`.
         bias: The majority's leads, as for `sweep`.
         params: One or more values for each parameter, as for `sweep`.
+        scheduler: `"gossip"` for synchronous rounds.
         event: `"fallback"`, `"wrong"`, `"failure"`, or a stop condition such as `"count(A) >= 10"` or `"time=100"`.
             By default, it is a fallback if the protocol has one, and otherwise a wrong answer.
         until: Stops after which the event no longer counts, such as `"time=100"`. By default, the protocol's own end.
@@ -67,7 +69,7 @@ def rare(
     if callable(score):
         protocol, score = _with_score(protocol, score), None
     stops = until, False, None, time_limit
-    job, work = prepare(protocol, init, (n, bias, params), 1, stops, (seed, None, out, threads))
+    job, work = prepare(protocol, init, (n, bias, params, scheduler), 1, stops, (seed, None, out, threads))
     text = event if event is None or isinstance(event, str) else job.stopping(event, False, None, None)[0][0]
     with unshared(out), tqdm(bar_format="{elapsed} {desc}", delay=1, leave=False, disable=not progress) as bar:
 

@@ -12,15 +12,16 @@ import numpy as np
 
 from . import _loading, _native
 from ._arguments import Word, text_of
+from ._beyond import by_name
 from ._conditions import Condition, as_target
 from ._numbers import Size, amount, exact, whole
 from ._protocol import Protocol
-from ._rules import Rule
+from ._rules import AnyRule
 from ._source import Source
 from ._states import names_of
 from ._values import State, name_of
 
-AnyProtocol = str | os.PathLike[str] | Protocol | Rule
+AnyProtocol = str | os.PathLike[str] | Protocol | AnyRule
 Until = str | Condition | Sequence[str | Condition] | None
 Stopping = tuple[list[str], bool, str, float | None]
 
@@ -35,7 +36,9 @@ class Request:
         n: Size | None,
         bias: Size | None,
         params: Mapping[str, Sequence[Any]],
+        scheduler: str | None,
     ) -> None:
+        self.scheduler = None if scheduler is None else str(scheduler)
         if isinstance(protocol, (str, os.PathLike)):
             self.protocol: str | Protocol = os.fspath(protocol)
         else:
@@ -48,7 +51,8 @@ class Request:
             raise ValueError("`bias` is an argument of its own, not a parameter")
         self._values = {name: _by_text(name, values) for name, values in params.items()}
         self.params = [(name, ",".join(map(_text, values))) for name, values in params.items()]
-        counts = _checked_counts(init)
+        self._is_network = self.is_python and self._loaded()._network
+        counts = {self._plain(state): count for state, count in _checked_counts(init).items()}
         self._states = dict(zip(names_of(counts), counts, strict=True)) if self.is_python else {}
         names = self._states if self.is_python else map(str, counts)
         self.init = [
@@ -58,11 +62,16 @@ class Request:
         self.fingerprints: tuple[int, int] | None = None
         self._open()
 
+    def _loaded(self) -> Protocol:
+        return _loading.load(self.protocol) if isinstance(self.protocol, str) else self.protocol
+
+    def _plain(self, state: State) -> State:
+        return by_name(state) if self._is_network else state
+
     def _open(self) -> None:
         self.source: Source | None = None
         if self.is_python:
-            rules = _loading.load(self.protocol) if isinstance(self.protocol, str) else self.protocol
-            self.source = Source(rules, self._values, self._states or None, self.fingerprints)
+            self.source = Source(self._loaded(), self._values, self._states or None, self.fingerprints)
         self.definition = (
             _native.Definition.named(self.name) if self.source is None else _native.Definition.of(self.source)
         )
@@ -87,7 +96,7 @@ class Request:
         self, until: Until, stop_on_fallback: bool, measure: str | Sequence[str] | None, time_limit: Any
     ) -> Stopping:
         """When each trial ends, and what it reports."""
-        name: Callable[[Any], str] = name_of if self.is_python else str
+        name: Callable[[Any], str] = (lambda state: name_of(self._plain(state))) if self.is_python else str
         targets = [] if until is None else until if isinstance(until, (list, tuple)) else [until]
         quantities = measure if isinstance(measure, str) else ",".join(measure or ())
         seconds = None if time_limit is None else float(exact(time_limit, "time_limit"))
@@ -100,9 +109,11 @@ def single(
     n: Size | None,
     bias: Size | None,
     params: Mapping[str, Any] | None,
+    scheduler: str | None = None,
 ) -> Request:
     """A request with one value for each parameter."""
-    return Request(protocol, init, n, bias, {name: [_read(value)] for name, value in (params or {}).items()})
+    values = {name: [_read(value)] for name, value in (params or {}).items()}
+    return Request(protocol, init, n, bias, values, scheduler)
 
 
 def _read(value: Any) -> Any:

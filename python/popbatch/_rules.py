@@ -6,19 +6,22 @@ import functools
 import time
 import warnings
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from . import _compiling, _native
 from ._arguments import REQUIRED, arguments, with_defaults
+from ._beyond import Beyond
 from ._chance import ChanceWatch
 from ._layout import Shape, loses_types
 from ._reach import Reach
+from ._species import Reaction
 from ._states import PythonStates
 from ._values import Code, State
 
 Rule = Mapping[Any, Any] | Callable[..., Any]
-"""From initiator and responder to `None`, to a pair of new states, or to a dict from such pairs to probabilities."""
+"""From the agents to `None`, to their new states, or to a dict from such tuples to probabilities."""
+AnyRule = Rule | Reaction | Sequence[Reaction]
 
 _RANDOM_RULE = (
     "the rule draws random numbers, but its answer for a pair of states is used many times, so all agents in those "
@@ -57,7 +60,7 @@ class Table:
 
     def __init__(
         self,
-        rule: Rule,
+        rule: AnyRule,
         params: Mapping[str, Any],
         *,
         output: Callable[[Any], State] | None = None,
@@ -66,21 +69,29 @@ class Table:
         shape: Shape | None = None,
         compile: bool = False,
         pace: Pace | None = None,
+        agents: int | None = 2,
     ) -> None:
-        self.reach = Reach(output, None if isinstance(rule, Mapping) else rule, *params.values())
+        """Without a number of `agents`, the rule is a network."""
+        self.reach = Reach(output, rule if callable(rule) else None, *params.values())
         """All that the answers depend on, besides the classes of the states."""
         shape = None if shape is None or loses_types(shape, self.reach.objects) else shape
         self.states = states = PythonStates(output, shape, compile)
         self._classes: Reach | None = None
-        self._function = None if isinstance(rule, Mapping) else _Function(self, rule, params, pace)
+        declared = arguments(rule, agents or 0).get("draw") if callable(rule) and agents else None
+        draw = _native.Draw() if declared and declared.default is REQUIRED and "draw" not in params else None
+        self._function = _Function(self, rule, params, draw, pace) if callable(rule) and agents == 2 else None
+        self._beyond = None if agents == 2 else Beyond(states, rule, params, agents, draw=draw, symmetric=symmetric)
         program = _compiling.of_rule(self._function.partial, states.layout) if compile and self._function else None
-        self._watch = ChanceWatch(self.reach) if self._function else None
+        self._watch = ChanceWatch(self.reach) if callable(rule) and agents else None
         self._settled = 0
         entries: list[Any] = []
-        if isinstance(rule, Mapping):
+        if isinstance(rule, Mapping) and agents == 2:
             for given, result in rule.items():
                 if not (isinstance(given, tuple) and len(given) == 2):
-                    raise TypeError(f"each key of a dict of rules must be a pair of states, and {given!r} is not")
+                    raise TypeError(
+                        f"each key of a dict of rules must be a pair of states, and {given!r} is not; "
+                        "rules of more agents need `Protocol(..., agents=)`"
+                    )
                 pair = states.encode(given[0]), states.encode(given[1])
                 outcomes = _outcomes(states, result, *pair) if result is not None else [(1.0, *given)]
                 coded = [(p, states.encode(x), states.encode(y)) for p, x, y in outcomes]
@@ -96,7 +107,9 @@ class Table:
             )
 
         on_asymmetry = refuse_asymmetry if enforce_symmetry else None
-        self.rules = _native.Rules(states.catalog, entries, self._function, program, symmetric, on_asymmetry)
+        self.rules = _native.Rules(
+            states.catalog, entries, self._function, program, symmetric, on_asymmetry, self._beyond
+        )
         if enforce_symmetry:
             self.rules.of_pairs([pair for pair, _ in entries])
 
@@ -104,15 +117,17 @@ class Table:
         """Warns if the rule has drawn random numbers since the last look."""
         watch = self._watch
         pairs = self.rules.take_recent(watch is not None and watch.is_suspect())
-        if watch and watch.has_drawn(functools.partial(self.rules.ask_again, *pair) for pair in pairs):
+        calls = (functools.partial(self.rules.ask_again, *pair) for pair in pairs)
+        if watch and watch.has_drawn(self._beyond.take_recent() if self._beyond else calls):
             self._watch = None
             warnings.warn(_RANDOM_RULE, RuntimeWarning, stacklevel=2)
 
     def settle(self) -> None:
         """Call after a run. It warns of a rule that has drawn, and accepts what the rule has changed, like a cache."""
-        if self._function is not None and self.rules.calls() > self._settled:
+        calls = self._beyond.calls if self._beyond else self.rules.calls() if self._function else 0
+        if calls > self._settled:
             self.look_for_chance()
-            self.reach, self._settled, self._classes = self.reach.after_calls(), self.rules.calls(), None
+            self.reach, self._settled, self._classes = self.reach.after_calls(), calls, None
         if self._classes is None:
             self._classes = Reach(*self.states.examples.values())
 
@@ -141,9 +156,15 @@ class Table:
 class _Function:
     """What the extension needs in order to ask a function about a pair of states."""
 
-    def __init__(self, table: Table, rule: Callable[..., Any], params: Mapping[str, Any], pace: Pace | None) -> None:
-        declared = arguments(rule, 2).get("draw")
-        self.draw = _native.Draw() if declared and declared.default is REQUIRED and "draw" not in params else None
+    def __init__(
+        self,
+        table: Table,
+        rule: Callable[..., Any],
+        params: Mapping[str, Any],
+        draw: _native.Draw | None,
+        pace: Pace | None,
+    ) -> None:
+        self.draw = draw
         values = {**params, "draw": self.draw} if self.draw else params
         self.partial = functools.partial(rule, **values)
         self.rule = with_defaults(rule, values)

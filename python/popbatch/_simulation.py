@@ -38,9 +38,10 @@ class Simulation:
         n: Size | None = None,
         bias: Size | None = None,
         params: Mapping[str, Any] | None = None,
+        scheduler: str | None = None,
         seed: int | None = None,
     ) -> None:
-        self._seed = seed_or_drawn(seed)
+        self._seed, self._scheduler = seed_or_drawn(seed), scheduler
         self._bind((protocol, init, n, bias, params or {}), self._seed)
         self._given = dict(params or {})
         # The counts of the last `set_counts`, from which the protocol's own end is judged.
@@ -53,14 +54,15 @@ class Simulation:
 
     def _bind(self, inputs: tuple[Any, ...], start_seed: int) -> None:
         """Resolves the protocol and its inputs, with the start that follows from this seed if it is random."""
-        request = single(*inputs)
+        protocol, init, n, bias, params = inputs
+        request = single(protocol, init, n, bias, params, self._scheduler)
         instance = _native.Instance(request, start_seed)
         self._request, self._instance, self._start_seed = request, instance, start_seed
         self._states: States = NamedStates(instance) if request.source is None else request.source.latest.states
         self._params = dict(instance.params) if request.source is None else request.source.latest.params
         # The defaults of a later release must not change a pickled run.
-        params = self._params if request.source is None else inputs[4]
-        self._inputs = (request.protocol, inputs[1] and dict(inputs[1]), *inputs[2:4], dict(params))
+        params = self._params if request.source is None else params
+        self._inputs = (request.protocol, init and dict(init), n, bias, dict(params))
 
     def _rebind(self, params: Mapping[str, Any]) -> None:
         """Goes on under the rule as it is now, with these parameters. If that fails, nothing has changed."""
@@ -109,7 +111,7 @@ class Simulation:
         twin.__dict__.update(self.__dict__, _samples=list(self._samples), _forks=0)
         twin._seed = _native.derive_seed(self._seed, 2**63 + self._forks) if seed is None else whole(seed, "the seed")
         # The seed that this run began with must not give the fork the same stream again.
-        stream = _native.derive_seed(twin._seed, 2**62 + self.interactions % 2**62)
+        stream = _native.derive_seed(twin._seed, 2**62 + self._engine.interactions() % 2**62)
         twin._engine = restore_engine(save_engine(self._engine, self._states), self._instance, self._states, stream)
         return twin
 
@@ -120,18 +122,18 @@ class Simulation:
 
     @property
     def n(self) -> int:
-        """The number of agents."""
+        """The number of agents, or a network's volume."""
         return self._instance.n
 
     @property
     def interactions(self) -> int:
-        """The interactions so far, including those that changed nothing."""
-        return self._engine.interactions()
+        """The interactions so far, including those that changed nothing. A network has none."""
+        return 0 if self._instance.is_network else self._engine.interactions()
 
     @property
     def time(self) -> float:
-        """The parallel time so far: each interaction counts 1/n."""
-        return self._time_at(self.interactions)
+        """The parallel time so far: each interaction counts 1/n. For a network, it is its continuous time."""
+        return self._time_at(self._engine.interactions())
 
     @property
     def counts(self) -> dict[Any, int]:
@@ -171,18 +173,21 @@ class Simulation:
             for slip in _slips.in_mentions(named, source.latest.table, known, "a condition"):
                 warnings.warn(slip, RuntimeWarning, stacklevel=2)
         conditions = [compile_condition(condition, self._states, self.n, params) for condition in given]
-        lengths = [] if time is None else [math.ceil(exact(time, "`time`") * self.n)]
+        now, unit = self._engine.interactions(), self._instance.unit
+        lengths = [] if time is None else [math.ceil(exact(time, "`time`") * unit)]
         if interactions is not None:
+            if self._instance.is_network:
+                raise ValueError("a network has no interactions; give `time`")
             lengths.append(whole(interactions, "`interactions`", MAX_INTERACTIONS))
-        limit = self.interactions + min(lengths) if lengths else None
+        limit = now + min(lengths) if lengths else None
         if limit is not None and limit > MAX_INTERACTIONS:
-            raise ValueError("a simulation can make at most 10^36 interactions")
+            raise ValueError("a simulation can make at most 10^36 interactions, and a network's time ends at 10^18")
         grid = None
         if every is not None:
-            if (step := exact(every, "`every`") * self.n) == 0:
+            if (step := exact(every, "`every`") * unit) == 0:
                 raise ValueError("`every` must be above 0")
             grid = min(max(step, Fraction(1)), Fraction(MAX_INTERACTIONS)).as_integer_ratio()
-            self._record(self.interactions, self._engine.counts())
+            self._record(now, self._engine.counts())
         try:
             reason = self._engine.run(self._instance, conditions, limit, grid)
         finally:
@@ -196,12 +201,12 @@ class Simulation:
         restart = whole_counts(counts)
         instance = self._starting_from(restart)
         saved = {**save_engine(self._engine, self._states), "counts": restart.items()}
-        origin = self._origin if instance.n == self.n else (self.time, self.interactions)
+        origin = self._origin if instance.n == self.n else (self.time, self._engine.interactions())
         self._engine = restore_engine(saved, instance, self._states)
         self._instance, self._restart, self._origin = instance, restart, origin
 
     def _time_at(self, interactions: int) -> float:
-        return self._origin[0] + (interactions - self._origin[1]) / self.n
+        return self._origin[0] + (interactions - self._origin[1]) / self._instance.unit
 
     def _decode(self, counts: list[tuple[Code, int]]) -> dict[State, int]:
         return dict(counter(counts, self._states))
@@ -222,6 +227,7 @@ class Simulation:
             "restart": self._restart,
             "engine": save_engine(self._engine, self._states),
             "seed": self._seed,
+            "scheduler": self._scheduler,
             "start_seed": self._start_seed,
             "forks": self._forks,
             "given": self._given,
@@ -232,6 +238,7 @@ class Simulation:
     def __setstate__(self, saved: dict[str, Any]) -> None:
         check_pickle_format(saved)
         *inputs, params = saved["request"]
+        self._scheduler = saved.get("scheduler")
         if "given" not in saved and not isinstance(inputs[0], str):
             # Releases before 0.3 passed text to a Python rule as it was.
             params = {name: Word(value) if isinstance(value, str) else value for name, value in params.items()}

@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from . import _native
-from ._rules import Rule, Table
+from ._rules import AnyRule, Table
 from ._values import State
 
 # A function that uses one of these may well make a name that it does not spell out.
@@ -39,11 +39,12 @@ def _spelt_out(table: Table) -> set[State]:
     return set() if table.reach.names & _RESPELLING else {text for text in table.reach.objects if isinstance(text, str)}
 
 
-def in_start(rule: Rule, table: Table, start: Collection[State]) -> Iterator[str]:
+def in_start(rule: AnyRule, table: Table, start: Collection[State]) -> Iterator[str]:
     """For a state that no rule reads, beside a nearly equal one that some rule does."""
     if len(start) + len(table.listed) > _MAX_NAMES:
         return
-    read = {state for pair in rule for state in pair} if isinstance(rule, Mapping) else _spelt_out(table)
+    others = table.listed if table.states.is_closed else _spelt_out(table)
+    read = {state for agents in rule for state in agents} if isinstance(rule, Mapping) else others
     for state in sorted({state for state in (*start, *table.listed) if isinstance(state, str)}):
         if (twin := _twin(state, read)) and (isinstance(rule, Mapping) or twin not in start):
             yield f"no rule reads the state {state!r}; did you mean {twin!r}?"

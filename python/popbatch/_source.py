@@ -28,6 +28,7 @@ class Declaration(NamedTuple):
     n: int | None
     """The number of agents, if its own start fixes that."""
     takes_bias: bool
+    is_network: bool
     bounds: Texts
     measures: list[str]
     fingerprints: tuple[int, int] | None
@@ -108,7 +109,8 @@ class Source:
         n = sum(whole_counts(own).values()) if own and not any(map(is_formula, own.values())) else None
         takes_bias, bounds = "bias" in protocol._arguments["init"], list(protocol._bounds.items())
         self._declared = found, dict(kinds)
-        return Declaration(parameters, kinds, n, takes_bias, bounds, list(protocol._measures), self._fingerprints)
+        n, measures = (n or None) if protocol._network else n, list(protocol._measures)
+        return Declaration(parameters, kinds, n, takes_bias, protocol._network, bounds, measures, self._fingerprints)
 
     def bind(self, n: int, bias: int | None, read: list[tuple[str, Any]], given: Texts, init: list[str]) -> Binding:
         """For the request of the last `declare`, whose parameters have been `read`."""

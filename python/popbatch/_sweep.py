@@ -63,6 +63,7 @@ def sweep(
     n: Size | Iterable[Size] | None = None,
     bias: Size | Iterable[Size] | None = None,
     params: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
     trials: int = 1,
     seed: int | None = None,
     until: Until = None,
@@ -84,7 +85,7 @@ def sweep(
     if executor is not None and threads is not None:
         raise ValueError("give `threads` or `executor`, not both")
     stops = until, stop_on_fallback, measure, time_limit
-    job, rows = prepare(protocol, init, (n, bias, params), trials, stops, (seed, shard, out, threads))
+    job, rows = prepare(protocol, init, (n, bias, params, scheduler), trials, stops, (seed, shard, out, threads))
     with unshared(out), tqdm(unit="trial", delay=1, leave=False, disable=not progress) as bar:
 
         def show(ended: int, total: int) -> None:
@@ -99,15 +100,16 @@ def sweep(
 def prepare(
     protocol: AnyProtocol,
     init: Mapping[Any, Size] | None,
-    axes: tuple[Any, Any, Mapping[str, Any] | None],
+    axes: tuple[Any, Any, Mapping[str, Any] | None, str | None],
     trials: int,
     stops: tuple[Until, bool, str | Sequence[str] | None, float | None],
     running: tuple[int | None, str | None, str | os.PathLike[str] | None, int | None],
 ) -> tuple[_Job, _native.Sweep]:
     """Checks the arguments that `sweep` and `rare` share, and hands them to the extension."""
-    (n, bias, params), (seed, shard, out, threads) = axes, running
+    (n, bias, params, scheduler), (seed, shard, out, threads) = axes, running
     threads, seed = thread_count(threads), None if seed is None else whole(seed, "the seed")
-    job = _Job(protocol, init, None, None, {name: _axis(values, name) for name, values in (params or {}).items()})
+    values = {name: _axis(values, name) for name, values in (params or {}).items()}
+    job = _Job(protocol, init, None, None, values, scheduler)
     job.sizes, job.biases = _texts(n, "n"), _texts(bias, "the bias")
     job.trials, job.token = whole(trials, "trials"), uuid.uuid4().hex
     job.stops = job.stopping(*stops)

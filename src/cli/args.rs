@@ -26,6 +26,9 @@ pub(super) struct ProtocolArgs {
     /// A parameter of the protocol; may be repeated
     #[arg(short, long = "param", value_name = "KEY=VALUE", value_parser = key_value)]
     params: Vec<(String, String)>,
+    /// sequential, or gossip for rounds in which all agents initiate at once [default: sequential]
+    #[arg(long, value_name = "NAME")]
+    scheduler: Option<String>,
 }
 
 impl ProtocolArgs {
@@ -37,6 +40,7 @@ impl ProtocolArgs {
         })?;
         let mut trial = Trial::within(catalogue.clone(), self.protocol).interrupt(interrupt::flag());
         trial = n.into_iter().fold(trial, Trial::n);
+        trial = self.scheduler.into_iter().fold(trial, Trial::scheduler);
         trial = self.bias.into_iter().fold(trial, Trial::bias_formula);
         trial = self.init.into_iter().fold(trial, |trial, (state, amount)| trial.init_formula(state, amount));
         Ok(self.params.into_iter().fold(trial, |trial, (key, value)| trial.param(key, value)))
@@ -60,11 +64,15 @@ pub(super) struct GridArgs {
     /// The values of a parameter; may be repeated for others
     #[arg(short, long = "param", value_name = "KEY=V,V,...", value_parser = key_value)]
     params: Vec<(String, String)>,
+    /// sequential, or gossip for rounds in which all agents initiate at once [default: sequential]
+    #[arg(long, value_name = "NAME")]
+    scheduler: Option<String>,
 }
 
 impl GridArgs {
     pub fn sweep(self, catalogue: &Catalogue) -> Sweep {
         let mut sweep = self.sizes.into_iter().fold(Sweep::within(catalogue.clone(), self.protocol), Sweep::sizes);
+        sweep = self.scheduler.into_iter().fold(sweep, Sweep::scheduler);
         sweep = self.biases.into_iter().fold(sweep, Sweep::biases);
         sweep = self.init.into_iter().fold(sweep, |sweep, (state, amount)| sweep.init_formula(state, amount));
         self.params.into_iter().fold(sweep, |sweep, (key, list)| sweep.param(key, list))

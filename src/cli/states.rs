@@ -39,28 +39,28 @@ fn to_lines(States { found, inputs, .. }: &States) -> Vec<String> {
     } else if count >= MAX_STATES {
         format!("at least {states} reachable; the search stops at that many")
     } else {
-        format!("at least {states} reachable; the search stopped at its --budget of {pairs} pairs")
+        let limit = if found.table == "none" {
+            format!("after {pairs} tuples")
+        } else {
+            format!("at its --budget of {pairs} pairs")
+        };
+        format!("at least {states} reachable; the search stopped {limit}")
     };
-    let kind = if found.table == "dense" {
-        "dense: every pair is tabulated before the run"
-    } else {
-        "live: a pair is tabulated when it first meets, and states that have died out are dropped"
+    let kind = match found.table {
+        "dense" => "dense: every pair is tabulated before the run",
+        "live" => "live: a pair is tabulated when it first meets, and states that have died out are dropped",
+        _ => "none: beyond pairs, the engine keeps a list of the reactions that can happen",
     };
     let fields = [&["state".into(), "output".into()], &found.fields[..]].concat().join(", ");
     let mut lines = vec![inputs.clone(), format!("  states  {reach}"), format!("  fields  {fields}")];
     lines.push(format!("  table   {kind}"));
-    let Reachable {
-        table_bytes: Some(bytes),
-        state_names: Some(names),
-        outputs: Some(outputs),
-        rules: Some(rules),
-        ..
-    } = found
-    else {
+    let Reachable { state_names: Some(names), outputs: Some(outputs), rules, table_bytes, .. } = found else {
         return lines;
     };
-    let (changing, bytes) = (grouped(rules.len() as u64), grouped(*bytes as u64));
-    lines.push(format!("  size    {pairs} pairs in {bytes} bytes; rules that change a state: {changing}"));
+    if let Some((rules, bytes)) = rules.as_ref().zip(*table_bytes) {
+        let (changing, bytes) = (grouped(rules.len() as u64), grouped(bytes as u64));
+        lines.push(format!("  size    {pairs} pairs in {bytes} bytes; rules that change a state: {changing}"));
+    }
     if count > LISTED_STATES {
         lines.push(format!("\n--json lists the states and rules of up to {DENSE_STATES} states."));
         return lines;
@@ -70,8 +70,8 @@ fn to_lines(States { found, inputs, .. }: &States) -> Vec<String> {
     for (name, output) in names.iter().zip(outputs) {
         lines.push(format!("  {name:width$}  {output}"));
     }
-    lines.push("\nRules, initiator first".into());
-    for Rule { from, to, probability } in rules {
+    lines.extend(rules.as_ref().map(|_| "\nRules, initiator first".into()));
+    for Rule { from, to, probability } in rules.iter().flatten() {
         let chance = if *probability < 1.0 { format!(" : {probability}") } else { String::new() };
         lines.push(format!("  {} -> {}{chance}", from.join(" + "), to.join(" + ")));
     }

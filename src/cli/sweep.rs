@@ -64,7 +64,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
             Event::Row(row) => {
                 *tally.outcomes.entry(row.outcome()).or_default() += 1;
                 tally.fell_back += usize::from(row.fell_back());
-                tally.over_at_start += usize::from(row.interactions() == 0 && row.0.time_limit.is_none());
+                tally.over_at_start += usize::from(row.0.interactions == 0 && row.0.time_limit.is_none());
             }
             Event::Fallback { n, trial, warning } if n > tally.warned_at => {
                 tally.warned_at = n;

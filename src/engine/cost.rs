@@ -31,6 +31,10 @@ const SPARSE_CUT: f64 = 500.0;
 const SPARSE_STEP: f64 = 40.0;
 const SPARSE_REACTION: f64 = 4.0;
 const SPARSE_EFFECT: f64 = 30.0;
+/// An event of the direct method, and its share for each reaction. And each outcome that a round of gossip adds up.
+const DIRECT_EVENT: f64 = 15.0;
+const DIRECT_REACTION: f64 = 2.0;
+pub(super) const GOSSIP_TERM: f64 = 50.0;
 /// An epoch's skeleton, and its bookkeeping for each occupied state.
 const EPOCH: f64 = 1500.0;
 const EPOCH_PER_STATE: f64 = 200.0;
@@ -110,6 +114,11 @@ pub(super) fn event(states: usize) -> f64 {
 /// The same with bins, if an event changes so many weights.
 pub(super) fn event_in_bins(touched_rows: f64) -> f64 {
     EVENT + BINS_EVENT + BIN_UPDATE * touched_rows
+}
+
+/// The same for the direct method, on so many reactions.
+pub(super) fn direct_event(reactions: usize) -> f64 {
+    DIRECT_EVENT + DIRECT_REACTION * reactions as f64
 }
 
 /// The cost of a sparse batch on so many reactions and effects, with so many doubtful steps, and this chance of a cut.

@@ -1,37 +1,42 @@
 //! Advances a vector of counts with exactly the law of one interaction at a time. It knows only state numbers.
 //!
 //! The engine goes round one loop. It sorts the occupied states by count and checks the stop conditions, which turns each
-//! into barriers. It makes a *plan*, which names one of the four regimes of `docs/algorithm.md` and says for how long to use
+//! into barriers. It makes a *plan*, which names one of the regimes of `docs/algorithm.md` and says for how long to use
 //! it. It then runs that plan in slices of about a millisecond, and checks the conditions again whenever a barrier may have
 //! been reached or the plan is over.
 //!
-//! A plan is counted in *units*: single steps, events of null skipping, sparse batches or epochs. *Work* is always the cost model's
+//! A plan is counted in *units*: single steps, events, sparse batches, epochs or rounds. *Work* is always the cost model's
 //! estimate, in which 1 is about a nanosecond. It is never a reading of the clock.
 
 mod cost;
 mod countdown;
 mod epoch;
+mod gossip;
 mod interrupt;
 mod plan;
 mod population;
 mod rule;
+mod scheduler;
 mod single;
 mod skip;
 mod sparse;
 mod watch;
 
-use popbatch_state_compiler::{RuleError, ShouldInterrupt, Table};
+use popbatch_state_compiler::{Id, RuleError, ShouldInterrupt, Table};
 use rand::{RngExt, SeedableRng};
+use smallvec::SmallVec;
 
 use crate::error::Error;
 use crate::sampling::{Rng, real};
 use countdown::Countdown;
 use epoch::Epoch;
+pub(crate) use gossip::{ChangesPartner, Round};
 use interrupt::Interrupt;
 pub use plan::Regime;
 use plan::{Method, Plan, Prepared, Terms};
 pub(crate) use population::Group;
 use population::Population;
+pub(crate) use scheduler::{Scheduler, TICKS};
 use single::Single;
 use watch::Watch;
 pub(crate) use watch::{Census, Goal, census};
@@ -77,7 +82,9 @@ pub enum Stop {
 
 /// What all regimes work on.
 struct Core {
+    scheduler: Scheduler,
     population: Population,
+    /// The clock. In a network it counts ticks.
     interactions: u128,
     rng: Rng,
     /// The stop conditions and their barriers.
@@ -118,7 +125,15 @@ pub(crate) struct Engine {
     /// since drawing another in its place would favour the epochs that are quickly done.
     must_repeat_epoch: bool,
     /// The null interactions that were skipped last, if that is how the engine last advanced.
-    skipped: Option<skip::Wait>,
+    skipped: Option<Skipped>,
+}
+
+/// A wait in which nothing changed.
+struct Skipped {
+    /// The number of interactions before it.
+    since: u128,
+    /// What the interaction that ended it has added to the counts of states.
+    changes: SmallVec<[(Id, i64); 4]>,
 }
 
 /// Why the run stops, or `None` if it goes on, or the error of a rule.
@@ -137,15 +152,16 @@ impl Engine {
         Rng::seed_from_u64(seed).random()
     }
 
-    pub fn new(table: &mut Table, groups: &[Group], interactions: u128, seed: Seed) -> Self {
+    pub fn new(table: &mut Table, groups: &[Group], interactions: u128, seed: Seed, scheduler: Scheduler) -> Self {
         let population = Population::new(table, groups);
         let rng = Rng::from_seed(seed);
         Self {
             core: Core {
+                scheduler,
                 population,
                 interactions,
                 rng,
-                watch: Watch::default(),
+                watch: Watch::new(scheduler.is_network()),
                 countdown: Countdown::default(),
                 interrupt: Interrupt::default(),
             },
@@ -174,7 +190,7 @@ impl Engine {
         self.check_conditions(table)
     }
 
-    /// Replaces the counts, which must add up to as many agents, and begins a run `from` one number of interactions `to`
+    /// Replaces the counts, which must add up to as many agents unless it is a network, and begins a run `from` one number of interactions `to`
     /// another. The generator goes on as it is, and so does a plan for single steps or epochs, which suits any counts.
     pub fn restart(&mut self, table: &mut Table, groups: &[Group], from: u128, to: u128) -> MaybeStop {
         self.single.take_groups();
@@ -183,7 +199,9 @@ impl Engine {
         (self.core.interactions, self.skipped, self.prepared.is_shared) = (from, None, true);
         self.plan.take_if(|plan| !matches!(plan.method, Method::Single | Method::Epochs { .. }));
         let stop = self.begin(table, Some(to));
-        self.single.start(&self.core, self.interactions_until(to));
+        if self.core.scheduler == Scheduler::Pairs {
+            self.single.start(&self.core, self.interactions_until(to));
+        }
         stop
     }
 
@@ -229,9 +247,18 @@ impl Engine {
         let core = &mut self.core;
         // If single steps have given up the table's cells, planning fills none either. Any other regime needs them again.
         table.fills_cells = self.single.decide_on_lookups();
-        if core.population.compact(table) {
+        // Tuples and networks keep their list of reactions from plan to plan, and its order must not depend on when states
+        // are renumbered. So that only happens where listing them again changes nothing.
+        let keeps_list = matches!(core.scheduler, Scheduler::Tuples(_) | Scheduler::Network(_));
+        let is_renumbered = (!keeps_list || self.prepared.sparse.has_new_list()) && core.population.compact(table);
+        if is_renumbered {
             core.watch.forget_numbers();
+            self.prepared.sparse.forget_list();
         }
+        if is_renumbered || keeps_list {
+            self.update_reactions(table)?;
+        }
+        let core = &mut self.core;
         // The barriers for silence are chosen anew, so that they follow from the counts alone, as after a checkpoint.
         core.watch.active_pair = None;
         core.watch.check(table, &core.population);
@@ -260,7 +287,8 @@ impl Engine {
         let slice = match plan.method {
             Method::Silent => {
                 // Nothing can change any more, so all interactions up to the limit are skipped.
-                (self.skipped, plan.units) = (Some(skip::Wait { since: self.core.interactions, change: None }), 0);
+                (self.skipped, plan.units) =
+                    (Some(Skipped { since: self.core.interactions, changes: SmallVec::new() }), 0);
                 self.core.interactions = self.limit.unwrap_or(self.core.interactions);
                 return Ok(Some(if self.limit.is_some() { Stop::Limit } else { Stop::Stuck }));
             }
@@ -276,9 +304,21 @@ impl Engine {
                 if self.restart_countdown(table, plan) {
                     self.prepared.sparse.watch(&self.core);
                 }
-                // Without a number of batches, a new pair can meet or nothing can change, and the plan is over.
+                // Without a number of batches, new agents can meet or nothing can change, and the plan is over.
                 let batches = self.prepared.sparse.run(&mut self.core, table, units, pause, limit);
                 Slice { units: batches.unwrap_or(plan.units), must_check: self.core.countdown.has_run_out() }
+            }
+            Method::Direct => {
+                if self.restart_countdown(table, plan) {
+                    self.prepared.sparse.watch(&self.core);
+                }
+                let (events, wait) = self.prepared.sparse.run_directly(&mut self.core, table, units, (pause, limit));
+                self.skipped = Some(wait);
+                Slice { units: events.unwrap_or(plan.units), must_check: self.core.countdown.has_run_out() }
+            }
+            Method::Gossip => {
+                self.prepared.round.run(&mut self.core, table, limit);
+                Slice { units: 1, must_check: true }
             }
             Method::Epochs { length, by_classes } => match self.run_epoch(table, plan, length, by_classes) {
                 Some(slice) => slice,
@@ -314,7 +354,9 @@ impl Engine {
             self.prepared.delay_bins(plan);
         }
         let goes_on = exit == skip::Exit::Paused;
-        self.skipped = (goes_on || left < events).then_some(self.prepared.skip.last_wait);
+        let skip::Wait { since, change } = self.prepared.skip.last_wait;
+        let changes = change.into_iter().flat_map(|[from, to]| [(from.0, -1), (from.1, -1), (to.0, 1), (to.1, 1)]);
+        self.skipped = (goes_on || left < events).then(|| Skipped { since, changes: changes.collect() });
         Slice { units: if goes_on { events - left } else { plan.units }, must_check: self.core.countdown.has_run_out() }
     }
 
@@ -352,7 +394,8 @@ impl Engine {
 
     fn refuse_overflow(&self) -> Result<(), RuleError> {
         if self.limit.is_none() && self.core.interactions == u128::MAX {
-            return Err("the run needs more than 2^128 interactions, which is the limit".into());
+            let limit = if self.core.scheduler.is_network() { "a time of 3·10^20" } else { "2^128 interactions" };
+            return Err(format!("the run needs more than {limit}, which is the limit").into());
         }
         Ok(())
     }
@@ -374,8 +417,9 @@ impl Engine {
     /// barrier's distance is up to date afterwards.
     fn check_conditions(&mut self, table: &mut Table) -> MaybeStop {
         self.update_counts(table);
+        self.core.countdown.stop();
+        self.update_reactions(table)?;
         let core = &mut self.core;
-        core.countdown.stop();
         let met = core.watch.check(table, &core.population);
         table.take_failure()?;
         Ok(met.map(Stop::Condition).or(self.limit.filter(|&limit| core.interactions >= limit).map(|_| Stop::Limit)))
@@ -387,6 +431,20 @@ impl Engine {
             self.core.population.recount(table, groups);
         }
         self.core.population.sort_by_count();
+    }
+
+    /// Beyond pairs, works out what can happen next. The states must be sorted by count.
+    fn update_reactions(&mut self, table: &mut Table) -> Result<(), RuleError> {
+        match self.core.scheduler {
+            Scheduler::Pairs => {}
+            Scheduler::Tuples(_) | Scheduler::Network(_) => self.prepared.sparse.refresh(&mut self.core, table)?,
+            Scheduler::Gossip => {
+                self.prepared.round = Round::new(table, self.core.population.ranked())?;
+                // The conditions are checked after every round, so silence needs no barrier.
+                self.core.watch.activity = Some(self.prepared.round.is_active().then(Vec::new));
+            }
+        }
+        Ok(())
     }
 
     /// Ends a run with a checkpoint, unless the next run must draw the same epoch again.
@@ -403,6 +461,7 @@ impl Engine {
         self.core.rng = Rng::from_seed(seed);
         (self.plan, self.plans, self.work, self.must_repeat_epoch) = (None, 0, 0.0, false);
         self.prepared.forget_failures();
+        self.prepared.sparse.forget_list();
         self.epoch.forget_rates();
         seed
     }
@@ -412,8 +471,20 @@ impl Engine {
         self.checkpoint_seed
     }
 
-    pub fn population(&self) -> u64 {
-        self.core.population.size
+    pub fn scheduler(&self) -> Scheduler {
+        self.core.scheduler
+    }
+
+    /// The number of agents, or a network's volume.
+    pub fn n(&self) -> u64 {
+        self.core.scheduler.n(self.core.population.size)
+    }
+
+    /// The interactions or ticks in which an agent has about one interaction or reaction. In a network, that holds for the
+    /// counts at the last check of the conditions.
+    pub fn turn(&self) -> f64 {
+        let agents = real(self.core.population.size.max(1));
+        if self.core.scheduler.is_network() { agents / self.prepared.sparse.total_rate() } else { agents }
     }
 
     pub fn interactions(&self) -> u128 {
@@ -433,12 +504,12 @@ impl Engine {
 
     /// The counts after so many `interactions`, if these fall among the null interactions that were skipped last.
     pub fn occupied_at(&self, interactions: u128) -> Option<Vec<Group>> {
-        let wait = self.skipped.filter(|wait| (wait.since..self.core.interactions).contains(&interactions))?;
+        let wait = self.skipped.as_ref().filter(|wait| (wait.since..self.core.interactions).contains(&interactions))?;
         let mut groups = self.occupied();
-        if let Some([from, to]) = wait.change {
-            // The change that ended the wait is taken back.
-            groups.iter_mut().for_each(|group| group.1 -= u64::from(group.0 == to.0) + u64::from(group.0 == to.1));
-            groups.extend([(from.0, 1), (from.1, 1)]);
+        // The change that ended the wait is taken back.
+        for &(id, change) in &wait.changes {
+            groups.iter_mut().filter(|group| group.0 == id).take(1).for_each(|group| group.1 -= change.max(0) as u64);
+            groups.push((id, (-change).max(0) as u64));
         }
         Some(self.core.population.merge(groups.into_iter()))
     }

@@ -2,12 +2,13 @@
 
 use popbatch_state_compiler::{Id, Table};
 
-use super::Core;
 use super::cost::{self, ClassShares, EpochModel, Estimate};
 use super::epoch::Classes;
+use super::gossip::Round;
 use super::rule::scan_active;
 use super::skip::{self, Skip};
 use super::sparse::{self, Sparse};
+use super::{Core, Scheduler};
 use crate::sampling::real;
 
 /// A plan is followed for this many times the work of making it.
@@ -42,6 +43,9 @@ const FUTILE_SEARCH_SHARE: f64 = 200.0;
 /// After a plan with bins that has not paid, the engine does this many times its work before the next.
 const FUTILE_BINS_SHARE: f64 = 16.0;
 
+/// A network's batches last at least so many ticks, so that ending one at a whole tick hardly moves its time.
+const MIN_TICKS: f64 = 1000.0;
+
 /// How the engine advances. Every choice gives the same law.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Regime {
@@ -73,6 +77,9 @@ pub(super) enum Method {
         max_activity: f64,
     },
     Sparse,
+    /// One reaction of a list at a time.
+    Direct,
+    Gossip,
     Epochs {
         length: u64,
         by_classes: bool,
@@ -85,7 +92,7 @@ pub(super) enum Method {
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
     pub method: Method,
-    /// How many more *units* to make: single steps, events of null skipping, sparse batches or epochs.
+    /// How many more *units* to make: single steps, events, sparse batches, epochs or rounds.
     pub units: u64,
     /// The cost of each.
     pub unit_cost: f64,
@@ -114,6 +121,7 @@ pub(super) struct Prepared {
     pub skip: Skip,
     pub sparse: Sparse,
     pub classes: Classes,
+    pub round: Round,
     /// Whether several configurations take turns, so that a plan may serve beyond the present limit.
     pub is_shared: bool,
     /// The work to be done before classes are looked for again.
@@ -164,6 +172,10 @@ impl Plan {
             ];
             terms.regime = turns[terms.turn as usize % turns.len()];
         }
+        prepared.sparse.forced = if let Regime::Sparse(length) = terms.regime { Some(length) } else { None };
+        if core.scheduler != Scheduler::Pairs {
+            return Self::beyond_pairs(core, prepared, terms.regime, is_rotating);
+        }
         let ranked = core.population.ranked();
         let (step, work) =
             (cost::step(ranked, core.population.size), cost::PLAN + cost::PLAN_PER_STATE * ranked.len() as f64);
@@ -194,6 +206,29 @@ impl Plan {
         planner.prepared.class_delay -= work;
         planner.prepared.bins_delay -= work;
         Self { method, units, unit_cost, work, overhead: 0.0, states: planner.core.population.ranked().len() }
+    }
+
+    /// Rounds of gossip, or else the cheaper of sparse batches and the direct method.
+    fn beyond_pairs(
+        core: &Core,
+        Prepared { sparse, round, .. }: &mut Prepared,
+        regime: Regime,
+        is_rotating: bool,
+    ) -> Self {
+        let work = cost::PLAN + cost::PLAN_PER_PAIR * sparse.reactions() as f64;
+        let (method, unit_cost) = if core.watch.activity == Some(None) {
+            (Method::Silent, 1.0)
+        } else if core.scheduler == Scheduler::Gossip {
+            (Method::Gossip, cost::PLAN + cost::GOSSIP_TERM * round.terms as f64)
+        } else {
+            sparse.watch(core);
+            let (event, batch) = (cost::direct_event(sparse.reactions()), sparse.estimate(work));
+            let is_long = !core.scheduler.is_network() || batch.length >= MIN_TICKS;
+            let pays = regime == Regime::Auto && is_long && batch.per_interaction() < event * sparse.total_rate();
+            if pays || sparse.forced.is_some() { (Method::Sparse, batch.cost) } else { (Method::Direct, event) }
+        };
+        let units = if is_rotating { 1 } else { (PLAN_SHARE * work / unit_cost).ceil() as u64 };
+        Self { method, units, unit_cost, work: unit_cost * real(units), overhead: 0.0, states: 0 }
     }
 
     /// Whether it was made for about so many occupied states.
@@ -337,12 +372,11 @@ impl Planner<'_, '_> {
     }
 
     fn batches(&mut self, rival: f64) -> Option<Choice> {
-        let forced = if let Regime::Sparse(length) = self.terms.regime { Some(length) } else { None };
         let Prepared { sparse, active, .. } = self.prepared;
-        sparse.start(self.core, self.table, active, forced);
+        sparse.start(self.core, self.table, active);
         self.work += cost::LIST_PAIR * active.len() as f64;
         let estimate = sparse.estimate(self.work);
-        (forced.is_some() || estimate.per_interaction() < rival).then_some((Method::Sparse, estimate))
+        (sparse.forced.is_some() || estimate.per_interaction() < rival).then_some((Method::Sparse, estimate))
     }
 }
 

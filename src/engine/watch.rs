@@ -43,8 +43,10 @@ pub(crate) fn census(labelled: impl Iterator<Item = (Option<i64>, u64)>) -> Box<
 enum Blocking {
     /// The states whose label for `goal` is `value`, or, unless `equal`, the others.
     Label { goal: usize, value: Option<i64>, equal: bool },
-    /// One state of an active pair.
+    /// One state of an active pair or reaction.
     State(Id),
+    /// No state, so that only births count.
+    Nothing,
 }
 
 impl Blocking {
@@ -64,9 +66,15 @@ pub(super) struct Barrier {
     floor: u64,
     /// `false` if every state that has a label blocks it, as with an error bit that no rule has set yet.
     pub can_lose: bool,
+    /// Whether each molecule that a network gains in all counts as one that has left the blocking states.
+    counts_births: bool,
 }
 
 impl Barrier {
+    fn of_births(distance: u64) -> Self {
+        Self { blocking: Blocking::Nothing, distance, floor: 0, can_lose: true, counts_births: true }
+    }
+
     /// The agents that blocked it when its distance was worked out.
     pub fn blockers(&self) -> u64 {
         self.floor + self.distance
@@ -87,9 +95,17 @@ pub(super) struct Watch {
     former: Vec<Barrier>,
     /// An active pair, which shows that the population is not silent for as long as it can meet.
     pub active_pair: Option<(Id, Id)>,
+    /// Beyond pairs, the engine says whether the counts can change. If so, they can while these states keep these counts.
+    pub activity: Option<Option<Vec<Group>>>,
+    /// Whether the number of agents can change.
+    has_births: bool,
 }
 
 impl Watch {
+    pub fn new(has_births: bool) -> Self {
+        Self { has_births, ..Self::default() }
+    }
+
     /// Replaces the goals. The active pair stays, so that an epoch whose rule failed meets the same barriers when redrawn.
     pub fn set_goals(&mut self, goals: Vec<Goal>) {
         (self.labels, self.goals) = (vec![Vec::new(); goals.len()], goals);
@@ -123,7 +139,15 @@ impl Watch {
         match barrier.blocking {
             Blocking::Label { goal, value, equal } => (self.labels[goal][id as usize] == value) == equal,
             Blocking::State(state) => state == id,
+            Blocking::Nothing => false,
         }
+    }
+
+    /// By how much these changes to the counts of states bring `barrier` nearer.
+    pub fn loss(&self, barrier: &Barrier, changes: impl Iterator<Item = (Id, i64)>) -> i64 {
+        changes
+            .map(|(id, change)| change * (i64::from(barrier.counts_births) - i64::from(self.blocks(barrier, id))))
+            .sum()
     }
 
     /// Whether no condition can come to hold while the agents in `groups` keep their states, and no state comes up that
@@ -159,7 +183,8 @@ impl Watch {
                 let former = self.former.iter().take(QUICK_LOOK).find(|barrier| barrier.blocking == blocking);
                 let can_lose = former.map_or_else(|| blocking.lets_pass(&self.labels, 0), |barrier| barrier.can_lose);
                 let floor = blockers.saturating_sub(distance);
-                self.barriers.push(Barrier { blocking, distance, floor, can_lose });
+                let counts_births = matches!(self.goals[goal], Goal::AtLeast(_));
+                self.barriers.push(Barrier { blocking, distance, floor, can_lose, counts_births });
                 distance == 0
             };
             match self.goals[goal] {
@@ -171,6 +196,10 @@ impl Watch {
                     let unlabelled = having(None);
                     block(None, true, unlabelled, count.saturating_sub(size - unlabelled))
                 }
+                Goal::Agree if size == 0 => {
+                    self.barriers.push(Barrier::of_births(1));
+                    false
+                }
                 Goal::Agree => {
                     // Either the others all join the leading value, or its holders all leave it.
                     let leading = leading_value(ranked.iter().map(|g| (labels[g.0 as usize], g.1)));
@@ -179,19 +208,33 @@ impl Watch {
                     leading.is_some() && block(leading, false, size - holders, size - holders)
                 }
                 Goal::Distance(ref distance) => {
-                    // If so many agents in all must leave their labels, some label must lose its share of them.
+                    // If so many agents in all must leave their labels, some label must lose its share of them. A molecule
+                    // that is born leaves one more label, that of the unborn.
                     let census = census(ranked.iter().map(|g| (labels[g.0 as usize], g.1)));
-                    let share = distance(&census).div_ceil(census.len() as u64);
-                    census.iter().any(|&(value, count)| block(value, true, count, share))
+                    let share = distance(&census).div_ceil(census.len() as u64 + u64::from(self.has_births));
+                    census.iter().for_each(|&(value, count)| _ = block(value, true, count, share));
+                    self.barriers.extend(self.has_births.then(|| Barrier::of_births(share)));
+                    share == 0
                 }
                 Goal::Silent => !self.block_silence(table, population),
             }
         })
     }
 
-    /// Adds the barriers of one active pair, and says whether there is one.
+    /// Adds the barriers of one active pair or reaction, and says whether there is one.
     fn block_silence(&mut self, table: &mut Table, population: &Population) -> bool {
         let count = |id: Id| population.counts[id as usize];
+        let barrier = |(id, needed): Group| Barrier {
+            blocking: Blocking::State(id),
+            distance: count(id) + 1 - needed,
+            floor: needed - 1,
+            can_lose: true,
+            counts_births: false,
+        };
+        if let Some(activity) = &self.activity {
+            self.barriers.extend(activity.iter().flatten().copied().map(barrier));
+            return activity.is_some();
+        }
         self.active_pair = self.active_pair.filter(|&(a, b)| count(a) > 0 && count(b) > u64::from(a == b));
         if self.active_pair.is_none() {
             scan_active(table, population.ranked(), u64::MAX, |pair| {
@@ -200,11 +243,8 @@ impl Watch {
             });
         }
         let Some((a, b)) = self.active_pair else { return false };
-        let floor = u64::from(a == b);
-        let barrier =
-            |id| Barrier { blocking: Blocking::State(id), distance: count(id) - floor, floor, can_lose: true };
-        self.barriers.push(barrier(a));
-        self.barriers.extend((a != b).then(|| barrier(b)));
+        self.barriers.push(barrier((a, 1 + u64::from(a == b))));
+        self.barriers.extend((a != b).then(|| barrier((b, 1))));
         true
     }
 }

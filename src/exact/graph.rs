@@ -66,7 +66,7 @@ pub(super) struct Graph<'a> {
     pub ends: Vec<End<AnyState>>,
     pub phase: Phase,
     pub cut: Cut,
-    instance: &'a Instance,
+    pub instance: &'a Instance,
     /// By state, the number of its output.
     outputs: Vec<Id>,
     output_names: Interner<String>,
@@ -83,7 +83,7 @@ impl<'a> Graph<'a> {
     pub fn new(instance: &'a Instance, cut: Cut, watch: &'a mut dyn FnMut(&Progress) -> bool) -> Result<Self> {
         let (ends, (table, initial)) = (instance.ends(), instance.table());
         Ok(Self {
-            chain: Chain::new(table, &initial)?,
+            chain: Chain::new(table, &initial, instance.scheduler)?,
             marks: Vec::new(),
             phase: Phase::Exploring,
             cut,
@@ -186,10 +186,17 @@ impl<'a> Graph<'a> {
         self.ends[ending].condition.goal.holds(labelled, silent)
     }
 
-    /// Whether one of the two agents changes its output. They do if they swap states that have different outputs.
+    /// Whether some agent changes its output. Two do if they swap states that have different outputs. Molecules have no
+    /// identity, so a reaction must change how many have some output.
     pub fn flips(&self, step: &Move) -> bool {
-        let outputs = |(a, b): (Id, Id)| (self.outputs[a as usize], self.outputs[b as usize]);
-        outputs(step.from) != outputs(step.to)
+        let [from, to] = self.chain.agents(step).map(|side| side.iter().map(|&id| self.outputs[id as usize]));
+        if !self.instance.scheduler.is_network() {
+            return from.ne(to);
+        }
+        let [mut from, mut to] = [from, to].map(Vec::from_iter);
+        from.sort_unstable();
+        to.sort_unstable();
+        from != to
     }
 
     /// Replaces `moves` by those from an explored node.

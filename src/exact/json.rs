@@ -31,6 +31,9 @@ pub(crate) struct Named {
     pub expected_interactions: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     expected_interactions_to_stabilize: Option<f64>,
+    /// The mean length of a run in parallel time, or in a network's time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_time: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -51,8 +54,8 @@ struct Chance {
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Step {
-    pub before: [String; 2],
-    pub after: [String; 2],
+    pub before: Vec<String>,
+    pub after: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -99,7 +102,7 @@ impl From<&Fate> for NamedFate {
 impl Named {
     pub fn new(instance: &Instance, report: &Report) -> Self {
         let steps = |schedule: &Schedule| {
-            let names = |states: &[_; 2]| states.each_ref().map(|state| instance.model.state_name(state));
+            let names = |states: &[_]| states.iter().map(|state| instance.model.state_name(state)).collect();
             schedule
                 .interactions
                 .iter()
@@ -112,8 +115,8 @@ impl Named {
             (outcome.map_or("never".into(), |outcome| outcome.to_string()), probability)
         };
         let refutation = report.certificates.refutation.as_ref();
+        let (header, length) = (instance.header(), report.end.as_ref().and_then(|end| end.interactions));
         Self {
-            header: instance.header(),
             configurations: report.configurations,
             exact: report.exact,
             incomplete: report.incomplete,
@@ -141,8 +144,10 @@ impl Named {
                 },
             }),
             outcomes: report.end.as_ref().map(|end| Pairs(end.outcomes.iter().map(outcome).collect())),
-            expected_interactions: report.end.as_ref().and_then(|end| end.interactions),
-            expected_interactions_to_stabilize: report.stabilization,
+            expected_interactions: header.interactions(length).flatten(),
+            expected_interactions_to_stabilize: header.interactions(report.stabilization).flatten(),
+            expected_time: length.map(|mean| mean / instance.unit() as f64),
+            header,
         }
     }
 }

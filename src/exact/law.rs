@@ -7,6 +7,7 @@ use popbatch_state_compiler::{Compiled, Numbering, Protocol};
 
 use super::chain::{Chain, Move, START};
 use super::store::Node;
+use crate::engine::Scheduler;
 use crate::error::Result;
 
 /// A configuration with less probability than this at some time is dropped, which keeps large populations in reach.
@@ -48,10 +49,10 @@ pub fn hitting_law<P: Protocol<State: Ord>>(
     horizon: u64,
     mut stops: impl FnMut(&[(P::State, u64)]) -> bool,
 ) -> Result<HittingLaw<P::State>> {
-    let mut numbering = Numbering::new(protocol);
+    let (scheduler, mut numbering) = (Scheduler::of(&protocol, 1), Numbering::new(protocol));
     let initial: Vec<_> = initial.iter().map(|(state, count)| (numbering.intern(state.clone()), *count)).collect();
     let mut matrix = Matrix {
-        chain: Chain::new(Box::new(Compiled::new(numbering)), &initial)?,
+        chain: Chain::new(Box::new(Compiled::new(numbering)), &initial, scheduler)?,
         entries: Vec::new(),
         moves: Vec::new(),
     };

@@ -11,6 +11,7 @@ pub(crate) mod json;
 mod law;
 mod paths;
 mod report;
+mod rounds;
 mod search;
 pub(crate) mod states;
 mod store;

@@ -4,6 +4,7 @@ use super::chain::Move;
 use super::graph::{Graph, Halt};
 use super::report::{Interaction, Schedule};
 use super::store::Node;
+use crate::engine::Scheduler;
 
 const UNSEEN: Node = Node::MAX;
 
@@ -59,7 +60,7 @@ pub(super) fn shortest(
     while node != from {
         let parent = search.parents[node as usize];
         graph.moves(parent, &mut moves)?;
-        interactions.extend(moves.iter().find(|step| step.target == node).map(|step| interaction(graph, step)));
+        interactions.extend(moves.iter().find(|step| step.target == node).map(|step| interaction(graph, parent, step)));
         node = parent;
     }
     interactions.reverse();
@@ -72,12 +73,18 @@ pub(super) fn shortest_to_flip(graph: &mut Graph, from: Node) -> Result<Schedule
     let mut moves = Vec::new();
     graph.moves(node, &mut moves)?;
     let flip = moves.iter().find(|step| graph.flips(step)).expect("the node is marked as having one");
-    schedule.interactions.push(interaction(graph, flip));
+    schedule.interactions.push(interaction(graph, node, flip));
     schedule.configuration = graph.configuration(flip.target);
     Ok(schedule)
 }
 
-fn interaction(graph: &Graph, step: &Move) -> Interaction {
-    let states = |(a, b)| [a, b].map(|id: u32| graph.chain.source().state(id));
-    Interaction { before: states(step.from), after: states(step.to) }
+/// A round of gossip is shown as all agents before and after it.
+fn interaction(graph: &Graph, from: Node, step: &Move) -> Interaction {
+    let all =
+        |node| graph.configuration(node).into_iter().flat_map(|(state, count)| vec![state; count as usize]).collect();
+    let [before, after] = match graph.instance.scheduler {
+        Scheduler::Gossip => [from, step.target].map(all),
+        _ => graph.chain.agents(step).map(|side| side.iter().map(|&id| graph.chain.source().state(id)).collect()),
+    };
+    Interaction { before, after }
 }

@@ -71,11 +71,11 @@ pub(crate) enum Fate {
     Ended(Outcome),
 }
 
-/// The states of initiator and responder.
+/// The states of the agents, with the initiator first.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Interaction {
-    pub before: [AnyState; 2],
-    pub after: [AnyState; 2],
+    pub before: Vec<AnyState>,
+    pub after: Vec<AnyState>,
 }
 
 /// Interactions, and the configuration that they lead to.

@@ -1,6 +1,8 @@
 //! Finds the states that a protocol can reach, given enough agents in each.
 
-use popbatch_state_compiler::{Compiled, DENSE_STATES, Id, Step};
+use std::collections::BTreeSet;
+
+use popbatch_state_compiler::{Compiled, DENSE_STATES, Id, MAX_TUPLES, Step};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use serde::Serialize;
@@ -25,7 +27,7 @@ pub(crate) struct Reachable {
     pub pairs_tried: u64,
     pub fields: Vec<String>,
     pub table: &'static str,
-    /// From here on, all is `None` unless the states are all known and few enough for a dense table.
+    /// From here on, all is `None` unless the states are all known and few enough for a dense table. Only pairs have one.
     pub table_bytes: Option<usize>,
     pub state_names: Option<Vec<String>>,
     #[serde(skip)]
@@ -46,30 +48,43 @@ impl Reachable {
     /// Tries at most `budget` pairs.
     pub fn search(instance: &Instance, budget: u64) -> Result<Self> {
         let (mut table, _) = instance.table();
-        let (complete, pairs_tried) = explore(table.source_mut(), budget)?;
+        let (ids, complete, pairs_tried) = match instance.has_pairs() {
+            true => explore(table.source_mut(), budget).map(|(complete, tried)| (all(&table), complete, tried))?,
+            false => explore_tuples(&mut table, budget)?,
+        };
         let mut found = Self {
             header: instance.header(),
-            states: table.numbered(),
+            states: ids.len(),
             complete,
             pairs_tried,
             fields: instance.model.fields().into_iter().map(|field| field.name).collect(),
-            table: if instance.is_dense() { "dense" } else { "live" },
+            table: if instance.is_dense() {
+                "dense"
+            } else if instance.has_pairs() {
+                "live"
+            } else {
+                "none"
+            },
             table_bytes: None,
             state_names: None,
             outputs: None,
             rules: None,
         };
         if complete && found.states <= DENSE_STATES {
-            found.tabulate(instance, &mut table)?;
+            let states = Vec::from_iter(ids.iter().map(|&id| table.source().state(id)));
+            let names = Vec::from_iter(states.iter().map(|state| instance.model.state_name(state)));
+            if instance.has_pairs() {
+                found.tabulate(&names, &mut table)?;
+            }
+            found.outputs = Some(states.iter().map(|state| instance.model.output(state)).collect());
+            found.state_names = Some(names);
         }
         Ok(found)
     }
 
-    fn tabulate(&mut self, instance: &Instance, table: &mut Compiled<dyn Numbered>) -> Result<()> {
+    fn tabulate(&mut self, names: &[String], table: &mut Compiled<dyn Numbered>) -> Result<()> {
         let ids = 0..self.states as Id;
-        let states: Vec<_> = ids.clone().map(|id| table.source().state(id)).collect();
         table.precompute(DENSE_STATES).map_err(Error::rule)?;
-        let names: Vec<String> = states.iter().map(|state| instance.model.state_name(state)).collect();
         let named = |(a, b): (Id, Id)| [a, b].map(|id| names[id as usize].clone());
         let mut rules = Vec::new();
         for from in ids.clone().flat_map(|a| ids.clone().map(move |b| (a, b))) {
@@ -80,9 +95,28 @@ impl Reachable {
             let changes = outcomes.into_iter().filter(|&(_, to)| to != from);
             rules.extend(changes.map(|(probability, to)| Rule { from: named(from), to: named(to), probability }));
         }
-        self.outputs = Some(states.iter().map(|state| instance.model.output(state)).collect());
-        (self.table_bytes, self.state_names, self.rules) = (Some(table.bytes()), Some(names), Some(rules));
+        (self.table_bytes, self.rules) = (Some(table.bytes()), Some(rules));
         Ok(())
+    }
+}
+
+fn all(table: &Compiled<dyn Numbered>) -> Vec<Id> {
+    (0..table.numbered() as Id).collect()
+}
+
+/// The states that tuples or reactions lead to, whether those are all, and how many tuples were tried.
+fn explore_tuples(table: &mut Compiled<dyn Numbered>, budget: u64) -> Result<(Vec<Id>, bool, u64)> {
+    let (mut found, mut tried) = (BTreeSet::from_iter(all(table)), 0);
+    loop {
+        let (ids, tuples) = (Vec::from_iter(found.iter().copied()), table.tuples_among(found.len()));
+        if tuples > budget.min(MAX_TUPLES as u64) {
+            return Ok((ids, false, tried));
+        }
+        found.extend(table.successors(&ids).map_err(Error::rule)?);
+        tried = tuples;
+        if found.len() == ids.len() {
+            return Ok((ids, true, tried));
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! What a check has found, for people to read.
 
 use super::{Fate, Incomplete, Interaction, Report, Schedule, Survey, is_declared};
-use crate::model::{AnyState, InputSpace, Instance, counted, grouped};
+use crate::model::{AnyState, InputSpace, Instance, arrow, counted, grouped};
 
 /// The most fates that the summary lists.
 const MAX_LISTED: usize = 12;
@@ -118,6 +118,7 @@ impl Summary<'_> {
 
     fn fate(&self, fate: &Fate) -> String {
         match fate {
+            Fate::Stable(outputs) if outputs.is_empty() => "extinction".into(),
             Fate::Stable(outputs) if outputs.len() == 1 => format!("stable output {}", outputs[0].0),
             Fate::Stable(outputs) => {
                 let counts: Vec<_> = outputs.iter().map(|(output, count)| format!("{output}={count}")).collect();
@@ -143,8 +144,9 @@ impl Summary<'_> {
 
     fn times(&mut self) {
         let Self { instance, report, .. } = *self;
-        let time = |mean: f64| {
-            format!("{} interactions expected (parallel time {})", digits(mean), digits(mean / instance.n as f64))
+        let time = |mean: f64| match digits(mean / instance.unit() as f64) {
+            time if instance.scheduler.is_network() => format!("a time of {time} expected"),
+            time => format!("{} interactions expected (parallel time {time})", digits(mean)),
         };
         self.rows("until stable", report.stabilization.map(time));
         let Some(end) = &report.end else {
@@ -197,9 +199,9 @@ impl Summary<'_> {
     fn schedule(&mut self, heading: String, schedule: &Schedule) {
         self.lines.push(format!("\n{heading}"));
         for (index, Interaction { before, after }) in schedule.interactions.iter().enumerate() {
-            let [a, b, x, y] =
-                [&before[0], &before[1], &after[0], &after[1]].map(|s| self.instance.model.state_name(s));
-            self.lines.push(format!("{:>5}. {a} + {b} -> {x} + {y}", index + 1));
+            let [before, after] = [before, after]
+                .map(|side| Vec::from_iter(side.iter().map(|state| self.instance.model.state_name(state))));
+            self.lines.push(format!("{:>5}. {}", index + 1, arrow(&before, &after)));
         }
         self.lines.push(format!("  gives {}", self.configuration(&schedule.configuration)));
     }
@@ -207,7 +209,7 @@ impl Summary<'_> {
     /// In the form that `--init` takes.
     fn configuration(&self, counts: &[(AnyState, u64)]) -> String {
         let named = |(state, count): &(_, u64)| format!("{}={count}", self.instance.model.state_name(state));
-        counts.iter().map(named).collect::<Vec<_>>().join(",")
+        if counts.is_empty() { "nothing".into() } else { counts.iter().map(named).collect::<Vec<_>>().join(",") }
     }
 }
 

@@ -110,7 +110,12 @@ impl Analysis<'_, '_> {
     /// A configuration is lost if it can reach neither the goal nor anything unexplored.
     fn judge(&mut self, report: &mut Report) -> Result<(), Halt> {
         let wins = |fate: &Fate| {
-            matches!(fate, Fate::Ended(Outcome::Fallback | Outcome::Correct)) || Some(fate) == report.goal.as_ref()
+            // A network may end with any number of molecules.
+            let is_right =
+                matches!(fate, Fate::Stable(all) if all.len() == 1 && Some(&all[0].0) == self.answer.as_ref());
+            is_right
+                || matches!(fate, Fate::Ended(Outcome::Fallback | Outcome::Correct))
+                || Some(fate) == report.goal.as_ref()
         };
         if report.fates.iter().all(|(fate, _)| wins(fate)) {
             report.exact = report.incomplete.is_none().then_some(true);

@@ -150,11 +150,10 @@ impl Check {
     }
 
     /// A shortest schedule that loses the right answer. Each interaction has the names of the initiator's and the
-    /// responder's states, before and after.
+    /// responder's states, before and after. Beyond pairs it is `None`, and only [`Check::to_json`] has the schedule.
     pub fn counterexample(&self) -> Option<Vec<([String; 2], [String; 2])>> {
-        Some(
-            self.0.loss.as_ref()?.counterexample.iter().map(|step| (step.before.clone(), step.after.clone())).collect(),
-        )
+        let pair = |states: &Vec<String>| states.clone().try_into().ok();
+        self.0.loss.as_ref()?.counterexample.iter().map(|step| pair(&step.before).zip(pair(&step.after))).collect()
     }
 
     /// The exact probability that a run has this outcome, if the chain was small enough to solve.
@@ -166,6 +165,11 @@ impl Check {
     /// The exact mean length of a run, if the chain was small enough to solve and every run ends.
     pub fn expected_interactions(&self) -> Option<f64> {
         self.0.expected_interactions
+    }
+
+    /// The same in parallel time. For a network, only this has a value.
+    pub fn expected_time(&self) -> Option<f64> {
+        self.0.expected_time
     }
 
     /// The object that `popbatch check --json` prints.

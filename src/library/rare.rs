@@ -68,6 +68,7 @@ impl Rare {
         param(key: impl Into<String>, list: impl ToString);
         init(state: impl Into<String>, count: u64);
         init_formula(state: impl Into<String>, amount: impl Into<String>);
+        scheduler(name: impl Into<String>);
         seed(seed: u64);
         threads(threads: u64);
         interrupt(flag: Arc<AtomicBool>);
@@ -153,7 +154,9 @@ impl Rare {
                 seed,
                 event: question.event(),
                 assessment: Assessment::of(&repeats),
-                interactions: repeats.iter().fold(0, |sum, repeat| repeat.interactions.saturating_add(sum)),
+                interactions: instance
+                    .header()
+                    .interactions(repeats.iter().fold(0, |sum, repeat| repeat.interactions.saturating_add(sum))),
                 seconds: (repeats.iter().map(|repeat| repeat.seconds).sum::<f64>() * 1e3).round() / 1e3,
                 inputs: instance.describe(),
             };
@@ -182,7 +185,7 @@ pub struct Estimate {
     event: String,
     #[serde(flatten)]
     pub(crate) assessment: Assessment,
-    interactions: u128,
+    interactions: Option<u128>,
     seconds: f64,
     #[serde(skip)]
     inputs: String,

@@ -40,6 +40,10 @@ impl Status {
                 format!("{name} {stage} of ~{stages}")
             }
             (Some((name, stage)), _) => format!("{name} {stage}"),
+            (None, _) if instance.scheduler.is_network() => {
+                let molecules: f64 = counts.iter().map(|held| held.1 as f64).sum();
+                return (done, format!("{molecules:.2e} molecules, time {}", real(simulation.parallel_time())));
+            }
             (None, _) => {
                 let leading = model.output(&counts[0].0);
                 let others: u64 =

@@ -81,6 +81,12 @@ impl Sweep {
         self
     }
 
+    /// As [`Trial::scheduler`](super::Trial::scheduler).
+    pub fn scheduler(mut self, name: impl Into<String>) -> Self {
+        self.grid.scheduler = Some(name.into());
+        self
+    }
+
     /// The number of trials at each point, by default 1.
     pub fn trials(mut self, trials: u64) -> Self {
         self.grid.trials = trials;
@@ -245,7 +251,7 @@ impl SweepRow<'_> {
 
     /// All interactions, including those that changed nothing.
     pub fn interactions(&self) -> u128 {
-        self.0.interactions
+        if self.0.inputs.is_network { 0 } else { self.0.interactions }
     }
 
     /// Interactions divided by the number of agents.

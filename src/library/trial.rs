@@ -60,7 +60,7 @@ impl Trial {
         Self { catalogue, request, stopping, paths, seed, threads, total_time_limit }
     }
 
-    /// The number of agents.
+    /// The number of agents, or a network's volume.
     pub fn n(mut self, n: u64) -> Self {
         self.request.n = Some(n);
         self
@@ -91,6 +91,12 @@ impl Trial {
     /// Sets a parameter to a number, a word such as `"auto"`, or an expression such as `"n^0.25"`.
     pub fn param(mut self, key: impl Into<String>, value: impl ToString) -> Self {
         self.request.params.push((key.into(), value.to_string()));
+        self
+    }
+
+    /// `"gossip"` for synchronous rounds, or `"sequential"`, which is the default.
+    pub fn scheduler(mut self, name: impl Into<String>) -> Self {
+        self.request.scheduler = Some(name.into());
         self
     }
 
@@ -204,12 +210,12 @@ impl TrialResult {
         self.0.fell_back
     }
 
-    /// All interactions, including those that changed nothing.
+    /// All interactions, including those that changed nothing. A network has none.
     pub fn interactions(&self) -> u128 {
-        self.0.interactions
+        self.0.interactions.unwrap_or(0)
     }
 
-    /// Interactions divided by the number of agents.
+    /// Interactions divided by the number of agents, or a network's time.
     pub fn parallel_time(&self) -> f64 {
         self.0.parallel_time
     }

@@ -18,6 +18,8 @@ pub(crate) struct About {
     pub fingerprint: Option<u64>,
     /// Whether the rules are the user's code, which may read something that the fingerprint does not cover.
     pub is_code: bool,
+    /// Whether n is a volume, to which the counts need not add up.
+    pub is_network: bool,
     pub former: Option<Former>,
     /// Where the protocol or the request probably means something else than it says.
     pub warnings: Vec<String>,
@@ -40,6 +42,7 @@ impl About {
             bounds: Entry::of::<M>().owned_bounds(),
             fingerprint: None,
             is_code: false,
+            is_network: false,
             former: None,
             warnings: Vec::new(),
         }

@@ -12,6 +12,7 @@ use popbatch_state_compiler::{Compiled, Id, Numbering, ShouldInterrupt, Source};
 
 use super::any_simulation::Selected;
 use super::{AnySimulation, End, Fallback, Field, Measurements, Model, Pace, Score, convergence, debug_name};
+use crate::engine::Scheduler;
 use crate::error::Result;
 use crate::simulation::{Condition, Simulation, Snapshot};
 
@@ -71,6 +72,8 @@ pub(super) type Tabulated = (Box<Compiled<dyn Numbered>>, Vec<(Id, u64)>);
 
 /// The methods of [`Model`], on hidden types.
 pub(crate) trait AnyModel: Send + Sync {
+    /// The protocol's own, for this n.
+    fn scheduler(&self, n: u64) -> Scheduler;
     /// The name of the state's output.
     fn output(&self, state: &AnyState) -> String;
     fn state_name(&self, state: &AnyState) -> String;
@@ -92,7 +95,7 @@ pub(crate) trait AnyModel: Send + Sync {
     fn measurements(&self, initial: &Counts) -> Box<dyn Measurements>;
     /// An empty table, with `initial`.
     fn table(&self, initial: &Counts, interrupt: Option<ShouldInterrupt>) -> Tabulated;
-    fn restore(&self, snapshot: Snapshot<AnyState>) -> Result<Box<dyn AnySimulation>>;
+    fn restore(&self, snapshot: Snapshot<AnyState>, scheduler: Scheduler) -> Result<Box<dyn AnySimulation>>;
 }
 
 /// A [`Source`] that can say which state has a number.
@@ -130,6 +133,10 @@ fn hidden<S: Any>(condition: Condition<S>) -> Condition<AnyState> {
 }
 
 impl<M: Model> AnyModel for Adapter<M> {
+    fn scheduler(&self, n: u64) -> Scheduler {
+        Scheduler::of(&self.model, n)
+    }
+
     fn output(&self, state: &AnyState) -> String {
         self.model.output_name(&self.model.output(state.get()))
     }
@@ -218,8 +225,8 @@ impl<M: Model> AnyModel for Adapter<M> {
         (Box::new(Compiled::new(numbering)), counts)
     }
 
-    fn restore(&self, snapshot: Snapshot<AnyState>) -> Result<Box<dyn AnySimulation>> {
+    fn restore(&self, snapshot: Snapshot<AnyState>, scheduler: Scheduler) -> Result<Box<dyn AnySimulation>> {
         let snapshot = snapshot.map(|state| state.get::<M::State>().clone());
-        Ok(Box::new(Simulation::restore(Arc::clone(&self.model), snapshot)?))
+        Ok(Box::new(Simulation::restore(Arc::clone(&self.model), snapshot, scheduler)?))
     }
 }

@@ -20,7 +20,8 @@ use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until};
 pub(crate) trait AnySimulation: Any + Send {
     fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop>;
     fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool>;
-    fn population(&self) -> u64;
+    fn unit(&self) -> u64;
+    fn turn(&mut self) -> Result<f64>;
     fn interactions(&self) -> u128;
     fn counts(&self) -> Vec<(AnyState, u64)>;
     fn counts_at(&self, interactions: u128) -> Option<Vec<(AnyState, u64)>>;
@@ -35,7 +36,7 @@ pub(crate) trait AnySimulation: Any + Send {
     fn extend_states(&self, states: &mut Vec<AnyState>);
 
     fn parallel_time(&self) -> f64 {
-        self.interactions() as f64 / self.population() as f64
+        self.interactions() as f64 / self.unit() as f64
     }
 }
 
@@ -75,8 +76,12 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
         self.precompute(interrupt)
     }
 
-    fn population(&self) -> u64 {
-        self.population()
+    fn unit(&self) -> u64 {
+        self.unit()
+    }
+
+    fn turn(&mut self) -> Result<f64> {
+        self.turn()
     }
 
     fn interactions(&self) -> u128 {
@@ -141,6 +146,7 @@ impl<M: Model> Selected<M> {
             counts: &simulation.counts(),
             states_used: simulation.states_used(),
             n,
+            unit: simulation.unit(),
             interactions,
             gap,
             is_stable,

@@ -49,6 +49,20 @@ impl Instance {
         let answer = self.correct_output().unwrap_or_default();
         let mut digest = hash(&[&self.about.fingerprint.unwrap_or_default().to_string(), &answer]);
         initial.iter().for_each(|&(id, count)| digest = mix(mix(digest, describe(source, id)), count));
+        if !self.has_pairs() {
+            // Beyond pairs, the digest covers all that can happen at the start, or a network's whole list.
+            let mut reactions = Vec::new();
+            let listed = table.reactions(&initial, &mut |from, to, weight| {
+                reactions.push(([from, to].concat(), (weight as f32).to_bits()));
+                Ok(())
+            });
+            listed.map_err(Error::rule)?;
+            for (states, weight) in reactions {
+                let described = states.into_iter().map(|id| describe(table.source(), id));
+                digest = described.fold(mix(digest, weight.into()), mix);
+            }
+            return Ok(format!("1:x{digest:016x}"));
+        }
         let rounds = (0..AGENTS as u64).flat_map(|round| initial.iter().filter(move |held| held.1 > round));
         let start: Vec<Id> = rounds.map(|held| held.0).take(AGENTS).collect();
         let (mut agents, mut branches, mut steps) = (Vec::new(), Vec::new(), 0);

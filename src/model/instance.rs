@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use super::adapter::Tabulated;
 use super::{About, AnyModel, AnySimulation, AnyState, End, Outcome, Param, grouped, suggestion};
-use crate::engine::population;
+use crate::engine::Scheduler;
 use crate::error::{Error, Result};
 use crate::simulation::{Condition, Snapshot};
 
@@ -30,11 +30,13 @@ pub(crate) enum InputSpace {
 #[derive(Clone)]
 pub(crate) struct Instance {
     pub about: Arc<About>,
-    /// Every parameter that applies, resolved. Asking for exactly these gives the same instance.
+    /// Every parameter that applies, resolved. Asking for exactly these gives the same instance. Beyond pairs, the
+    /// scheduler's name comes last.
     pub params: Vec<(String, Param)>,
     pub n: u64,
     /// The bias used, for protocols that have one.
     pub bias: Option<u64>,
+    pub scheduler: Scheduler,
     pub model: Arc<dyn AnyModel>,
     /// The occupied states at the start.
     pub initial: Vec<(AnyState, u64)>,
@@ -54,7 +56,7 @@ impl Instance {
     /// The same protocol with another start.
     pub fn starting_from(self, mut initial: Vec<(AnyState, u64)>) -> Result<Self> {
         initial.retain(|&(_, count)| count > 0);
-        Ok(Self { n: population(initial.iter().map(|&(_, count)| count))?, initial, ..self })
+        Ok(Self { n: self.scheduler.n(self.scheduler.size(initial.iter().map(|held| held.1))?), initial, ..self })
     }
 
     /// Like [`Instance::starting_from`], by the names of the states. A message offers the names `sides` instead.
@@ -93,13 +95,23 @@ impl Instance {
 
     /// A simulation at the start.
     pub fn simulation(&self, seed: u64) -> Result<Box<dyn AnySimulation>> {
-        self.model.restore(Snapshot::at_start(self.initial.clone(), seed))
+        self.model.restore(Snapshot::at_start(self.initial.clone(), seed), self.scheduler)
+    }
+
+    /// The interactions, or a network's ticks, in one unit of parallel time.
+    pub fn unit(&self) -> u64 {
+        self.scheduler.unit(self.n)
+    }
+
+    /// Whether its rule is one for two agents, under either scheduler.
+    pub fn has_pairs(&self) -> bool {
+        self.model.scheduler(self.n) == Scheduler::Pairs
     }
 
     /// Whether the table is filled in advance: only for a model that lists its states, and if the run outweighs the work.
     pub fn is_dense(&self) -> bool {
         let pays = |states: usize| states <= 8 || states <= DENSE_STATES && (states * states) as u64 <= self.n / 16;
-        self.model.listed_states().is_some_and(|states| pays(states.len()))
+        self.has_pairs() && self.model.listed_states().is_some_and(|states| pays(states.len()))
     }
 
     pub fn ends(&self) -> Vec<End<AnyState>> {
@@ -126,8 +138,9 @@ impl Instance {
             (None, None) => return Outcome::Silent,
             (_, Some(correct)) => correct,
         };
-        let first = self.model.output(&counts[0].0);
-        if !self.model.gives_answer(&counts[0].0) || counts.iter().any(|(state, _)| self.model.output(state) != first) {
+        let Some((leading, _)) = counts.first() else { return Outcome::Undecided };
+        let first = self.model.output(leading);
+        if !self.model.gives_answer(leading) || counts.iter().any(|(state, _)| self.model.output(state) != first) {
             Outcome::Undecided
         } else if first == correct {
             Outcome::Correct
@@ -156,6 +169,7 @@ impl Instance {
             n: self.n,
             bias: self.bias,
             version: VERSION,
+            is_network: self.scheduler.is_network(),
         }
     }
 }
@@ -168,6 +182,15 @@ pub(crate) struct Header {
     pub n: u64,
     pub bias: Option<u64>,
     version: &'static str,
+    #[serde(skip)]
+    pub is_network: bool,
+}
+
+impl Header {
+    /// A reading of the clock as results show it. A network has no interactions.
+    pub fn interactions<T>(&self, clock: T) -> Option<T> {
+        (!self.is_network).then_some(clock)
+    }
 }
 
 /// A JSON object that keeps the order of its keys.

@@ -79,6 +79,8 @@ impl Instance {
             } else {
                 Search::Exhausted
             };
+        } else if !self.has_pairs() {
+            return self.search_in_rounds(budget, visit);
         }
         let (mut table, _) = self.table();
         let numbering = table.source_mut();
@@ -120,6 +122,33 @@ impl Instance {
             }
             followed[next].1 = reach.min(next + 1);
             next += 1;
+        }
+    }
+
+    /// The same beyond pairs, where all tuples of the states so far are tried before any with a new one.
+    fn search_in_rounds(&self, budget: u64, mut visit: impl FnMut(&AnyState) -> Visit) -> Search {
+        let (mut table, initial) = self.table();
+        let (mut found, mut seen, mut followed) =
+            (Vec::from_iter(initial.iter().map(|held| held.0)), HashSet::new(), Vec::new());
+        loop {
+            for id in found.into_iter().filter(|&id| seen.insert(id)) {
+                match visit(&table.source().state(id)) {
+                    Visit::Follow => followed.push(id),
+                    Visit::Skip => {}
+                    Visit::Done => return Search::Done,
+                }
+            }
+            found = match (table.tuples_among(followed.len()) <= budget)
+                .then(|| table.successors(&followed).map_err(Error::rule))
+            {
+                Some(Ok(found)) if found.iter().all(|id| seen.contains(id)) => return Search::Exhausted,
+                Some(Ok(found)) => found,
+                Some(Err(error)) if error.is_interrupt() => {
+                    failure::defer(error);
+                    return Search::GaveUp;
+                }
+                _ => return Search::GaveUp,
+            };
         }
     }
 }

@@ -59,9 +59,10 @@ pub struct Sample<'a, S> {
     pub counts: &'a [(S, u64)],
     /// Every state that some agent has held so far.
     pub states_used: &'a [S],
-    /// The number of agents.
+    /// The number of agents, or a network's volume.
     pub n: u64,
-    /// The interactions so far.
+    pub(crate) unit: u64,
+    /// The interactions so far. For a network, it is the time in units of 10⁻¹⁸.
     pub interactions: u128,
     /// The interactions since the sample before. Whatever is seen for the first time happened within them.
     pub gap: u128,
@@ -77,7 +78,7 @@ impl<S> Sample<'_, S> {
 
     /// A number of interactions as parallel time.
     pub fn parallel(&self, interactions: u128) -> f64 {
-        interactions as f64 / self.n as f64
+        interactions as f64 / self.unit as f64
     }
 }
 

@@ -14,6 +14,7 @@ mod measure;
 mod parameter;
 mod request;
 mod resolve;
+mod scheduling;
 mod score;
 mod setup;
 mod wording;
@@ -36,6 +37,7 @@ pub(crate) use request::{Purpose, Request};
 #[cfg(feature = "python")]
 pub(crate) use resolve::{Built, built};
 pub(crate) use resolve::{Definition, Entry};
+pub(crate) use scheduling::{SCHEDULER, arrow};
 pub use score::Score;
 pub use setup::Setup;
 pub(crate) use setup::{Source, bias_formula};
@@ -116,7 +118,7 @@ pub trait Model:
     /// If a parameter has a value that the protocol does not take.
     fn new(setup: &mut Setup) -> Result<Self>;
 
-    /// The initial counts, which must sum to [`Setup::n`].
+    /// The initial counts, which must sum to [`Setup::n`] unless the protocol is a network.
     ///
     /// # Errors
     /// If the protocol has no start for this request.

@@ -6,7 +6,10 @@ use std::sync::Arc;
 use popbatch_state_compiler::ShouldInterrupt;
 
 use super::adapter::{Adapter, hide};
-use super::{AnyModel, AnyState, InputSpace, Instance, Model, Parameter, Purpose, Request, Setup, Source, failure};
+use super::{
+    AnyModel, AnyState, InputSpace, Instance, Model, Parameter, Purpose, Request, Setup, Source, failure, scheduling,
+};
+use crate::engine::Scheduler;
 use crate::error::{Error, Result};
 
 type Counts = Vec<(AnyState, u64)>;
@@ -15,7 +18,8 @@ type Counts = Vec<(AnyState, u64)>;
 pub(crate) type Built<'a> = (Setup<'a>, Arc<dyn AnyModel>, Counts);
 
 /// Hides the types of a model that has been made for `setup`.
-pub(crate) fn built<M: Model>(model: M, setup: Setup<'_>) -> Result<Built<'_>> {
+pub(crate) fn built<M: Model>(model: M, mut setup: Setup<'_>) -> Result<Built<'_>> {
+    setup.about.is_network = model.network().is_some();
     let own = hide(model.start(&setup)?);
     Ok((setup, Arc::new(Adapter::new(model)), own))
 }
@@ -79,14 +83,22 @@ impl Definition {
         interrupt: Option<&ShouldInterrupt>,
     ) -> Result<Instance> {
         let built = (self.entry.build)(self.source.as_deref(), request, purpose);
-        failure::or(built.and_then(|built| resolve(built, interrupt.cloned())))
+        let instance = failure::or(built.and_then(|built| resolve(built, interrupt.cloned())))?;
+        if instance.scheduler == Scheduler::Gossip {
+            failure::or(scheduling::refuse_changed_partners(&instance))?;
+        }
+        Ok(instance)
     }
 }
 
 fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInterrupt>) -> Result<Instance> {
+    // Only a network can start with nothing.
+    let has_start = initial.iter().any(|&(_, count)| count > 0 || setup.about.is_network);
     initial.retain(|&(_, count)| count > 0);
     warn_of_rounding(&mut setup)?;
-    let (n, params, given, asked_bias) = (setup.n(), setup.params(), setup.given_counts()?, setup.asked_bias()?);
+    let (n, given, asked_bias) = (setup.n(), setup.given_counts()?, setup.asked_bias()?);
+    let (scheduler, recorded) = scheduling::choose(&setup, model.scheduler(n))?;
+    let params = setup.params().into_iter().chain(recorded).collect();
     let Setup { about, bias, sides, purpose, .. } = setup;
     let (about, sides) = (Arc::new(about), sides.into_inner());
     // A random start knows nothing of the sides. It gives way to a bias, and otherwise has none.
@@ -96,7 +108,7 @@ fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInter
         None => InputSpace::Biases,
         Some(_) => InputSpace::OwnStart,
     });
-    let mut instance = Instance { about, params, n, bias, model, initial, is_random, inputs, interrupt };
+    let mut instance = Instance { about, params, n, bias, scheduler, model, initial, is_random, inputs, interrupt };
 
     if given.iter().any(|(name, _)| sides.is_none_or(|sides| !sides.contains(name))) {
         instance = instance.starting_from_names(&given, sides)?;
@@ -104,7 +116,7 @@ fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInter
         if instance.bias.is_none() && (sides.is_some() || asked_bias.is_some()) {
             return Err(Error::input("the initial states do not show which opinion leads, and so have no bias"));
         }
-    } else if let Some(start) = stand_in(&instance, purpose)? {
+    } else if let Some(start) = stand_in(&instance, purpose, has_start)? {
         return instance.starting_from(start);
     }
     let total: u128 = instance.initial.iter().map(|held| u128::from(held.1)).sum();
@@ -112,16 +124,16 @@ fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInter
         Some((bias, asked)) if !given.is_empty() && asked != bias => {
             Err(Error::input(format!("the initial counts have a bias of {bias}: give them or a bias, not both")))
         }
-        _ if total != u128::from(n) => {
+        _ if total != u128::from(n) && !scheduler.is_network() => {
             Err(Error::input(format!("the initial counts of {} sum to {total}, but n is {n}", instance.about.name)))
         }
-        _ => Ok(instance),
+        _ => scheduler.size(instance.initial.iter().map(|held| held.1)).map(|_| instance),
     }
 }
 
 /// Warns of a bias or an amount that is not 0, but is rounded down to it.
 fn warn_of_rounding(setup: &mut Setup) -> Result<()> {
-    let (n, (start, names)) = (setup.n(), setup.request.start(&|name| setup.value(name))?);
+    let (n, (start, names)) = (setup.n(), setup.request.start(&|name| setup.value(name), setup.about.is_network)?);
     start.rounded_away(n).for_each(|state| setup.about.warn_of_empty(names[state as usize], n));
     if setup.exact_bias()?.is_some_and(|bias| bias.vanishes()) {
         setup.about.warnings.push(format!("the bias is below 1 at n = {n}, and is rounded down to 0"));
@@ -142,7 +154,7 @@ fn input_space(model: &dyn AnyModel, own: &Counts, sides: Option<[&str; 2]>) -> 
 }
 
 /// A start for a purpose that does not need the protocol's own.
-fn stand_in(instance: &Instance, purpose: Purpose) -> Result<Option<Counts>> {
+fn stand_in(instance: &Instance, purpose: Purpose, has_start: bool) -> Result<Option<Counts>> {
     let (name, n, inputs) = (&instance.about.name, instance.n, instance.model.inputs());
     if purpose == Purpose::Inputs && instance.is_random && !matches!(instance.inputs, InputSpace::States { .. }) {
         let remedy = "list the states that agents may start in as its `inputs`";
@@ -155,7 +167,7 @@ fn stand_in(instance: &Instance, purpose: Purpose) -> Result<Option<Counts>> {
         start.push((first.clone(), n.checked_sub(others).ok_or_else(too_many)?));
         return Ok(Some(start));
     }
-    if !instance.initial.is_empty() {
+    if has_start {
         return Ok(None);
     }
     let states = if inputs.is_empty() { instance.model.listed_states().unwrap_or_default() } else { &inputs };

@@ -49,7 +49,7 @@ impl<'a> Setup<'a> {
         let (about, bias, sides) = (About::of::<M>(), OnceLock::new(), OnceLock::new());
         let mut setup =
             Self { request, purpose, about, bias, sides, source, n: None, given: Vec::new(), read: Vec::new() };
-        setup.default_n(request.n.or_else(|| request.population(&|_| None)))?;
+        setup.default_n(request.n.or_else(|| request.population(&|_| None, true)))?;
         if source.is_none() {
             setup.refuse_undeclared()?;
             setup.default_n(Some(if matches!(purpose, Purpose::Check | Purpose::Inputs) {
@@ -88,25 +88,29 @@ impl<'a> Setup<'a> {
 
     /// Takes this number of agents, unless there is one already.
     pub(crate) fn default_n(&mut self, n: Option<u64>) -> Result<()> {
-        self.n = self.n.or(n).map(|n| population([n])).transpose()?;
+        // A protocol that is read at run time may yet turn out to be a network, which can have the volume 1.
+        let check = |n| if n == 1 && self.source.is_some() { Ok(n) } else { population([n]) };
+        self.n = self.n.or(n).map(check).transpose()?;
         Ok(())
     }
 
     /// The number of agents, which a protocol that is read at run time may have left open. Read the parameters first.
     pub(crate) fn require_n(&mut self) -> Result<u64> {
         if self.n.is_none() {
-            self.default_n(self.request.population(&|name| self.value(name)))?;
+            self.default_n(self.request.population(&|name| self.value(name), self.about.is_network))?;
             self.default_n((self.purpose == Purpose::States).then_some(STATES_N))?;
         }
         if self.n.is_none() {
-            self.request.start(&|name| self.value(name))?;
+            self.request.start(&|name| self.value(name), self.about.is_network)?;
+        } else if !self.about.is_network {
+            population([self.n()])?;
         }
         self.n.ok_or_else(|| {
             Error::input(format!("{} needs `n`, since it has no initial counts that fix it; give -n", self.about.name))
         })
     }
 
-    /// The number of agents.
+    /// The number of agents, or a network's volume.
     pub fn n(&self) -> u64 {
         self.n.unwrap_or_default()
     }
@@ -137,7 +141,7 @@ impl<'a> Setup<'a> {
 
     /// The initial counts that the user gave, by the names of their states.
     pub(crate) fn given_counts(&self) -> Result<Vec<(&'a str, u64)>> {
-        self.request.counts(self.n(), &|name| self.value(name))
+        self.request.counts(self.n(), &|name| self.value(name), self.about.is_network)
     }
 
     /// The value that the user gave for a parameter, if any.

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use popbatch_state_compiler::file::{Answer, MAX_BYTES, ProtocolFile, ProtocolText, StopRule};
 use popbatch_state_compiler::syntax::count::Selection;
 use popbatch_state_compiler::syntax::{Number, Predicate, expression};
-use popbatch_state_compiler::{Branch, Id, Protocol, Transition};
+use popbatch_state_compiler::{Branch, Id, Protocol, Reaction, RuleError, Transition};
 
 use crate::error::{Error, Result};
 use crate::model::{
@@ -83,7 +83,7 @@ pub(crate) fn from_text(text: &str, request: &model::Request) -> Result<model::I
 
 #[cfg(test)]
 pub(crate) fn rules(text: &str) -> FileModel {
-    FileModel(Arc::new(ProtocolFile::parse(text.as_bytes()).unwrap()), Vec::new())
+    FileModel(Arc::new(ProtocolFile::parse(text.as_bytes()).unwrap()), Vec::new(), None)
 }
 
 /// The bounds of the file at `path`, if it still has the rules with this fingerprint.
@@ -99,11 +99,15 @@ fn read(path: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// A file with the values of its parameters. States and outputs are their numbers in the file.
+/// A file with the values of its parameters and, for a network, its volume. States and outputs are their numbers in the file.
 #[derive(Clone)]
-pub(crate) struct FileModel(Arc<ProtocolFile>, Vec<(String, Param)>);
+pub(crate) struct FileModel(Arc<ProtocolFile>, Vec<(String, Param)>, Option<u64>);
 
 impl FileModel {
+    fn n(&self, initial: &[(Id, u64)]) -> u64 {
+        self.2.unwrap_or_else(|| initial.iter().map(|held| held.1).sum())
+    }
+
     /// The two states of `answer majority`, if it has just two.
     fn rivals(&self) -> Option<[Id; 2]> {
         let Some(Answer::Majority(inputs)) = &self.0.answer else { return None };
@@ -132,7 +136,7 @@ impl FileModel {
             (_, Ok((Selection { field, values }, _))) => {
                 Some(last.count(|&state| values.iter().any(|value| self.0.is_counted(state, field, value))).into())
             }
-            ("interactions", _) => i128::try_from(last.interactions).ok().map(Into::into),
+            ("interactions", _) if self.2.is_none() => i128::try_from(last.interactions).ok().map(Into::into),
             ("parallel_time", _) => Number::of_float(last.parallel(last.interactions)),
             _ => model::value(name, Some(last.n), &self.1),
         };
@@ -140,12 +144,17 @@ impl FileModel {
         expression::value(formula, &scope).map_or(Value::None, value)
     }
 
-    /// Whether two agents with different outputs can swap states, which a silent population may go on doing.
+    /// Whether agents with different outputs can swap states, which a silent population may go on doing.
     fn swaps_outputs(&self) -> bool {
         let swaps = |(&(a, b), branches): (&(Id, Id), &Vec<Branch>)| {
             self.output(&a) != self.output(&b) && branches.iter().any(|branch| branch.to == (b, a))
         };
-        self.0.rules.iter().any(swaps)
+        let permutes = |Reaction { reactants, products, .. }: &Reaction<Id>| {
+            let agents = |side: &[Id], state| side.iter().filter(|&&other| other == state).count();
+            reactants.iter().zip(products).any(|(a, b)| self.output(a) != self.output(b))
+                && reactants.iter().all(|&state| agents(reactants, state) == agents(products, state))
+        };
+        self.0.rules.iter().any(swaps) || self.listed_rules().is_some_and(|rules| rules.iter().any(permutes))
     }
 }
 
@@ -161,6 +170,27 @@ impl Protocol for FileModel {
                 branches.iter().map(|branch| (branch.probability, branch.to.0, branch.to.1)).collect(),
             ),
         }
+    }
+
+    fn agents(&self) -> usize {
+        self.0.agents.unwrap_or(2)
+    }
+
+    fn meet(&self, agents: &[Id]) -> Result<Vec<(f64, Vec<Id>)>, RuleError> {
+        let rules = &self.0.reactions[self.0.reactions.partition_point(|rule| *rule.reactants < *agents)..];
+        Ok(rules
+            .iter()
+            .take_while(|rule| rule.reactants == agents)
+            .map(|rule| (rule.rate, rule.products.clone()))
+            .collect())
+    }
+
+    fn network(&self) -> Option<&[Reaction<Id>]> {
+        self.0.agents.is_none().then_some(&self.0.reactions)
+    }
+
+    fn listed_rules(&self) -> Option<&[Reaction<Id>]> {
+        (self.agents() > 2).then_some(&self.0.reactions)
     }
 
     fn listed_partners(&self, state: &Id) -> Option<&[Id]> {
@@ -179,12 +209,14 @@ impl Model for FileModel {
     fn new(setup: &mut Setup) -> Result<Self> {
         let (source, request): (&FileSource, _) = (setup.source(), setup.request);
         setup.about.name.clone_from(&request.protocol);
+        setup.about.is_network = source.text.is_network;
         source.read_parameters(setup)?;
         // A fault in the file is reported before a missing n.
         let n = setup.require_n();
         let (file, fingerprint, warnings) = &*source.parse(setup)?;
+        let volume = source.text.is_network.then(|| setup.n());
         let (model, about, fingerprint) =
-            (Self(Arc::clone(file), setup.params()), &mut setup.about, Some(*fingerprint));
+            (Self(Arc::clone(file), setup.params(), volume), &mut setup.about, Some(*fingerprint));
         (about.fingerprint, about.warnings) = (fingerprint, warnings.clone());
         about.former = (!request.init.is_empty()).then_some(Former { fingerprint, bias: None, params: Vec::new() });
         about.no_bias = model
@@ -235,13 +267,13 @@ impl Model for FileModel {
     }
 
     fn ends(&self, initial: &[(Id, u64)]) -> Vec<End<Id>> {
-        let (n, silence) = (initial.iter().map(|&(_, count)| count).sum(), End::when(Condition::silent()));
+        let (n, silence) = (self.n(initial), End::when(Condition::silent()));
         let stops = self.0.stops.iter().map(|stop| End::when(self.condition(stop, n)));
         std::iter::once(if self.swaps_outputs() { silence } else { silence.stable() }).chain(stops).collect()
     }
 
     fn goal(&self, initial: &[(Id, u64)]) -> Option<Condition<Id>> {
-        self.0.goal.as_ref().map(|goal| self.satisfying(goal, initial.iter().map(|held| held.1).sum()))
+        self.0.goal.as_ref().map(|goal| self.satisfying(goal, self.n(initial)))
     }
 
     fn measures(&self, _: &[(Id, u64)]) -> Vec<Measure<Id>> {
@@ -260,7 +292,7 @@ impl Model for FileModel {
                 let count = |field: &str, name: &str| {
                     initial.iter().filter(|(state, _)| self.0.is_counted(*state, field, name)).map(|held| held.1).sum()
                 };
-                return Some(if predicate.holds(initial.iter().map(|held| held.1).sum(), &count) { *yes } else { *no });
+                return Some(if predicate.holds(self.n(initial), &count) { *yes } else { *no });
             }
         };
         let mut held: Vec<_> = initial.iter().filter(|(state, _)| inputs.contains(state)).collect();
@@ -306,7 +338,13 @@ mod tests {
         let init = init.iter().map(|&(name, count)| (name.to_owned(), count.to_string())).collect();
         from_text(
             text,
-            &Request { protocol: "p.pp".into(), n, bias: bias.map(|bias| bias.to_string()), init, params: Vec::new() },
+            &Request {
+                protocol: "p.pp".into(),
+                n,
+                bias: bias.map(|bias| bias.to_string()),
+                init,
+                ..Request::default()
+            },
         )
     }
 

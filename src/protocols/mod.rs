@@ -12,6 +12,7 @@ mod convergent_majority;
 mod epidemic;
 pub(crate) mod file;
 mod fratricide;
+mod j_majority;
 mod junta;
 mod junta_uniform;
 mod load_balancing;
@@ -23,6 +24,7 @@ mod simple_majority;
 pub(crate) mod stable_majority;
 #[cfg(test)]
 pub(crate) mod tests;
+mod undecided_dynamics;
 mod uniform_majority;
 
 pub(crate) use catalogue::{Catalogue, built_in};
@@ -40,6 +42,8 @@ pub(crate) const BUILT_IN: &[Entry] = &[
     Entry::of::<avc_majority::AvcMajority>(),
     Entry::of::<averaging_majority::AveragingMajority>(),
     Entry::of::<optimal_majority::OptimalMajority>(),
+    Entry::of::<j_majority::JMajority>(),
+    Entry::of::<undecided_dynamics::UndecidedDynamics>(),
     Entry::of::<epidemic::Epidemic>(),
     Entry::of::<load_balancing::LoadBalancing>(),
     Entry::of::<junta::FormJunta>(),

@@ -28,13 +28,14 @@ pub(super) struct PyRequest {
     bias: Option<String>,
     init: Vec<(String, String)>,
     params: Vec<(String, String)>,
+    scheduler: Option<String>,
 }
 
 impl PyRequest {
     pub fn trial(self) -> Trial {
-        let Self { definition, name, n, bias, init, params } = self;
+        let Self { definition, name, n, bias, init, params, scheduler } = self;
         let mut trial = Trial::within(Catalogue { given: Some(definition.0), ..Catalogue::default() }, "");
-        trial.request = Request { protocol: name, n, bias, init, params };
+        trial.request = Request { protocol: name, n, bias, init, params, scheduler };
         trial
     }
 }
@@ -143,9 +144,10 @@ pub(super) fn amounts(
     init: Vec<(String, String)>,
     n: u64,
     params: Vec<(String, Param)>,
+    is_network: bool,
 ) -> PyResult<Vec<(String, u64)>> {
     let request = Request { init, ..Request::default() };
-    let counts = request.counts(n, &|name| model::value(name, Some(n), &params))?;
+    let counts = request.counts(n, &|name| model::value(name, Some(n), &params), is_network)?;
     Ok(counts.into_iter().map(|(name, count)| (name.into(), count)).collect())
 }
 

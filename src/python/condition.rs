@@ -44,7 +44,7 @@ impl Words for Code {
 
 impl PyCondition {
     /// The condition in a population of `n`, or else its text, which the caller knows how to read.
-    pub fn compile<S: Words>(self, n: u64, scope: Scope) -> Result<Result<Condition<S>, String>> {
+    pub fn compile<S: Words>(self, n: u64, scope: Scope, is_network: bool) -> Result<Result<Condition<S>, String>> {
         let Self { kind, text, function, labels, states } = self;
         let (listed, is_listed): (HashSet<Box<[u64]>>, _) =
             (states.into_iter().map(|code| code.0).collect(), kind != "agree");
@@ -53,7 +53,8 @@ impl PyCondition {
             None if is_listed => listed.contains(state.words()).then_some(0),
             None => Some(digest(state.words()).cast_signed()),
         };
-        let amount = || Amount::parse_in(&text, scope).map_err(|why| Error::input(why).within(&kind));
+        let parse = if is_network { Amount::of_any_size } else { Amount::parse_in };
+        let amount = || parse(&text, scope).map_err(|why| Error::input(why).within(&kind));
         Ok(Ok(match kind.as_str() {
             "text" => return Ok(Err(text)),
             "silent" => Condition::silent(),

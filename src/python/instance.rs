@@ -77,10 +77,13 @@ pub(super) struct PyInstance {
 impl PyInstance {
     pub fn condition(&self, py: Python<'_>, condition: PyCondition) -> PyResult<Condition<AnyState>> {
         let (instance, codes) = (&self.instance, self.codes.clone());
-        let text = match condition.compile::<Code>(instance.n, &|name| instance.value(name))? {
-            Ok(condition) => return Ok(condition.relabelled(move |label, state: &AnyState| label(&codes.code(state)))),
-            Err(text) => text,
-        };
+        let text =
+            match condition.compile::<Code>(instance.n, &|name| instance.value(name), instance.about.is_network)? {
+                Ok(condition) => {
+                    return Ok(condition.relabelled(move |label, state: &AnyState| label(&codes.code(state))));
+                }
+                Err(text) => text,
+            };
         let condition = py.detach(|| failure::or(text.parse::<Target>()?.condition(instance)))?;
         Ok(condition
             .ok_or_else(|| Error::input(format!("`{text}` is no condition on the counts; for a time, write time=")))?)
@@ -96,7 +99,11 @@ impl PyInstance {
             let instance = request.trial().instance(Purpose::Run, on_signal(), &mut warn_of)?;
             seed::start_of_trial(&instance, seed).map(std::borrow::Cow::into_owned)
         })?;
-        let codes = WIDTHS.into_iter().find(|&width| by_width!(width, W => instance.initial[0].0.is::<State<W>>()));
+        // Only a network can start with nothing, and its states have one word.
+        let has_width = |state: &AnyState, width| by_width!(width, W => state.is::<State<W>>());
+        let codes = WIDTHS
+            .into_iter()
+            .find(|&width| instance.initial.first().map_or(instance.about.is_code, |held| has_width(&held.0, width)));
         let codes = codes.map_or_else(|| Codes::Numbers(Arc::default()), Codes::Words);
         Ok(Self { instance, codes })
     }
@@ -126,8 +133,20 @@ impl PyInstance {
     }
 
     #[getter]
+    fn is_network(&self) -> bool {
+        self.instance.scheduler.is_network()
+    }
+
+    #[getter]
+    fn unit(&self) -> u64 {
+        self.instance.unit()
+    }
+
+    /// Without the scheduler's name.
+    #[getter]
     fn params(&self) -> Vec<(String, Param)> {
-        self.instance.params.clone()
+        let Instance { params, scheduler, .. } = &self.instance;
+        params[..params.len() - usize::from(scheduler.name().is_some())].into()
     }
 
     #[getter]

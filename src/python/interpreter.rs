@@ -60,6 +60,14 @@ impl PyDraw {
 }
 
 impl PyDraw {
+    /// Does `work` while Python sees `draw` in its place.
+    pub fn showing<T>(&self, draw: &mut Draw, work: impl FnOnce() -> T) -> T {
+        std::mem::swap(draw, &mut self.lock());
+        let result = work();
+        std::mem::swap(draw, &mut self.lock());
+        result
+    }
+
     fn lock(&self) -> MutexGuard<'_, Draw> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -101,12 +109,7 @@ impl Function {
     ) -> Transition<State<W>> {
         let once = || self.run(py, catalog, [a, b]).unwrap_or_else(|error| Transition::Fail(Box::new(error)));
         let Some(shown) = self.draw.as_ref().map(Py::get) else { return once() };
-        Draw::outcomes(a, b, |draw| {
-            std::mem::swap(draw, &mut shown.lock());
-            let result = once();
-            std::mem::swap(draw, &mut shown.lock());
-            result
-        })
+        Draw::outcomes(a, b, |draw| shown.showing(draw, once))
     }
 
     fn run<const W: usize>(

@@ -3,6 +3,7 @@
 //! States cross the boundary as codes (see `state.rs`). Everything that can ask a rule runs detached from the
 //! interpreter, and attaches again only to call a user's function or to look for signals.
 
+mod beyond;
 mod catalog;
 mod commands;
 mod condition;

@@ -4,7 +4,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use popbatch_state_compiler::syntax::count::{self, Test};
-use popbatch_state_compiler::{Protocol, Transition};
+use popbatch_state_compiler::{Protocol, Reaction, RuleError, Transition};
 use pyo3::prelude::*;
 use serde::Deserialize;
 use serde::de::value::StrDeserializer;
@@ -51,6 +51,7 @@ struct Declaration {
     kinds: Vec<(String, String)>,
     n: Option<u64>,
     takes_bias: bool,
+    is_network: bool,
     bounds: Bounds,
     measures: Vec<String>,
     fingerprints: Option<(u64, u64)>,
@@ -119,6 +120,7 @@ impl Bound {
         let about = &mut setup.about;
         (about.name, about.parameters) = (request.protocol.clone(), declared.parameters);
         (about.fingerprint, about.is_code) = (declared.fingerprints.map(|both| both.0), true);
+        about.is_network = declared.is_network;
         about.no_bias =
             (!declared.takes_bias).then_some("a bias needs an `init` that is a function with the argument `bias`");
         about.set_bounds(declared.bounds, &Vec::from_iter(declared.measures.iter().map(String::as_str)));
@@ -156,7 +158,7 @@ impl<const W: usize> PythonModel<W> {
         let rules = rules.get().typed();
         let compile = |condition: PyCondition| {
             condition
-                .compile(setup.n(), &|name| setup.value(name))?
+                .compile(setup.n(), &|name| setup.value(name), setup.about.is_network)?
                 .or_else(|text| of_text(&text, &rules.catalog, setup))
         };
         let state = |code: &Code| State::of(&code.0);
@@ -224,6 +226,18 @@ impl<const W: usize> Protocol for PythonModel<W> {
     #[inline(always)]
     fn transition(&self, initiator: &State<W>, responder: &State<W>) -> Transition<State<W>> {
         self.rules.applying(initiator, responder)
+    }
+
+    fn agents(&self) -> usize {
+        self.rules.beyond.agents
+    }
+
+    fn meet(&self, agents: &[State<W>]) -> Result<Vec<(f64, Vec<State<W>>)>, RuleError> {
+        self.rules.beyond.meet(agents)
+    }
+
+    fn network(&self) -> Option<&[Reaction<State<W>>]> {
+        self.rules.beyond.network.as_deref()
     }
 
     fn output(&self, state: &State<W>) -> State<W> {

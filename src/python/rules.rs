@@ -10,6 +10,7 @@ use popbatch_state_compiler::outcomes::{Symmetry, partners, symmetry};
 use popbatch_state_compiler::{Interner, Transition};
 use pyo3::prelude::*;
 
+use super::beyond::{Beyond, Given};
 use super::catalog::Catalog;
 use super::interpreter::{Function, attach, in_turn};
 use super::program::Program;
@@ -92,6 +93,7 @@ impl<const W: usize> Memory<W> {
 /// A user's rules. Only threads that are detached from the interpreter may ask for one.
 pub(super) struct Typed<const W: usize> {
     pub catalog: Catalog,
+    pub beyond: Beyond<W>,
     /// Locked while `function` runs.
     memory: Mutex<Memory<W>>,
     /// Answers for the pairs that are not known. Without one, they do nothing.
@@ -215,7 +217,8 @@ impl<const W: usize> Typed<W> {
 
     /// All states, if they are known in advance.
     pub fn listed_states(&self) -> Option<Vec<State<W>>> {
-        self.function.is_none().then(|| self.catalog.keys().into_iter().map(|key| State::of(&[key])).collect())
+        (self.function.is_none() && self.beyond.agents == 2)
+            .then(|| self.catalog.keys().into_iter().map(|key| State::of(&[key])).collect())
     }
 
     /// The states that this one has a rule with, if the rules are a dict.
@@ -225,7 +228,7 @@ impl<const W: usize> Typed<W> {
 
     /// Whether any answer may be the interpreter's. For compiled code that is too rare to look out for.
     pub fn is_interpreted(&self) -> bool {
-        self.function.is_some() && self.program.is_none()
+        self.function.is_some() && self.program.is_none() || self.beyond.agents > 2
     }
 }
 
@@ -257,6 +260,7 @@ impl Rules {
         program: Option<Program>,
         symmetric: bool,
         on_asymmetry: Option<Py<PyAny>>,
+        beyond: Option<Given>,
     ) -> Self {
         by_width!(catalog.width(), W => {
             let state = |code: Code| State::<W>::of(&code.0);
@@ -268,10 +272,11 @@ impl Rules {
             let swaps_outputs = |(&(a, b), rule): (&Pair<W>, _)| {
                 catalog.output(&a) != catalog.output(&b) && outcomes(rule).iter().any(|&(to, _)| to == (b, a))
             };
-            let is_stable_when_silent = function.is_none() && !answers.iter().any(swaps_outputs);
+            let beyond = Beyond::new(beyond);
+            let is_stable_when_silent = function.is_none() && beyond.agents == 2 && !answers.iter().any(swaps_outputs);
             let partners = partners(answers.keys().copied());
             let (memory, (checked, keeps_random_rules)) = (Memory { answers, ..Memory::default() }.into(), Default::default());
-            let typed = Typed { catalog: catalog.clone(), memory, function, partners, program, checked, symmetric, keeps_random_rules, on_asymmetry, is_stable_when_silent };
+            let typed = Typed { catalog: catalog.clone(), beyond, memory, function, partners, program, checked, symmetric, keeps_random_rules, on_asymmetry, is_stable_when_silent };
             Self(Arc::new(typed), catalog)
         })
     }

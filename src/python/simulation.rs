@@ -63,7 +63,7 @@ impl PySimulation {
         let (counts, states_used, interactions, seed) = saved;
         let seed = fresh.map_or(seed, Engine::expand_seed);
         let snapshot = Snapshot { counts, states_used, interactions, seed }.map(|code| instance.codes.state(code));
-        py.detach(|| Ok(Self::start(instance, instance.instance.model.restore(snapshot)?)))
+        py.detach(|| Ok(Self::start(instance, instance.instance.model.restore(snapshot, instance.instance.scheduler)?)))
     }
 
     fn save(&self) -> PyResult<Saved> {

@@ -30,16 +30,17 @@ struct Job {
     biases: Vec<String>,
     init: Vec<(String, String)>,
     params: Vec<(String, String)>,
+    scheduler: Option<String>,
     trials: u64,
     stops: PyStopping,
 }
 
 impl Job {
     fn sweep(self) -> PyResult<Sweep> {
-        let Self { definition, name, sizes, biases, init, params, trials, stops } = self;
+        let Self { definition, name, sizes, biases, init, params, scheduler, trials, stops } = self;
         let mut sweep = Sweep::within(Catalogue { given: Some(definition.0), ..Catalogue::default() }, "");
         (sweep.grid, sweep.stopping) =
-            (Grid { protocol: name, sizes, biases, init, params, trials }, stops.stopping()?);
+            (Grid { protocol: name, sizes, biases, init, params, scheduler, trials }, stops.stopping()?);
         Ok(sweep)
     }
 }

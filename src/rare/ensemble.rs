@@ -67,8 +67,8 @@ pub(super) fn run(
     options: &Options,
     observer: Observer,
 ) -> Result<Option<Repeat>> {
-    let (started, n) = (Instant::now(), problem.instance.n as f64);
-    let mut simulation = problem.instance.simulation(seed)?;
+    let (started, mut simulation) = (Instant::now(), problem.instance.simulation(seed)?);
+    let turn = simulation.turn()?.min(MAX_INTERACTIONS as f64);
     let start = simulation.prepare_walkers(&Until { interrupt: options.interrupt.clone(), ..problem.until.clone() });
     let mut ensemble = Ensemble {
         problem,
@@ -81,12 +81,12 @@ pub(super) fn run(
         turnover: 0.0,
         repeat: Repeat { resolution, ..Repeat::default() },
     };
-    let (limit, mut now, mut step) = (problem.until.limit.unwrap_or(MAX_INTERACTIONS), 0, (n / 1e4).max(1.0));
+    let (limit, mut now, mut step) = (problem.until.limit.unwrap_or(MAX_INTERACTIONS), 0, (turn / 1e4).max(1.0));
     while !ensemble.walkers.is_empty() {
         ensemble.set_targets(DEPTH * guess.max(ensemble.met.0).max(LEAST_PROBABILITY));
         let split_share = ensemble.resample();
         let growth = if ensemble.turnover < SPLIT_SHARE { LONG_STEP.1 } else { 0.5 };
-        let longest = (LONG_STEP.0 * n).max(growth * step);
+        let longest = (LONG_STEP.0 * turn).max(growth * step);
         step = (step * (SPLIT_SHARE / split_share).sqrt().clamp(0.5, 1.5)).clamp(1.0, longest);
         let next = (now + step.round() as u128).min(limit);
         match failure::with_cutoff(options.interrupt.clone(), || {

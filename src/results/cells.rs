@@ -2,13 +2,15 @@
 
 use std::str::FromStr;
 
+use popbatch_state_compiler::syntax::size::Exact;
 use serde::Deserialize;
 use serde::de::value::{Error as NameError, StrDeserializer};
 
 use super::check::Check;
 use super::number::{Mark, Number, truth};
 use super::{FORMAT, Inputs, Row};
-use crate::model::{Outcome, Param, Value, to_json};
+use crate::engine::TICKS;
+use crate::model::{Outcome, Param, SCHEDULER, Value, to_json};
 
 /// The columns before the parameters.
 pub(super) const LEADING: [&str; 3] = ["protocol", "n", "bias"];
@@ -115,7 +117,7 @@ pub(crate) fn measure_cell(name: &str, value: &Value) -> Option<(String, String)
     (text != "null").then(|| (name.to_owned(), canonical(MEASURE_PREFIX, &text, Mark::Point)))
 }
 
-/// The cells that `check` covers: all but the wall time and those that follow from others.
+/// The cells that `check` covers: all but the wall time and those that follow from others. A network's time follows from none.
 pub(super) fn essential(row: &Row) -> Cells {
     let inputs = &row.inputs;
     let optional = |value: Option<u64>| value.map(|value| value.to_string()).unwrap_or_default();
@@ -130,7 +132,13 @@ pub(super) fn essential(row: &Row) -> Cells {
         ("stable", row.stable.to_string()),
         ("stopped_by", row.stopped_by.clone()),
         ("time_limit", row.time_limit.map(|seconds| seconds.to_string()).unwrap_or_default()),
-        ("interactions", row.interactions.to_string()),
+        match inputs.is_network {
+            true => (
+                "parallel_time",
+                format!("{}.{:018}", row.interactions / u128::from(TICKS), row.interactions % u128::from(TICKS)),
+            ),
+            false => ("interactions", row.interactions.to_string()),
+        },
         ("states_used", row.states_used.to_string()),
         ("expressions", join_pairs(&row.expressions)),
         ("parameters", inputs.params.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(" ")),
@@ -155,11 +163,11 @@ pub(super) fn check_of(cells: &[(String, String)]) -> Check {
 
 /// Every cell of a row.
 pub(super) fn encode(row: &Row) -> Cells {
-    let mut cells = shown(row);
-    let checked = &cells[..cells.partition_point(|(column, _)| !UNCHECKED.contains(&column.as_str()))];
+    let mut cells = essential(row);
     let at_risk =
         |(column, value): &&(String, String)| value.len() > SAFE_LENGTH && number(column, value, Mark::Point).is_some();
-    let (exact, check) = (join_pairs(&checked.iter().filter(at_risk).cloned().collect::<Cells>()), check_of(checked));
+    let (exact, check) = (join_pairs(&cells.iter().filter(at_risk).cloned().collect::<Cells>()), check_of(&cells));
+    cells.extend(derived(row));
     cells.extend([("exact".into(), exact), ("check".into(), check.to_string())]);
     cells
 }
@@ -187,10 +195,16 @@ impl Typed {
     }
 }
 
-/// The cells of a row, but for `exact` and `check`. Those that `check` covers come first.
+/// The cells of a row, but for `exact` and `check`.
+#[cfg(feature = "python")]
 pub(super) fn shown(row: &Row) -> Cells {
-    let mut cells = essential(row);
-    cells.push(("parallel_time".into(), row.parallel_time().to_string()));
+    [essential(row), derived(row)].concat()
+}
+
+/// The cells that `check` does not cover, but for `exact` and itself.
+fn derived(row: &Row) -> Cells {
+    let mut cells =
+        Cells::from_iter((!row.inputs.is_network).then(|| ("parallel_time".into(), row.parallel_time().to_string())));
     cells.push(("seconds".into(), format!("{:.6}", row.seconds)));
     cells.extend((!row.bounds.is_empty()).then(|| (BOUNDS.to_owned(), join_pairs(&row.bounds))));
     cells.extend((!row.rule_digest.is_empty()).then(|| (RULE_DIGEST.to_owned(), row.rule_digest.clone())));
@@ -212,7 +226,9 @@ pub(super) fn decode(cells: &Source) -> Result<Row, String> {
     if fingerprint.is_none() && !text("fingerprint").is_empty() {
         return Err(format!("`fingerprint` is `{}`, which is not a fingerprint", text("fingerprint")));
     }
+    let is_network = text(SCHEDULER) == "network" && text("interactions").is_empty();
     let inputs = Inputs {
+        is_network,
         protocol: value(cells, "protocol", "a name")?,
         fingerprint,
         n: value(cells, "n", WHOLE)?,
@@ -223,7 +239,7 @@ pub(super) fn decode(cells: &Source) -> Result<Row, String> {
         stop_on_fallback: value(cells, "stop_on_fallback", "true or false")?,
     };
     let seconds: f64 = value(cells, "seconds", "a number")?;
-    if inputs.n < 2 || !(0.0..f64::INFINITY).contains(&seconds) {
+    if inputs.n < 2 - u64::from(is_network) || !(0.0..f64::INFINITY).contains(&seconds) {
         return Err(format!("`n` is {} and `seconds` is {seconds}, which no trial can have", inputs.n));
     }
     let measures = cells.measures.iter().filter(|column| !text(column).is_empty());
@@ -243,7 +259,12 @@ pub(super) fn decode(cells: &Source) -> Result<Row, String> {
         stable: value(cells, "stable", "true or false")?,
         stopped_by: text("stopped_by").to_owned(),
         time_limit: optional(cells, "time_limit", "a number")?,
-        interactions: value(cells, "interactions", WHOLE)?,
+        interactions: match is_network {
+            true => {
+                value::<Exact>(cells, "parallel_time", "a time")?.times(TICKS).ok_or("`parallel_time` is too large")?
+            }
+            false => value(cells, "interactions", WHOLE)?,
+        },
         states_used: value(cells, "states_used", WHOLE)?,
         seconds,
         measures,

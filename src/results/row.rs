@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::engine::TICKS;
 use crate::model::{Outcome, Param};
 
 /// All that decides a trial's result, apart from its seed.
@@ -17,6 +18,8 @@ pub(crate) struct Inputs {
     /// The targets given by `--until`, or empty for the protocol's own end.
     pub until: String,
     pub stop_on_fallback: bool,
+    /// Whether its time is continuous. A file tells that by its `scheduler`, and by having no interactions.
+    pub is_network: bool,
 }
 
 /// A trial and its result.
@@ -37,6 +40,7 @@ pub(crate) struct Row {
     pub stable: bool,
     /// The wall-time limit in seconds, if that cut the trial off. Its seed then does not repeat it.
     pub time_limit: Option<f64>,
+    /// For a network, its ticks.
     pub interactions: u128,
     pub states_used: u64,
     pub seconds: f64,
@@ -56,7 +60,7 @@ pub(crate) type Identity<'a> = (u64, Result<u64, &'a str>, u64, Option<u64>, &'a
 
 impl Inputs {
     pub fn identity(&self, seed: u64) -> Identity<'_> {
-        let Self { protocol, fingerprint, n, bias, params, init, until, stop_on_fallback } = self;
+        let Self { protocol, fingerprint, n, bias, params, init, until, stop_on_fallback, .. } = self;
         (seed, fingerprint.ok_or(protocol.as_str()), *n, *bias, params, [init, until], *stop_on_fallback)
     }
 
@@ -80,7 +84,7 @@ impl Row {
     }
 
     pub fn parallel_time(&self) -> f64 {
-        self.interactions as f64 / self.inputs.n as f64
+        self.interactions as f64 / if self.inputs.is_network { TICKS } else { self.inputs.n } as f64
     }
 
     pub fn param(&self, name: &str) -> Option<&Param> {
@@ -98,7 +102,7 @@ impl Row {
             "n" => Some(self.inputs.n as f64),
             "bias" => self.inputs.bias.map(|bias| bias as f64),
             "parallel_time" => Some(self.parallel_time()),
-            "interactions" => Some(self.interactions as f64),
+            "interactions" => (!self.inputs.is_network).then_some(self.interactions as f64),
             "states_used" => Some(self.states_used as f64),
             "seconds" => Some(self.seconds),
             _ => self.measure(name).or_else(|| self.param(name)?.to_f64()),

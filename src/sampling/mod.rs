@@ -1,4 +1,5 @@
-//! Exact samplers, one distribution a file. Floating-point rounding is their only error.
+//! Exact samplers, one distribution a file. Their only errors are floating-point rounding, and one bound in `quantile.rs`
+//! that was found by a scan and is not proved.
 //!
 //! An epoch draws hundreds of variates, each with other parameters, so set-up is what costs. That is why these are not
 //! the samplers of `rand_distr`, whose hypergeometric also refuses small means in large populations. `benches/` times
@@ -9,6 +10,7 @@ mod geometric;
 mod hypergeometric;
 mod inversion;
 mod lanes;
+mod poisson;
 mod quantile;
 mod uniform;
 mod vectors;
@@ -24,6 +26,7 @@ pub(crate) use geometric::geometric;
 pub use hypergeometric::hypergeometric;
 pub(crate) use hypergeometric::hypergeometric_wide;
 pub(crate) use lanes::{Batch, LANES, MAX_IN_LANES, whole};
+pub(crate) use poisson::poisson;
 pub(crate) use uniform::{DIGITS, below, fill_below, shuffle};
 pub(crate) use vectors::with_vectors;
 
@@ -32,7 +35,7 @@ pub type Rng = rand::rngs::Xoshiro256PlusPlus;
 
 /// A larger mean is drawn in parts. Up to it, rounding the parameters to floats moves a mean by less than 10⁻⁸ of the
 /// standard deviation, and the variate is put together from the mean's whole part and an offset, in integers.
-const MAX_MEAN: u64 = 1 << 49;
+pub(crate) const MAX_MEAN: u64 = 1 << 49;
 
 /// The most trials or items that the samplers for 64 bits take.
 const MAX_TOTAL: u64 = 1 << 62;

@@ -10,7 +10,7 @@ use popbatch_state_compiler::{
 };
 
 pub use crate::engine::Stop;
-use crate::engine::{Engine, Regime, Seed, population};
+use crate::engine::{Engine, Regime, Scheduler, Seed};
 use crate::error::{Error, Result};
 pub use until::{Condition, Until};
 
@@ -46,30 +46,56 @@ impl<S> Snapshot<S> {
     }
 }
 
-/// A population that runs a protocol under the uniform random scheduler.
+/// A population that runs a protocol under the uniform random scheduler or under gossip, or the molecules of a network.
 pub struct Simulation<P: Protocol> {
     table: Compiled<Numbering<P>>,
     engine: Engine,
 }
 
 impl<P: Protocol> Simulation<P> {
-    /// Starts from `counts`, which gives the number of agents in each state. A repeated state adds up.
+    /// Starts from `counts`, which gives the number of agents in each state. A repeated state adds up. A network gets
+    /// their sum as its volume.
     ///
     /// # Errors
-    /// If there are fewer than 2 agents or more than [`MAX_POPULATION`](crate::MAX_POPULATION).
+    /// If there are fewer agents than one interaction takes, or more than [`MAX_POPULATION`](crate::MAX_POPULATION).
     pub fn new(protocol: P, counts: impl IntoIterator<Item = (P::State, u64)>, seed: u64) -> Result<Self> {
-        Self::restore(protocol, Snapshot::at_start(counts.into_iter().collect(), seed))
+        let counts = Vec::from_iter(counts);
+        let volume = counts.iter().fold(0, |sum, held| held.1.saturating_add(sum));
+        Self::in_volume(protocol, counts, volume, seed)
+    }
+
+    /// Like [`Simulation::new`], for a network in this `volume`. Any other protocol ignores that.
+    ///
+    /// # Errors
+    /// If the volume or the counts are out of range.
+    pub fn in_volume(
+        protocol: P,
+        counts: impl IntoIterator<Item = (P::State, u64)>,
+        volume: u64,
+        seed: u64,
+    ) -> Result<Self> {
+        let scheduler = Scheduler::of(&protocol, volume);
+        Self::restore(protocol, Snapshot::at_start(counts.into_iter().collect(), seed), scheduler)
+    }
+
+    /// Like [`Simulation::new`], but in rounds of gossip, each of which counts as n interactions.
+    ///
+    /// # Errors
+    /// If the population is out of range, or the protocol is a network. A rule that changes a partner fails when it comes up.
+    pub fn gossip(protocol: P, counts: impl IntoIterator<Item = (P::State, u64)>, seed: u64) -> Result<Self> {
+        let scheduler = Scheduler::of(&protocol, 1).into_gossip()?;
+        Self::restore(protocol, Snapshot::at_start(counts.into_iter().collect(), seed), scheduler)
     }
 
     /// Goes on from `snapshot` exactly as the simulation that it came from does.
-    pub(crate) fn restore(protocol: P, snapshot: Snapshot<P::State>) -> Result<Self> {
-        population(snapshot.counts.iter().map(|&(_, count)| count))?;
+    pub(crate) fn restore(protocol: P, snapshot: Snapshot<P::State>, scheduler: Scheduler) -> Result<Self> {
+        scheduler.size(snapshot.counts.iter().map(|&(_, count)| count))?;
         let mut numbering = Numbering::new(protocol);
         numbering.extend_used(snapshot.states_used);
         let occupied = snapshot.counts.into_iter().filter(|&(_, count)| count > 0);
         let counts: Vec<_> = occupied.map(|(state, count)| (numbering.intern(state), count)).collect();
         let mut table = Compiled::new(numbering);
-        let engine = Engine::new(&mut table, &counts, snapshot.interactions, snapshot.seed);
+        let engine = Engine::new(&mut table, &counts, snapshot.interactions, snapshot.seed, scheduler);
         Ok(Self { table, engine })
     }
 
@@ -121,8 +147,14 @@ impl<P: Protocol> Simulation<P> {
     }
 
     /// Goes on under another protocol, such as the same one with another parameter. Counts and time stay as they are.
+    ///
+    /// # Panics
+    /// If only one of the two is a network, or an interaction of the new one takes more agents than there are.
     pub fn set_protocol(&mut self, protocol: P) {
-        *self = Self::restore(protocol, self.snapshot()).expect("the population is the same");
+        let (old, own) = (self.engine.scheduler(), Scheduler::of(&protocol, self.population()));
+        assert_eq!(old.is_network(), own.is_network(), "a network's time is not that of a population");
+        let scheduler = if old == Scheduler::Gossip { old } else { own };
+        *self = Self::restore(protocol, self.snapshot(), scheduler).expect("the population is large enough");
     }
 
     /// A copy that goes on from here with the random stream of `seed`. This simulation is not affected.
@@ -132,7 +164,8 @@ impl<P: Protocol> Simulation<P> {
         P: Clone,
     {
         let snapshot = self.snapshot_with(Engine::expand_seed(seed));
-        Self::restore(self.protocol().clone(), snapshot).expect("the population is the same")
+        Self::restore(self.protocol().clone(), snapshot, self.engine.scheduler())
+            .expect("the counts are within the limit")
     }
 
     /// The protocol.
@@ -140,19 +173,25 @@ impl<P: Protocol> Simulation<P> {
         self.table.source().protocol()
     }
 
-    /// The number of agents.
+    /// The number of agents, or a network's volume.
     pub fn population(&self) -> u64 {
-        self.engine.population()
+        self.engine.n()
     }
 
-    /// The interactions so far, including those that changed nothing.
+    /// The interactions so far, including those that changed nothing. A network has none. For it, this and every limit on
+    /// interactions is a time in units of 10⁻¹⁸.
     pub fn interactions(&self) -> u128 {
         self.engine.interactions()
     }
 
-    /// Interactions divided by the population.
+    /// Interactions divided by the population, or a network's time.
     pub fn parallel_time(&self) -> f64 {
-        self.interactions() as f64 / self.population() as f64
+        self.interactions() as f64 / self.unit() as f64
+    }
+
+    /// The interactions in one unit of parallel time.
+    pub(crate) fn unit(&self) -> u64 {
+        self.engine.scheduler().unit(self.population())
     }
 
     /// The occupied states with their counts, largest first.

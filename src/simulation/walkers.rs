@@ -15,6 +15,14 @@ impl<P: Protocol> Simulation<P> {
         self.engine.occupied().into_iter().map(|(id, count)| (self.table.source().index_in_used(id), count)).collect()
     }
 
+    /// The interactions in which each agent of the start takes part about once. A network without a reaction has no such time.
+    pub(crate) fn turn(&mut self) -> Result<f64> {
+        self.engine
+            .begin(&mut self.table, None)
+            .map(|_| self.engine.turn())
+            .or_else(|error| unless_interrupted(error, 1.0))
+    }
+
     /// Says how many states the walkers hold in all, so that the table keeps those of each while the others run.
     pub(crate) fn expect_states(&mut self, states: usize) {
         self.table.live_elsewhere = states;

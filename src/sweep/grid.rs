@@ -6,6 +6,7 @@ use popbatch_state_compiler::syntax::expression::{self, depends_on_n, is_word};
 use popbatch_state_compiler::syntax::size;
 
 use super::values;
+use crate::engine::Scheduler;
 use crate::error::{Error, Result};
 use crate::model::{Definition, Instance, Param, Purpose, Request, bias_formula};
 use crate::protocols::built_in;
@@ -25,6 +26,7 @@ pub(crate) struct Grid {
     /// As `--init` takes them, so that they may depend on n.
     pub init: Vec<(String, String)>,
     pub params: Vec<(String, String)>,
+    pub scheduler: Option<String>,
     /// The number of trials at each point.
     pub trials: u64,
 }
@@ -105,6 +107,7 @@ impl Grid {
             n,
             bias: chosen(choice, "bias").cloned(),
             init: self.init.clone(),
+            scheduler: self.scheduler.clone(),
             params: params.map(|(name, value)| ((*name).to_owned(), value.clone())).collect(),
         };
         let instance = definition.instantiate(&request, Purpose::Run, options.interrupt.as_ref())?;
@@ -125,8 +128,9 @@ impl Grid {
             init: init.join(","),
             until: options.until_label.clone().unwrap_or_else(|| until_text(options)),
             stop_on_fallback: options.stop_on_fallback,
+            is_network: instance.scheduler.is_network(),
         };
-        let former = about.former.as_ref().map(|former| {
+        let former = about.former.as_ref().filter(|_| instance.scheduler == Scheduler::Pairs).map(|former| {
             let params = stored_params(&instance, &former.params, choice)?;
             Ok::<_, Error>(Inputs { fingerprint: former.fingerprint, bias: former.bias, params, ..inputs.clone() })
         });

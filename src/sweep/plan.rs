@@ -139,7 +139,7 @@ impl SweepPlan {
             stopped_by: record.stopped_by.to_string(),
             stable: record.stable,
             time_limit: self.time_limit().filter(|_| record.stopped_by == StoppedBy::TimeLimit),
-            interactions: record.interactions,
+            interactions: record.clock,
             states_used: record.states_used,
             seconds: (record.seconds * 1e6).round() / 1e6,
             measures,

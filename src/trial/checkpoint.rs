@@ -84,7 +84,7 @@ impl Saved {
             state.ok_or_else(|| damaged(format!("unknown state `{name}`")))
         };
         let agents: u128 = self.counts.iter().map(|&(_, count)| u128::from(count)).sum();
-        if agents != u128::from(instance.n) {
+        if agents != u128::from(instance.n) && !instance.scheduler.is_network() {
             return Err(damaged(format!("it holds {agents} agents, not {}", instance.n)));
         }
         if self.interactions > u128::MAX / 8 * 7
@@ -101,7 +101,7 @@ impl Saved {
         };
         Measures::new(&options.measures, instance, Some(&self.measures))?;
         Ok(Resumed {
-            simulation: instance.model.restore(snapshot)?,
+            simulation: instance.model.restore(snapshot, instance.scheduler)?,
             measures: Some(self.measures),
             seconds: self.seconds,
         })

@@ -74,8 +74,7 @@ impl Measures {
         if now >= self.due {
             self.measurements.see(simulation, now - self.sampled);
             self.sampled = now;
-            self.due =
-                now + (u128::from(simulation.population()) / SAMPLES_PER_UNIT_TIME).max(now / RELATIVE_GAP).max(1);
+            self.due = now + (u128::from(simulation.unit()) / SAMPLES_PER_UNIT_TIME).max(now / RELATIVE_GAP).max(1);
         }
         self.due
     }

@@ -54,7 +54,10 @@ pub(crate) struct Record {
     pub stopped_by: StoppedBy,
     /// Whether the trial ended on a certificate that no output can change again.
     pub stable: bool,
-    pub interactions: u128,
+    /// The interactions, or a network's ticks. Results show them only in the first case.
+    #[serde(skip)]
+    pub clock: u128,
+    pub interactions: Option<u128>,
     pub parallel_time: f64,
     /// The final number of agents with each output.
     pub outputs: Pairs<u64>,

@@ -186,14 +186,16 @@ impl Running<'_, '_> {
         let outputs = grouping::tally(&grouping::field(instance, "output")?, &counts);
         // Silence alone is no proof, because agents with different outputs may still swap their states.
         let stable = end.is_some_and(|end| end.stable) || (is_silent && outputs.len() == 1);
+        let header = instance.header();
         Ok(Record {
-            header: instance.header(),
+            clock: simulation.interactions(),
+            interactions: header.interactions(simulation.interactions()),
+            header,
             seed,
             outcome,
             fell_back,
             stopped_by,
             stable,
-            interactions: simulation.interactions(),
             parallel_time: simulation.parallel_time(),
             outputs: Pairs(outputs.into_iter().map(|group| (group.value, group.count)).collect()),
             counts: instance.named(&counts),

@@ -43,10 +43,17 @@ impl Target {
     /// The number of interactions at which this stops a trial, if that is known in advance.
     pub fn limit(&self, instance: &Instance) -> Result<Option<u128>> {
         let limit = match self {
-            Self::Time(time) => time.times(instance.n),
+            Self::Time(time) => time.times(instance.unit()),
+            Self::Interactions(_) if instance.scheduler.is_network() => {
+                return Err(Error::input(format!(
+                    "`{self}` has no meaning in a network, which has no interactions; give time=T"
+                )));
+            }
             Self::Interactions(count) => Some(*count),
             Self::TimeFormula(time) => {
-                let limit = expression::value(&format!("ceil(n*({time}))"), &|name| instance.value(name))?.whole();
+                let limit =
+                    expression::value(&format!("ceil({}*({time}))", instance.unit()), &|name| instance.value(name))?
+                        .whole();
                 let negative = |_| Error::input(format!("`{self}` is negative"));
                 limit.map(u128::try_from).transpose().map_err(negative)?
             }
@@ -55,7 +62,8 @@ impl Target {
         match limit {
             Some(..=MAX_INTERACTIONS) => Ok(limit),
             _ => {
-                Err(Error::input(format!("`{self}` is beyond the limit of 10^36 interactions or has too many digits")))
+                let most = if instance.scheduler.is_network() { "10^18" } else { "10^36 interactions" };
+                Err(Error::input(format!("`{self}` is beyond the limit of {most} or has too many digits")))
             }
         }
     }
@@ -101,7 +109,8 @@ impl Threshold {
     }
 
     fn condition(&self, instance: &Instance) -> Result<Condition<AnyState>> {
-        if self.comparison == Comparison::AtLeast && self.amount.ceil(instance.n) > instance.n {
+        let is_too_many = self.comparison == Comparison::AtLeast && self.amount.ceil(instance.n) > instance.n;
+        if is_too_many && !instance.scheduler.is_network() {
             return Err(Error::input(format!("`{self}` can never hold, because there are {} agents", instance.n)));
         }
         let test = grouping::test(instance, &self.field, &self.values)?;

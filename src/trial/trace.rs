@@ -70,6 +70,10 @@ pub(crate) struct Trace {
     overview: Vec<Field<AnyState>>,
     every: Option<u128>,
     limit: Option<u128>,
+    /// The interactions in a unit of time.
+    unit: u64,
+    /// Only for a network: a state to write with the count 0 once nothing is left.
+    network: Option<Vec<(AnyState, u64)>>,
     /// The columns that are the same in every row.
     constant: [String; 4],
     position: Position,
@@ -86,11 +90,22 @@ impl Trace {
         if !overview.is_empty() {
             overview.insert(0, grouping::field(instance, "output")?);
         }
+        let some_state = instance
+            .initial
+            .iter()
+            .map(|held| &held.0)
+            .chain(instance.model.listed_states().unwrap_or_default())
+            .next();
         Ok(Self {
             field: grouping::field(instance, &settings.by)?,
             overview,
             every: settings.every.as_deref().map(|text| interval(text, instance)).transpose()?,
             limit,
+            unit: instance.unit(),
+            network: instance
+                .scheduler
+                .is_network()
+                .then(|| some_state.map(|state| (state.clone(), 0)).into_iter().collect()),
             constant: [
                 FORMAT.to_string(),
                 inert(instance.about.name.clone()),
@@ -140,8 +155,9 @@ impl Trace {
     }
 
     fn sample(&mut self, now: u128, counts: &[(AnyState, u64)]) -> io::Result<()> {
-        let (n, tally) = (counts.iter().map(|held| held.1).sum(), grouping::tally(&self.field, counts));
-        self.position.due = self.next_after(now, n, tally.len());
+        let counts = self.network.as_deref().filter(|_| counts.is_empty()).unwrap_or(counts);
+        let tally = grouping::tally(&self.field, counts);
+        self.position.due = self.next_after(now, tally.len());
         let mut text = csv::Writer::from_writer(Vec::new());
         if self.position.last.replace(now).is_none() {
             self.position.has_overview = true;
@@ -149,7 +165,8 @@ impl Trace {
             let header = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", by, "count"];
             text.write_record(header.into_iter().chain(self.overview.iter().map(|field| field.name.as_str())))?;
         }
-        let time = [now.to_string(), (now as f64 / n as f64).to_string()];
+        let interactions = if self.network.is_some() { String::new() } else { now.to_string() };
+        let time = [interactions, (now as f64 / self.unit as f64).to_string()];
         let overview = if self.position.has_overview { &self.overview[..] } else { &[] };
         for grouping::Group { value, count, state } in tally {
             let cells =
@@ -164,10 +181,10 @@ impl Trace {
         }
     }
 
-    fn next_after(&self, now: u128, n: u64, rows: usize) -> u128 {
+    fn next_after(&self, now: u128, rows: usize) -> u128 {
         let stretch = (1 + rows / ROWS_PER_STRETCH).min(MAX_STRETCH) as u128;
         let on_grid = |gap: u128| (now / gap.max(1) + 1).saturating_mul(gap.max(1));
-        let open_ended = (u128::from(n) / FIRST_GAP).max(now / RELATIVE_GAP).max(1);
+        let open_ended = (u128::from(self.unit) / FIRST_GAP).max(now / RELATIVE_GAP).max(1);
         match (self.every, self.limit) {
             (Some(gap), _) => on_grid(gap),
             // A limit may be far beyond the real end, so it only ever makes the samples denser.
@@ -180,7 +197,8 @@ impl Trace {
     fn catch_up(&mut self, simulation: &dyn AnySimulation) -> Result<()> {
         let (now, due) = (simulation.interactions(), self.position.due);
         if let Some(counts) = self.every.and_then(|_| simulation.counts_at(due)) {
-            let last = due.saturating_add(self.every.unwrap_or(0).saturating_mul(MAX_ALIKE / counts.len() as u128 + 1));
+            let last =
+                due.saturating_add(self.every.unwrap_or(0).saturating_mul(MAX_ALIKE / counts.len().max(1) as u128 + 1));
             while self.position.due < now.min(last) {
                 self.sample(self.position.due, &counts).map_err(write_failed)?;
             }

@@ -6,7 +6,7 @@
 use std::hash::Hash;
 
 use crate::outcomes::{Origin, complete};
-use crate::{Interner, Transition};
+use crate::{Interner, RuleError, Transition};
 
 /// The most paths for one pair of states, and the most draws on all of them together.
 const MAX_PATHS: usize = 100_000;
@@ -57,6 +57,24 @@ impl Draw {
         let mut draw = Self { probability: 1.0, ..Self::default() };
         let first = rule(&mut draw);
         if draw.draws == 0 { first } else { draw.follow_all((initiator, responder), first, &mut rule) }
+    }
+
+    /// The result of `rule` on each path through its draws, with the path's probability. This suits [`Protocol::meet`](crate::Protocol::meet).
+    ///
+    /// # Errors
+    /// At an invalid draw, or beyond 100,000 paths.
+    pub fn paths<T>(mut rule: impl FnMut(&mut Self) -> T) -> Result<Vec<(f64, T)>, RuleError> {
+        let (mut draw, mut paths) = (Self { probability: 1.0, ..Self::default() }, Vec::new());
+        while paths.len() < MAX_PATHS {
+            let result = rule(&mut draw);
+            draw.fault.take().map_or(Ok(()), Err)?;
+            paths.push((draw.probability, result));
+            if !draw.next_path() {
+                let total: f64 = paths.iter().map(|path| path.0).sum();
+                return Ok(paths.into_iter().map(|(probability, result)| (probability / total, result)).collect());
+            }
+        }
+        Err(TOO_MANY.into())
     }
 
     #[inline(never)]

@@ -10,6 +10,7 @@ mod numbering;
 pub mod outcomes;
 mod partners;
 mod protocol;
+mod reactions;
 pub mod syntax;
 mod table;
 
@@ -18,6 +19,7 @@ pub use interner::Interner;
 pub use interrupt::{Interrupted, ShouldInterrupt};
 pub use numbering::{Label, MAX_STATES_USED, Numbering, Pair, Source};
 pub use protocol::{Protocol, RuleError, Transition};
+pub use reactions::{MAX_AGENTS, MAX_TUPLES, Reaction, Visitor};
 pub use table::{Branch, Cells, Compiled, DENSE_STATES, Lottery, MAX_SIDE, Step, Table};
 
 /// The number of a state.

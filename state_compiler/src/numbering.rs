@@ -5,7 +5,9 @@ use std::sync::Arc;
 use crate::interner::fingerprint;
 use crate::interrupt::{Poll, ShouldInterrupt};
 use crate::outcomes::{Completion, Origin, complete, pick};
-use crate::{Branch, Id, Interner, Protocol, RuleError, Transition};
+use crate::protocol::wrong_length;
+use crate::reactions::MAX_PRODUCTS;
+use crate::{Branch, Id, Interner, MAX_AGENTS, Protocol, Reaction, RuleError, Transition, Visitor};
 
 /// The most distinct states that agents may hold over one simulation.
 pub const MAX_STATES_USED: usize = 50_000_000;
@@ -45,6 +47,18 @@ pub trait Source {
         used: &[bool],
         uniform: &mut dyn FnMut() -> f64,
     ) -> Result<(), RuleError>;
+
+    /// The number of agents in one interaction.
+    fn agents(&self) -> usize;
+
+    /// The outcomes of more than two agents, with positive probabilities that sum to 1.
+    fn meet(&mut self, agents: &[Id]) -> Result<Vec<(f64, Vec<Id>)>, RuleError>;
+
+    /// Whether the protocol is a network, or has its rules of more than two agents as a list.
+    fn lists_reactions(&self) -> bool;
+
+    /// Visits the reactions on that list whose rate is not 0.
+    fn visit_list(&mut self, visit: Visitor) -> Result<(), RuleError>;
 
     /// Whether one answer of the rule may take far longer than those before it.
     fn may_be_slow(&self) -> bool;
@@ -231,6 +245,47 @@ impl<P: Protocol> Source for Numbering<P> {
             if !is_used(to.0) || !is_used(to.1) {
                 break;
             }
+        }
+        Ok(())
+    }
+
+    fn agents(&self) -> usize {
+        self.protocol.agents()
+    }
+
+    fn meet(&mut self, agents: &[Id]) -> Result<Vec<(f64, Vec<Id>)>, RuleError> {
+        self.refuse_too_many()?;
+        self.poll.tick(|| self.protocol.may_be_slow())?;
+        let outcomes =
+            self.protocol.meet(&Vec::from_iter(agents.iter().map(|&id| self.states()[id as usize].clone())))?;
+        if let Some((_, new)) = outcomes.iter().find(|(_, new)| new.len() != agents.len()) {
+            return Err(wrong_length(agents.len(), new.len()));
+        }
+        let Completion { divisor, rest } = complete(outcomes.iter().map(|outcome| outcome.0), Origin::Computed)
+            .map_err(|why| format!("the probabilities of one tuple of states {why}"))?;
+        let numbered = outcomes.into_iter().filter(|outcome| outcome.0 > 0.0).map(|(probability, new)| {
+            (probability / divisor, new.into_iter().map(|state| self.intern(state)).collect())
+        });
+        Ok(numbered.chain((rest > 0.0).then(|| (rest, agents.to_vec()))).collect())
+    }
+
+    fn lists_reactions(&self) -> bool {
+        self.protocol.network().or(self.protocol.listed_rules()).is_some()
+    }
+
+    fn visit_list(&mut self, visit: Visitor) -> Result<(), RuleError> {
+        let list = self.protocol.network().or(self.protocol.listed_rules()).unwrap_or_default();
+        for Reaction { reactants, products, rate } in list.iter().filter(|reaction| reaction.rate != 0.0) {
+            if !(0.0..f64::INFINITY).contains(rate) {
+                return Err(format!("a rate must be finite and at least 0, not {rate}").into());
+            } else if reactants.len() > MAX_AGENTS || products.len() > MAX_PRODUCTS {
+                return Err(
+                    format!("a reaction may have at most {MAX_AGENTS} reactants and {MAX_PRODUCTS} products").into()
+                );
+            }
+            let [from, to]: [Vec<Id>; 2] =
+                [reactants, products].map(|side| side.iter().map(|state| self.states.intern(state.clone())).collect());
+            visit(&from, &to, *rate)?;
         }
         Ok(())
     }

@@ -60,14 +60,14 @@ pub fn pick<T: Default>(outcomes: impl Iterator<Item = (f64, T)>, mut point: f64
     picked
 }
 
-/// The outcomes of the pair `from` that change a state, each once, in an order that does not depend on the given one.
-pub fn changes<K: Copy + Ord>(from: (K, K), outcomes: impl IntoIterator<Item = ((K, K), f64)>) -> Vec<((K, K), f64)> {
+/// The outcomes of the agents `from` that change a state, each once, in an order that does not depend on the given one.
+pub fn changes<T: Clone + Ord>(from: T, outcomes: impl IntoIterator<Item = (T, f64)>) -> Vec<(T, f64)> {
     let mut outcomes: Vec<_> =
-        outcomes.into_iter().filter(|&(to, probability)| to != from && probability > 0.0).collect();
+        outcomes.into_iter().filter(|(to, probability)| *to != from && *probability > 0.0).collect();
     outcomes.sort_by(|x, y| x.0.cmp(&y.0).then(x.1.total_cmp(&y.1)));
     outcomes
         .chunk_by(|x, y| x.0 == y.0)
-        .map(|same| (same[0].0, same.iter().map(|outcome| outcome.1).sum::<f64>().min(1.0)))
+        .map(|same| (same[0].0.clone(), same.iter().map(|outcome| outcome.1).sum::<f64>().min(1.0)))
         .collect()
 }
 

@@ -4,6 +4,7 @@
 //! asked for, and [`Compiled::renumber`] drops the states that have died out, so that memory follows the live states.
 
 use crate::partners::Partners;
+use crate::reactions::Remembered;
 use crate::{Id, Pair, RuleError, Source};
 
 /// The largest state space that is tabulated in advance.
@@ -126,6 +127,7 @@ pub struct Compiled<S: ?Sized> {
     /// How many states are alive in other configurations that share the table.
     pub live_elsewhere: usize,
     pub(crate) partners: Partners,
+    pub(crate) remembered: Remembered,
     failure: Option<RuleError>,
     pub(crate) source: S,
 }
@@ -141,6 +143,7 @@ impl<S> Compiled<S> {
             fills_cells: true,
             live_elsewhere: 0,
             partners: Partners::default(),
+            remembered: Remembered::default(),
             failure: None,
             source,
         }
@@ -309,7 +312,7 @@ impl<S: Source + ?Sized> Compiled<S> {
     /// Whether renumbering would pay, given the live states and their counts, largest first: because most numbers are
     /// dead, or because it would halve the agents whose states have no cells.
     pub fn is_stale(&self, live: &[(Id, u64)]) -> bool {
-        if self.source.numbered() <= 3 * self.live_elsewhere {
+        if self.source.numbered() <= 3 * self.live_elsewhere || live.is_empty() {
             return false;
         } else if !self.fills_cells {
             return self.source.numbered() > NUMBERS_WITHOUT_CELLS.max(3 * live.len());
@@ -349,6 +352,7 @@ impl<S: Source + ?Sized> Compiled<S> {
         let side = self.side.min(side_for((3 * keep.len()).max(DENSE_STATES))).max(side_for(kept.len() * 2 / 3 + 1));
         self.lay_out(&cells, kept.len(), if self.fills_cells { side } else { 0 });
         self.partners.renumber(|id| Some(new_id[id as usize]).filter(|&new| new != Id::MAX));
+        self.remembered.clear();
         self.source.renumber(keep);
     }
 

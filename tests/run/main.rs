@@ -2,6 +2,7 @@
 
 mod all_inputs;
 mod bad_input;
+mod beyond;
 mod check;
 mod checkpoints;
 mod figures;

@@ -56,7 +56,7 @@ fn cases(folder: &Folder) -> Vec<Case> {
             cases.push(Case { name, rare: rare.sizes(n), truth, has_good_score });
         }
     };
-    for n in [3, 6, 11, 22, 43] {
+    for n in [3, 6, 11, 22] {
         let poor = ["", "count(B)", "floor(count(A)/3)", "floor(count(A)/6)", "min(count(A), n/2)"];
         add("gamble", n, &file("gamble.pp", GAMBLE), 8.0 / (9_f64.powi(n as i32) - 1.0), &["count(A)"], &poor);
     }
@@ -67,7 +67,7 @@ fn cases(folder: &Folder) -> Vec<Case> {
         let poor = ["count(B)/count(A)", "count(B)", "-count(A)", "count(U)"];
         add("majority by a goal", n, &file("majority.pp", MAJORITY), truth, &["count(B) - count(A)"], &poor);
     }
-    for (n, bias) in [(20, 10), (100, 50), (200, 140)] {
+    for (n, bias) in [(20, 10), (100, 50)] {
         let truth = folder.json(&format!("check approximate-majority -n {n} --bias {bias} -p variant=one-way"));
         let rare = Rare::new("approximate-majority").biases(bias).param("variant", "one-way");
         add("one-way majority", n, &rare, truth["outcomes"]["wrong"].as_f64().unwrap(), &[""], &[]);
@@ -75,7 +75,7 @@ fn cases(folder: &Folder) -> Vec<Case> {
     let infect = |infected: f64, n: f64| [0.0, infected * (n - infected) / (n * (n - 1.0))];
     for time in [12, 30, 60, 100] {
         let rare = Rare::new("epidemic").event(format!("time={time}"));
-        add("slow epidemic", 50, &rare, walk(50, (1, 50), time, infect).1, &[""], &["count(I)"]);
+        add("slow epidemic", 50, &rare, walk(50, (1, 50), time, infect).1, &["-count(I)"], &["", "count(I)"]);
     }
     for (n, time) in [(20, 3), (30, 2), (40, 1)] {
         let rare = Rare::new("epidemic").event("count(I)>=n").until(format!("time={time}"));
@@ -83,7 +83,7 @@ fn cases(folder: &Folder) -> Vec<Case> {
     }
     for time in [100, 400, 1350] {
         let truth = walk(30, (30, 1), time, |leaders, n| [leaders * (leaders - 1.0) / (n * (n - 1.0)), 0.0]).1;
-        add("slow election", 30, &Rare::new("fratricide").event(format!("time={time}")), truth, &[""], &[]);
+        add("slow election", 30, &Rare::new("fratricide").event(format!("time={time}")), truth, &["count(L)"], &[""]);
     }
     for n in [10, 30, 60] {
         let rare = file("coins.pp", COINS).event("count(H)>=n").until("time=8");

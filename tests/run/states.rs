@@ -12,7 +12,7 @@ fn every_listed_protocol_runs_with_the_listed_defaults() {
     let entries =
         lines.windows(2).filter_map(|pair| Some((pair[0].split_once(' ')?.0, pair[1].split_once("defaults:")?.1)));
     let entries: Vec<_> = entries.collect();
-    assert_eq!(entries.len(), 15);
+    assert_eq!(entries.len(), 17);
     for (name, defaults) in entries {
         let command = format!("run {name} --seed 1 --until time=0.1");
         assert_eq!(folder.json(&format!("{command} {defaults}")), folder.json(&command));

@@ -90,7 +90,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
                 let (record, by) = (&*result.0, &result.0.stopped_by);
                 let was_asked_for =
                     by.is_cut_short() || matches!(by, StoppedBy::Target(Target::Time(_) | Target::Interactions(_)));
-                if printed == 0 && record.interactions == 0 && !was_asked_for {
+                if printed == 0 && record.clock == 0 && !was_asked_for {
                     bar.warn(format_args!("the run is over before it starts: {}", output::OVER_AT_START));
                 }
                 bar.print(match (json, trials) {

@@ -32,8 +32,9 @@ pub(super) fn details(record: &Record) -> String {
     let remarks: String = remarks(record).iter().map(|remark| format!(", {remark}")).collect();
     let mut lines = vec![line("outcome", format!("{}{remarks}", record.outcome))];
     let certificate = if record.stable { format!(" ({CERTIFICATE})") } else { String::new() };
-    lines.push(line("parallel time", real(record.parallel_time) + &certificate));
-    lines.push(line("interactions", grouped(record.interactions)));
+    let time = if record.header.is_network { "time" } else { "parallel time" };
+    lines.push(line(time, real(record.parallel_time) + &certificate));
+    lines.extend(record.interactions.map(|interactions| line("interactions", grouped(interactions))));
     let counts: HashSet<_> = record.counts.0.iter().collect();
     if record.outputs.0.iter().any(|output| !counts.contains(output)) {
         lines.extend(largest("outputs", &record.outputs.0));
@@ -86,6 +87,7 @@ fn remarks(record: &Record) -> Vec<String> {
 fn reached(outputs: &[(String, u64)]) -> String {
     let agents = |(output, count): &(String, u64)| format!("{} in {output}", grouped(*count));
     match outputs {
+        [] => "nothing left".into(),
         [(output, _)] => format!("all in {output}"),
         [_, _] | [_, _, _] => outputs.iter().map(agents).collect::<Vec<_>>().join(" and "),
         _ => format!("{} different outputs", outputs.len()),
@@ -95,7 +97,7 @@ fn reached(outputs: &[(String, u64)]) -> String {
 fn largest(label: &str, counts: &[(String, u64)]) -> Vec<String> {
     let mut counts: Vec<_> = counts.iter().collect();
     counts.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
-    let width = grouped(counts[0].1).len();
+    let Some(width) = counts.first().map(|most| grouped(most.1).len()) else { return vec![line(label, "nothing")] };
     let mut entries: Vec<_> =
         counts.iter().take(SHOWN).map(|(name, count)| format!("{:>width$}  {name}", grouped(*count))).collect();
     if counts.len() > SHOWN {

@@ -133,7 +133,8 @@ fn computing_each_pair_gives_the_same_run_as_looking_it_up() {
             let mut table = Compiled::new(Numbering::new(Climb));
             let start = [(table.source_mut().intern(0), 100)];
             table.source_mut().set_labels(vec![Arc::new(|&state| (state > 10).then_some(0))]);
-            let mut engine = Engine::new(&mut table, &start, 0, Engine::expand_seed(seed));
+            let mut engine =
+                Engine::new(&mut table, &start, 0, Engine::expand_seed(seed), crate::engine::Scheduler::Pairs);
             engine.force(Regime::Single);
             engine.set_goals(vec![Goal::AtLeast(20)]);
             engine.begin(&mut table, None).unwrap();

@@ -2,7 +2,7 @@
 
 use super::margins::{Margins, of_species};
 use super::network::{Network, Reaction};
-use crate::sampling::real;
+use crate::sampling::{MAX_MEAN, real};
 
 /// The doubtful steps that a batch should have. More make it longer only by their square root.
 pub(in crate::engine) const DOUBTFUL_STEPS: f64 = 3.0;
@@ -22,6 +22,8 @@ const MAX_LENGTH: f64 = 1e38;
 /// A box, with the probabilities that hold for each interaction while the counts are in it.
 #[derive(Default)]
 pub(super) struct Bounds {
+    /// Whether these are the ticks of a network, and the probabilities its rates.
+    pub is_continuous: bool,
     /// The interactions for which the box is meant.
     pub length: f64,
     /// The least and the greatest count of each species.
@@ -61,6 +63,9 @@ impl Bounds {
         if !self.measure_flows(network, counts, margins) {
             return false;
         }
+        // Reactions without reactants are never in doubt, so nothing else would bound their number.
+        let most = if self.is_continuous { real(MAX_MEAN / 4) / self.sure.iter().sum::<f64>() } else { budget };
+        let budget = budget.min(most);
         if let Some(length) = forced {
             self.length = real(length.max(1)).min(budget);
             self.enclose(network, counts, margins, 0.5);
@@ -83,7 +88,7 @@ impl Bounds {
         for reaction in &network.reactions {
             let rate = reaction.rate(counts);
             self.sure[reaction.effect] += rate;
-            reaction.species.iter().for_each(|&species| self.involvement[species] += rate);
+            reaction.reactants.iter().for_each(|reactant| self.involvement[reactant.0 as usize] += rate);
         }
         zeroed(&mut self.flows, margins.left.len());
         for (effect, rate) in self.sure.iter().enumerate() {
@@ -100,7 +105,7 @@ impl Bounds {
             let [losses, gains] = of_species(index).map(|margin| self.flows[margin]);
             let with_margins = (losses + gains) * self.involvement[index] / (DOUBTFUL_STEPS * real(count.max(1)));
             let without = ((losses + gains) / RARE_USE).powi(2);
-            inverse_square += if species.known < u64::MAX { without } else { with_margins.min(without) };
+            inverse_square += if species.is_rare() { without } else { with_margins.min(without) };
         }
         let barriers = margins.left.iter().zip(&self.flows).skip(2 * counts.len());
         barriers
@@ -136,8 +141,9 @@ impl Bounds {
         (0..self.sure.len())
             .rev()
             .for_each(|effect| self.sure_from[effect] = self.sure_from[effect + 1] + self.sure[effect]);
-        // The rates at the corner of the box may sum to more than 1, but the true rates cannot.
-        self.doubtful = self.doubtful.min(1.0 - self.sure_from[0]).max(0.0);
+        // The probabilities at the corner of the box may sum to more than 1, but the true ones cannot.
+        let room = if self.is_continuous { f64::INFINITY } else { 1.0 - self.sure_from[0] };
+        self.doubtful = self.doubtful.min(room).max(0.0);
     }
 
     /// The part of a reaction's rate that holds anywhere in the box. The rest of it is left to doubtful steps.
@@ -150,7 +156,7 @@ impl Bounds {
     /// pairs are not known.
     pub fn exits(&self, network: &Network, margins: &Margins) -> (f64, f64) {
         let closed = margins.left.iter().zip(&self.flows).filter(|(left, _)| **left == 0);
-        let unknown = network.species.iter().enumerate().filter(|(_, species)| species.known < u64::MAX);
+        let unknown = network.species.iter().enumerate().filter(|(_, species)| species.is_rare());
         let filling: f64 = unknown.map(|(index, _)| self.flows[of_species(index)[1]]).sum();
         (closed.map(|(_, flow)| flow).sum::<f64>() * self.length, filling * self.length)
     }

@@ -35,13 +35,12 @@ impl Margins {
         self.uses.clear();
         self.ends.clear();
         for effect in &network.effects {
-            let changes = effect.iter().filter(|change| change.1 != 0);
-            for &(species, change) in changes.clone() {
+            for &(species, change) in effect {
                 self.uses.extend(of_species(species).into_iter().zip([-change, change]));
             }
+            let changes = effect.iter().map(|&(species, change)| (network.species[species].id, change));
             for (margin, barrier) in (first_barrier..).zip(&watch.barriers) {
-                let blocking = changes.clone().filter(|change| watch.blocks(barrier, network.species[change.0].id));
-                self.uses.extend(Some((margin, blocking.map(|change| -change.1).sum())).filter(|used| used.1 != 0));
+                self.uses.extend(Some((margin, watch.loss(barrier, changes.clone()))).filter(|used| used.1 != 0));
             }
             self.ends.push(self.uses.len());
         }

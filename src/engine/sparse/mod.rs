@@ -1,9 +1,12 @@
-//! The regime that makes about √n changes at a time where nearly all interactions are null.
+//! The regime that makes about √n changes at a time from a list of reactions. It serves pairs where nearly all interactions
+//! are null, and is the only kind of batch for tuples and networks.
 //!
 //! This is thinning with bounds on the rates. While the counts stay in a box, each interaction is independently a *sure*
 //! reaction, a *doubtful* step that is settled on the true counts, or null. `docs/algorithm.md` argues its exactness.
 
 mod bounds;
+mod direct;
+mod list;
 mod margins;
 mod network;
 
@@ -12,9 +15,10 @@ use rand::RngExt;
 
 use super::Core;
 use super::cost::{self, Estimate};
-use crate::sampling::{Rng, binomial, binomial_wide, geometric, hypergeometric_wide};
+use crate::sampling::{Rng, binomial, binomial_wide, geometric, hypergeometric_wide, poisson};
 use bounds::Bounds;
 pub(super) use bounds::DOUBTFUL_STEPS;
+use direct::Direct;
 use margins::{Margins, of_species};
 use network::Network;
 
@@ -29,26 +33,44 @@ pub(super) struct Sparse {
     /// The count of each species.
     counts: Vec<u64>,
     /// The length of every batch, in a test.
-    forced: Option<u64>,
+    pub forced: Option<u64>,
+    /// For tuples and networks: whether `network` is their list, and whether nothing has happened since it was made.
+    is_listed: bool,
+    is_new: bool,
+    direct: Direct,
     /// Scratch: how often each effect happens between two doubtful steps.
     times: Vec<u64>,
 }
 
 impl Sparse {
     /// Starts from all pairs that can change the counts. The barriers must be up to date.
-    pub fn start(&mut self, core: &mut Core, table: &mut Table, active: &[(Id, Id)], forced: Option<u64>) {
-        self.network.list(table, &core.population, active);
-        core.grow(table);
-        self.counts.clear();
-        self.counts.extend(self.network.species.iter().map(|species| core.population.counts[species.id as usize]));
-        self.forced = forced;
+    pub fn start(&mut self, core: &mut Core, table: &mut Table, active: &[(Id, Id)]) {
+        self.network.list_pairs(table, &core.population, active);
+        self.take_counts(core, table);
         self.bounds.reset();
         self.watch(core);
+    }
+
+    fn take_counts(&mut self, core: &mut Core, table: &Table) {
+        core.grow(table);
+        self.counts.splice(.., self.network.species.iter().map(|species| core.population.counts[species.id as usize]));
+    }
+
+    /// Gives the counts back to the population.
+    fn hand_over(&mut self, core: &mut Core, table: &mut Table) {
+        self.is_new = false;
+        for (species, &count) in self.network.species.iter().zip(&self.counts) {
+            core.population.counts[species.id as usize] = count;
+            if count > 0 {
+                core.population.list(table, species.id);
+            }
+        }
     }
 
     /// Takes over the barriers, which must be up to date.
     pub fn watch(&mut self, core: &Core) {
         self.margins.set(&self.network, &core.watch);
+        self.direct.is_current = false;
     }
 
     /// The expected length and cost of the next batch. If it fills a new state, a plan of the cost `replanning` follows.
@@ -62,7 +84,7 @@ impl Sparse {
     }
 
     /// Makes up to `batches`, and returns how many. It ends early at a barrier, at `limit`, and on passing `pause`.
-    /// `None` means that a new plan is needed, because a new pair can meet or nothing can change.
+    /// `None` means that a new plan is needed, because new agents can meet or nothing can change.
     pub fn run(&mut self, core: &mut Core, table: &mut Table, batches: u64, pause: u128, limit: u128) -> Option<u64> {
         let mut made = 0;
         let result = loop {
@@ -72,10 +94,10 @@ impl Sparse {
             }
             core.interactions += self.batch(&mut core.rng, (self.bounds.length as u128).clamp(1, budget));
             made += 1;
-            if self.counts.iter().zip(&self.network.species).any(|(&count, species)| count > species.known) {
+            if self.has_unknown_reactions() {
                 break None;
             }
-            if self.margins.left[2 * self.counts.len()..].iter().any(|&left| left < 0) {
+            if self.has_reached_barrier() {
                 core.countdown.stop();
                 break Some(made);
             }
@@ -83,13 +105,16 @@ impl Sparse {
                 break Some(made);
             }
         };
-        for (species, &count) in self.network.species.iter().zip(&self.counts) {
-            core.population.counts[species.id as usize] = count;
-            if count > 0 {
-                core.population.list(table, species.id);
-            }
-        }
+        self.hand_over(core, table);
         result
+    }
+
+    fn has_unknown_reactions(&self) -> bool {
+        self.counts.iter().zip(&self.network.species).any(|(&count, species)| count > species.known)
+    }
+
+    fn has_reached_barrier(&self) -> bool {
+        self.margins.left[2 * self.counts.len()..].iter().any(|&left| left < 0)
     }
 
     /// Makes `length` interactions, or those up to the one that takes the counts beyond a margin. Returns how many.
@@ -97,7 +122,10 @@ impl Sparse {
     /// The steps that are not sure to be null have uniform places among the interactions, whatever they turn out to be.
     fn batch(&mut self, rng: &mut Rng, length: u128) -> u128 {
         let (sure, doubtful) = (self.bounds.sure_from[0], self.bounds.doubtful);
-        let steps = binomial_wide(rng, length, sure + doubtful);
+        let steps = match self.bounds.is_continuous {
+            true => poisson(rng, length as f64 * (sure + doubtful)),
+            false => binomial_wide(rng, length, sure + doubtful),
+        };
         let mut made = 0;
         while made < steps {
             let before_doubt = if doubtful > 0.0 { geometric(rng, doubtful / (sure + doubtful)) } else { u128::MAX };
@@ -113,7 +141,7 @@ impl Sparse {
                 made += 1;
             }
             if !self.margins.are_kept() {
-                return place(rng, length, steps, made);
+                return place(rng, length, (steps, made), self.bounds.is_continuous);
             }
         }
         length
@@ -156,12 +184,16 @@ impl Sparse {
     }
 }
 
-/// The place, counted from 1, of the step with this `rank` among `steps` that have uniform places among `length`.
-fn place(rng: &mut Rng, mut length: u128, mut steps: u64, mut rank: u64) -> u128 {
+/// The place, counted from 1, of the step with this `rank` among `steps` that have uniform places among `length`. In
+/// continuous time the places are independent, and so may be the same tick.
+fn place(rng: &mut Rng, mut length: u128, (mut steps, mut rank): (u64, u64), is_continuous: bool) -> u128 {
     let mut start = 0;
-    while steps > 1 {
+    while steps > 1 && length > 1 {
         let half = length / 2;
-        let early = hypergeometric_wide(rng, length, steps, half);
+        let early = match is_continuous {
+            true => binomial(rng, steps, half as f64 / length as f64),
+            false => hypergeometric_wide(rng, length, steps, half),
+        };
         if rank <= early {
             (length, steps) = (half, early);
         } else {

@@ -129,7 +129,7 @@ fn a_false_claim_of_stability_is_refuted() {
     replay(&hasty, &claim.configuration, &flip);
     let last = flip.interactions.last().unwrap();
     assert_ne!(
-        last.before.each_ref().map(|state| hasty.model.output(state)),
-        last.after.each_ref().map(|state| hasty.model.output(state))
+        Vec::from_iter(last.before.iter().map(|state| hasty.model.output(state))),
+        Vec::from_iter(last.after.iter().map(|state| hasty.model.output(state)))
     );
 }

@@ -39,7 +39,7 @@ fn replay(instance: &Instance, from: &[(AnyState, u64)], schedule: &Schedule) {
                     .expect("an agent has the state"),
             );
         }
-        assert!(instance.outcomes(&before[0], &before[1]).contains(after));
+        assert!(instance.outcomes(&before[0], &before[1]).iter().any(|outcome| outcome[..] == after[..]));
         agents.extend(after.iter().map(|state| instance.model.state_name(state)));
     }
     agents.sort_unstable();

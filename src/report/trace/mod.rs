@@ -17,6 +17,7 @@ pub(crate) struct Trace {
     protocol: String,
     n: u64,
     seed: String,
+    is_network: bool,
     /// The parallel time of each sample.
     times: Vec<f64>,
     /// The counts by the field that was traced, and then by each column that describes the states.
@@ -40,18 +41,22 @@ impl Trace {
 
     pub(super) fn figure(&self) -> Figure {
         let by = &self.groupings[0];
+        let [things, share, time] = match self.is_network {
+            true => ["molecules", "concentration (count / n)", "time"],
+            false => ["agents", "share of agents", "parallel time (interactions / n)"],
+        };
         let (what, mut panels, legend) = match self.groupings.len() > 1 && self.times.len() > 1 {
             true => ("the course of a run".into(), overview::panels(self), "Shades give the share of the agents."),
             false => {
-                let counts = panel(Scale::logarithmic("number of agents"), 250, self.curves(by, 1.0));
-                let panels = vec![self.shares(by, "share of agents", 250), counts];
-                (format!("agents by {}", by.field), panels, "In the lower panel, a line ends where its count is 0.")
+                let counts = panel(Scale::logarithmic(format!("number of {things}")), 250, self.curves(by, 1.0));
+                let panels = vec![self.shares(by, share, 250), counts];
+                (format!("{things} by {}", by.field), panels, "In the lower panel, a line ends where its count is 0.")
             }
         };
         let title = format!("{}, n = {}: {what}", self.protocol, size(self.n));
         panels[0].title.clone_from(&title);
         if let Some(last) = panels.last_mut() {
-            last.x.label = "parallel time (interactions / n)".into();
+            last.x.label = time.into();
         }
         let note =
             format!("The run with seed {} was sampled {}. {legend}", self.seed, counted(self.times.len(), "time"));

@@ -22,7 +22,8 @@ struct Entry {
     protocol: String,
     n: u64,
     seed: String,
-    interactions: u128,
+    /// A network has none, and its counts need not add up to n.
+    interactions: Option<u128>,
     time: f64,
     /// The value of each field.
     values: Vec<String>,
@@ -103,13 +104,16 @@ fn entry(cells: &[&str], mark: Mark) -> Result<Entry, String> {
         _ => if cell == "NA" { "" } else { cell }.to_owned(),
     };
     // Whole numbers are safer: between semicolons, a time of 16.125 could also be 16,125.
-    let (n, interactions) = (number(2)?.to_f64(), number(4)?);
-    let time = if interactions.is_abridged() { number(5)?.to_f64() } else { interactions.to_f64() / n.max(1.0) };
+    let (n, interactions) = (number(2)?.to_f64(), (!["", "NA"].contains(&cells[4])).then(|| number(4)).transpose()?);
+    let time = match &interactions {
+        Some(interactions) if !interactions.is_abridged() => interactions.to_f64() / n.max(1.0),
+        _ => number(5)?.to_f64(),
+    };
     Ok(Entry {
         protocol: cells[1].into(),
         n: n as u64,
         seed: number(3).map(|seed| if seed.is_abridged() { cells[3].into() } else { seed.to_string() })?,
-        interactions: interactions.to_f64() as u128,
+        interactions: interactions.map(|interactions| interactions.to_f64() as u128),
         time,
         values: cells[COLUMNS.len()..].iter().map(value).collect(),
         count: number(6)?.to_f64(),
@@ -126,14 +130,21 @@ fn runs(fields: &[String], mut entries: Vec<Entry>, note: &mut impl FnMut(String
     for entries in entries.chunk_by(|a, b| run(a) == run(b)) {
         let (protocol, n, seed) = run(&entries[0]);
         let groupings = fields.iter().map(|field| Grouping { field: field.clone(), counts: BTreeMap::new() }).collect();
-        let mut trace = Trace { protocol, n, seed, times: Vec::new(), groupings };
+        let mut trace = Trace {
+            protocol,
+            n,
+            seed,
+            is_network: entries.iter().all(|entry| entry.interactions.is_none()),
+            times: Vec::new(),
+            groupings,
+        };
         let mut samples = entries.chunk_by(|a, b| moment(a) == moment(b)).peekable();
         while let Some(sample) = samples.next() {
             let (time, total) = (sample[0].time, sample.iter().map(|entry| entry.count).sum::<f64>());
             // Above 2^53 each count and each sum is rounded, which a figure cannot show.
             let float_error = if n >> 53 > 0 { f64::EPSILON * (sample.len() + 1) as f64 } else { 0.0 };
             let slack = n as f64 * if sample.iter().any(|entry| entry.rounded) { ROUNDING } else { float_error };
-            if (total - n as f64).abs() <= slack {
+            if (total - n as f64).abs() <= slack || trace.is_network {
                 for entry in sample {
                     for (by, value) in trace.groupings.iter_mut().zip(&entry.values) {
                         by.counts.entry(value.clone()).or_default().push((trace.times.len(), entry.count));

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use super::rules::{AVERAGING, EPIDEMIC, FRATRICIDE, HISTORY, RANDOMIZED, Rules, depth, mix};
 use super::{regimes, sorted_counts, start};
-use crate::engine::Regime;
+use crate::engine::{Regime, Scheduler};
 use crate::{Condition, MAX_POPULATION, Next, Protocol, Simulation, Stop, Transition, Until};
 
 const SPREAD: [(u64, u64); 2] = [(0, 2000), (400, 1000)];
@@ -57,7 +57,7 @@ fn a_checkpoint_from_within_a_run_repeats_the_rest() {
     whole.run_observed(&until, observer).unwrap();
     let checkpoint = checkpoint.unwrap();
     assert!(checkpoint.interactions > 0);
-    let mut resumed = Simulation::restore(RANDOMIZED, checkpoint).unwrap();
+    let mut resumed = Simulation::restore(RANDOMIZED, checkpoint, Scheduler::Pairs).unwrap();
     resumed.run(&until).unwrap();
     assert_eq!(resumed.snapshot(), whole.snapshot());
 }
@@ -67,7 +67,7 @@ fn a_snapshot_between_runs_repeats_the_rest_whatever_the_table_holds() {
     for regime in regimes(3000) {
         let mut first = start(AVERAGING, &SPREAD, regime, 2);
         first.run(&Until::interactions(5000)).unwrap();
-        let mut second = Simulation::restore(AVERAGING, first.snapshot()).unwrap();
+        let mut second = Simulation::restore(AVERAGING, first.snapshot(), Scheduler::Pairs).unwrap();
         second.force(regime);
         let ends = [first, second].map(|mut simulation| {
             simulation.run(&Until::interactions(15_000)).unwrap();

@@ -3,6 +3,7 @@
 
 mod ancestry;
 mod behaviour;
+mod beyond;
 mod classes;
 mod closed_forms;
 mod counts;

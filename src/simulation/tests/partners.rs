@@ -6,7 +6,7 @@ use super::closed_forms::{MAX_Z, z_score};
 use super::hitting::stopping_law;
 use super::rules::{Fixed, Rules, mix};
 use super::{seeds, sorted_counts, start};
-use crate::engine::Regime;
+use crate::engine::{Regime, Scheduler};
 use crate::sampling::fit::{ALPHA, p_value};
 use crate::{Condition, Next, Protocol, Simulation, Stop, Transition, Until};
 
@@ -125,7 +125,7 @@ fn what_the_table_remembers_of_partners_does_not_change_a_run() {
     for (seed, regime) in (0..).zip([Regime::Auto, Regime::Skip, Regime::Bins].repeat(3)) {
         let mut first = start(wander, &initial, regime, seed);
         first.run(&Until::interactions(300_000)).unwrap();
-        let mut second = Simulation::restore(wander, first.snapshot()).unwrap();
+        let mut second = Simulation::restore(wander, first.snapshot(), Scheduler::Pairs).unwrap();
         second.force(regime);
         let until = Until::interactions(900_000).or(Condition::silent());
         first.run(&until).unwrap();
@@ -147,7 +147,7 @@ fn states_that_fill_together_are_linked_alike_by_a_fresh_table() {
     for seed in 0..200 {
         let mut first = start(rules, &[(2, 1), (3, 1), (4, 5), (6, 20)], Regime::Skip, seed);
         first.run(&Until::when(Condition::at_least(1, |&state| state == 0))).unwrap();
-        let mut second = Simulation::restore(rules, first.snapshot()).unwrap();
+        let mut second = Simulation::restore(rules, first.snapshot(), Scheduler::Pairs).unwrap();
         second.force(Regime::Skip);
         let until = Until::interactions(first.interactions() + 3000);
         [&mut first, &mut second].into_iter().for_each(|simulation| _ = simulation.run(&until).unwrap());

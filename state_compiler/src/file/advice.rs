@@ -31,7 +31,10 @@ pub(super) fn on_refusal(line: &str) -> Option<String> {
         "init" | "output" if !code.contains('(') => code.replace([',', '=', '+'], " "),
         _ if code.contains("->") || code.contains('→') => {
             let sides = code.split(':').next().unwrap_or_default().replace('→', "->").replace("<->", "->");
-            sides.split("->").map(|side| side.replacen('+', " ", 1)).collect()
+            sides
+                .split("->")
+                .map(|side| side.replace(" + ", " ").replacen('+', " ", usize::from(!side.contains(" + "))))
+                .collect()
         }
         _ => return None,
     };
@@ -71,9 +74,10 @@ pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&s
         }
     }
     // A parameter may switch rules off on purpose.
-    if let Some(reached) = reachable(file, given).filter(|_| statements.parameters.is_empty()) {
+    if let Some(reached) = reachable(file, given).filter(|_| statements.parameters.is_empty() && file.agents == Some(2))
+    {
         let is_missing = |name: &&Token| file.state(name.text).is_some_and(|state| !reached[state as usize]);
-        let missing = statements.rules.iter().filter_map(|rule| rule.states[..2].iter().find(is_missing));
+        let missing = statements.rules.iter().filter_map(|rule| rule.before().iter().find(is_missing));
         let mut seen = BTreeSet::new();
         for name in missing.filter(|name| !suspects.contains(&name.line) && seen.insert(name.text)).take(MAX_WARNINGS) {
             warnings.push(
@@ -134,7 +138,7 @@ struct Names<'a> {
 impl<'a> Names<'a> {
     fn new(statements: &Statements<'a>, file: &'a ProtocolFile) -> Self {
         let side = |side: usize| {
-            statements.rules.iter().flat_map(move |rule| &rule.states[2 * side..][..2]).map(|name| name.text)
+            statements.rules.iter().flat_map(move |rule| [rule.before(), rule.after()][side]).map(|name| name.text)
         };
         let mut read: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
         for name in side(0) {
@@ -162,7 +166,7 @@ impl<'a> Names<'a> {
         } else if name.ends_with('-') && !self.produced.contains(name) {
             "since the arrow is `->`, with one dash".into()
         } else if ["_", "*", "?", "∅"].contains(&name) && is_one_sided {
-            "since a rule names both its agents and has no wildcard".into()
+            "since a rule names all its agents and has no wildcard".into()
         } else if bare != name && is_state(bare) && is_one_sided {
             format!("since a rule has no coefficients: two agents are `{bare} + {bare}`")
         } else if name.ends_with('.') && !is_read {

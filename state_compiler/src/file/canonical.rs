@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::line::Line;
 use super::{Answer, ProtocolFile, StopRule, statement};
-use crate::Id;
 use crate::syntax::is_blank;
+use crate::{Id, Reaction};
 
 impl ProtocolFile {
     /// A hash of the meaning. Comments, encoding, spacing and the order of lines do not affect it.
@@ -42,6 +42,13 @@ impl fmt::Display for ProtocolFile {
                 let (x, y) = branch.to;
                 writeln!(f, "{} + {} -> {} + {} : {:e}", name(a), name(b), name(x), name(y), branch.probability)?;
             }
+        }
+        if self.agents.is_none() {
+            writeln!(f, "network")?;
+        }
+        let side = |states: &[Id]| if states.is_empty() { "nothing".into() } else { names(states).replace(',', " +") };
+        for Reaction { reactants, products, rate } in &self.reactions {
+            writeln!(f, "{} -> {} : {rate:e}", side(reactants), side(products))?;
         }
         if let Some(start) = &self.start {
             for &(state, amount) in &start.amounts {

@@ -11,6 +11,7 @@ mod statement;
 #[cfg(test)]
 mod tests;
 mod text;
+mod written;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -23,7 +24,7 @@ pub use start::Start;
 pub use text::decode;
 
 use crate::syntax::{Amount, Comparison, Predicate, Scope};
-use crate::{Branch, Id};
+use crate::{Branch, Id, Reaction};
 
 /// The newest version of the format.
 const VERSION: u32 = 1;
@@ -47,6 +48,10 @@ pub struct ProtocolFile {
     pub output_of: Vec<Id>,
     /// For each ordered pair that can change, its changes. Their probabilities sum to at most 1.
     pub rules: BTreeMap<(Id, Id), Vec<Branch>>,
+    /// The number of agents in each rule, or `None` in a network.
+    pub agents: Option<usize>,
+    /// The reactions of a network, or the changes of more than two agents. They are sorted by their reactants.
+    pub reactions: Vec<Reaction<Id>>,
     /// For each state that has a rule, the states that it has one with.
     pub partners: HashMap<Id, Vec<Id>>,
     /// The initial counts, if the file gives any.
@@ -84,6 +89,8 @@ pub struct ProtocolText {
     text: String,
     /// In the order of their lines.
     pub parameters: Vec<Parameter>,
+    /// Whether it has the statement `network`.
+    pub is_network: bool,
 }
 
 /// The output that every agent should reach.
@@ -119,15 +126,17 @@ impl ProtocolText {
         }
         let text = text::decode_lossy(bytes).to_string();
         let wanted = |line: &line::Line| statement::declares(line, "version") || statement::declares(line, "param");
-        let parameters = statement::read(&text, wanted, &|_| None)?.parameters;
-        Ok(Self { text, parameters })
+        let is_network = text.lines().any(|text| statement::declares(&line::Line::new(text, 0), "network"));
+        let parameters = statement::read((&text, is_network), wanted, &|_| None)?.parameters;
+        Ok(Self { text, parameters, is_network })
     }
 
     /// The number of agents, if the `init` lines fix it without any name that `scope` lacks.
     pub fn population(&self, scope: Scope) -> Option<u64> {
-        let statements = statement::read(&self.text, |line| statement::declares(line, "init"), scope).ok()?;
+        let statements =
+            statement::read((&self.text, self.is_network), |line| statement::declares(line, "init"), scope).ok()?;
         let entries: Vec<_> = (0..).zip(statements.init.iter().map(|entry| entry.1)).collect();
-        Start::new(&entries).ok().filter(|_| !entries.is_empty())?.population()
+        Start::new(&entries, self.is_network).ok().filter(|_| !entries.is_empty())?.population()
     }
 
     /// The file's meaning for the n and the parameters in `scope`, and where it probably means something else than it
@@ -137,7 +146,9 @@ impl ProtocolText {
     /// At the first fault, with its line and column.
     pub fn parse(&self, scope: Scope, given: &[&str]) -> Result<(ProtocolFile, Vec<String>), FileError> {
         let varies = Cell::new(!self.parameters.is_empty());
-        let statements = statement::read(&self.text, |_| true, &|name| scope(name).inspect(|_| varies.set(true)))?;
+        let statements = statement::read((&self.text, self.is_network), |_| true, &|name| {
+            scope(name).inspect(|_| varies.set(true))
+        })?;
         let template = varies.get().then(|| canonical::template(&self.text));
         let file = ProtocolFile { template, ..resolve::resolve(&statements)? };
         let warnings = advice::warnings(&statements, &file, given);

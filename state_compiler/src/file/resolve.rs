@@ -21,15 +21,20 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
     let (outputs, output_of) = outputs(statements, &state_names)?;
     let output_names = Names { sorted: &outputs, kind: "output", hint: "no state has it" };
 
-    let numbered = statements.rules.iter().map(|rule| {
-        let [a, b, x, y] = rule.states.map(|state| state_names.number(state));
-        Ok((rule, [a?, b?, x?, y?]))
-    });
-    let rules = rules::tabulate(numbered, statements.symmetric)?;
+    let agents = agents(statements)?;
+    let numbers = |side: &[Token]| side.iter().map(|&state| state_names.number(state)).collect::<Result<Vec<_>, _>>();
+    let pair = |side: &[Token]| Ok::<_, FileError>((state_names.number(side[0])?, state_names.number(side[1])?));
+    let pairs = statements.rules.iter().map(|rule| Ok((rule, pair(rule.before())?, pair(rule.after())?)));
+    let tuples = statements.rules.iter().map(|rule| Ok((rule, numbers(rule.before())?, numbers(rule.after())?)));
+    let (rules, reactions) = match agents {
+        None => (BTreeMap::new(), rules::of_network(tuples)?),
+        Some(2) => (rules::of_pairs(pairs, statements.symmetric)?, Vec::new()),
+        Some(_) => (BTreeMap::new(), rules::of_tuples(tuples, statements.symmetric)?),
+    };
 
     let initial_states = state_names.distinct(statements.init.iter().map(|entry| entry.0), "an initial count")?;
     let entries: Vec<_> = initial_states.into_iter().zip(statements.init.iter().map(|entry| entry.1)).collect();
-    let start = (!entries.is_empty()).then(|| Start::new(&entries)).transpose();
+    let start = (!entries.is_empty()).then(|| Start::new(&entries, statements.is_network)).transpose();
     let start = start.map_err(|(index, cause)| statements.init[index].0.error(cause))?;
 
     let mut inputs = state_names.distinct(statements.inputs.iter().copied(), "its place among the inputs")?;
@@ -89,6 +94,8 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         output_of,
         partners: crate::outcomes::partners(rules.keys().copied()),
         rules,
+        agents,
+        reactions,
         start,
         inputs,
         answer,
@@ -98,6 +105,19 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         bounds,
         template: None,
     })
+}
+
+/// The number of agents that all rules have, unless the file is a network.
+fn agents(statements: &Statements) -> Result<Option<usize>, FileError> {
+    let agents = statements.rules.first().map_or(2, |first| first.before().len());
+    match statements.rules.iter().find(|rule| rule.before().len() != agents) {
+        _ if statements.is_network => Ok(None),
+        None => Ok(Some(agents)),
+        Some(other) => Err(other.start.error(format!(
+            "this rule has {} agents and the first has {agents}, but all rules of a file must have the same number",
+            other.before().len()
+        ))),
+    }
 }
 
 /// The declared states or, if there are none, those of the rules.

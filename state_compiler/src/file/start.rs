@@ -4,11 +4,13 @@ use crate::Id;
 use crate::syntax::{Amount, Fraction};
 
 /// The `init` statements of a file, or `--init`. They are all counts, or they sum to n, or they have a `rest`.
+/// In a network they may have any sum.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Start {
     /// Sorted by state.
     pub(super) amounts: Vec<(Id, Amount)>,
     pub(super) rest: Option<Id>,
+    is_network: bool,
 }
 
 impl Start {
@@ -16,8 +18,8 @@ impl Start {
     ///
     /// # Errors
     /// With the index of the entry at which they stop fitting together, and the cause.
-    pub fn new(entries: &[(Id, Option<Amount>)]) -> Result<Self, (usize, String)> {
-        let mut start = Self { amounts: Vec::new(), rest: None };
+    pub fn new(entries: &[(Id, Option<Amount>)], is_network: bool) -> Result<Self, (usize, String)> {
+        let mut start = Self { amounts: Vec::new(), rest: None, is_network };
         let (mut counted, mut shared) = (0_i128, None);
         for (index, &(state, amount)) in entries.iter().enumerate() {
             let Some(amount) = amount else {
@@ -31,7 +33,7 @@ impl Start {
             if counted > u64::MAX.into() {
                 return Err((index, "the counts sum to more than the limit of 10^18".into()));
             }
-            if let Some(share) = share {
+            if let Some(share) = share.filter(|_| !is_network) {
                 let sum = share.plus(shared.unwrap_or(Fraction(0, 1)));
                 let sum = sum.ok_or_else(|| (index, "the shares have no common denominator below 2^64".into()))?;
                 if sum.0 > sum.1 {
@@ -66,7 +68,8 @@ impl Start {
             Amount::Computed(_) => Some(amount.floor(0)).filter(|&count| count == amount.ceil(0)),
             Amount::Share(..) | Amount::Shifted(..) => None,
         });
-        counts.try_fold(0, |sum, count| count?.checked_add(sum)).filter(|_| self.rest.is_none())
+        let sum = counts.try_fold(0, |sum, count| count?.checked_add(sum));
+        sum.filter(|&sum| self.rest.is_none() && (sum > 0 || !self.is_network))
     }
 
     /// The counts of the states other than `inputs` in a population of `n`, such as that of a leader.
@@ -93,7 +96,7 @@ impl Start {
     /// # Errors
     /// If the counts do not fit `n`.
     pub fn counts(&self, n: u64) -> Result<Vec<(Id, u64)>, String> {
-        if let Some(fixed) = self.population().filter(|&fixed| fixed != n) {
+        if let Some(fixed) = self.population().filter(|&fixed| fixed != n && !self.is_network) {
             return Err(format!("`init` gives {fixed} agents, but n is {n}; use shares or `rest` to let it follow n"));
         }
         let is_negative = |amount: &Amount| matches!(*amount, Amount::Shifted(a, b, shift) if i128::from(Amount::Share(a, b).floor(n)) < -i128::from(shift));
@@ -101,6 +104,9 @@ impl Start {
             return Err(format!("the initial count {amount} is negative at n = {n}"));
         }
         let mut counts: Vec<_> = self.amounts.iter().map(|&(state, amount)| (state, amount.floor(n))).collect();
+        if self.is_network && self.rest.is_none() {
+            return Ok(counts);
+        }
         let placed: u128 = counts.iter().map(|&(_, count)| u128::from(count)).sum();
         let Some(left) = u128::from(n).checked_sub(placed) else {
             return Err(format!("`init` places {placed} agents, but n is only {n}"));

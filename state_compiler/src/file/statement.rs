@@ -1,9 +1,10 @@
 //! The grammar: from lines to statements that still use names.
 
 use super::line::{Line, Token};
+use super::written::{self, Rule};
 use super::{FileError, Parameter, VERSION, advice};
 use crate::syntax::count::{self, Fault};
-use crate::syntax::{Amount, Comparison, Predicate, Scope, expression, probability};
+use crate::syntax::{Amount, Comparison, Predicate, Scope, expression};
 use crate::{MAX_POPULATION, TIME};
 
 /// The names that mean something else in a formula or a predicate.
@@ -23,16 +24,22 @@ const RESERVED: [&str; 13] = [
     "seconds",
 ];
 
-const A_STATE: &str = "the name of a state";
+/// The most states that may stand in the rules, where `3 A` counts as three.
+const MAX_TERMS: usize = 1 << 23;
+
+pub(super) const A_STATE: &str = "the name of a state";
 const AN_OUTPUT: &str = "the name of an output";
-const A_STATEMENT: &str = "a rule such as `A + B -> C + D`, or one of `symmetric`, `param`, `states`, `output`, `init`, `inputs`, `answer`, `goal`, `stop`, `measure`, `bound`, `version`";
+const A_STATEMENT: &str = "a rule such as `A + B -> C + D`, or one of `symmetric`, `network`, `param`, `states`, `output`, `init`, `inputs`, `answer`, `goal`, `stop`, `measure`, `bound`, `version`";
 
 /// All statements of a file, by kind.
 #[derive(Default)]
 pub(super) struct Statements<'a> {
     pub symmetric: bool,
+    pub is_network: bool,
     pub states: Vec<Token<'a>>,
     pub rules: Vec<Rule<'a>>,
+    /// The states in all rules, each as often as it stands there.
+    terms: usize,
     /// A state and its output.
     pub outputs: Vec<(Token<'a>, Token<'a>)>,
     /// A state and its amount, which is `None` for `rest`.
@@ -51,12 +58,6 @@ pub(super) struct Statements<'a> {
     pub measures: Vec<(&'a str, &'a str, Vec<Selection<'a>>)>,
     /// A quantity and the formula that bounds it.
     pub bounds: Vec<(&'a str, &'a str)>,
-}
-
-pub(super) struct Rule<'a> {
-    /// Initiator and responder, before and after.
-    pub states: [Token<'a>; 4],
-    pub probability: f64,
 }
 
 pub(super) enum Answer<'a> {
@@ -80,8 +81,12 @@ pub(super) enum Selection<'a> {
 }
 
 /// Reads the lines that are `wanted`.
-pub(super) fn read<'a>(text: &'a str, wanted: fn(&Line) -> bool, scope: Scope) -> Result<Statements<'a>, FileError> {
-    let mut statements = Statements::default();
+pub(super) fn read<'a>(
+    (text, is_network): (&'a str, bool),
+    wanted: fn(&Line) -> bool,
+    scope: Scope,
+) -> Result<Statements<'a>, FileError> {
+    let mut statements = Statements { is_network, ..Statements::default() };
     let mut is_first = true;
     for (index, text) in text.lines().enumerate() {
         let mut line = Line::new(text, index + 1);
@@ -98,25 +103,6 @@ pub(super) fn declares(line: &Line, keyword: &str) -> bool {
     !line.has_arrow() && line.peek().is_ok_and(|token| token.text.eq_ignore_ascii_case(keyword))
 }
 
-fn rule<'a>(line: &mut Line<'a>, scope: Scope) -> Result<Rule<'a>, FileError> {
-    let initiator = line.name(A_STATE)?;
-    line.expect("+", "`+` and the responder (a rule has two agents on each side)")?;
-    let responder = line.name(A_STATE)?;
-    line.expect("->", "`->` (a rule has two agents on each side, and goes one way)")?;
-    let new_initiator = line.name(A_STATE)?;
-    line.expect("+", "`+` and the responder's new state (a rule has two agents on each side)")?;
-    let states = [initiator, responder, new_initiator, line.name(A_STATE)?];
-    if line.peek()?.text.is_empty() {
-        return Ok(Rule { states, probability: 1.0 });
-    }
-    line.expect(":", "`:` and a probability, or the end of the line")?;
-    let token = line.remainder();
-    if token.text.is_empty() {
-        return Err(token.instead_of("a probability"));
-    }
-    Ok(Rule { states, probability: probability(token.text, scope).map_err(|cause| token.error(cause))? })
-}
-
 impl<'a> Statements<'a> {
     /// Says whether the line holds a statement.
     fn read_line(&mut self, line: &mut Line<'a>, is_first: bool, scope: Scope) -> Result<bool, FileError> {
@@ -124,7 +110,12 @@ impl<'a> Statements<'a> {
             return Ok(false);
         }
         if line.has_arrow() {
-            self.rules.push(rule(line, scope)?);
+            let rule = if self.is_network { written::reaction(line, scope)? } else { written::rule(line, scope)? };
+            self.terms += rule.states.len();
+            if self.terms > MAX_TERMS {
+                return Err(rule.start.error(format!("the rules may have at most {MAX_TERMS} terms in all")));
+            }
+            self.rules.push(rule);
         } else {
             self.read_declaration(line, is_first, scope)?;
         }
@@ -140,7 +131,11 @@ impl<'a> Statements<'a> {
         match keyword.text.to_ascii_lowercase().as_str() {
             "version" if is_first => version(line)?,
             "version" => return Err(keyword.error("`version` must be the first statement")),
+            "symmetric" if self.is_network => {
+                return Err(keyword.error("`symmetric` has no meaning in a network, whose reactants have no order"));
+            }
             "symmetric" => self.symmetric = true,
+            "network" => {}
             "states" => self.states.extend(line.list(|line| line.name(A_STATE))?),
             "output" => self.outputs.extend(line.list(|line| Ok((assigned_state(line)?, line.name(AN_OUTPUT)?)))?),
             "init" => drop(line.list(|line| self.read_initial_amount(line, scope))?),
@@ -169,6 +164,7 @@ impl<'a> Statements<'a> {
         let amount = match token.text {
             "" => return Err(token.instead_of("a count or a share of n")),
             "rest" => None,
+            text if self.is_network => Some(Amount::of_any_size(text, scope).map_err(|cause| token.error(cause))?),
             text => Some(Amount::parse_in(text, scope).map_err(|cause| token.error(cause))?),
         };
         if matches!(amount, Some(Amount::Count(count)) if count > MAX_POPULATION) {

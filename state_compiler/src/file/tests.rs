@@ -86,7 +86,7 @@ fn faults_are_named_with_their_place() {
     let cases = [
         ("A + B -> C", "line 2, column 11: expected `+`"),
         ("A + B => C + D", "line 2, column 7: expected `->`, but found `=`"),
-        ("A + B <-> C + D", "line 2, column 7: expected `->` (a rule has two agents on each side, and goes one way)"),
+        ("A + B <-> C + D", "line 2, column 7: expected `->` (a rule goes one way)"),
         ("é + B -> C + D 0.5", "line 2, column 16: expected `:`"),
         ("A + B -> C + D : 0,5", "line 2, column 18: write one probability, with a decimal point"),
         ("A + B -> C + D : 1.5", "line 2, column 18: the probability 1.5 is not between"),

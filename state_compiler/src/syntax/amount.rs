@@ -71,6 +71,15 @@ impl Amount {
         Ok(Self::Computed((value * expression::whole(PARTS)).to_integer().to_u128().unwrap_or_default()))
     }
 
+    /// The same, but it may be more than n, as in `3n` or `150%`.
+    pub fn of_any_size(text: &str, scope: Scope) -> Result<Self, String> {
+        Self::parse_in(text, scope).or_else(|why| match share(&text.replace(super::is_blank, "")) {
+            Some(Fraction(above, below)) => Self::parse_in(&format!("({above}*n/{below})"), scope),
+            None if expression::mentions(text, "n") => Self::parse_in(&format!("({text})"), scope),
+            None => Err(why),
+        })
+    }
+
     /// Reads a count (`1000`, `1e6`, `2^20`), a share (`25%`, `0.25n`, `2*n/3`) or a shifted share (`n-1`, `n/2 + 1`).
     pub fn parse(text: &str) -> Result<Self, String> {
         let is_sign = |&(at, _): &(usize, &str)| at > 0 && !text[..at].ends_with(['e', 'E']);
@@ -179,10 +188,11 @@ fn product(a: u64, b: u64) -> u128 {
 /// The smallest probability other than 0. Times the chance of a meeting, it is still a normal `f64`.
 const MIN_PROBABILITY: f64 = 1e-100;
 
-/// Reads `0.25`, `1e-9`, `1/3`, `25%` or a formula.
-pub(crate) fn probability(text: &str, scope: Scope) -> Result<f64, String> {
+/// Reads `0.25`, `1e-9`, `1/3`, `25%` or a formula, which `is_rate` or else is a probability.
+pub(crate) fn weight(text: &str, scope: Scope, is_rate: bool) -> Result<f64, String> {
+    let (what, most) = if is_rate { ("rate", 1e100) } else { ("probability", 1.0) };
     if text.contains(',') && !text.contains('(') {
-        return Err("write one probability, with a decimal point and no comma".into());
+        return Err(format!("write one {what}, with a decimal point and no comma"));
     }
     let (above, below) = match text.strip_suffix('%') {
         Some(percent) => (percent, "100"),
@@ -195,15 +205,16 @@ pub(crate) fn probability(text: &str, scope: Scope) -> Result<f64, String> {
         }
         _ => {
             let value = expression::value(text, scope)
-                .map_err(|why| format!("`{text}` is not a probability such as 0.25, 1e-9, 1/3 or a formula: {why}"))?;
+                .map_err(|why| format!("`{text}` is not a {what} such as 0.25, 1e-9, 1/3 or a formula: {why}"))?;
             let result = expression::names(text).next().map(|_| format!(" = {}", value.to_f64()));
             (value.to_f64(), value.whole() == Some(0), text.to_owned() + &result.unwrap_or_default())
         }
     };
     match value {
         _ if is_zero => Ok(0.0),
-        MIN_PROBABILITY..=1.0 => Ok(value),
-        0.0..MIN_PROBABILITY => Err(format!("the probability {shown} is below the limit of {MIN_PROBABILITY:e}")),
+        MIN_PROBABILITY.. if value <= most => Ok(value),
+        0.0..MIN_PROBABILITY => Err(format!("the {what} {shown} is below the limit of {MIN_PROBABILITY:e}")),
+        _ if is_rate => Err(format!("the rate {shown} is not between 0 and {most:e}")),
         _ => Err(format!("the probability {shown} is not between 0 and 1")),
     }
 }

@@ -11,7 +11,7 @@ pub mod size;
 use std::fmt;
 
 pub use amount::Amount;
-pub(crate) use amount::{Fraction, probability};
+pub(crate) use amount::{Fraction, weight};
 pub use count::Comparison;
 pub use decimal::Decimal;
 pub use number::Number;

@@ -28,8 +28,12 @@ pub struct Exact {
 impl Exact {
     /// The product with `factor`, rounded up, or `None` on overflow.
     pub fn times(self, factor: u64) -> Option<u128> {
+        let (mut factor, mut places) = (factor, self.places);
+        while places > 0 && factor > 0 && factor % 10 == 0 {
+            (factor, places) = (factor / 10, places - 1);
+        }
         let product = self.digits.checked_mul(factor.into())?;
-        Some(10u128.checked_pow(self.places).map_or(product.min(1), |scale| product.div_ceil(scale)))
+        Some(10u128.checked_pow(places).map_or(product.min(1), |scale| product.div_ceil(scale)))
     }
 }
 
