@@ -13,6 +13,7 @@ PRINTS = {
     "averaging.py": "all are within 1 of 250000",
     "averaging.rs": "all agents count 999",
     "clocked_election.rs": "1  leader",
+    "j_majority.py": "gossip {3: 2",
     "leader_election.py": "n = 8 takes 49.0 interactions",
     "leader_election.rs": "\n1 left at parallel time",
     "oscillator.py": "3 species are alive at time 30",
@@ -57,6 +58,6 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
     assert len(list(tmp_path.glob("figures/*.png"))) == 4
 
 
-@pytest.mark.parametrize(("page", "name"), [("python.md", "rows"), ("rules.md", "rows"), ("ppsim.md", "sim")])
+@pytest.mark.parametrize(("page", "name"), [("python.md", "rows"), ("rules.md", "rows"), ("ppsim.md", "sim"), ("models.md", "reactions")])
 def test_a_reference_page_runs(page, name, tmp_path):
     assert name in run_page(ROOT / "docs" / page, tmp_path)

@@ -214,7 +214,8 @@ impl<M: Model> AnyModel for Adapter<M> {
                     && goal.iter().all(|goal| goal.holds(counts, false))
             }));
         }
-        measures.sort_by_key(|measure| measure.is_always_on);
+        let always_on: Vec<_> = measures.extract_if(.., |measure| measure.is_always_on).collect();
+        measures.extend(always_on);
         Box::new(Selected::<M>(measures))
     }
 

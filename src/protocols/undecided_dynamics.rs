@@ -7,12 +7,13 @@ use crate::model::{End, Model, Outcome, Parameter, Setup};
 use crate::simulation::Condition;
 
 const UNDECIDED: i64 = 0;
+const NAMES: [&str; 3] = ["U", "A", "B"];
 
 pub(super) struct UndecidedDynamics {
     k: i64,
 }
 
-/// A state is an opinion from 1 to k, or [`UNDECIDED`].
+/// A state is an opinion from 1 to k, or [`UNDECIDED`]. If there are just two opinions, they are called A and B.
 impl Protocol for UndecidedDynamics {
     type State = i64;
     type Output = i64;
@@ -66,12 +67,16 @@ impl Model for UndecidedDynamics {
         (decided().filter(|held| held.1 == most).count() == 1).then_some(leading)
     }
 
+    fn vote(&self, &opinion: &i64) -> Option<i64> {
+        (self.k == 2).then(|| [0, 1, -1][opinion as usize])
+    }
+
     fn is_answer(&self, &opinion: &i64) -> bool {
         opinion != UNDECIDED
     }
 
     fn state_name(&self, &opinion: &i64) -> String {
-        if opinion == UNDECIDED { "U".into() } else { opinion.to_string() }
+        if opinion == UNDECIDED || self.k == 2 { NAMES[opinion as usize].into() } else { opinion.to_string() }
     }
 
     fn output_name(&self, opinion: &i64) -> String {
@@ -79,8 +84,7 @@ impl Model for UndecidedDynamics {
     }
 
     fn parse_state(&self, name: &str) -> Option<i64> {
-        let opinion =
-            || name.parse().ok().filter(|opinion| (1..=self.k).contains(opinion) && !name.starts_with(['0', '+']));
-        if name == "U" { Some(UNDECIDED) } else { opinion() }
+        let opinion = name.parse().ok().or_else(|| Some(NAMES.iter().position(|&known| known == name)? as i64));
+        opinion.filter(|opinion| (0..=self.k).contains(opinion) && self.state_name(opinion) == name)
     }
 }

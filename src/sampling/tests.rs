@@ -107,6 +107,17 @@ fn binomial_has_its_law_on_every_branch() {
 }
 
 #[test]
+fn poisson_has_its_law_on_every_branch_and_a_bias_is_seen() {
+    use statrs::distribution::{Discrete, Poisson};
+    let mut rng = Rng::seed_from_u64(14);
+    for mean in [0.01, 1.0, 2.49, 2.5, 30.0, 10_000.0] {
+        let law = Vec::from_iter((0..2 * mean as u64 + 40).map(|x| (x, Poisson::new(mean).unwrap().pmf(x))));
+        assert!(p_value(&law, RUNS, || poisson(&mut rng, mean)) > ALPHA, "{mean}");
+        assert!(p_value(&law, RUNS, || poisson(&mut rng, mean + 0.04 * mean.sqrt())) < ALPHA, "{mean}");
+    }
+}
+
+#[test]
 fn fair_coins_have_their_law_counted_or_not() {
     let mut rng = Rng::seed_from_u64(13);
     for tosses in [1, 2, 63, 64, 65, 127, 128, 129, 1_000_000] {

@@ -5,9 +5,7 @@ use std::sync::Arc;
 use crate::interner::fingerprint;
 use crate::interrupt::{Poll, ShouldInterrupt};
 use crate::outcomes::{Completion, Origin, complete, pick};
-use crate::protocol::wrong_length;
-use crate::reactions::MAX_PRODUCTS;
-use crate::{Branch, Id, Interner, MAX_AGENTS, Protocol, Reaction, RuleError, Transition, Visitor};
+use crate::{Branch, Id, Interner, Protocol, Reaction, RuleError, Transition, Visitor};
 
 /// The most distinct states that agents may hold over one simulation.
 pub const MAX_STATES_USED: usize = 50_000_000;
@@ -51,13 +49,13 @@ pub trait Source {
     /// The number of agents in one interaction.
     fn agents(&self) -> usize;
 
-    /// The outcomes of more than two agents, with positive probabilities that sum to 1.
+    /// The outcomes of more than two agents, as the protocol gives them.
     fn meet(&mut self, agents: &[Id]) -> Result<Vec<(f64, Vec<Id>)>, RuleError>;
 
     /// Whether the protocol is a network, or has its rules of more than two agents as a list.
     fn lists_reactions(&self) -> bool;
 
-    /// Visits the reactions on that list whose rate is not 0.
+    /// Visits the reactions on that list.
     fn visit_list(&mut self, visit: Visitor) -> Result<(), RuleError>;
 
     /// Whether one answer of the rule may take far longer than those before it.
@@ -183,22 +181,32 @@ impl<P: Protocol> Numbering<P> {
 
     /// Sets `order` to the positive probabilities, which sum to 1, each with its index in `outcomes`. What these leave
     /// over has the index after the last.
-    #[inline(never)]
     fn order(&mut self, outcomes: &Outcomes<P::State>) -> Result<(), RuleError> {
-        let completion = complete(outcomes.iter().map(|outcome| outcome.0), Origin::Computed);
-        let Completion { divisor, rest } =
-            completion.map_err(|why| format!("the probabilities of one pair of states {why}"))?;
-        let probabilities = outcomes.iter().map(|outcome| outcome.0 / divisor).chain([rest]);
         self.order.clear();
-        self.order.extend(probabilities.zip(0..).filter(|branch| branch.0 > 0.0));
-        // Rarest first: a sampler that subtracts as it goes then never rounds a small probability away.
-        self.order.sort_by_key(|branch| branch.0.to_bits());
-        Ok(())
+        self.order.extend(outcomes.iter().map(|outcome| outcome.0).zip(0..));
+        complete_and_sort(&mut self.order)
     }
 
     fn number_outcome(&mut self, pair: (Id, Id), outcome: Option<&(f64, P::State, P::State)>) -> (Id, Id) {
         outcome.map_or(pair, |(_, u, v)| self.number(pair, u.clone(), v.clone()))
     }
+}
+
+fn number_all<S: Clone + Eq + std::hash::Hash>(known: &mut Interner<S>, states: &[S]) -> Vec<Id> {
+    states.iter().map(|state| known.intern(state.clone())).collect()
+}
+
+/// The part of [`Numbering::order`] that is compiled only once.
+#[inline(never)]
+fn complete_and_sort(order: &mut Vec<(f64, usize)>) -> Result<(), RuleError> {
+    let Completion { divisor, rest } = complete(order.iter().map(|outcome| outcome.0), Origin::Computed)
+        .map_err(|why| format!("the probabilities of one pair of states {why}"))?;
+    order.iter_mut().for_each(|outcome| outcome.0 /= divisor);
+    order.push((rest, order.len()));
+    order.retain(|outcome| outcome.0 > 0.0);
+    // Rarest first: a sampler that subtracts as it goes then never rounds a small probability away.
+    order.sort_by_key(|outcome| outcome.0.to_bits());
+    Ok(())
 }
 
 impl<P: Protocol> Source for Numbering<P> {
@@ -258,15 +266,11 @@ impl<P: Protocol> Source for Numbering<P> {
         self.poll.tick(|| self.protocol.may_be_slow())?;
         let outcomes =
             self.protocol.meet(&Vec::from_iter(agents.iter().map(|&id| self.states()[id as usize].clone())))?;
-        if let Some((_, new)) = outcomes.iter().find(|(_, new)| new.len() != agents.len()) {
-            return Err(wrong_length(agents.len(), new.len()));
+        let mut numbered = Vec::new();
+        for (probability, new) in outcomes {
+            numbered.push((probability, number_all(&mut self.states, &new)));
         }
-        let Completion { divisor, rest } = complete(outcomes.iter().map(|outcome| outcome.0), Origin::Computed)
-            .map_err(|why| format!("the probabilities of one tuple of states {why}"))?;
-        let numbered = outcomes.into_iter().filter(|outcome| outcome.0 > 0.0).map(|(probability, new)| {
-            (probability / divisor, new.into_iter().map(|state| self.intern(state)).collect())
-        });
-        Ok(numbered.chain((rest > 0.0).then(|| (rest, agents.to_vec()))).collect())
+        Ok(numbered)
     }
 
     fn lists_reactions(&self) -> bool {
@@ -275,17 +279,8 @@ impl<P: Protocol> Source for Numbering<P> {
 
     fn visit_list(&mut self, visit: Visitor) -> Result<(), RuleError> {
         let list = self.protocol.network().or(self.protocol.listed_rules()).unwrap_or_default();
-        for Reaction { reactants, products, rate } in list.iter().filter(|reaction| reaction.rate != 0.0) {
-            if !(0.0..f64::INFINITY).contains(rate) {
-                return Err(format!("a rate must be finite and at least 0, not {rate}").into());
-            } else if reactants.len() > MAX_AGENTS || products.len() > MAX_PRODUCTS {
-                return Err(
-                    format!("a reaction may have at most {MAX_AGENTS} reactants and {MAX_PRODUCTS} products").into()
-                );
-            }
-            let [from, to]: [Vec<Id>; 2] =
-                [reactants, products].map(|side| side.iter().map(|state| self.states.intern(state.clone())).collect());
-            visit(&from, &to, *rate)?;
+        for Reaction { reactants, products, rate } in list {
+            visit(&number_all(&mut self.states, reactants), &number_all(&mut self.states, products), *rate)?;
         }
         Ok(())
     }

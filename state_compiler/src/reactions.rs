@@ -5,6 +5,8 @@
 
 use hashbrown::HashMap;
 
+use crate::outcomes::{Completion, Origin, complete};
+use crate::protocol::wrong_length;
 use crate::{Compiled, Id, Interner, RuleError, Source, Step};
 
 /// The most agents in one interaction, and the most reactants of one reaction.
@@ -51,7 +53,17 @@ type Keyed = (u64, Id);
 impl<S: Source + ?Sized> Compiled<S> {
     /// Visits the protocol's list of reactions if it has one, and otherwise the [tuples](Compiled::tuples) of `groups`.
     pub fn reactions(&mut self, groups: &[(Id, u64)], visit: Visitor) -> Result<(), RuleError> {
-        if self.source.lists_reactions() { self.source.visit_list(visit) } else { self.tuples(groups, visit) }
+        if !self.source.lists_reactions() {
+            return self.tuples(groups, visit);
+        }
+        self.source.visit_list(&mut |from, to, rate| match rate {
+            0.0 => Ok(()),
+            _ if from.len() > MAX_AGENTS || to.len() > MAX_PRODUCTS => {
+                Err(format!("a reaction may have at most {MAX_AGENTS} reactants and {MAX_PRODUCTS} products").into())
+            }
+            0.0..f64::INFINITY => visit(from, to, rate),
+            _ => Err(format!("a rate must be finite and at least 0, not {rate}").into()),
+        })
     }
 
     /// Visits each outcome of each tuple that can be drawn from `groups`, which are states with their counts. That includes
@@ -139,7 +151,14 @@ fn add_up(source: &mut (impl Source + ?Sized), mut tuple: Vec<Keyed>) -> Result<
     let (mut kinds, mut outcomes) = (Interner::default(), Vec::new());
     loop {
         let from: Vec<Id> = tuple.iter().map(|state| state.1).collect();
-        for (probability, to) in source.meet(&from)? {
+        let given = source.meet(&from)?;
+        let Completion { divisor, rest } = complete(given.iter().map(|outcome| outcome.0), Origin::Computed)
+            .map_err(|why| format!("the probabilities of one tuple of states {why}"))?;
+        let all = given.into_iter().map(|(probability, to)| (probability / divisor, to)).chain([(rest, from.clone())]);
+        for (probability, to) in all.filter(|outcome| outcome.0 > 0.0) {
+            if to.len() != from.len() {
+                return Err(wrong_length(from.len(), to.len()));
+            }
             let mut changes: Vec<_> =
                 from.iter().zip(&to).skip(1).filter(|(a, b)| a != b).map(|(&a, &b)| (a, b)).collect();
             changes.sort_unstable();

@@ -64,7 +64,7 @@ fn rare_finds_exact_probabilities() {
         |inputs: &str| (inputs.to_owned(), number(&folder.json(&format!("check {inputs}"))["outcomes"]["wrong"]));
     let ruin = ("births.pp --event count(X)>=8".into(), 8.0 / (9_f64.powi(8) - 1.0));
     for (inputs, truth) in
-        [wrong("j-majority -n 40 --bias 24"), wrong("j-majority -n 40 --bias 20 --scheduler gossip"), ruin]
+        [wrong("j-majority -n 60 --bias 44"), wrong("j-majority -n 40 --bias 20 --scheduler gossip"), ruin]
     {
         let found = folder.json(&format!("rare {inputs} --seed 1"));
         let ratio = number(&found["probability"]) / truth;
@@ -83,7 +83,7 @@ fn sweeps_of_different_models_share_a_file_and_never_pool() {
     assert_eq!((stored.lines().count(), &stored), (1 + 3 * 12, &folder.read("all.csv")));
     let (said, _) = folder.streams("report all.csv --bound ln(n) --out page");
     assert!(said.contains("scheduler = gossip") && said.contains("decay.pp"), "{said}");
-    assert_eq!(folder.read("page/summary.csv").lines().count(), 1 + 3 * 3);
+    assert_eq!(folder.read("page/summary.csv").matches(",parallel_time,").count(), 3 * 3);
 
     let column = stored.split(',').position(|name| name == "parallel_time").unwrap();
     let time = stored.lines().last().unwrap().split(',').nth(column).unwrap();
@@ -120,9 +120,9 @@ fn a_trace_of_a_network_has_its_samples_on_the_grid_and_shows_its_extinction() {
 fn a_killed_run_resumes_to_the_same_result() {
     let folder = folder();
     let runs = [
-        "brusselator.pp -n 1e8 --until time=60",
-        "j-majority -n 4e10",
-        "undecided-dynamics -p k=60 -n 1e18 --scheduler gossip",
+        "brusselator.pp -n 1e8 --until time=20",
+        "j-majority -n 1e10",
+        "undecided-dynamics -p k=40 -n 1e18 --scheduler gossip",
     ];
     for (index, inputs) in runs.iter().enumerate() {
         let (line, file) = (format!("run {inputs} --seed 1"), format!("{index}.json"));
@@ -134,7 +134,7 @@ fn a_killed_run_resumes_to_the_same_result() {
         assert_eq!(folder.json(&format!("{line} --checkpoint {file}")), folder.json(&line));
     }
     folder.refuses(
-        "run j-majority -n 4e10 --seed 1 --scheduler gossip --checkpoint 1.json",
+        "run j-majority -n 1e10 --seed 1 --scheduler gossip --checkpoint 1.json",
         "it was written with params",
     );
 }

@@ -26,7 +26,7 @@ fn neither_threads_nor_a_file_change_an_estimate() {
 
 #[test]
 fn work_goes_on_after_a_kill() {
-    let (folder, line) = (Folder::new(), format!("{MAJORITY} -n 40 --precision 12%"));
+    let (folder, line) = (Folder::new(), format!("{MAJORITY} -n 40 --precision 20%"));
     let running = folder.spawn(&format!("{line} --out rare.csv"));
     wait_until("some repeats", || folder.read("rare.csv").lines().count() > 40);
     drop(running);

@@ -95,7 +95,7 @@ fn cases(folder: &Folder) -> Vec<Case> {
 
 /// The promise of `docs/rare.md`. If each interval holds the truth with the probability 0.95, this fails with less than 10^-3.
 #[test]
-#[ignore = "takes minutes"]
+#[ignore = "second tier"]
 fn reliable_intervals_hold_the_truth() {
     let folder = Folder::new();
     // By the quality of the score: the estimates, the reliable ones, and those whose interval holds the truth.
@@ -138,7 +138,7 @@ fn a_score_that_does_not_lead_to_the_event_gives_no_reliable_estimate() {
 
 /// At a precision of 2%, the test allows over four standard errors, and so fails by chance with less than 10^-4.
 #[test]
-#[ignore = "takes minutes"]
+#[ignore = "second tier"]
 fn splitting_and_joining_have_no_bias() {
     let folder = Folder::new();
     let wanted = ["gamble, n = 6, score `count(A)`", "majority, n = 24, score ``", "quick epidemic, n = 20, score ``"];

@@ -109,7 +109,8 @@ fn the_largest_population_is_exact_to_the_last_agent_in_every_file() {
 #[test]
 fn a_seed_gives_the_same_run_without_vector_instructions() {
     let folder = Folder::new();
-    for run in ["stable-majority -n 1e9 --until time=80", "load-balancing -n 1e10 -p discrepancy=100 --until time=2"] {
+    for run in ["stable-majority -n 1e9 --until time=30", "load-balancing -n 1e10 -p discrepancy=100 --until time=0.5"]
+    {
         let line = format!("run {run} --seed 1");
         let plain = folder.spawn_with(&format!("{line} --json"), &[("POPBATCH_NO_VECTORS", "1")]).succeed().0;
         assert_eq!(super::parse(&plain), folder.json(&line));

@@ -41,7 +41,7 @@ fn a_junta_of_one_breaks_only_the_literal_convergent_majority() {
 
 #[test]
 #[ignore = "searches millions of configurations, for about a minute"]
-fn the_cap_breaks_only_the_literal_stable_majority() {
+fn by_hand_the_cap_breaks_only_the_literal_stable_majority() {
     assert_flaw_is_repaired("stable-majority", 5, "off");
 }
 
@@ -59,16 +59,17 @@ fn without_the_backup_a_search_stops_only_where_a_run_would_fall_back() {
 #[test]
 fn verdicts_and_claims_of_stability_hold_for_every_protocol() {
     // `tests/rivals.rs` checks the one that needs more agents.
-    for entry in BUILT_IN.iter().filter(|entry| least_n(entry.name) <= 3) {
+    for entry in BUILT_IN.iter().filter(|entry| least_n(entry.name) <= 5) {
         let name = entry.name;
+        let is_approximate = ["approximate-majority", "j-majority", "undecided-dynamics"].contains(&name);
         let (mut claimed, mut can_claim) = (0, false);
         // Only from level 2 on can the junta be empty.
         for level in ["1", "2"] {
-            let instance =
-                built_in(name, if name == "approximate-majority" { 5 } else { 3 }, &[("junta_level", level)]);
+            let instance = built_in(name, if is_approximate { 5 } else { 3 }, &[("junta_level", level)]);
             let Report { exact, certificates, .. } = checked(&instance, 100_000);
             let expected = match name {
-                "simple-majority" | "approximate-majority" | "phase-clock" => Some(false),
+                _ if is_approximate => Some(false),
+                "simple-majority" | "phase-clock" => Some(false),
                 "uniform-majority" | "junta-uniform" => None,
                 _ => Some(name != "junta" || level == "1"),
             };

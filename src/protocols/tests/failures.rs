@@ -24,7 +24,8 @@ fn count(text: &str, trials: u64, outcome: Outcome) -> usize {
 #[test]
 fn every_protocol_succeeds_with_its_defaults() {
     for entry in BUILT_IN {
-        let bias = if entry.name == "approximate-majority" { "bias=200" } else { "" };
+        let is_approximate = ["approximate-majority", "j-majority", "undecided-dynamics"].contains(&entry.name);
+        let bias = if is_approximate { "bias=200" } else { "" };
         assert_eq!(fallbacks(&format!("{} n=500 {bias}", entry.name), 3), 0, "{}", entry.name);
     }
 }

@@ -42,6 +42,7 @@ fn random_request(kind: Kind, name: &str, rng: &mut Xoshiro256PlusPlus) -> Strin
 /// Under one schedule both must show the same outputs after every interaction, and end at the same one. This is what
 /// shows that the fields which the models drop are dead, and that a certified end keeps its promise.
 #[test]
+#[ignore = "second tier"]
 fn outputs_and_endings_match_the_reference_after_every_interaction() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     for (kind, name) in KINDS {

@@ -73,7 +73,11 @@ pub(crate) fn instance(text: &str) -> Instance {
 
 /// The smallest population that a built-in protocol takes.
 pub(crate) fn least_n(name: &str) -> u64 {
-    if name == "optimal-majority" { 10 } else { 2 }
+    match name {
+        "optimal-majority" => 10,
+        "j-majority" => 4,
+        _ => 2,
+    }
 }
 
 fn number(instance: &Instance, name: &str) -> Option<i64> {

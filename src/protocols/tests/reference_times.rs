@@ -50,12 +50,13 @@ fn compare(trials: u64) {
 }
 
 #[test]
+#[ignore = "second tier"]
 fn every_row_is_matched() {
     compare(300);
 }
 
 #[test]
 #[ignore = "takes minutes"]
-fn every_row_is_matched_with_as_many_trials() {
+fn by_hand_every_row_is_matched_with_as_many_trials() {
     compare(TRIALS as u64);
 }

@@ -67,7 +67,8 @@ fn resolved_parameters_give_the_same_instance() {
             let n = n.max(least_n(text));
             let request = request(&format!("{text} n={n}"));
             let first = instantiate(&request).unwrap();
-            let params = first.params.iter().map(|(name, value)| (name.clone(), value.to_string())).collect();
+            let own = first.params.iter().filter(|(name, _)| name != crate::model::SCHEDULER);
+            let params = own.map(|(name, value)| (name.clone(), value.to_string())).collect();
             let second =
                 instantiate(&Request { params, bias: first.bias.map(|bias| bias.to_string()), ..request }).unwrap();
             assert_eq!(first.initial.iter().map(|&(_, count)| count).sum::<u64>(), n);

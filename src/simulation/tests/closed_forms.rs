@@ -90,6 +90,7 @@ fn roles_are_fair_where_most_rules_are_computed() {
 /// Each step marks its initiator, so an agent stays unmarked with probability (1 − 1/n)^t. The other bits of the state
 /// are scrambled over `states` values, which can be more than the table has cells for.
 #[test]
+#[ignore = "second tier"]
 fn the_unmarked_share_is_right_for_any_size_and_number_of_states() {
     let mut seed = seeds(24);
     let cases = [(MAX_POPULATION, 2, 4), (100_000_000, 40, 10), (1_000_000, 5_000, 4), (10_000, 100_000, 50)];

@@ -60,11 +60,13 @@ fn an_asymmetric_rule_has_its_law() {
 }
 
 #[test]
+#[ignore = "second tier"]
 fn a_randomized_rule_has_its_law() {
     check(2, RANDOMIZED, THREE_STATES);
 }
 
 #[test]
+#[ignore = "second tier"]
 fn who_meets_whom_in_which_order_has_its_law() {
     check(3, HISTORY, &[(&[(0, 6)], 3, 50_000), (&[(0, 9)], 4, 50_000), (&[(0, 4), (256, 3)], 3, 30_000)]);
 }

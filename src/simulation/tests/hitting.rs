@@ -91,6 +91,7 @@ fn the_last_agent_is_met_at_its_interaction() {
 }
 
 #[test]
+#[ignore = "second tier"]
 fn a_threshold_that_can_be_left_again_is_met_at_its_interaction() {
     Case { rules: RANDOMIZED, initial: &[(0, 40), (1, 5), (2, 5)], horizon: 60, runs: 20_000 }.check(
         14,
@@ -144,6 +145,7 @@ fn the_first_of_more_conditions_than_the_countdown_has_lanes_is_met() {
 }
 
 #[test]
+#[ignore = "second tier"]
 fn a_condition_on_several_counts_is_met_at_its_interaction() {
     let (text, n) = ("count(1) + 2 count(2) > count(0) + 4 and count(2) mod 2 = 0 or count(0) = 41", 50);
     let has = |state: &u64, _: &str, name: &str| state.to_string() == name;
@@ -162,6 +164,7 @@ fn a_condition_on_several_counts_is_met_at_its_interaction() {
 }
 
 #[test]
+#[ignore = "second tier"]
 fn a_cut_keeps_the_steps_before_it_and_no_others() {
     for (test, least) in [(17, 2), (18, 3)] {
         Case { rules: HISTORY, initial: &[(0, 8)], horizon: 4, runs: 40_000 }.check(

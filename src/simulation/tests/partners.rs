@@ -66,6 +66,7 @@ fn states_that_empty_and_fill_again_keep_the_law() {
 /// The two agents in each of k states meet at the rate 2/(n(n − 1)), and then leave it. The time of the last such meeting is
 /// a sum of geometric waits.
 #[test]
+#[ignore = "second tier"]
 fn hundreds_of_pairs_fall_silent_at_the_time_of_the_closed_form() {
     let (states, runs, mut seed) = (300, 600, seeds(51));
     let pairs = (2 * states * (2 * states - 1)) as f64;

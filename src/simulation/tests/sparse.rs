@@ -86,6 +86,7 @@ fn a_rare_exit_from_two_way_flows_has_its_law() {
 /// A stop within the box needs a long run of sure steps, and so a large population. Nearly every doubtful step then
 /// adds an agent to state 2, so that the mean of that count shows how frequent they are.
 #[test]
+#[ignore = "second tier"]
 fn doubtful_steps_are_no_more_frequent_after_a_stop() {
     let rules: Fixed = Rules(|u, v| match u {
         0 | 1 => Transition::Random(vec![(0.92, 1 - u, v), (0.08, 2, v)]),

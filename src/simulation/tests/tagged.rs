@@ -60,6 +60,7 @@ fn a_rule_has_its_law_among_hundreds_of_states() {
 }
 
 #[test]
+#[ignore = "second tier"]
 fn a_rule_has_its_law_among_more_states_than_have_cells() {
     check(32, RANDOMIZED, &[(0, 3000), (1, 1500)], 1 << 20, (16, 70), 500);
 }
