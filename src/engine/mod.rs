@@ -13,6 +13,7 @@ mod countdown;
 mod epoch;
 mod gossip;
 mod interrupt;
+mod past;
 mod plan;
 mod population;
 mod rule;
@@ -22,9 +23,8 @@ mod skip;
 mod sparse;
 mod watch;
 
-use popbatch_state_compiler::{Id, RuleError, ShouldInterrupt, Table};
+use popbatch_state_compiler::{RuleError, ShouldInterrupt, Table};
 use rand::{RngExt, SeedableRng};
-use smallvec::SmallVec;
 
 use crate::error::Error;
 use crate::sampling::{Rng, real};
@@ -32,12 +32,14 @@ use countdown::Countdown;
 use epoch::Epoch;
 pub(crate) use gossip::{ChangesPartner, Round};
 use interrupt::Interrupt;
+use past::Past;
 pub use plan::Regime;
 use plan::{Method, Plan, Prepared, Terms};
 pub(crate) use population::Group;
 use population::Population;
 pub(crate) use scheduler::{Scheduler, TICKS};
 use single::Single;
+use sparse::Sparse;
 use watch::Watch;
 pub(crate) use watch::{Census, Goal, census};
 
@@ -124,16 +126,8 @@ pub(crate) struct Engine {
     /// Whether the last epoch was given up, for an interrupt or a rule that failed. The same epoch must then be drawn again,
     /// since drawing another in its place would favour the epochs that are quickly done.
     must_repeat_epoch: bool,
-    /// The null interactions that were skipped last, if that is how the engine last advanced.
-    skipped: Option<Skipped>,
-}
-
-/// A wait in which nothing changed.
-struct Skipped {
-    /// The number of interactions before it.
-    since: u128,
-    /// What the interaction that ended it has added to the counts of states.
-    changes: SmallVec<[(Id, i64); 4]>,
+    /// The last wait or sparse batch, if that is how the engine last advanced.
+    past: Option<Past>,
 }
 
 /// Why the run stops, or `None` if it goes on, or the error of a rule.
@@ -175,7 +169,7 @@ impl Engine {
             work: 0.0,
             checkpoint_seed: Some(seed),
             must_repeat_epoch: false,
-            skipped: None,
+            past: None,
         }
     }
 
@@ -196,7 +190,7 @@ impl Engine {
         self.single.take_groups();
         self.core.population.grow(table);
         self.core.population.recount(table, groups.iter().copied());
-        (self.core.interactions, self.skipped, self.prepared.is_shared) = (from, None, true);
+        (self.core.interactions, self.past, self.prepared.is_shared) = (from, None, true);
         self.plan.take_if(|plan| !matches!(plan.method, Method::Single | Method::Epochs { .. }));
         let stop = self.begin(table, Some(to));
         if self.core.scheduler == Scheduler::Pairs {
@@ -257,6 +251,7 @@ impl Engine {
         }
         if is_renumbered || keeps_list {
             self.update_reactions(table)?;
+            self.prepared.sparse.refuse_standstill(&self.core)?;
         }
         let core = &mut self.core;
         // The barriers for silence are chosen anew, so that they follow from the counts alone, as after a checkpoint.
@@ -270,7 +265,7 @@ impl Engine {
             Method::Single => self.single.start(core, budget.unwrap_or(u128::MAX).min(plan.units.into()) as u64),
             _ => table.fills_cells = true,
         }
-        self.skipped = None;
+        self.past = None;
         table.take_failure()?;
         self.plans += 1;
         self.work += plan.work;
@@ -283,12 +278,12 @@ impl Engine {
         self.refuse_overflow()?;
         let (limit, units) =
             (self.limit.unwrap_or(u128::MAX), plan.units.min((WORK_PER_SLICE / plan.unit_cost) as u64 + 1));
-        self.skipped = None;
+        self.past = None;
         let slice = match plan.method {
             Method::Silent => {
                 // Nothing can change any more, so all interactions up to the limit are skipped.
-                (self.skipped, plan.units) =
-                    (Some(Skipped { since: self.core.interactions, changes: SmallVec::new() }), 0);
+                (self.past, plan.units) =
+                    (Some(Past::Wait { since: self.core.interactions, last: Default::default() }), 0);
                 self.core.interactions = self.limit.unwrap_or(self.core.interactions);
                 return Ok(Some(if self.limit.is_some() { Stop::Limit } else { Stop::Stuck }));
             }
@@ -300,21 +295,15 @@ impl Engine {
             Method::Skip { max_activity } => {
                 self.skip_nulls(table, plan, units, skip::Bounds { pause, limit, max_activity })
             }
-            Method::Sparse => {
+            Method::Sparse | Method::Direct => {
                 if self.restart_countdown(table, plan) {
                     self.prepared.sparse.watch(&self.core);
                 }
-                // Without a number of batches, new agents can meet or nothing can change, and the plan is over.
-                let batches = self.prepared.sparse.run(&mut self.core, table, units, pause, limit);
-                Slice { units: batches.unwrap_or(plan.units), must_check: self.core.countdown.has_run_out() }
-            }
-            Method::Direct => {
-                if self.restart_countdown(table, plan) {
-                    self.prepared.sparse.watch(&self.core);
-                }
-                let (events, wait) = self.prepared.sparse.run_directly(&mut self.core, table, units, (pause, limit));
-                self.skipped = Some(wait);
-                Slice { units: events.unwrap_or(plan.units), must_check: self.core.countdown.has_run_out() }
+                let run = if matches!(plan.method, Method::Sparse) { Sparse::run } else { Sparse::run_directly };
+                // Without a number of units, new agents can meet or nothing can change, and the plan is over.
+                let (made, past) = run(&mut self.prepared.sparse, &mut self.core, table, units, (pause, limit));
+                self.past = past;
+                Slice { units: made.unwrap_or(plan.units), must_check: self.core.countdown.has_run_out() }
             }
             Method::Gossip => {
                 self.prepared.round.run(&mut self.core, table, limit);
@@ -356,7 +345,7 @@ impl Engine {
         let goes_on = exit == skip::Exit::Paused;
         let skip::Wait { since, change } = self.prepared.skip.last_wait;
         let changes = change.into_iter().flat_map(|[from, to]| [(from.0, -1), (from.1, -1), (to.0, 1), (to.1, 1)]);
-        self.skipped = (goes_on || left < events).then(|| Skipped { since, changes: changes.collect() });
+        self.past = (goes_on || left < events).then(|| Past::Wait { since, last: changes.collect() });
         Slice { units: if goes_on { events - left } else { plan.units }, must_check: self.core.countdown.has_run_out() }
     }
 
@@ -502,16 +491,10 @@ impl Engine {
         self.single.groups().map_or_else(|| population.occupied(), |groups| population.merge(groups))
     }
 
-    /// The counts after so many `interactions`, if these fall among the null interactions that were skipped last.
+    /// The counts after so many `interactions`, if these fall within the last wait, or a sparse batch that passed the pause.
     pub fn occupied_at(&self, interactions: u128) -> Option<Vec<Group>> {
-        let wait = self.skipped.as_ref().filter(|wait| (wait.since..self.core.interactions).contains(&interactions))?;
-        let mut groups = self.occupied();
-        // The change that ended the wait is taken back.
-        for &(id, change) in &wait.changes {
-            groups.iter_mut().filter(|group| group.0 == id).take(1).for_each(|group| group.1 -= change.max(0) as u64);
-            groups.push((id, (-change).max(0) as u64));
-        }
-        Some(self.core.population.merge(groups.into_iter()))
+        let past = self.past.as_ref().filter(|_| interactions < self.core.interactions)?;
+        Some(self.core.population.merge(past.rewind(&self.occupied(), interactions)?.into_iter()))
     }
 
     pub fn force(&mut self, regime: Regime) {

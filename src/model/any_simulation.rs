@@ -11,6 +11,7 @@ use serde_json::value::RawValue;
 
 use super::adapter::hide;
 use super::measure::Readings;
+use super::scheduling::name_changed_partner;
 use super::{AnyState, Measure, Model, Sample};
 use crate::engine::Group;
 use crate::error::Result;
@@ -20,7 +21,7 @@ use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until};
 pub(crate) trait AnySimulation: Any + Send {
     fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop>;
     fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool>;
-    fn unit(&self) -> u64;
+    fn parallel_time(&self) -> f64;
     fn turn(&mut self) -> Result<f64>;
     fn interactions(&self) -> u128;
     fn counts(&self) -> Vec<(AnyState, u64)>;
@@ -34,10 +35,6 @@ pub(crate) trait AnySimulation: Any + Send {
     fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop>;
     /// Adds the states that have been used since `states` was last extended.
     fn extend_states(&self, states: &mut Vec<AnyState>);
-
-    fn parallel_time(&self) -> f64 {
-        self.interactions() as f64 / self.unit() as f64
-    }
 }
 
 fn typed<S: Any + Clone + Debug + Eq + Hash + Send + Sync>(until: &Until<AnyState>) -> Until<S> {
@@ -53,7 +50,8 @@ fn typed<S: Any + Clone + Debug + Eq + Hash + Send + Sync>(until: &Until<AnyStat
 
 impl<M: Model> AnySimulation for Simulation<Arc<M>> {
     fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop> {
-        self.run_observed(&typed(until), |simulation| observer(simulation))
+        let stop = self.run_observed(&typed(until), |simulation| observer(simulation));
+        stop.map_err(|error| name_changed_partner(error, &|id| self.protocol().state_name(self.state(id))))
     }
 
     fn prepare_walkers(&mut self, until: &Until<AnyState>) -> Vec<Group> {
@@ -76,8 +74,8 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
         self.precompute(interrupt)
     }
 
-    fn unit(&self) -> u64 {
-        self.unit()
+    fn parallel_time(&self) -> f64 {
+        self.parallel_time()
     }
 
     fn turn(&mut self) -> Result<f64> {

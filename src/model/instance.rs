@@ -103,6 +103,12 @@ impl Instance {
         self.scheduler.unit(self.n)
     }
 
+    /// The interactions or ticks by which samples are spaced: a unit of time, or less if a network starts faster than that.
+    pub fn sampling_unit(&self) -> Result<u128> {
+        let turn = if self.scheduler.is_network() { self.simulation(0)?.turn()? as u128 } else { u128::MAX };
+        Ok(turn.min(self.unit().into()))
+    }
+
     /// Whether its rule is one for two agents, under either scheduler.
     pub fn has_pairs(&self) -> bool {
         self.model.scheduler(self.n) == Scheduler::Pairs

@@ -1,5 +1,9 @@
 //! Settles the model in which a protocol runs.
 
+use std::error::Error as _;
+
+use popbatch_state_compiler::Id;
+
 use super::{Instance, Param, Setup, suggestion};
 use crate::engine::{ChangesPartner, Round, Scheduler};
 use crate::error::{Error, Result};
@@ -14,6 +18,7 @@ const TRIED_STATES: usize = 256;
 pub(super) fn choose(setup: &Setup, own: Scheduler) -> Result<(Scheduler, Option<(String, Param)>)> {
     let scheduler = match setup.request.scheduler.as_deref() {
         None | Some("sequential") => own,
+        name if name == own.name() => own,
         Some("gossip") => own.into_gossip()?,
         Some(other) => {
             let hint = suggestion(other, ["sequential", "gossip"]);
@@ -35,15 +40,19 @@ pub(super) fn refuse_changed_partners(instance: &Instance) -> Result<()> {
     for states in [&listed, &instance.initial] {
         let (mut table, groups) = instance.model.table(states, instance.interrupt.clone());
         // Any other fault is left to the run, which may never meet it.
-        if let Some(error) =
-            Round::new(&mut table, &groups).err().and_then(|error| error.downcast::<ChangesPartner>().ok())
-        {
-            let name = |&id| instance.model.state_name(&table.source().state(id));
-            let [before, after] = error.0.each_ref().map(|side| Vec::from_iter(side.iter().map(name)));
-            return Err(Error::input(format!("{}: {error}: {}", instance.about.name, arrow(&before, &after))));
+        if let Some(error) = Round::new(&mut table, &groups).err().filter(|error| error.is::<ChangesPartner>()) {
+            let name = |id| instance.model.state_name(&table.source().state(id));
+            return Err(name_changed_partner(Error::rule(error), &name).within(&instance.about.name));
         }
     }
     Ok(())
+}
+
+/// If the error is that a rule changes a partner, a refusal that shows the rule.
+pub(super) fn name_changed_partner(error: Error, name: &dyn Fn(Id) -> String) -> Error {
+    let Some(ChangesPartner(sides)) = error.source().and_then(|cause| cause.downcast_ref()) else { return error };
+    let [before, after] = sides.each_ref().map(|side| Vec::from_iter(side.iter().copied().map(name)));
+    Error::input(format!("{error}: {}", arrow(&before, &after)))
 }
 
 /// A rule as a file has it. Beyond so many agents, those in a row that have one state get a coefficient.

@@ -199,14 +199,18 @@ impl<P: Protocol> Simulation<P> {
         self.with_states(self.engine.occupied())
     }
 
-    /// The counts after so many `interactions`, if these fall among the null interactions that were skipped last.
+    /// The counts after so many `interactions`, if the engine has just passed over them and can still tell.
     pub(crate) fn counts_at(&self, interactions: u128) -> Option<Vec<(P::State, u64)>> {
         self.engine.occupied_at(interactions).map(|groups| self.with_states(groups))
     }
 
+    /// The state with this number in the table.
+    pub(crate) fn state(&self, id: Id) -> &P::State {
+        &self.table.source().states()[id as usize]
+    }
+
     fn with_states(&self, groups: Vec<(Id, u64)>) -> Vec<(P::State, u64)> {
-        let states = self.table.source().states();
-        groups.into_iter().map(|(id, count)| (states[id as usize].clone(), count)).collect()
+        groups.into_iter().map(|(id, count)| (self.state(id).clone(), count)).collect()
     }
 
     /// Every state that some agent has held, however briefly. Later calls return an extension of this slice.

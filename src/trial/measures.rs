@@ -44,6 +44,8 @@ pub(crate) struct Measures {
     /// The interactions at the last sample, and those at which the next is due.
     sampled: u128,
     due: u128,
+    /// The least gap between two.
+    gap: u128,
 }
 
 impl Measures {
@@ -58,11 +60,12 @@ impl Measures {
             return Err(Error::input(format!("cannot measure `{name}` for {protocol}; its quantities: {list}{hint}")));
         }
         measurements.select(&|name| wanted.iter().any(|wanted| wanted == name || wanted == "all"));
+        let gap = if measurements.is_watching() { instance.sampling_unit()? / SAMPLES_PER_UNIT_TIME } else { 0 };
         let Some(SavedMeasures { sampled, due, memories }) = saved else {
-            return Ok(Self { measurements, sampled: 0, due: 0 });
+            return Ok(Self { measurements, sampled: 0, due: 0, gap });
         };
         measurements.restore(memories).map_err(|error| Error::input(format!("the checkpoint is damaged: {error}")))?;
-        Ok(Self { measurements, sampled: *sampled, due: *due })
+        Ok(Self { measurements, sampled: *sampled, due: *due, gap })
     }
 
     /// Takes a sample if one is due, and returns the interaction at which the next one is.
@@ -74,7 +77,7 @@ impl Measures {
         if now >= self.due {
             self.measurements.see(simulation, now - self.sampled);
             self.sampled = now;
-            self.due = now + (u128::from(simulation.unit()) / SAMPLES_PER_UNIT_TIME).max(now / RELATIVE_GAP).max(1);
+            self.due = now + self.gap.max(now / RELATIVE_GAP).max(1);
         }
         self.due
     }

@@ -148,6 +148,8 @@ impl Running<'_, '_> {
         let seconds = self.seconds();
         let Some(checkpoint) = &mut self.files.checkpoint else { return Ok(false) };
         let Some(snapshot) = simulation.checkpoint() else { return Ok(false) };
+        // A resumed simulation cannot look back.
+        self.files.trace.as_mut().map_or(Ok(()), |trace| trace.catch_up(simulation))?;
         checkpoint.save(self.instance, &snapshot, seconds, &self.measures, || {
             self.files.trace.as_ref().map(Trace::save).transpose()
         })?;

@@ -25,8 +25,8 @@ const RELATIVE_GAP: u128 = 200;
 const ROWS_PER_STRETCH: usize = 100;
 const MAX_STRETCH: usize = 10;
 
-/// The most rows that are written for one stretch of time in which nothing changed.
-const MAX_ALIKE: u128 = 100_000;
+/// The most rows that are written for one wait or batch.
+const MAX_ALIKE: usize = 100_000;
 
 /// What a trace records.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,8 +70,9 @@ pub(crate) struct Trace {
     overview: Vec<Field<AnyState>>,
     every: Option<u128>,
     limit: Option<u128>,
-    /// The interactions in a unit of time.
+    /// The interactions in a unit of time, and in the first default gap.
     unit: u64,
+    first_gap: u128,
     /// Only for a network: a state to write with the count 0 once nothing is left.
     network: Option<Vec<(AnyState, u64)>>,
     /// The columns that are the same in every row.
@@ -102,6 +103,7 @@ impl Trace {
             every: settings.every.as_deref().map(|text| interval(text, instance)).transpose()?,
             limit,
             unit: instance.unit(),
+            first_gap: instance.sampling_unit()? / FIRST_GAP,
             network: instance
                 .scheduler
                 .is_network()
@@ -150,7 +152,10 @@ impl Trace {
 
     /// What a checkpoint must agree with for this trace to go on.
     pub fn describe(&self) -> String {
-        let every = self.every.map_or_else(String::new, |gap| format!(" every {gap} interactions"));
+        let every = self.every.map_or_else(String::new, |gap| match self.network {
+            Some(_) => format!(" every {}", gap as f64 / self.unit as f64),
+            None => format!(" every {gap} interactions"),
+        });
         format!("by {}{every}", self.field.name)
     }
 
@@ -184,7 +189,7 @@ impl Trace {
     fn next_after(&self, now: u128, rows: usize) -> u128 {
         let stretch = (1 + rows / ROWS_PER_STRETCH).min(MAX_STRETCH) as u128;
         let on_grid = |gap: u128| (now / gap.max(1) + 1).saturating_mul(gap.max(1));
-        let open_ended = (u128::from(self.unit) / FIRST_GAP).max(now / RELATIVE_GAP).max(1);
+        let open_ended = self.first_gap.max(now / RELATIVE_GAP).max(1);
         match (self.every, self.limit) {
             (Some(gap), _) => on_grid(gap),
             // A limit may be far beyond the real end, so it only ever makes the samples denser.
@@ -193,15 +198,15 @@ impl Trace {
         }
     }
 
-    /// Takes the samples of `every` that fell due while null interactions were skipped.
-    fn catch_up(&mut self, simulation: &dyn AnySimulation) -> Result<()> {
-        let (now, due) = (simulation.interactions(), self.position.due);
-        if let Some(counts) = self.every.and_then(|_| simulation.counts_at(due)) {
-            let last =
-                due.saturating_add(self.every.unwrap_or(0).saturating_mul(MAX_ALIKE / counts.len().max(1) as u128 + 1));
-            while self.position.due < now.min(last) {
-                self.sample(self.position.due, &counts).map_err(write_failed)?;
-            }
+    /// Takes the samples that fell due within the last wait or sparse batch. The counts at its end would not do, since it
+    /// tends to end just after a rare change.
+    pub(super) fn catch_up(&mut self, simulation: &dyn AnySimulation) -> Result<()> {
+        let mut rows = 0;
+        while rows <= MAX_ALIKE
+            && let Some(counts) = simulation.counts_at(self.position.due)
+        {
+            rows += counts.len().max(1);
+            self.sample(self.position.due, &counts).map_err(write_failed)?;
         }
         Ok(())
     }

@@ -117,6 +117,17 @@ fn a_trace_of_a_network_has_its_samples_on_the_grid_and_shows_its_extinction() {
 }
 
 #[test]
+fn a_finished_run_that_is_repeated_keeps_its_trace() {
+    let (folder, line) =
+        (folder(), "run decay.pp -n 2 --until time=20 --seed 1 --trace t.csv --trace-every 1 --checkpoint c.json");
+    for _ in 0..2 {
+        folder.streams(line);
+        assert_eq!(folder.read("t.csv").lines().count(), 22);
+    }
+}
+
+#[test]
+#[ignore = "second tier"]
 fn a_killed_run_resumes_to_the_same_result() {
     let folder = folder();
     let runs = [

@@ -8,7 +8,8 @@ use rand_distr::Exp1;
 use super::Sparse;
 use super::margins::Margins;
 use super::network::Network;
-use crate::engine::{Core, Skipped};
+use crate::engine::Core;
+use crate::engine::past::Past;
 use crate::sampling::{geometric, real};
 
 /// With more reactions than this, a change only brings up to date the rates of those that take the changed species.
@@ -84,7 +85,7 @@ impl Sparse {
         table: &mut Table,
         events: u64,
         (pause, limit): (u128, u128),
-    ) -> (Option<u64>, Skipped) {
+    ) -> (Option<u64>, Option<Past>) {
         let Self { network, margins, counts, direct, bounds, .. } = self;
         if !direct.is_current {
             direct.lay_out(network, margins);
@@ -102,6 +103,10 @@ impl Sparse {
 
         let (mut made, mut now, mut since, mut effect) = (0, core.interactions, core.interactions, None);
         let (mut total, mut is_beyond, end) = (rates.iter().sum::<f64>(), false, pause.min(limit));
+        if total == 0.0 {
+            // A reaction is possible, or there would be no such plan, but its rate is too small for a float.
+            now = limit;
+        }
         while total > 0.0 && !is_beyond && made < events && (made == 0 || now < end) {
             let wait = if bounds.is_continuous {
                 whole_ticks(core.rng.sample::<f64, _>(Exp1) / total, fraction)
@@ -131,13 +136,12 @@ impl Sparse {
         core.interactions = now;
         counts.iter_mut().zip(&*values).for_each(|(count, value)| *count = value.0 as u64);
         barriers.iter_mut().zip(&values[counts.len()..]).for_each(|(left, value)| *left = value.0);
-        let changes = effect.iter().flat_map(|&effect| &network.effects[effect]);
-        let changes = changes.map(|&(species, change)| (network.species[species].id, change)).collect();
+        let last = effect.map(|effect| network.changes(effect)).unwrap_or_default();
         if self.has_reached_barrier() {
             core.countdown.stop();
         }
         self.hand_over(core, table);
-        ((total > 0.0 && !self.has_unknown_reactions()).then_some(made), Skipped { since, changes })
+        ((total > 0.0 && !self.has_unknown_reactions()).then_some(made), Some(Past::Wait { since, last }))
     }
 }
 

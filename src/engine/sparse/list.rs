@@ -3,11 +3,13 @@
 use popbatch_state_compiler::{RuleError, Table};
 
 use super::Sparse;
-use crate::engine::{Core, Group, Scheduler};
+use crate::engine::{Core, Group, TICKS};
+use crate::sampling::real;
 
-/// A network may make so many reactions in each tick, times the square root of its molecules. A batch then still lasts
-/// about a thousand ticks.
+/// A network may make so many reactions in each tick, times the square root of its molecules or its volume. A batch then still
+/// lasts about a thousand ticks. It may be faster for so many plans in a row, which is enough for a short burst.
 const MAX_RATE: f64 = 1e-3;
+const MAX_FAST_PLANS: u32 = 100;
 
 impl Sparse {
     /// Takes over the counts, which must be sorted, and lists their reactions unless that has been done. It then tells the
@@ -15,12 +17,10 @@ impl Sparse {
     pub fn refresh(&mut self, core: &mut Core, table: &mut Table) -> Result<(), RuleError> {
         let (population, scheduler) = (&mut core.population, core.scheduler);
         self.bounds.is_continuous = scheduler.is_network();
-        let exploded =
-            |cause: String| format!("the network explodes: {cause}. Stop it sooner, as with --until 'count(X)>=1e9'");
-        if let Scheduler::Network(_) = scheduler {
-            population.size = scheduler
-                .size(population.ranked().iter().map(|group| group.1))
-                .map_err(|why| exploded(why.to_string()))?;
+        if scheduler.is_network() {
+            population.size = scheduler.size(population.ranked().iter().map(|group| group.1)).map_err(|why| {
+                format!("the network explodes: {why}. Stop it sooner, as with --until 'count(X)>=1e9'")
+            })?;
         }
         if !self.is_listed || !self.network.covers(population.ranked(), table.source().lists_reactions()) {
             self.is_listed = false;
@@ -30,13 +30,24 @@ impl Sparse {
             self.direct.fraction = 0.0;
         }
         self.take_counts(core, table);
-        if scheduler.is_network() && self.total_rate() > MAX_RATE * (core.population.size.max(1) as f64).sqrt() {
-            return Err(
-                exploded("it reacts so fast that its time, which has steps of 10^-18, stops advancing".into()).into()
-            );
-        }
         core.watch.activity = Some(self.safest_reactants());
         Ok(())
+    }
+
+    /// Call before each plan. It fails if a network's time no longer advances.
+    pub fn refuse_standstill(&mut self, core: &Core) -> Result<(), RuleError> {
+        let (molecules, rate) = (core.population.size, self.total_rate());
+        let most = MAX_RATE * real(core.scheduler.n(molecules).max(molecules)).sqrt();
+        self.fast_plans = if core.scheduler.is_network() && rate > most { self.fast_plans + 1 } else { 0 };
+        if self.fast_plans <= MAX_FAST_PLANS {
+            return Ok(());
+        }
+        let (time, rate) = (core.interactions as f64 / real(TICKS), rate * real(TICKS));
+        Err(format!(
+            "the network's time stops advancing at {time:.6}, where {molecules} molecules make {rate:.1e} reactions in a unit \
+             of time. If it explodes, stop it at a lower count with --until. If not, divide all its rates by a common factor"
+        )
+        .into())
     }
 
     /// Makes the next [`Sparse::refresh`] list the reactions anew.

@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use super::network::Network;
+use super::replay::Block;
 use crate::engine::watch::Watch;
 use crate::sampling::{Rng, hypergeometric};
 
@@ -23,6 +24,8 @@ pub(super) struct Margins {
     /// Scratch: the margins when nothing that is freed counts, and how often each effect is in the earlier half.
     gross: Vec<i64>,
     early: Vec<u64>,
+    /// The steps that have been applied, if they are to be kept.
+    pub journal: Option<Vec<Block>>,
 }
 
 impl Margins {
@@ -61,11 +64,15 @@ impl Margins {
         self.left.iter().all(|&left| left >= 0)
     }
 
+    /// Applies one step, which has an effect or none.
     #[inline(always)]
-    pub fn apply(&mut self, effect: usize, times: u64) {
-        for index in self.entries(effect) {
+    pub fn apply(&mut self, effect: Option<usize>) {
+        for index in effect.map_or(0..0, |effect| self.entries(effect)) {
             let (margin, amount) = self.uses[index];
-            self.left[margin] -= amount * times as i64;
+            self.left[margin] -= amount;
+        }
+        if let Some(journal) = &mut self.journal {
+            journal.push((0..=self.ends.len()).map(|at| u64::from(at == effect.unwrap_or(self.ends.len()))).collect());
         }
     }
 
@@ -97,7 +104,7 @@ impl Margins {
             }
         }
         self.early = early;
-        self.apply(times.iter().position(|&count| count > 0).expect("one reaction is left"), 1);
+        self.apply(times.iter().position(|&count| count > 0));
         Some(applied)
     }
 
@@ -105,6 +112,7 @@ impl Margins {
     #[inline(always)]
     fn try_to_apply(&mut self, times: &[u64]) -> bool {
         if self.shift(times, 1) {
+            self.journal.iter_mut().for_each(|journal| journal.push(times.into()));
             return true;
         }
         self.shift(times, -1);

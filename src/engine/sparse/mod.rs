@@ -9,18 +9,21 @@ mod direct;
 mod list;
 mod margins;
 mod network;
+mod replay;
 
 use popbatch_state_compiler::{Id, Table};
 use rand::RngExt;
 
 use super::Core;
 use super::cost::{self, Estimate};
+use super::past::Past;
 use crate::sampling::{Rng, binomial, binomial_wide, geometric, hypergeometric_wide, poisson};
 use bounds::Bounds;
 pub(super) use bounds::DOUBTFUL_STEPS;
 use direct::Direct;
 use margins::{Margins, of_species};
 use network::Network;
+pub(super) use replay::Replay;
 
 /// The most active pairs of states for which the regime is used.
 pub(super) const MAX_PAIRS: usize = 1 << 14;
@@ -37,6 +40,8 @@ pub(super) struct Sparse {
     /// For tuples and networks: whether `network` is their list, and whether nothing has happened since it was made.
     is_listed: bool,
     is_new: bool,
+    /// The plans in a row for which a network has been too fast.
+    fast_plans: u32,
     direct: Direct,
     /// Scratch: how often each effect happens between two doubtful steps.
     times: Vec<u64>,
@@ -83,16 +88,29 @@ impl Sparse {
         Estimate { length, cost: cost + fillings.min(1.0) * replanning }
     }
 
-    /// Makes up to `batches`, and returns how many. It ends early at a barrier, at `limit`, and on passing `pause`.
-    /// `None` means that a new plan is needed, because new agents can meet or nothing can change.
-    pub fn run(&mut self, core: &mut Core, table: &mut Table, batches: u64, pause: u128, limit: u128) -> Option<u64> {
-        let mut made = 0;
+    /// Makes up to `batches`, and returns how many. It ends early at a barrier, at `limit`, and on passing `pause`, in which
+    /// case it also returns the last batch. `None` means that a new plan is needed, because new agents can meet or nothing can change.
+    pub fn run(
+        &mut self,
+        core: &mut Core,
+        table: &mut Table,
+        batches: u64,
+        (pause, limit): (u128, u128),
+    ) -> (Option<u64>, Option<Past>) {
+        let (mut made, mut passed) = (0, None);
         let result = loop {
-            let budget = limit - core.interactions;
+            let (start, budget) = (core.interactions, limit - core.interactions);
             if !self.bounds.lay(&self.network, &self.counts, &mut self.margins, budget as f64, self.forced) {
                 break None;
             }
-            core.interactions += self.batch(&mut core.rng, (self.bounds.length as u128).clamp(1, budget));
+            let length = (self.bounds.length as u128).clamp(1, budget);
+            self.margins.journal = (start + length > pause).then(Vec::new);
+            core.interactions += self.batch(&mut core.rng, length);
+            if let Some(blocks) = self.margins.journal.take().filter(|_| core.interactions > pause) {
+                let kind = (!self.margins.are_kept(), self.bounds.is_continuous);
+                let effects = (0..self.network.effects.len()).map(|effect| self.network.changes(effect)).collect();
+                passed = Some(Past::Batch(Replay::new((blocks, effects), start..core.interactions, kind, &core.rng)));
+            }
             made += 1;
             if self.has_unknown_reactions() {
                 break None;
@@ -106,7 +124,7 @@ impl Sparse {
             }
         };
         self.hand_over(core, table);
-        result
+        (result, passed)
     }
 
     fn has_unknown_reactions(&self) -> bool {
@@ -167,12 +185,13 @@ impl Sparse {
     /// Makes one doubtful step: a reaction by how far its true rate exceeds its sure one, or else nothing.
     fn settle_doubt(&mut self, rng: &mut Rng) {
         let mut point = rng.random::<f64>() * self.bounds.doubtful;
-        for reaction in &self.network.reactions {
+        let reaction = self.network.reactions.iter().find(|reaction| {
             point -= reaction.rate(&self.counts) - self.bounds.sure_rate(reaction);
-            if point < 0.0 {
-                self.margins.apply(reaction.effect, 1);
-                return self.update_counts();
-            }
+            point < 0.0
+        });
+        self.margins.apply(reaction.map(|reaction| reaction.effect));
+        if reaction.is_some() {
+            self.update_counts();
         }
     }
 
@@ -184,16 +203,11 @@ impl Sparse {
     }
 }
 
-/// The place, counted from 1, of the step with this `rank` among `steps` that have uniform places among `length`. In
-/// continuous time the places are independent, and so may be the same tick.
+/// The place, counted from 1, of the step with this `rank` among `steps` that have uniform places among `length`.
 fn place(rng: &mut Rng, mut length: u128, (mut steps, mut rank): (u64, u64), is_continuous: bool) -> u128 {
     let mut start = 0;
     while steps > 1 && length > 1 {
-        let half = length / 2;
-        let early = match is_continuous {
-            true => binomial(rng, steps, half as f64 / length as f64),
-            false => hypergeometric_wide(rng, length, steps, half),
-        };
+        let (half, early) = (length / 2, early_steps(rng, length, steps, is_continuous));
         if rank <= early {
             (length, steps) = (half, early);
         } else {
@@ -201,4 +215,12 @@ fn place(rng: &mut Rng, mut length: u128, (mut steps, mut rank): (u64, u64), is_
         }
     }
     start + rng.random_range(1..=length)
+}
+
+/// How many of those `steps` are in the first half. In continuous time the places are independent, and may be the same tick.
+fn early_steps(rng: &mut Rng, length: u128, steps: u64, is_continuous: bool) -> u64 {
+    match is_continuous {
+        true => binomial(rng, steps, (length / 2) as f64 / length as f64),
+        false => hypergeometric_wide(rng, length, steps, length / 2),
+    }
 }

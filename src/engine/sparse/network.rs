@@ -4,6 +4,7 @@ use hashbrown::HashMap;
 use popbatch_state_compiler::{Branch, Id, MAX_AGENTS, RuleError, Step, Table};
 use smallvec::SmallVec;
 
+use crate::engine::past::Changes;
 use crate::engine::population::Population;
 use crate::engine::{Group, Scheduler};
 use crate::sampling::real;
@@ -110,6 +111,11 @@ impl Network {
                 || format!("there are more than {MAX_REACTIONS} different reactions, which is the limit").into();
             (self.reactions.len() <= MAX_REACTIONS).then_some(()).ok_or_else(too_many)
         })
+    }
+
+    /// An effect by state number.
+    pub fn changes(&self, effect: usize) -> Changes {
+        self.effects[effect].iter().map(|&(species, change)| (self.species[species].id, change)).collect()
     }
 
     /// Whether the list holds all reactions among `groups`. One that `is_whole` does, and only notes which states are held.

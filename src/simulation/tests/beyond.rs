@@ -355,6 +355,59 @@ fn a_network_falls_silent_or_agrees_when_its_last_molecule_of_a_kind_dies() {
     }
 }
 
+/// A gene is off for a tenth of the time, and species 0 arrives at a steady rate. Its switching cuts batches short.
+#[test]
+fn the_counts_within_a_wait_or_a_batch_have_their_law_and_those_at_its_end_do_not() {
+    let (rules, mut seed) = (network(&[(&[], &[0], 60.0), (&[1], &[2], 1.0), (&[2], &[1], 9.0)]), seeds(71));
+    let (off, arrivals) = (-0.1 * (-5_f64).exp_m1(), Poisson::new(15.0).unwrap());
+    let cells = (0..2).flat_map(|is_off| (0..60).flat_map(move |early| (0..60).map(move |late| (is_off, early, late))));
+    let mass = |(is_off, early, late)| [1.0 - off, off][is_off as usize] * arrivals.pmf(early) * arrivals.pmf(late);
+    let law = Vec::from_iter(cells.map(|cell| (cell, mass(cell))));
+    let mut p = |regime, looks_back: bool| {
+        p_value(&law, 10_000, || {
+            let mut simulation = Simulation::in_volume(rules.clone(), [(1, 1)], 1, seed()).unwrap();
+            let (mut seen, due) = (Vec::new(), |seen: usize| u128::from(TICKS / 4) * (seen as u128 + 1));
+            let mut look = |now: &Simulation<Network>| {
+                while seen.len() < 2 && now.interactions() > due(seen.len()) {
+                    seen.push(if looks_back { now.counts_at(due(seen.len())).unwrap() } else { now.counts() });
+                }
+                Next::At(due(seen.len()))
+            };
+            simulation.force(regime);
+            simulation.run_observed(&Until::interactions(TICKS.into()), &mut look).unwrap();
+            look(&simulation);
+            (count(&seen[1], 2), count(&seen[0], 0), count(&seen[1], 0) - count(&seen[0], 0))
+        })
+    };
+    for regime in regimes(TICKS) {
+        assert!(p(regime, true) > ALPHA, "{regime:?}");
+    }
+    assert!(p(Regime::Sparse(TICKS), false) < ALPHA);
+}
+
+#[test]
+fn the_counts_within_a_batch_of_tuples_have_their_law() {
+    let (initial, mut seed) = ([(0, 4), (1, 2), (2, 2), (3, 3)], seeds(72));
+    let law = stopping_law(|counts| interaction(SCRAMBLE, counts), &initial, 3, |_| false);
+    let p = p_value(&law, 10_000, || {
+        let (mut simulation, mut seen) = (Simulation::new(SCRAMBLE, initial, seed()).unwrap(), None);
+        simulation.force(Regime::Sparse(12));
+        let look = |now: &Simulation<Tuples>| {
+            seen = now.counts_at(3).or((now.interactions() == 3).then(|| now.counts()));
+            if seen.is_some() { Next::Stop } else { Next::At(3) }
+        };
+        simulation.run_observed(&Until::interactions(100), look).unwrap();
+        (3, grouped(&spelt_out(&seen.unwrap_or_else(|| simulation.counts_at(3).unwrap()))))
+    });
+    assert!(p > ALPHA, "p = {p:e}");
+}
+
+#[test]
+fn a_rate_that_is_too_small_for_a_float_lets_the_time_pass() {
+    let mut simulation = Simulation::in_volume(network(&[(&[0; 21], &[], 1.0)]), [(0, 21)], MAX_POPULATION, 1).unwrap();
+    assert_eq!(simulation.run(&Until::interactions(TICKS.into())).unwrap(), Stop::Limit);
+}
+
 #[test]
 fn a_network_that_explodes_ends_with_an_error() {
     for (reactants, products, cause) in
