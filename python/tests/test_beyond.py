@@ -138,7 +138,7 @@ def test_a_rule_that_draws_by_itself_is_warned_of():
         (lambda: pb.run(lambda u, v: (u, u), {"A": 1, "B": 1}, scheduler="gossip"), ValueError, "changes a partner"),
         (lambda: pb.run(predation(-1), {"R": 1}), ValueError, "rate constant"),
         (lambda: pb.Simulation(predation(), {"R": 1}).run(interactions=1), ValueError, "no interactions"),
-        (lambda: pb.run(pb.Protocol(lambda *_: None, agents=5), dict.fromkeys(range(30), 9)), RuntimeError, "limit"),
+        (lambda: pb.run(pb.Protocol(lambda *_: None, agents=5), dict.fromkeys(range(30), 9)), ValueError, "limit"),
     ],
 )
 def test_mistakes_are_named(call, error, cause):

@@ -45,12 +45,12 @@ def test_a_grid_resumes_and_is_reported(tmp_path):
     assert list(first.n) == [3, 4, 5]
     assert first.equals(again)
     assert out.read_text() == stored
-    assert "n^\N{MINUS SIGN}a" in pb.report(out, out=tmp_path / "page").read_text()
+    assert "the probability of" in pb.report(out, out=tmp_path / "page").read_text()
 
 
 def test_an_error_in_a_score_comes_out_as_itself():
-    with pytest.raises(ZeroDivisionError):
-        pb.rare(protocol(score=lambda counts: 1 / counts["C"]), n=N, seed=1)
+    with pytest.raises(KeyError):
+        pb.rare(protocol(score=lambda counts: dict(counts)["C"]), n=N, seed=1)
 
 
 def test_bad_requests_are_refused():

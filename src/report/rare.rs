@@ -46,7 +46,7 @@ pub(super) fn caption<'a>(cells: impl Iterator<Item = &'a Cell<'a>>) -> String {
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Exponent {
     series: String,
-    /// a in n^−a, and its interval.
+    /// a in n⁻ᵃ, and its interval.
     exponent: Option<f64>,
     low: Option<f64>,
     high: Option<f64>,
@@ -69,11 +69,11 @@ fn exponent(series: &Series) -> Exponent {
             let sizes = format!("for n from {} to {}", size(first.0), size(last.0));
             let claim = match is_bent {
                 true => format!(
-                    "follows no one power n^−a {sizes}: a is {} on average, and {} between the two largest sizes",
+                    "follows no one power n⁻ᵃ {sizes}: a is {} on average, and {} between the two largest sizes",
                     show(a),
                     show(local)
                 ),
-                false => format!("supports n^−a with a = {} {sizes}", show(a)),
+                false => format!("supports n⁻ᵃ with a = {} {sizes}", show(a)),
             };
             let left_out = series.cells.len() - points.len();
             let left_out = (left_out > 0).then(|| format!(", leaving out {}", counted(left_out, "unreliable point")));

@@ -38,7 +38,7 @@ fn a_stored_file_of_repeats_is_reported() {
     let folder = Folder::new();
     folder.write("rare.csv", include_str!("../fixtures/rare-1.csv"));
     let (said, _) = folder.streams("report rare.csv --out page");
-    assert!(said.contains("the probability of `wrong` follows no one power n^−a for n from 12 to 48"), "{said}");
+    assert!(said.contains("the probability of `wrong` follows no one power n⁻ᵃ for n from 12 to 48"), "{said}");
     assert!(folder.read("page/index.html").contains("<svg"));
     assert_eq!(folder.read("page/probabilities.csv").lines().count(), 4);
 }
@@ -52,7 +52,7 @@ fn a_report_finds_the_exponent_of_a_power() {
     );
     let found = &folder.json("report rare.csv --out page");
     assert!(number(found, "low") < 2.1 && number(found, "high") > 1.9 && number(found, "high") < 2.5, "{found}");
-    assert!(found["sentence"].as_str().unwrap().contains("supports n^−a with a = "));
+    assert!(found["sentence"].as_str().unwrap().contains("supports n⁻ᵃ with a = "));
 }
 
 #[test]

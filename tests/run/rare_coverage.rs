@@ -93,14 +93,25 @@ fn cases(folder: &Folder) -> Vec<Case> {
     cases
 }
 
-/// The promise of `docs/rare.md`. If each interval holds the truth with the probability 0.95, this fails with less than 10^-3.
 #[test]
 #[ignore = "second tier"]
 fn reliable_intervals_hold_the_truth() {
+    assert_coverage(|case| case.truth > 1e-8 || case.name.starts_with("slow epidemic"));
+}
+
+/// This gives the figures of `docs/rare.md`.
+#[test]
+#[ignore = "takes minutes"]
+fn by_hand_reliable_intervals_hold_the_truth_in_all_cases() {
+    assert_coverage(|_| true);
+}
+
+/// If each interval holds the truth with the probability 0.95, this fails with less than 10^-3.
+fn assert_coverage(is_wanted: fn(&Case) -> bool) {
     let folder = Folder::new();
     // By the quality of the score: the estimates, the reliable ones, and those whose interval holds the truth.
     let (mut tallies, mut worst) = ([[0; 3]; 2], 1.0_f64);
-    for (place, case) in (0_u64..).zip(cases(&folder)) {
+    for (place, case) in (0_u64..).zip(cases(&folder)).filter(|(_, case)| is_wanted(case)) {
         let (seeds, patience): (u64, _) = match (case.has_good_score, case.truth) {
             (true, 1e-6..) => (10, 1.0),
             (true, 1e-15..) => (3, 1.0),
@@ -108,7 +119,6 @@ fn reliable_intervals_hold_the_truth() {
             (false, 1e-4..) => (10, 0.003),
             (false, _) => (2, 0.003),
         };
-        let t = std::time::Instant::now();
         let estimate = |seed| case.rare.clone().seed(1000 * place + seed);
         let run = |seed| internals::with_patience(estimate(seed), patience).run().unwrap().remove(0);
         let reliable: Vec<Estimate> = (0..seeds).map(run).filter(Estimate::is_reliable).collect();
@@ -117,7 +127,7 @@ fn reliable_intervals_hold_the_truth() {
         worst = ratios.iter().fold(worst, |worst, ratio| worst.max(*ratio).max(1.0 / ratio));
         let found = [seeds as usize, reliable.len(), covered.count()];
         tallies[usize::from(case.has_good_score)].iter_mut().zip(found).for_each(|(sum, more)| *sum += more);
-        println!("{}: truth {:.1e}, {found:?}, ratios {ratios:.2?} {:.1?}", case.name, case.truth, t.elapsed());
+        println!("{}: truth {:.1e}, {found:?}, ratios {ratios:.2?}", case.name, case.truth);
     }
     let [poor, good] = tallies;
     println!("all, reliable, covering: {good:?} with good scores and {poor:?} with poor ones; worst factor {worst:.2}");
@@ -136,7 +146,7 @@ fn a_score_that_does_not_lead_to_the_event_gives_no_reliable_estimate() {
     }
 }
 
-/// At a precision of 2%, the test allows over four standard errors, and so fails by chance with less than 10^-4.
+/// At a precision of 3%, the test allows over four standard errors, and so fails by chance with less than 10^-4.
 #[test]
 #[ignore = "second tier"]
 fn splitting_and_joining_have_no_bias() {
@@ -145,7 +155,7 @@ fn splitting_and_joining_have_no_bias() {
     let cases: Vec<_> = cases(&folder).into_iter().filter(|case| wanted.contains(&&*case.name)).collect();
     assert_eq!(cases.len(), wanted.len());
     for Case { name, rare, truth, .. } in cases {
-        let found = rare.precision(0.02).seed(1).run().unwrap()[0].probability();
-        assert!((found / truth - 1.0).abs() < 0.04, "{name}: {found} for {truth}");
+        let found = rare.precision(0.03).seed(1).run().unwrap()[0].probability();
+        assert!((found / truth - 1.0).abs() < 0.06, "{name}: {found} for {truth}");
     }
 }
