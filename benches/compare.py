@@ -90,7 +90,8 @@ def main() -> None:
             if states <= MAX_BATSS_STATES:
                 results[states, power]["batss 1.0.4"] = time_peer(peers / "batss-1.0.4", work)
             print(states, power, results[states, power], file=sys.stderr)
-    write_report(results, Path("docs"))
+    networks = [output(peers / "batss-1.0.4/bin/python", "benches/networks.py", peer) for peer in ("batss", "rebop")]
+    write_report(results, networks, Path("docs"))
 
 
 if __name__ == "__main__":

@@ -22,6 +22,8 @@ PAGE = """\
 
 `benches/peers` writes this page. All figures are from one run, on one core of: {machine}.
 
+## Population protocols
+
 ![Interactions per second against n](peers.svg)
 
 Interactions per second:
@@ -29,8 +31,6 @@ Interactions per second:
 | states | n | popbatch | ppsim 0.1.6 | **ratio** | ppsim 1.0.2 | batss 1.0.4 | agent loop | set-up, s: ours, 0.1.6 |
 |---|---|---|---|---|---|---|---|---|
 {rows}
-
-## Method
 
 - Three states is approximate majority, started again after parallel time 10, before it ends. The others are uniformly
   random two-way tables. All start from equal counts, and every simulator gets the same table.
@@ -41,6 +41,20 @@ Interactions per second:
   to do so. It gets each table as reactions, is timed in its core, and is shown at the best of three settings, its
   default among them. With 128 states it was too slow to be timed this way, and an empty cell has no figure.
 - The loop keeps one byte an agent and no counts, and fetches agents ahead. For n = 10^10 it is timed at 10^8.
+
+## Reaction networks
+
+These are the five networks of batss's own benchmarks, which `benches/networks.py` lists with their starts.
+
+{0}
+
+batss is timed in its core, at the best of ten settings, for three seconds or to the end of its benchmark. popbatch then
+simulates up to the same time, with default settings. Its figure is the median of three means over 0.3 seconds each.
+
+In a small volume there is little to batch, and the peer is rebop, which has Gillespie's direct method in Rust. The
+table gives the mean time of one whole trial. rebop's core is its run without the xarray that it builds for each result.
+
+{1}
 """
 
 
@@ -85,7 +99,8 @@ def plot(results: Results, path: Path) -> None:
         figure.savefig(path, metadata={"Date": None})
 
 
-def write_report(results: Results, docs: Path) -> None:
+def write_report(results: Results, networks: list[str], docs: Path) -> None:
+    """`networks` has the tables for batss and for rebop."""
     rows = "\n".join(row(states, power, timings) for (states, power), timings in results.items())
-    (docs / "peers.md").write_text(PAGE.format(machine=machine(), rows=rows))
+    (docs / "peers.md").write_text(PAGE.format(*map(str.strip, networks), machine=machine(), rows=rows))
     plot(results, docs / "peers.svg")

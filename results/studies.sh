@@ -87,14 +87,15 @@ the_expectation() {
     rare rare-constant-m 7 "${stable[@]}" "${root[@]}" -p m=4,5,6
     rare rare-constant-m 6 "${stable[@]}" "${root[@]}" -p m=8
     rare rare-constant-m 4 "${stable[@]}" "${root[@]}" -p m=12
+    rare rare-large-s 5 "${stable[@]}" "${root[@]}" -p m=6 -p s=256
+    rare rare-large-s 4 "${stable[@]}" "${root[@]}" -p m=8 -p s=256
     rare rare-named-m 8 "${stable[@]}" -p m=auto
     rare rare-named-m 6 "${stable[@]}" -p m=safe
-    rare rare-named-m 4 "${stable[@]}" -p m=auto -p s=256
     rare rare-others 5 simple-majority "${root[@]}" -p m=3,4
-    rare rare-others 4 simple-majority "${root[@]}" -p m=4 -p s=256
+    rare rare-large-s 4 simple-majority "${root[@]}" -p m=3 -p s=256
     rare rare-others 4 convergent-majority -p backup=off "${root[@]}" -p m=3,4
     rare rare-others 5 uniform-majority -p backup=off
-    rare rare-others 4 uniform-majority -p backup=off -p s=256
+    rare rare-large-s 4 uniform-majority -p backup=off -p m=9 -p s=256
 
     # These trials go through their fallbacks, so that the mean of all is the expected time.
     sweep fallback "${rates[e]-}" stable-majority -p junta_level=2 -p "m=$((2 * e + 2))..$((2 * e + 7))"

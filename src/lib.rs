@@ -55,18 +55,22 @@
 //! ```
 //!
 //! [`Protocol::meet`] is for rules of more than two agents, [`Protocol::network`] for reactions in continuous time, and
-//! [`Simulation::gossip`] for synchronous rounds. A randomized rule returns [`Transition::Random`], or draws from a [`Draw`]. [`Simulation::run_observed`] shows a run to a closure as it goes,
-//! without changing it.
+//! [`Simulation::gossip`] for synchronous rounds. A randomized rule returns [`Transition::Random`], or draws from a [`Draw`].
+//! [`Simulation::run_observed`] shows a run to a closure as it goes, without changing it.
 //!
 //! # Every tool for your own protocol
 //!
 //! Implement [`Model`] as well, and the protocol works with [`Trial`], [`Sweep`] and `Report`, and gets the whole command
-//! line from `Command`. [`parts`] has the paper's junta, phase clock, loads and backup to build on.
+//! line from `Command`. [`parts`] has the paper's junta, phase clock, loads and backup to build on, and all that a changed
+//! copy of StableMajority needs.
 //!
 //! The features `report` and `cli` are on by default. Turn them off to build only the library.
 
 // Without the command, some of what it shares with the library has no user.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+// This lets a protocol's file name the crate as a copy of that file would.
+extern crate self as popbatch;
 
 // Each module uses only those above it in this list. `tests/layers.rs` holds them to that.
 mod error;
@@ -123,3 +127,7 @@ pub use protocols::parts;
 #[cfg(feature = "report")]
 pub use report::{Trend, Verdict};
 pub use simulation::{Condition, Next, Simulation, Stop, Until};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

@@ -1,5 +1,5 @@
-//! The three rival majority protocols. Their files are compiled here a second time, outside the crate, which shows that
-//! they need only the public interface.
+//! The three rival majority protocols. Their files and StableMajority's are compiled here a second time, outside the
+//! crate, which shows that they need only the public interface.
 
 #[path = "../src/protocols"]
 mod protocols {
@@ -8,6 +8,7 @@ mod protocols {
     mod avc_majority;
     mod averaging_majority;
     mod optimal_majority;
+    mod stable_majority;
 
     #[test]
     fn a_copy_outside_the_crate_gives_the_same_run() {
@@ -18,6 +19,7 @@ mod protocols {
         compare::<avc_majority::AvcMajority>();
         compare::<averaging_majority::AveragingMajority>();
         compare::<optimal_majority::OptimalMajority>();
+        compare::<stable_majority::StableMajority>();
     }
 }
 

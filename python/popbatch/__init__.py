@@ -1,9 +1,10 @@
-"""An exact simulator for population protocols."""
+"""An exact simulator for population protocols. The examples in its docstrings follow `import popbatch as pb`."""
 
 from . import _native, ppsim
 from ._commands import Reachable, Verdict, check, protocols, run, states, trace
 from ._conditions import Condition, agree, at_least, at_most, everyone, silent
 from ._native import Draw
+from ._plot import plot
 from ._protocol import Protocol
 from ._rare import rare
 from ._report import report, verdicts
@@ -26,6 +27,7 @@ __all__ = [
     "check",
     "everyone",
     "nothing",
+    "plot",
     "ppsim",
     "protocols",
     "rare",

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from . import _native
+from . import _display, _native
 from ._frames import counts_frame
 from ._numbers import Size, amount, exact, seed_or_drawn, whole
 from ._request import AnyProtocol, Request, Until, single, thread_count
@@ -27,7 +27,12 @@ _NOTHING_DECLARED = (
 
 
 def protocols() -> pd.DataFrame:
-    """The built-in protocols by name, each with a summary and the defaults of its parameters."""
+    """The built-in protocols by name, each with a summary and the defaults of its parameters.
+
+    Example:
+        >>> pb.protocols().params["j-majority"]
+        {'j': '3'}
+    """
     rows = [(name, summary, dict(params)) for name, summary, params in _native.catalogue()]
     return pd.DataFrame(rows, columns=["protocol", "summary", "params"]).set_index("protocol")
 
@@ -48,11 +53,27 @@ def run(
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """A row for each of `trials` independent trials, with the fields of `popbatch run --json`.
+    """Runs independent trials, and returns a row for each, with the fields of `popbatch run --json`.
 
-    A trial goes to the protocol's own end, or to the first of `until`: `"time=T"`, `"interactions=K"`, `"silent"`,
-    `"end"`, or a condition such as `"count(A)>count(B)"` or `at_least("90%", "I")`. `time_limit` cuts each one off
-    after so many seconds. A row's `seed` repeats that trial alone.
+    Args:
+        protocol: A built-in name, the path of a protocol file, `"FILE.py:NAME"`, a `Protocol`, or a rule.
+        init: Counts by state, or amounts such as `"60%"` and `"rest"`, in place of the protocol's own start.
+        n: The number of agents, or a network's volume.
+        bias: The majority's lead in agents, or a formula such as `"sqrt(n)"`.
+        params: A value or a formula for each parameter, by name.
+        scheduler: `"gossip"` for synchronous rounds in place of one interaction at a time.
+        trials: How many trials to run.
+        seed: The first trial's seed, by default a fresh one. The `seed` of any row repeats that trial alone.
+        until: One or more stops in place of the protocol's own end, which is `"end"`. These are `"time=T"`,
+            `"interactions=K"`, `"silent"`, and conditions such as `"count(A)>count(B)"` or `at_least("90%", "I")`.
+        stop_on_fallback: Whether a trial ends as soon as a fast protocol gives up in favour of its backup.
+        measure: The names of the protocol's quantities to report as well, or `"all"`.
+        time_limit: The seconds after which each trial is cut off.
+        threads: How many trials run at once, by default one for each core. The results do not depend on it.
+
+    Example:
+        >>> pb.run("stable-majority", n=1000, params={"s": 4}, trials=3, seed=1).outcome.tolist()
+        ['correct', 'correct', 'correct']
     """
     request = single(protocol, init, n, bias, params, scheduler)
     if (trials := whole(trials, "trials", _MAX_TRIALS)) == 0:
@@ -90,10 +111,28 @@ def trace(
     by: str | Callable[[Any], State] = "state",
     every: float | None = None,
 ) -> pd.DataFrame:
-    """The counts over parallel time in the very trial that `run` gives for `seed`, which `attrs["seed"]` holds.
+    """The counts in one trial, with a row for each sample and its parallel time as the index. `plot` draws them.
 
-    There is a column for each value of `by`: `"state"`, `"output"`, a field of the states, or a function of a state.
-    Samples are about `every` apart in parallel time; each row has its exact time.
+    It is the very trial that `run` gives for the seed, which the frame keeps in `attrs["seed"]`.
+
+    Args:
+        protocol: A built-in name, the path of a protocol file, `"FILE.py:NAME"`, a `Protocol`, or a rule.
+        init: Counts by state, or amounts such as `"60%"` and `"rest"`, in place of the protocol's own start.
+        n: The number of agents, or a network's volume.
+        bias: The majority's lead in agents, or a formula such as `"sqrt(n)"`.
+        params: A value or a formula for each parameter, by name.
+        scheduler: `"gossip"` for synchronous rounds in place of one interaction at a time.
+        seed: The trial's seed, by default a fresh one.
+        until: One or more stops in place of the protocol's own end, which is `"end"`. These are `"time=T"`,
+            `"interactions=K"`, `"silent"`, and conditions such as `"count(A)>count(B)"` or `at_least("90%", "I")`.
+        stop_on_fallback: Whether a trial ends as soon as a fast protocol gives up in favour of its backup.
+        time_limit: The seconds after which the trial is cut off.
+        by: What the columns stand for: `"state"`, `"output"`, a field of the states, or a function of a state.
+        every: The parallel time between samples. A sample may come a batch late, and then has its true time.
+
+    Example:
+        >>> pb.trace("epidemic", n=10**6, seed=1).iloc[[0, -1]].to_dict("records")
+        [{'I': 1, 'S': 999999}, {'I': 1000000, 'S': 0}]
     """
     request, seed = single(protocol, init, n, bias, params, scheduler), seed_or_drawn(seed)
     grouping, value_of = _grouping(by, request)
@@ -108,7 +147,8 @@ def trace(
             # The file guards names that a spreadsheet would take for formulas.
             values[name] = value_of(name[1:] if name.startswith(("'-", "'+", "'@")) else name)
         samples.setdefault((row["interactions"], row["parallel_time"]), Counter())[values[name]] += int(row["count"])
-    frame = counts_frame([float(time) for _, time in samples], list(samples.values()))
+    is_network = not any(interactions for interactions, _ in samples)
+    frame = counts_frame([float(time) for _, time in samples], list(samples.values()), is_network=is_network)
     if request.is_python and grouping != by and isinstance(by, str) and all(value is None for value in values.values()):
         raise ValueError(f"no state has the field `{by}`: trace by state, by output, or by a function of the state")
     frame.attrs["seed"] = seed
@@ -165,6 +205,26 @@ class Verdict:
         shown = ", ".join(f"{part.name}={getattr(self, part.name)!r}" for part in fields(self) if part.repr)
         return f"Verdict({shown})" + ("" if self.declared else _NOTHING_DECLARED)
 
+    def _repr_html_(self) -> str:
+        word = {True: "Exact", False: "Not exact", None: "No verdict"}[self.exact]
+        cut = f" The search was ended by its limit `{self.incomplete}`." if self.incomplete else ""
+        searched = f"{self.configurations:,} configurations of {self.details['protocol']} were searched.{cut}"
+        parts = [_display.paragraph(searched + ("" if self.declared else _NOTHING_DECLARED), f"{word}.")]
+        if self.init is not None:
+            parts.append(_display.paragraph(f"It stopped at the input {self.init}."))
+        if self.expected_time is not None:
+            parts.append(_display.paragraph(f"A run takes the expected time {self.expected_time:.6g}."))
+        if self.outcomes:
+            rows = [[outcome, f"{probability:.6g}"] for outcome, probability in self.outcomes.items()]
+            parts.append(_display.table(["outcome", "probability"], rows, len(rows)))
+        if self.counterexample is not None and self.counterexample.empty:
+            parts.append(_display.paragraph("What is asked is out of reach from the start."))
+        elif self.counterexample is not None:
+            steps = self.counterexample.to_numpy().tolist()
+            rows = [list(map(_display.side, step if len(step) == 2 else (step[:2], step[2:]))) for step in steps]
+            parts += [_display.paragraph("A shortest losing schedule:"), _display.table(_SIDES, rows, len(rows))]
+        return "".join(parts)
+
 
 def check(
     protocol: AnyProtocol,
@@ -179,8 +239,20 @@ def check(
 ) -> Verdict:
     """Explores every configuration that a small population can reach, under every schedule.
 
-    With `all_inputs`, it does so for every input of the size `n`, or of each size in a list, a `range` or text such as
-    `"2..8"`, up to the first that fails.
+    Args:
+        protocol: A built-in name, the path of a protocol file, `"FILE.py:NAME"`, a `Protocol`, or a rule.
+        init: Counts by state, or amounts such as `"60%"` and `"rest"`, in place of the protocol's own start.
+        n: The number of agents. With `all_inputs`, it may be a list, a `range` or text such as `"2..8"`.
+        bias: The majority's lead in agents, or a formula such as `"sqrt(n)"`.
+        params: A value or a formula for each parameter, by name.
+        scheduler: `"gossip"` for synchronous rounds in place of one interaction at a time.
+        max_configurations: The most configurations to explore for one input, by default 25 million.
+        all_inputs: Whether to check every input of each size, up to the first that fails.
+
+    Example:
+        >>> verdict = pb.check("approximate-majority", n=5)
+        >>> verdict.exact, len(verdict.counterexample)
+        (False, 4)
     """
     budget = None if max_configurations is None else whole(max_configurations, "max_configurations")
     sizes: list[Any] | None = (
@@ -232,7 +304,17 @@ def states(
 ) -> Reachable:
     """The states that the start leads to, given enough agents in each.
 
-    The search tries at most `budget` pairs of states, by default ten million.
+    Args:
+        protocol: A built-in name, the path of a protocol file, `"FILE.py:NAME"`, a `Protocol`, or a rule.
+        init: Counts by state, or amounts such as `"60%"` and `"rest"`, in place of the protocol's own start.
+        n: The number of agents, or a network's volume.
+        bias: The majority's lead in agents, or a formula such as `"sqrt(n)"`.
+        params: A value or a formula for each parameter, by name.
+        budget: The most pairs of states to try, by default ten million.
+
+    Example:
+        >>> sorted(pb.states("backup-majority").states)
+        ['A', 'B', 'a', 'b']
     """
     request = single(protocol, init, n, bias, params)
     found = json.loads(_native.states(request, None if budget is None else whole(budget, "budget")))

@@ -48,27 +48,72 @@ def _checked(count: Count) -> Count:
 
 
 def silent() -> Condition:
-    """No interaction can change the counts."""
+    """No interaction can change the counts.
+
+    Example:
+        >>> pb.run("fratricide", n=100, until=pb.silent(), seed=1).counts[0]
+        {'F': 99, 'L': 1}
+    """
     return Condition("silent")
 
 
 def at_most(count: Count, test: Test) -> Condition:
-    """At most `count` agents pass `test`: a predicate of a state, a state, or a set or list of states."""
+    """At most `count` agents pass `test`.
+
+    Args:
+        count: A number, text such as `"90%"` or `"sqrt(n)"`, or a function of n and the parameters.
+        test: A state, a set or list of states, or a function that says whether a state passes.
+
+    Example:
+        >>> pb.run("fratricide", n=100, until=pb.at_most("sqrt(n)", "L"), seed=1).counts[0]
+        {'F': 90, 'L': 10}
+    """
     return Condition("at_most", _checked(count), test)
 
 
 def at_least(count: Count, test: Test) -> Condition:
-    """At least `count` agents pass `test`: a predicate of a state, a state, or a set or list of states."""
+    """At least `count` agents pass `test`.
+
+    Args:
+        count: A number, text such as `"90%"` or `"sqrt(n)"`, or a function of n and the parameters.
+        test: A state, a set or list of states, or a function that says whether a state passes.
+
+    Example:
+        >>> pb.run("epidemic", n=1000, until=pb.at_least("90%", "I"), seed=1).counts[0]
+        {'I': 900, 'S': 100}
+    """
     return Condition("at_least", _checked(count), test)
 
 
 def everyone(test: Test) -> Condition:
-    """Every agent passes `test`: a predicate of a state, a state, or a set or list of states."""
+    """Every agent passes `test`.
+
+    Args:
+        test: A state, a set or list of states, or a function that says whether a state passes.
+
+    Example:
+        >>> simulation = pb.Simulation(lambda u, v: (u + 1, v), {0: 100}, seed=1)
+        >>> simulation.run(pb.everyone(lambda steps: steps >= 3))
+        'condition'
+        >>> min(simulation.counts)
+        3
+    """
     return Condition("everyone", 0, test)
 
 
 def agree(value: Callable[[Any], State] | None = None) -> Condition:
-    """`value` gives the same for every agent's state, and not `None`. Without it, all agents are in one state."""
+    """All agents have the same value, and it is not `None`.
+
+    Args:
+        value: A function that gives a state's value. By default, the value is the state itself.
+
+    Example:
+        >>> simulation = pb.Simulation("backup-majority", n=101, seed=1)
+        >>> simulation.run(pb.agree(str.upper))
+        'condition'
+        >>> sorted(simulation.counts)
+        ['A', 'a']
+    """
     return Condition("agree", 0, value)
 
 

@@ -40,7 +40,7 @@ def count_matrix(rows: Sequence[Mapping[Any, int]], columns: Sequence[Any]) -> N
     return matrix
 
 
-def counts_frame(times: Sequence[float], rows: Sequence[Mapping[State, int]]) -> pd.DataFrame:
+def counts_frame(times: Sequence[float], rows: Sequence[Mapping[State, int]], *, is_network: bool) -> pd.DataFrame:
     """A row for each parallel time, and a column for each value that occurs."""
     values: list[Any] = list({value: None for row in rows for value in row})
     try:
@@ -50,4 +50,7 @@ def counts_frame(times: Sequence[float], rows: Sequence[Mapping[State, int]]) ->
     columns: pd.Index[Any] | None = field_columns(values)
     if columns is None:
         columns = pd.Index(values, tupleize_cols=False, dtype=object if None in values else None)
-    return pd.DataFrame(count_matrix(rows, values), index=pd.Index(times, dtype=float, name="time"), columns=columns)
+    frame = pd.DataFrame(count_matrix(rows, values), index=pd.Index(times, dtype=float, name="time"), columns=columns)
+    if is_network:
+        frame.attrs["is_network"] = True
+    return frame

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from . import _native
-from ._arguments import arguments, taken, with_params
+from . import _display, _native
+from ._arguments import REQUIRED, arguments, taken, with_params
 from ._beyond import MAX_AGENTS, by_name, one_way
 from ._conditions import AnyCondition, as_conditions
 from ._layout import Shape, shape_of
@@ -26,23 +26,36 @@ _EXTRAS = ("goal", "measures", "score", "name", "inputs", "compile")
 class Protocol:
     """Rules, together with what `run`, `check` and `sweep` need to know of them.
 
-    `rule` is a dict or a pure function from initiator and responder to `None`, to a pair of new states, or to a dict
-    from such pairs to probabilities. If `symmetric`, a pair that changes nothing takes the rule of its mirror image.
-    `init` is a dict of counts, or a function of n that returns one. `output` gives a state's answer, by default the
-    state. `correct` is the answer that all should reach, or a function of the initial counts that returns it. A run
-    ends at silence or when a condition in `until` holds. `goal` is a condition that the final counts should satisfy,
-    and `measures` has functions of the final counts by name. `bound` is a formula for the parallel time, such as
-    `"ln(n)"`, that reports hold the trials against, or a dict from quantities to such formulas. `score` is a function
-    of the counts that is higher nearer to a rare event, for `rare`.
+    Each function that it is given also gets n and the parameters that it names as further arguments. The protocol
+    remembers the answers of its rule, until something changes that the rule can read.
 
-    Each of these functions also gets n and the parameters that it names, and `init` also `bias`. If `init` has the
-    argument `rng`, each trial gets a start of its own, drawn with a NumPy generator that follows from the trial's seed.
-    `inputs` lists the states over which `check(all_inputs=True)` spreads the agents.
+    Args:
+        rule: A dict or a pure function from initiator and responder to `None`, to a pair of new states, or to a dict
+            from such pairs to probabilities. A function may change its agents in place, and gets a `Draw` if it has the
+            argument `draw`. For a network, it is a list of reactions between `species`.
+        symmetric: Whether a pair that changes nothing takes the rule of its mirror image.
+        init: The start: counts by state, or a function of n that returns them, and may also take `bias`. If it takes
+            `rng`, each trial gets a start of its own, drawn with a NumPy generator that follows from the trial's seed.
+        output: A function that gives a state's answer, or `None` for undecided. By default, the answer is the state.
+        correct: The answer that all agents should reach, or a function of the initial counts that returns it.
+        until: One or more conditions that end a run before it falls silent.
+        name: The protocol's name in results. By default, it is the function's.
+        bound: A formula for the parallel time, such as `"ln(n)"`, that reports hold the trials against. It may also be
+            a dict from quantities to such formulas.
+        inputs: The states over which `check(all_inputs=True)` spreads the agents.
+        goal: A condition that the final counts should satisfy.
+        measures: Functions of the final counts by name. Each becomes a column `measure_NAME`.
+        score: A function of the counts that is higher nearer to a rare event, for `rare`.
+        compile: Whether to turn the rule into native code with Numba. A seed gives the same run either way.
+        agents: The number of agents that the rule takes, from 2 to 21, or a function of the parameters that gives it.
+        network: Whether `rule` is a function of the parameters that returns a list of reactions.
 
-    A rule with the argument `draw` gets a `Draw`. `compile=True` turns the rule into native code with Numba, and a
-    seed gives the same run as without it.
-
-    The protocol remembers the answers of its rule, until something changes that the rule can read.
+    Example:
+        >>> duel = pb.Protocol({("L", "L"): ("L", "F")}, init=lambda n: {"L": n}, goal="count(L) = 1")
+        >>> pb.run(duel, n=10**6, seed=1).counts[0]
+        {'F': 999999, 'L': 1}
+        >>> pb.check(duel, n=10).exact
+        True
     """
 
     def __init__(
@@ -140,6 +153,19 @@ class Protocol:
 
     def __repr__(self) -> str:
         return f"<Protocol {self._name}>"
+
+    def _repr_html_(self) -> str:
+        taken = {name: one for declared in self._arguments.values() for name, one in declared.items()}
+        params = [
+            name if one.default is REQUIRED else f"{name} = {one.default!r}"
+            for name, one in taken.items()
+            if name not in ("n", "draw", "rng", "**")
+        ]
+        agents = "several" if callable(self._agents) else self._agents
+        facts = ["a reaction network" if self._network else f"a rule of {agents} agents"]
+        facts += ["in any order"] * self._symmetric + ["compiled"] * self._compile
+        facts += [f"with the parameters {', '.join(params)}"] * bool(params)
+        return _display.paragraph(", ".join(facts), f"Protocol {self._name}:") + _display.rules(self._rule)
 
     def __getstate__(self) -> dict[str, Any]:
         given = {"name": self._name, "bound": self._bounds, "inputs": self._inputs, "compile": self._compile}

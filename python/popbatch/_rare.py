@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
-from tqdm.auto import tqdm
 
 from . import _loading
 from ._conditions import Condition
 from ._forks import unshared
 from ._numbers import Size
+from ._progress import tqdm
 from ._protocol import Protocol
+from ._report import repeats_key
 from ._request import AnyProtocol, Until
 from ._sweep import prepare
 
@@ -57,7 +58,7 @@ def rare(
         precision: The share of the estimate within which the ends of its 95% interval must lie.
         time_limit: The seconds after which the work on each point ends, with the estimate so far.
         seed: The seed from which all others follow. By default, it is that of the file, or a fresh one.
-        out: A result file that keeps the work. The same call resumes from it, and `report` draws it.
+        out: A result file that keeps the work. The same call resumes from it.
         threads: How many threads to use, by default one for each core. The result does not depend on it.
         progress: Whether to show how things stand.
 
@@ -77,9 +78,11 @@ def rare(
             bar.set_description_str(status, refresh=False)
             bar.update()
 
-        lines = work.rare(text, score, precision, show)
+        points = [(json.loads(line), rows.decode()) for line, rows in work.rare(text, score, precision, show)]
     job.settle()
-    return pd.DataFrame(map(json.loads, lines))
+    frame = pd.DataFrame([estimate for estimate, _ in points])
+    frame.attrs["repeats"] = {repeats_key(estimate): rows for estimate, rows in points}
+    return frame
 
 
 def _with_score(protocol: AnyProtocol, score: Callable[..., float]) -> Protocol:

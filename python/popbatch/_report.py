@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from . import _native
+from . import _display, _native
 from ._values import label_of
 
 File = str | os.PathLike[str]
@@ -28,12 +28,26 @@ class _Options(NamedTuple):
     y: list[str]
     least: list[str]
     with_fallbacks: bool
-    x: str | None = None
-    curve: Sequence[str] = ()
-    by: Sequence[str] = ()
-    mark: Sequence[str] = ()
-    log: str | None = None
-    name: str | None = None
+    x: str | None
+    curve: list[str]
+    by: list[str]
+    mark: list[str]
+    log: str | None
+    name: str | None
+    width: str | None
+    title: bool
+    caption: bool
+
+
+def options_of(
+    bound: str | None, y: Texts, where: Mapping[str, Any] | None, least: Texts, with_fallbacks: bool, **shape: Any
+) -> _Options:
+    """The arguments of `report`, checked. `shape` has those that only concern figures."""
+    given: dict[str, Any] = shape | {"bound": bound, "y": y, "least": least}
+    checked: dict[str, Any] = {name: _text(given.get(name), name) for name in ("bound", "x", "log", "name", "width")}
+    checked |= {name: _texts(given.get(name), name) for name in ("y", "least", "curve", "by", "mark")}
+    checked |= {name: bool(given.get(name, True)) for name in ("title", "caption")}
+    return _Options(filters=_filters(where), with_fallbacks=with_fallbacks, **checked)
 
 
 def verdicts(
@@ -51,7 +65,7 @@ def verdicts(
         trials: The frame that `sweep` or `read_results` returns, or one or more result files.
         bound: A formula such as `"ln(n)"`. By default, it is the one that the protocol declares.
         y: One or more quantities to hold against the bound in place of the time, such as `"states_used"`.
-        where: The values of some inputs whose trials are kept, as in `{"s": [2, 4]}`.
+        where: The values or ranges of some inputs whose trials are kept, as in `{"s": [2, 4], "n": "1e4.."}`.
         least: A parameter of which only the least value is kept at which at most 1 trial in 10 does not finish. Of
             several parameters, each protocol takes the first that it has. This needs `y`.
         with_fallbacks: Whether the means take in the trials that were right after a fallback. This needs `y`.
@@ -61,8 +75,18 @@ def verdicts(
         >>> pb.verdicts(rows, bound="ln(n)^2")["verdict"][0]
         'below'
     """
-    options = _Options(_filters(where), _text(bound, "bound"), _texts(y, "y"), _texts(least, "least"), with_fallbacks)
-    return pd.DataFrame([json.loads(line) for line in _native.verdicts(_source(trials), options)])
+    lines = _native.verdicts(source_of(trials), options_of(bound, y, where, least, with_fallbacks))
+    found = list(map(json.loads, lines))
+    frame = pd.DataFrame(found)
+    # A notebook cuts long cells short, so it gets the sentences above the table.
+    sentences = "".join(
+        _display.paragraph(" ".join([verdict["sentence"], *verdict["caveats"]]), f"{verdict['series']}:")
+        for verdict in found[: _display.MAX_ROWS]
+    )
+    object.__setattr__(
+        frame, "_repr_html_", lambda: sentences + frame.to_html(max_rows=_display.MAX_ROWS, notebook=True)
+    )
+    return frame
 
 
 def report(
@@ -80,18 +104,21 @@ def report(
     with_fallbacks: bool = False,
     log: Literal["none", "x", "y", "xy"] | None = None,
     name: str | None = None,
+    width: str | None = None,
+    title: bool = True,
+    caption: bool = True,
 ) -> Path:
-    """Writes a page with statistics, verdicts and figures, and returns its path.
+    """Writes a page with statistics, verdicts and figures, and returns its path. A notebook shows the page itself.
 
     With `y`, one figure and its numbers are written in place of the page, and the path is the figure's. The arguments
-    from `x` on shape that figure, and need `y`. Any formula may have a label in front, as in `"hours: log(n, s)"`.
+    from `x` to `name` shape that figure, and need `y`. A formula may have a label, as in `"hours: log(n, s)"`.
 
     Args:
-        trials: The frame that `sweep` or `read_results` returns, or one or more result files and traces.
+        trials: The frame that `sweep`, `read_results` or `rare` returns, or one or more result files and traces.
         out: The folder to write to, which is made if need be.
         bound: The formula to hold the time or `y` against. By default, it is the one that the protocol declares.
         y: One or more quantities to plot: a column, a formula such as `"parallel_time / ln(n)"`, or `"failure_rate"`.
-        where: The values of some inputs whose trials are kept, as in `{"s": [2, 4]}`.
+        where: The values or ranges of some inputs whose trials are kept, as in `{"s": [2, 4], "n": "1e4.."}`.
         x: The formula to plot against, in place of n.
         curve: One or more formulas of the inputs and of `x`, which are drawn dashed.
         by: The inputs that tell curves apart. By default, these are all that `x` does not name.
@@ -100,29 +127,22 @@ def report(
         with_fallbacks: As for `verdicts`.
         log: The logarithmic axes. By default, the values decide.
         name: The name of the figure's files, without an extension. By default, it is made from `y`.
+        width: The width of each figure, such as `"8.5cm"`. Its text keeps a size of about 9 pt.
+        title: Whether each figure has its title.
+        caption: Whether each figure has its caption.
 
     Example:
         >>> rows = pb.sweep("epidemic", n="1e2..1e7", trials=20, seed=1)
         >>> pb.report(rows, "figures", y="parallel_time", x="ln(n)", curve="2 * x", name="time").name
         'time.svg'
     """
-    options = _Options(
-        filters=_filters(where),
-        bound=_text(bound, "bound"),
-        y=_texts(y, "y"),
-        x=_text(x, "x"),
-        curve=_texts(curve, "curve"),
-        by=_texts(by, "by"),
-        least=_texts(least, "least"),
-        mark=_texts(mark, "mark"),
-        with_fallbacks=with_fallbacks,
-        log=_text(log, "log"),
-        name=_text(name, "name"),
-    )
-    return Path(_native.report(_source(trials), options, out))
+    shape = {"x": x, "curve": curve, "by": by, "mark": mark, "log": log, "name": name, "width": width}
+    options = options_of(bound, y, where, least, with_fallbacks, title=title, caption=caption, **shape)
+    return _display.ReportPath(_native.report(source_of(trials), options, out))
 
 
-def _source(trials: Trials) -> list[File] | str:
+def source_of(trials: Trials) -> list[File] | str:
+    """The paths, or the text of a result file with the frame's trials."""
     if not isinstance(trials, pd.DataFrame):
         files = list(_listed(trials))
         if wrong := [type(file).__name__ for file in files if not isinstance(file, (str, os.PathLike))]:
@@ -132,9 +152,11 @@ def _source(trials: Trials) -> list[File] | str:
     if not missing:
         return trials.to_csv(index=False)
     if {"probability", "reliable"} <= set(trials.columns):
-        raise ValueError("a report draws the results of `rare` from their file: give `rare` the argument `out`")
+        return _repeats(trials)
+    if {"verdict", "drift"} <= set(trials.columns):
+        raise ValueError("this frame has verdicts: give the rows of the sweep, and to draw a verdict also `bound`")
     if trials.index.name == "time":
-        raise ValueError("this frame has the counts of one run, which its own `plot` draws; `sweep` gives trials")
+        raise ValueError("this frame has the counts of one run, which `plot` draws; `sweep` gives trials")
     # The frame of `run` says how each trial ended, but has none of the columns that only a result file has.
     if {"outcome", "stopped_by"} <= set(trials.columns) and {"format", "parameters"}.isdisjoint(trials.columns):
         raise ValueError(
@@ -142,6 +164,21 @@ def _source(trials: Trials) -> list[File] | str:
             ' several sizes such as n="1e3..1e6" for a verdict, and give all columns of its frame'
         )
     raise ValueError(f"the frame has no column `{missing[0]}`: give all columns of `sweep` or `read_results`")
+
+
+def repeats_key(estimate: Any) -> str:
+    """Finds an estimate's repeats in the `attrs` of its frame, whatever rows have been dropped or moved since."""
+    return f"{float(estimate['probability'])!r} {float(estimate['seconds'])!r} {int(estimate['n'])}"
+
+
+def _repeats(estimates: pd.DataFrame) -> str:
+    try:
+        return "".join(estimates.attrs["repeats"][repeats_key(row)] for _, row in estimates.iterrows())
+    except KeyError:
+        raise ValueError(
+            "this frame has lost the repeats behind its estimates, as a joined or saved one does: draw each frame of"
+            " `rare` by itself, or give `rare` the argument `out` and draw that file"
+        ) from None
 
 
 def _text(value: object, argument: str) -> str | None:

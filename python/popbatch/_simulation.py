@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from . import _native, _slips
+from . import _display, _native, _slips
 from ._arguments import Params, Word
 from ._conditions import AnyCondition, as_conditions, compile_condition, counter, expanded, states_in
 from ._frames import counts_frame
@@ -19,15 +19,30 @@ from ._numbers import MAX_INTERACTIONS, Size, exact, seed_or_drawn, whole, whole
 from ._pickling import PICKLE_FORMAT, check_pickle_format, restore_engine, save_engine
 from ._request import AnyProtocol, single
 from ._states import NamedStates, States
-from ._values import Code, State
+from ._values import Code, State, fields_of
+
+# No field can have this name.
+_COUNT = "how many"
 
 
 class Simulation:
-    """A population that runs a protocol under the uniform random scheduler.
+    """One population, which is advanced step by step. The same seed and the same calls give the same run.
 
-    `protocol` is a built-in name, the path of a protocol file, a `Protocol`, or a dict or function of ordered rules.
-    `init` maps states to counts; without it, the protocol's own start for `n` and `bias` is used.
-    The same seed and the same calls give the same run.
+    Args:
+        protocol: A built-in name, the path of a protocol file, `"FILE.py:NAME"`, a `Protocol`, or a rule.
+        init: Counts by state, or amounts such as `"60%"` and `"rest"`, in place of the protocol's own start.
+        n: The number of agents, or a network's volume.
+        bias: The majority's lead in agents, or a formula such as `"sqrt(n)"`.
+        params: A value or a formula for each parameter, by name.
+        scheduler: `"gossip"` for synchronous rounds in place of one interaction at a time.
+        seed: The seed of the random stream, by default a fresh one.
+
+    Example:
+        >>> simulation = pb.Simulation({("I", "S"): ("I", "I")}, {"I": 1, "S": 10**9}, seed=1)
+        >>> simulation.run(pb.at_least(1000, "I"))
+        'condition'
+        >>> simulation.counts
+        {'S': 999999001, 'I': 1000}
     """
 
     def __init__(
@@ -104,7 +119,13 @@ class Simulation:
     def fork(self, seed: int | None = None) -> Simulation:
         """A copy that goes on from here with a random stream of its own. This simulation goes on as it would have.
 
-        Without `seed`, each fork gets another one, which follows from this simulation's seed.
+        Args:
+            seed: The copy's seed. By default, each fork gets another one, which follows from this simulation's seed.
+
+        Example:
+            >>> simulation = pb.Simulation("epidemic", n=1000, seed=1)
+            >>> [simulation.fork().run(), simulation.time]
+            ['end', 0.0]
         """
         self._forks += seed is None
         twin = object.__new__(type(self))
@@ -148,7 +169,8 @@ class Simulation:
     @property
     def history(self) -> pd.DataFrame:
         """The counts that runs with `every` have recorded: a row for each time, a column for each state."""
-        return counts_frame([time for time, _ in self._samples], [counts for _, counts in self._samples])
+        times, rows = [time for time, _ in self._samples], [counts for _, counts in self._samples]
+        return counts_frame(times, rows, is_network=self._instance.is_network)
 
     def run(
         self,
@@ -158,11 +180,23 @@ class Simulation:
         interactions: Size | None = None,
         every: float | None = None,
     ) -> Literal["condition", "end", "limit", "silent"]:
-        """Runs until a condition holds or `time` or `interactions` more have passed, whichever comes first.
+        """Runs on to the first of the given stops, or to the protocol's own end if there is none.
 
-        With none of these, it runs to the protocol's own end. `every` records the counts in `history` at that spacing
-        in parallel time. The result says what stopped the run; `"silent"` means that the conditions can never hold.
-        After an exception or Ctrl-C the simulation stands at a valid configuration and can go on.
+        The result says what stopped the run; `"silent"` means that the conditions can never hold. After an exception or
+        Ctrl-C the simulation stands at a valid configuration and can go on.
+
+        Args:
+            until: One or more conditions, such as `at_most(1, "L")`, `"count(A) > 9"` or a function of the counts.
+            time: The most parallel time that may pass in this call.
+            interactions: The most interactions that may pass in this call.
+            every: The parallel time between the records that this call adds to `history`.
+
+        Example:
+            >>> simulation = pb.Simulation("epidemic", n=1000, seed=1)
+            >>> simulation.run(time=2, every=0.5)
+            'limit'
+            >>> simulation.history.index.tolist()
+            [0.0, 0.5, 1.0, 1.5, 2.0]
         """
         params = Params(self._params, weak=self._params.keys())
         given, source = expanded(as_conditions(until), self.n, params), self._request.source
@@ -197,7 +231,17 @@ class Simulation:
         return reason
 
     def set_counts(self, counts: Mapping[Any, Size]) -> None:
-        """Replaces the configuration, as a fault or a newcomer would. Time, history and the random stream go on."""
+        """Replaces the configuration, as a fault or a newcomer would. Time, history and the random stream go on.
+
+        Args:
+            counts: The new number of agents in each state. Their sum may differ from the old one.
+
+        Example:
+            >>> simulation = pb.Simulation("fratricide", n=100, seed=1)
+            >>> simulation.set_counts({"L": 2, "F": 200})
+            >>> simulation.n
+            202
+        """
         restart = whole_counts(counts)
         instance = self._starting_from(restart)
         saved = {**save_engine(self._engine, self._states), "counts": restart.items()}
@@ -218,6 +262,23 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._instance.protocol}: n={self.n}, time={self.time:g}, seed={self.seed}>"
+
+    def _repr_html_(self) -> str:
+        counts = self._engine.counts()
+        rows = [self._described(code) | {_COUNT: f"{count:,}"} for code, count in counts[: _display.MAX_ROWS]]
+        header = sorted({name: None for row in rows for name in row}, key=_COUNT.__eq__)
+        params = "".join(f", {name} = {value}" for name, value in self._params.items())
+        summary = f"n = {self.n:,}{params}, at time {self.time:g}, with the seed {self.seed}"
+        table = _display.table(header, ([row.get(name, "") for name in header] for row in rows), len(counts))
+        return _display.paragraph(summary, f"Simulation of {self._instance.protocol}:") + table
+
+    def _described(self, code: Code) -> dict[str, object]:
+        """A state with a column for each of its named fields. Those of a Python object say all that its name would."""
+        state = self._states.decode(code)
+        if self._request.source is None:
+            return {"state": state} | {name: value for name, value in self._instance.fields(code) if value is not None}
+        fields = {name: value for name, value in (fields_of(state) or {}).items() if isinstance(name, str)}
+        return fields or {"state": _display.state(state)}
 
     def __getstate__(self) -> dict[str, Any]:
         return {

@@ -12,12 +12,12 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 import pandas as pd
-from tqdm.auto import tqdm
 
 from . import _native
 from ._fingerprint import fingerprints
 from ._forks import unshared
 from ._numbers import Size, amount, whole
+from ._progress import tqdm
 from ._request import AnyProtocol, Request, Stopping, Until, thread_count
 
 # Enough to keep a large cluster busy, without holding a future for each of a million trials.
@@ -76,11 +76,32 @@ def sweep(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """A row for each of `trials` trials at each combination of `n`, `bias` and `params`, as `popbatch sweep` has them.
+    """Runs trials at each combination of `n`, `bias` and `params`, and returns the rows of `popbatch sweep`.
 
-    Each axis is a value, a list, or text such as `"1e4..1e8"` or `"n^0.25"`. With `out`, each row is appended to that
-    result file as it ends, and trials that it already holds are not run again. The trials run on `threads` local
-    threads, or on `executor`; apart from `seconds`, the rows are the same either way.
+    Args:
+        protocol: A built-in name, the path of a protocol file, `"FILE.py:NAME"`, a `Protocol`, or a rule.
+        init: Counts by state, or amounts such as `"60%"` and `"rest"`, in place of the protocol's own start.
+        n: The numbers of agents: one, a list, or a range such as `"1e4..1e8"`, which takes each power of ten.
+        bias: The majority's leads, likewise. A formula such as `"sqrt(n)"` is worked out at each n.
+        params: The values of each parameter by name, likewise.
+        scheduler: `"gossip"` for synchronous rounds in place of one interaction at a time.
+        trials: How many trials to run at each combination.
+        seed: The seed from which those of all trials follow. By default, it is that of the file, or a fresh one.
+        until: One or more stops in place of the protocol's own end, which is `"end"`. These are `"time=T"`,
+            `"interactions=K"`, `"silent"`, and conditions such as `"count(A)>count(B)"` or `at_least("90%", "I")`.
+        stop_on_fallback: Whether a trial ends as soon as a fast protocol gives up in favour of its backup.
+        measure: The names of the protocol's quantities to report as well, or `"all"`.
+        time_limit: The seconds after which each trial is cut off.
+        out: A result file that gets each row as it ends. Trials that it already holds are not run again.
+        shard: `"I/K"` runs only part I of K parts of the trials, counted from 0. It needs a `seed`.
+        threads: How many trials run at once, by default one for each core. The results do not depend on it.
+        executor: A `concurrent.futures` executor that runs the trials in place of local threads, with the same rows.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> rows = pb.sweep("epidemic", n="1e2..1e4", trials=10, seed=1)
+        >>> rows.groupby("n").size().to_dict()
+        {100: 10, 1000: 10, 10000: 10}
     """
     if executor is not None and threads is not None:
         raise ValueError("give `threads` or `executor`, not both")
@@ -173,7 +194,16 @@ def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, show: Callable[[
 
 
 def read_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
-    """The rows of result files, checked for damage and without repeats, in the form that `sweep` returns."""
+    """The rows of result files, checked for damage and without repeats, in the form that `sweep` returns.
+
+    Args:
+        paths: One or more files, which a spreadsheet may have saved again.
+
+    Example:
+        >>> rows = pb.sweep("epidemic", n=100, trials=5, seed=1, out="runs.csv")
+        >>> pb.read_results("runs.csv").seed.equals(rows.seed)
+        True
+    """
     return _frame(_native.read_results(list(paths)))
 
 

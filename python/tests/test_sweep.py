@@ -106,7 +106,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_rows(tmp_path):
         before = set(client.run(os.getpid).values())
         threading.Thread(target=kill, daemon=True).start()
         rows = pb.sweep(protocol, **grid, executor=client.get_executor(), out=tmp_path / "rows.csv")
-        assert int(os.readlink(tmp_path / "victim")) in before - set(client.run(os.getpid).values())
+        assert int(os.readlink(tmp_path / "victim")) in before - set(client.run(os.getpid, on_error="ignore").values())
     assert stored_at_kill[0] < 60
     assert_same(rows, pb.sweep(protocol, **grid))
     assert len(pd.read_csv(tmp_path / "rows.csv")) == 60

@@ -17,7 +17,8 @@ pub(super) struct Args {
     /// The folder for the page and the figures
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Keep only the trials with one of these values, such as s=2,4 or n=1e8; may be repeated
+    /// Keep only the trials with one of these values, such as s=2,4, or in a range, such as n=1e4..1e8 or n=1e4..; may be
+    /// repeated
     #[arg(long = "where", value_name = "INPUT=VALUE,...", value_parser = args::key_value)]
     filters: Vec<(String, String)>,
     /// The formula to hold the parallel time, or --y, against, such as 'ln(n)*log(n,s)' [default: the protocol's own]
@@ -26,6 +27,15 @@ pub(super) struct Args {
     /// Print the verdicts as one JSON object per series, a line each
     #[arg(long)]
     json: bool,
+    /// The width of each figure, such as 8.5cm or 3.3in; its text keeps a size of about 9 pt
+    #[arg(long, value_name = "LENGTH")]
+    width: Option<String>,
+    /// Leave out the title above each figure
+    #[arg(long)]
+    no_title: bool,
+    /// Leave out the caption below each figure
+    #[arg(long)]
+    no_caption: bool,
     /// What to plot: a column, a formula such as 'parallel_time/ln(n)', failure_rate, or the probability of a rare event; may be repeated
     #[arg(long, value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE)]
     y: Vec<String>,
@@ -57,9 +67,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let mut report = Report::read(args.files)?.quantities(args.y);
+    let mut report = Report::read(args.files)?.quantities(args.y).title(!args.no_title).caption(!args.no_caption);
     report.notes().iter().for_each(output::note);
     report = args.filters.into_iter().fold(report, |report, (input, list)| report.only(input, [list]));
+    report = args.width.as_deref().into_iter().try_fold(report, Report::width)?;
     report = args.bound.into_iter().fold(report, Report::bound);
     report = args.x.into_iter().fold(report, Report::x);
     report = args.curve.into_iter().fold(report, Report::curve);

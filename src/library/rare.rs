@@ -159,6 +159,8 @@ impl Rare {
                     .interactions(repeats.iter().fold(0, |sum, repeat| repeat.interactions.saturating_add(sum))),
                 seconds: (repeats.iter().map(|repeat| repeat.seconds).sum::<f64>() * 1e3).round() / 1e3,
                 inputs: instance.describe(),
+                #[cfg(feature = "python")]
+                rows: session.rows_of(task.point).into_iter().cloned().collect(),
             };
             listen(Event::Estimate(&estimate))?;
             estimates.push((task.point, estimate));
@@ -189,6 +191,10 @@ pub struct Estimate {
     seconds: f64,
     #[serde(skip)]
     inputs: String,
+    /// The repeats, from which Python draws the estimate if there is no file.
+    #[cfg(feature = "python")]
+    #[serde(skip)]
+    pub(crate) rows: Vec<crate::results::Row>,
 }
 
 impl Estimate {

@@ -121,7 +121,29 @@ impl Report {
         self
     }
 
-    /// Keeps only the trials in which `input` has one of `values`, as `--where` does.
+    /// The width of each figure, as a length with its unit such as `"8.5cm"`. Text keeps its size of about 9 pt.
+    ///
+    /// # Errors
+    /// Unless it is a length from 5 to 60 cm, in `cm`, `mm`, `in`, `pt` or `px`.
+    pub fn width(mut self, length: &str) -> Result<Self> {
+        self.choice.look.width = Some(length.parse()?);
+        Ok(self)
+    }
+
+    /// Whether each figure has its title, which it does by default.
+    pub fn title(mut self, is_shown: bool) -> Self {
+        self.choice.look.hides_title = !is_shown;
+        self
+    }
+
+    /// Whether each figure has its caption, which it does by default.
+    pub fn caption(mut self, is_shown: bool) -> Self {
+        self.choice.look.hides_caption = !is_shown;
+        self
+    }
+
+    /// Keeps only the trials in which `input` has one of `values`, as `--where` does. A value may be a range such as
+    /// `"1e4..1e8"`, either end of which can be left out.
     pub fn only(mut self, input: impl Into<String>, values: impl IntoIterator<Item = impl ToString>) -> Self {
         self.filters.push((input.into(), values.into_iter().map(|value| value.to_string()).collect()));
         self
@@ -155,6 +177,12 @@ impl Report {
     /// As for [`Report::findings`], and if a file cannot be written or would replace one that no report wrote.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
         self.draw()?.save(folder.as_ref(), &|| false)
+    }
+
+    /// What `plot` in Python draws, as JSON.
+    #[cfg(feature = "python")]
+    pub(crate) fn panel(&self, is_ratio: bool) -> Result<String> {
+        Ok(crate::model::to_json(&self.data.panel(&self.filters, &self.choice, self.bound.as_deref(), is_ratio)?))
     }
 
     /// The slow part of [`Report::write`]. It touches no file, so Ctrl-C may end it at any point.

@@ -22,7 +22,7 @@ pub(super) struct Checked {
     pub finished: bool,
     pub error: bool,
     /// The hour in which the agent finished by itself, or 0. Only measures read it.
-    final_hour: u16,
+    pub final_hour: u16,
 }
 
 impl Checked {
@@ -32,7 +32,7 @@ impl Checked {
         Self { fast: TimedLoad::new(load), finished: false, error: false, final_hour: 0 }
     }
 
-    /// The pseudocode of StableMajority, from the line after the backup.
+    /// StableMajority from the line after the backup, on a clock that the caller runs.
     #[inline(always)]
     pub fn interact(simple: SimpleRule, u: &mut Self, v: &mut Self, phase_clock: impl FnOnce(&mut Time, Time) -> Tick) {
         u.finished |= v.finished;
@@ -50,7 +50,7 @@ impl Checked {
     /// An initiator that meets either bit takes it and leaves SimpleMajority out. So no rule reads the clock or the size
     /// of the load of an agent with a bit set. Dropping them saves states, and changes no output or time.
     #[inline(always)]
-    fn drop_dead_fields(&mut self, simple: SimpleRule, was_told: bool) {
+    pub fn drop_dead_fields(&mut self, simple: SimpleRule, was_told: bool) {
         if self.error {
             *self = Self::ERROR;
         } else if self.finished {

@@ -1,34 +1,11 @@
 //! StableMajority(s): SimpleMajority that stops and checks itself, with the backup for when the check fails.
+//!
+//! This file needs only the public interface, so a copy of it works in a program of your own.
 
-use popbatch_state_compiler::{Protocol, Transition};
+use popbatch::parts::{OPINIONS, StableAgent as Agent, StableParts, Tick, Vote, balance, explode, majority};
+use popbatch::{End, Error, Fallback, Field, Measure, Model, Pace, Parameter, Protocol, Score, Setup, Transition};
 
-use super::checked::{self, Checked, VARIANT, View};
-use super::naming::{Named, named_by_fields};
-use super::parts::backup::{self, BACKUP, OPINIONS, backup, majority};
-use super::parts::{Junta, JuntaState, PhaseClock, Vote, levels, rounds, scores, tuning};
-use super::simple_majority::{self, S, SimpleMajority, TIME_BOUND, read_s};
-use crate::error::Result;
-use crate::model::{End, Fallback, Field, Measure, Model, Pace, Parameter, Score, Setup};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Agent {
-    vote: Option<Vote>,
-    junta: JuntaState,
-    checked: Checked,
-}
-
-named_by_fields!(Agent { vote, junta, checked });
-
-impl Agent {
-    fn view(&self) -> View {
-        View { vote: self.vote, checked: self.checked, level: Some(0), idle: self.junta.is_idle() }
-    }
-}
-
-pub(crate) struct StableMajority {
-    simple: SimpleMajority,
-    has_backup: bool,
-}
+pub(crate) struct StableMajority(StableParts);
 
 impl Protocol for StableMajority {
     type State = Agent;
@@ -36,20 +13,35 @@ impl Protocol for StableMajority {
 
     #[inline]
     fn transition(&self, &(mut u): &Agent, &(mut v): &Agent) -> Transition<Agent> {
-        backup(&mut u.vote, &mut v.vote);
-        Checked::interact(self.simple.rule, &mut u.checked, &mut v.checked, |own, other| {
-            self.simple.clock.interact((&mut u.junta, own), (&mut v.junta, other))
-        });
+        let StableParts { clock, s, is_repaired, .. } = self.0;
+        let is_capped = |load: i32| i64::from(load).abs() >= 3 * s;
 
-        if u.checked.running().is_none() {
-            // No rule reads its level again.
-            u.junta.finish();
+        if let (Some(u), Some(v)) = (&mut u.vote, &mut v.vote) {
+            Vote::interact(u, v);
         }
-        Transition::To(u, v)
+        u.finished |= v.finished;
+        u.error |= v.error;
+        let mut tick = Tick::default();
+        if !u.error && !u.finished {
+            tick = clock.interact((&mut u.junta, &mut u.time), (&mut v.junta, v.time));
+            if tick.new_hour {
+                u.load = explode(u.load.into(), s) as i32;
+            }
+            // Balancing would hide that this explosion was cut at the cap. The paper's text lacks this exception.
+            let holds = is_repaired && tick.new_hour && is_capped(u.load);
+            if clock.hour(u.time) == clock.hour(v.time) && !holds {
+                let (ceiling, floor) = balance(u.load.into(), v.load.into());
+                (u.load, v.load) = (ceiling as i32, floor as i32);
+            }
+        }
+        u.finished |= u.time.has_overflowed() || is_capped(u.load);
+        u.error |= (u.finished && v.finished && u.load.signum() != v.load.signum()) || tick.skipped_hour;
+
+        Transition::To(self.0.without_unread_fields(u, v.finished), v)
     }
 
     fn output(&self, agent: &Agent) -> i64 {
-        agent.checked.output(agent.vote)
+        agent.output()
     }
 }
 
@@ -57,45 +49,21 @@ impl Model for StableMajority {
     const NAME: &str = "stable-majority";
     const SUMMARY: &str = "always right; stabilizes in O(n log n log_s n) interactions with O(s log_s n) states";
     const DEFAULT_N: u64 = 100_000;
-    const PARAMETERS: &[Parameter] = &[
-        S,
-        PhaseClock::MINUTES,
-        Parameter::new("h", "auto", "the hour that ends the fast part; auto is ceil(log_s 4n) + 2"),
-        Junta::LEVEL,
-        PhaseClock::JUNTA_SIZE,
-        VARIANT,
-        BACKUP,
-    ];
+    const PARAMETERS: &[Parameter] = StableParts::PARAMETERS;
     const HAS_BIAS: bool = true;
-    const BOUNDS: &[(&str, &str)] = &[TIME_BOUND, ("states_used", "s * log(n, s)")];
+    const BOUNDS: &[(&str, &str)] = StableParts::BOUNDS;
     const OUTPUTS: &[(i64, &str)] = OPINIONS;
 
-    fn new(setup: &mut Setup) -> Result<Self> {
-        let s = read_s(setup)?;
-        let hours = PhaseClock::read_hours(setup, &[("auto", tuning::explosions(s, 1, 4 * setup.n()) + 2)])?;
-        let repaired = setup.switch("variant", "repaired", "literal")?;
-        Ok(Self {
-            simple: SimpleMajority::with(setup, s, hours, repaired)?,
-            has_backup: setup.switch("backup", "on", "off")?,
-        })
+    fn new(setup: &mut Setup) -> Result<Self, Error> {
+        StableParts::new(setup).map(Self)
     }
 
-    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>> {
-        let agent = |(simple_majority::Agent { junta, fast }, count)| {
-            (
-                Agent {
-                    vote: self.has_backup.then(|| Vote::new(fast.sign())),
-                    junta,
-                    checked: Checked::new(fast.load),
-                },
-                count,
-            )
-        };
-        Ok(self.simple.start(setup)?.into_iter().map(agent).collect())
+    fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>, Error> {
+        self.0.start(setup)
     }
 
     fn ends(&self, initial: &[(Agent, u64)]) -> Vec<End<Agent>> {
-        checked::ends(self, initial, Agent::view)
+        StableParts::ends(self, initial)
     }
 
     fn correct_output(&self, initial: &[(Agent, u64)]) -> Option<i64> {
@@ -103,50 +71,34 @@ impl Model for StableMajority {
     }
 
     fn vote(&self, agent: &Agent) -> Option<i64> {
-        agent.vote.map(Vote::weight).or_else(|| agent.checked.running()?.vote())
+        agent.weight()
     }
 
     fn state_name(&self, agent: &Agent) -> String {
-        agent.name()
+        agent.to_string()
     }
 
     fn parse_state(&self, name: &str) -> Option<Agent> {
-        Agent::parse(name).filter(|&Agent { vote, junta, checked }| {
-            let is_consistent =
-                checked.running().map_or(junta.is_finished(), |fast| self.simple.clock.is_valid(junta, fast.time));
-            is_consistent && checked.is_valid(self.simple.rule) && vote.is_some() == self.has_backup
-        })
+        self.0.parse_state(name)
     }
 
     fn fields(&self) -> Vec<Field<Agent>> {
-        let clock = self.simple.clock;
-        let mut fields = levels::fields(move |agent: &Agent| clock.junta.climber(agent.junta));
-        fields.extend(checked::fields(clock.dial, Agent::view));
-        fields
+        self.0.fields()
     }
 
     fn measures(&self, _: &[(Agent, u64)]) -> Vec<Measure<Agent>> {
-        let PhaseClock { junta, dial, preset, .. } = self.simple.clock;
-        let mut measures = levels::measures(move |agent: &Agent| junta.climber(agent.junta), preset.is_none());
-        let reading = move |agent: &Agent| agent.checked.reading(dial);
-        measures.extend([rounds::hours(dial, reading), rounds::rounds(dial, reading)]);
-        measures
+        self.0.measures()
     }
 
     fn fallbacks(&self, n: u64) -> Vec<Fallback<Agent>> {
-        vec![
-            backup::on_error(n, |agent: &Agent| agent.checked.error),
-            backup::on_empty_junta(n, |agent: &Agent| agent.junta.is_idle()),
-        ]
+        self.0.fallbacks(n)
     }
 
     fn scores(&self, _: &[(Agent, u64)]) -> Vec<Score<Agent>> {
-        let hand = |agent: &Agent| agent.checked.hand(agent.junta.is_marked(), 0);
-        let election = self.simple.clock.election_score(|agent: &Agent| agent.junta);
-        scores::of_one_round(self.simple.clock.dial, hand).into_iter().chain(election).collect()
+        self.0.scores()
     }
 
     fn pace(&self, initial: &[(Agent, u64)]) -> Pace<Agent> {
-        checked::pace(self, self.simple.rule, initial, Agent::view)
+        self.0.pace(self, initial)
     }
 }

@@ -14,7 +14,7 @@ use super::model::PythonSource;
 use super::rules::Rules;
 use super::state::{Code, State, WIDTHS, by_width};
 use crate::error::Error;
-use crate::model::{AnyState, Definition, Instance, Param, Purpose, Request, failure};
+use crate::model::{AnyState, Definition, Field, Instance, Param, Purpose, Request, failure};
 use crate::protocols::Catalogue;
 use crate::simulation::Condition;
 use crate::trial::{Target, seed};
@@ -156,6 +156,13 @@ impl PyInstance {
 
     fn state_name(&self, state: Code) -> String {
         self.instance.model.state_name(&self.codes.state(state))
+    }
+
+    /// Each field of a state, by name, with its value if the state keeps it.
+    fn fields(&self, state: Code) -> Vec<(String, Option<String>)> {
+        let (model, state) = (&self.instance.model, self.codes.state(state));
+        let value = |field: Field<AnyState>| (field.name, (field.read)(&state).map(|value| value.to_string()));
+        model.fields().into_iter().map(value).collect()
     }
 
     fn parse_state(&self, name: &str) -> PyResult<Code> {

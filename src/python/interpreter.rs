@@ -15,7 +15,13 @@ use super::catalog::Catalog;
 use super::state::{Code, State, is_key};
 
 /// The source of chance in a rule. It is no generator: the rule is run once for each path through its draws, so the
-/// probabilities of its outcomes are exact.
+/// probabilities of its outcomes are exact. A rule gets one if it has an argument named `draw`.
+///
+/// Example:
+///     >>> def fight(u, v, draw):
+///     ...     return ("L", "F") if u == v == "L" and draw.coin(0.25) else None
+///     >>> round(pb.check(fight, {"L": 2}).expected_interactions)
+///     4
 #[pyclass(frozen, name = "Draw", module = "popbatch")]
 #[derive(Default)]
 pub(super) struct PyDraw(Mutex<Draw>);
@@ -28,23 +34,55 @@ impl PyDraw {
     }
 
     /// `True` with probability `p`.
+    ///
+    /// Args:
+    ///     p: A probability from 0 to 1.
+    ///
+    /// Example:
+    ///     >>> rule = lambda u, v, draw: (draw.coin(0.25), v) if u == v == "start" else None
+    ///     >>> pb.states(rule, {"start": 2}).rules.set_index("new_initiator").probability[True].item()
+    ///     0.25
     #[pyo3(signature = (p=0.5))]
     fn coin(&self, p: f64) -> PyResult<bool> {
         self.checked(|draw| draw.coin(p))
     }
 
     /// Each of 0 to `k` - 1 with the same probability.
+    ///
+    /// Args:
+    ///     k: The number of values, at least 1.
+    ///
+    /// Example:
+    ///     >>> rule = lambda u, v, draw: (draw.integer(4), v) if u == v == "start" else None
+    ///     >>> pb.states(rule, {"start": 2}).rules.set_index("new_initiator").probability[3].item()
+    ///     0.25
     fn integer(&self, k: i128) -> PyResult<u64> {
         self.checked(|draw| draw.integer(k.clamp(0, u64::MAX.into()) as u64))
     }
 
     /// The number of trials up to and including the first success, where each succeeds with probability `p`.
+    ///
+    /// Args:
+    ///     p: A probability above 0 and at most 1.
+    ///
+    /// Example:
+    ///     >>> rule = lambda u, v, draw: (draw.geometric(0.5), v) if u == v == "start" else None
+    ///     >>> pb.states(rule, {"start": 2}).rules.set_index("new_initiator").probability[3].item()
+    ///     0.125
     #[pyo3(signature = (p=0.5))]
     fn geometric(&self, p: f64) -> PyResult<u64> {
         self.checked(|draw| draw.geometric(p))
     }
 
     /// An index into the list `weights`, with a probability in proportion to its weight.
+    ///
+    /// Args:
+    ///     weights: Numbers that are not negative and not all 0.
+    ///
+    /// Example:
+    ///     >>> rule = lambda u, v, draw: (draw.choice([1, 3]), v) if u == v == "start" else None
+    ///     >>> pb.states(rule, {"start": 2}).rules.set_index("new_initiator").probability[1].item()
+    ///     0.75
     fn choice(&self, weights: &Bound<'_, PyAny>) -> PyResult<usize> {
         if weights.is_instance_of::<PyDict>() {
             return Err(PyTypeError::new_err("`choice` takes a list of weights, and gives an index into it"));

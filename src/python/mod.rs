@@ -73,7 +73,7 @@ mod native {
     #[pymodule_export]
     use super::instance::{PyDefinition, PyInstance};
     #[pymodule_export]
-    use super::report::{report, verdicts};
+    use super::report::{panel, report, verdicts};
     #[pymodule_export]
     use super::simulation::PySimulation;
     #[pymodule_export]

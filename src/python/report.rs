@@ -17,6 +17,8 @@ pub(super) enum Source {
     Files(Vec<PathBuf>),
     /// A frame as CSV.
     Frame(String),
+    /// The times of one run, its counts by column, and whether it is a network.
+    Counts(Vec<f64>, Vec<(String, Vec<f64>)>, bool),
 }
 
 /// The options of `popbatch report`, as the attributes of a Python object.
@@ -33,6 +35,9 @@ pub(super) struct Options {
     with_fallbacks: bool,
     log: Option<String>,
     name: Option<String>,
+    width: Option<String>,
+    title: bool,
+    caption: bool,
 }
 
 /// The lines of `report --json`.
@@ -40,6 +45,13 @@ pub(super) struct Options {
 pub(super) fn verdicts(py: Python<'_>, source: Source, options: Options) -> PyResult<Vec<String>> {
     let report = read(py, source, options)?;
     abandonable(py, move || Ok(report.verdicts()?.iter().map(to_json).collect()))
+}
+
+/// What `plot` draws, as JSON.
+#[pyfunction]
+pub(super) fn panel(py: Python<'_>, source: Source, options: Options, is_ratio: bool) -> PyResult<String> {
+    let report = read(py, source, options)?;
+    abandonable(py, move || report.panel(is_ratio))
 }
 
 /// Writes a report into the folder `out`, and returns the path of the main file.
@@ -55,6 +67,7 @@ fn read(py: Python<'_>, source: Source, options: Options) -> PyResult<Report> {
     let mut report = abandonable(py, || match source {
         Source::Files(paths) => Report::read(paths),
         Source::Frame(text) => Data::of_table(results::read_frame(text.as_bytes())?).map(Report::on),
+        Source::Counts(times, columns, is_network) => Data::of_counts(times, columns, is_network).map(Report::on),
     })?;
     report.notes().iter().try_for_each(warn)?;
     report = options.filters.into_iter().fold(report, |report, (input, values)| report.only(input, values));
@@ -66,5 +79,7 @@ fn read(py: Python<'_>, source: Source, options: Options) -> PyResult<Report> {
     report = options.mark.into_iter().fold(report, Report::mark);
     report = options.log.into_iter().fold(report, Report::log);
     report = options.name.into_iter().fold(report, Report::name);
+    report = options.width.as_deref().into_iter().try_fold(report, Report::width)?;
+    report = report.title(options.title).caption(options.caption);
     Ok(if options.with_fallbacks { report.with_fallbacks() } else { report })
 }

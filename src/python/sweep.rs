@@ -11,7 +11,7 @@ use super::commands::{PyStopping, warn, warn_of};
 use super::instance::PyDefinition;
 use super::interrupt::{self, abandonable, interruptible};
 use super::raised;
-use crate::library::{Estimate, Event, Rare, Sweep, SweepResult};
+use crate::library::{Event, Rare, Sweep, SweepResult};
 use crate::model::failure;
 use crate::protocols::Catalogue;
 use crate::results::{self, Typed};
@@ -113,7 +113,8 @@ impl PySweep {
         frame(py, result)
     }
 
-    /// The lines of `rare --json` for the same grid. `progress` is told how things stand, at most ten times a second.
+    /// The lines of `rare --json` for the same grid, each with its repeats as a result file. `progress` is told how things
+    /// stand, at most ten times a second.
     fn rare(
         &self,
         py: Python<'_>,
@@ -121,14 +122,15 @@ impl PySweep {
         score: Option<String>,
         precision: f64,
         progress: Py<PyAny>,
-    ) -> PyResult<Vec<String>> {
+    ) -> PyResult<Vec<(String, Vec<u8>)>> {
         let mut rare = Rare { event, score, precision, ..Rare::over(self.0.clone()) };
         rare.time_limit = rare.sweep.stopping.time_limit.take();
         let listen = |event: Event| match event {
             Event::Progress(status) => Python::attach(|py| progress.call1(py, (status().1,)).map(drop)).map_err(raised),
             other => warn_of(other),
         };
-        Ok(interruptible(py, |flag| rare.interrupt(flag).run_observed(listen))?.iter().map(Estimate::to_json).collect())
+        let estimates = interruptible(py, |flag| rare.interrupt(flag).run_observed(listen))?;
+        Ok(estimates.iter().map(|estimate| (estimate.to_json(), results::to_csv(&estimate.rows))).collect())
     }
 
     /// Opens the file. Returns the seed, whether the plan goes by its former inputs, and the points and trials to run.

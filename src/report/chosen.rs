@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::figure::Look;
 use super::filter::{Filter, require_input};
 use super::folder::Stamp;
 use super::page::{Document, Page};
@@ -27,7 +28,7 @@ const MAX_SERIES: usize = 64;
 pub(crate) struct Choice {
     /// `None` for n.
     pub x: Option<String>,
-    /// Empty for the page, which takes none of the other options.
+    /// Empty for the page, which takes none of the options from `x` to `name`.
     pub ys: Vec<String>,
     pub references: Vec<String>,
     /// The inputs that tell curves apart. Empty for all that x does not stand for.
@@ -41,6 +42,8 @@ pub(crate) struct Choice {
     /// The logarithmic axes as `--log` names them, or `None` to go by the values.
     pub log: Option<String>,
     pub name: Option<String>,
+    /// This also applies to the figures of the page.
+    pub look: Look,
 }
 
 /// What a choice comes to on given trials. Its figure and its verdicts both start from this.
@@ -89,7 +92,7 @@ impl Choice {
 
     /// The name of the first option that is set, other than the quantities.
     fn first_option(&self) -> Option<&'static str> {
-        let Self { x, ys: _, references, by, least, marks, with_fallbacks, log, name } = self;
+        let Self { x, ys: _, references, by, least, marks, with_fallbacks, log, name, look: _ } = self;
         let options = [
             ("x", x.is_some()),
             ("curve", !references.is_empty()),
@@ -103,17 +106,22 @@ impl Choice {
         options.into_iter().find_map(|(option, is_set)| is_set.then_some(option))
     }
 
-    fn plot(&self, rows: &[Row]) -> Result<Plot> {
+    /// Whether x and y are logarithmic, if that was chosen.
+    pub(super) fn log_axes(&self) -> Result<Option<(bool, bool)>> {
         let axes = |axes: &str| match axes {
             "none" | "x" | "y" | "xy" => Ok((axes.contains('x'), axes.contains('y'))),
             _ => Err(Error::input(format!("--log takes none, x, y or xy, not `{axes}`"))),
         };
+        self.log.as_deref().map(axes).transpose()
+    }
+
+    fn plot(&self, rows: &[Row]) -> Result<Plot> {
         let plot = Plot {
             x: Quantity::parse(self.x.as_deref().unwrap_or("n"), rows)?,
             ys: self.ys.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<_>>()?,
             references: self.references.iter().map(|text| Quantity::parse_curve(text, rows)).collect::<Result<_>>()?,
             marks: self.marks.clone(),
-            log: self.log.as_deref().map(axes).transpose()?,
+            log: self.log_axes()?,
         };
         if self.with_fallbacks && plot.ys.iter().any(Quantity::is_rate) {
             return Err(Error::input("--with-fallbacks applies to means, not to a rate"));
@@ -160,7 +168,7 @@ impl<'a> Selection<'a> {
         let all = self.curves()?;
         let mut figure = if self.by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure(&all) };
         figure.note = [figure.note].iter().chain(&self.remarks).cloned().collect::<Vec<_>>().join(" ");
-        let (mut svg, view) = (figure.to_svg()?, self.view(filters));
+        let (mut svg, view) = (figure.to_svg(choice.look)?, self.view(filters));
         if choice.name.is_none() {
             Stamp::new(&plot.ys[0].formula, &view).put_on(&mut svg);
         }
@@ -181,7 +189,7 @@ impl<'a> Selection<'a> {
             report.findings.extend(report.exponents.iter().map(|exponent| exponent.sentence.clone()));
         }
         let Some(bound) = &claims.given else { return Ok(report) };
-        let mut page = Page::default();
+        let mut page = Page::new(choice.look);
         for family in &families {
             let members = family.members.iter().map(|claim| (claim, claim.figure()));
             for (claim, figure) in members.chain(family.together.iter().map(|claim| (claim, family.figure()))) {
@@ -194,6 +202,13 @@ impl<'a> Selection<'a> {
             report.files.push((name, svg));
         }
         Ok(report)
+    }
+
+    /// The figure with all its curves in one panel.
+    #[cfg(feature = "python")]
+    pub fn undivided(&self) -> Result<super::figure::Figure> {
+        let (all, plot) = (self.curves()?, &self.plot);
+        Ok(if self.by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure_with(&all, usize::MAX) })
     }
 
     fn curves(&self) -> Result<Vec<Series<'a>>> {

@@ -1,6 +1,7 @@
 //! Keeps the trials with given values of an input, as `--where` asks.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use popbatch_state_compiler::syntax::expression;
 
@@ -8,7 +9,7 @@ use super::series::Cell;
 use crate::error::{Error, Result};
 use crate::model::{Kind, Param};
 
-/// An input's name and the values to keep. Each may also be a list of values, with commas between them.
+/// An input's name and the values to keep. Each may also be a range such as `1e4..1e8` or `1e4..`, or a list with commas.
 pub(crate) type Filter = (String, Vec<String>);
 
 /// Drops the cells that have another value of the input, and returns the filter with its lists split up.
@@ -25,14 +26,38 @@ pub(super) fn apply((name, lists): &Filter, cells: &mut Vec<Cell>) -> Result<Fil
             .map_or(value.into(), |value| value.to_string())
             .replace(' ', "")
     };
-    let known: BTreeSet<String> = found.iter().map(|value| plain(value)).collect();
-    if let Some(missing) = values.iter().find(|value| !known.contains(&plain(value))) {
-        let found = found.into_iter().take(20).collect::<Vec<_>>().join(", ");
-        return Err(Error::input(format!("no trial has {name}={missing}; the values include {found}")));
+    // The input as the sweep was given it, which may be a formula, and as it was used.
+    let value_in = |cell: &Cell| Some((cell.key(name)?.to_owned(), cell.setting(name)));
+    let those_with = |wanted: &String| -> Result<BTreeSet<(String, Option<String>)>> {
+        let (ends, wanted) = (range(wanted)?, plain(wanted));
+        let passes = |cell: &&Cell| match &ends {
+            Some(ends) => cell.rows[0].number(name).is_some_and(|value| ends.contains(&value)),
+            None => cell.key(name).is_some_and(|value| plain(value) == wanted),
+        };
+        Ok(cells.iter().filter(passes).filter_map(value_in).collect())
+    };
+    let mut kept = BTreeSet::new();
+    for value in &values {
+        let passing = those_with(value)?;
+        if passing.is_empty() {
+            let found = found.into_iter().take(20).collect::<Vec<_>>().join(", ");
+            return Err(Error::input(format!("no trial has {name}={value}; the values include {found}")));
+        }
+        kept.extend(passing);
     }
-    let wanted: Vec<String> = values.iter().map(|value| plain(value)).collect();
-    cells.retain(|cell| cell.key(name).is_none_or(|value| wanted.contains(&plain(value))));
+    cells.retain(|cell| value_in(cell).is_none_or(|value| kept.contains(&value)));
     Ok((name.clone(), values))
+}
+
+/// The numbers from one end to the other, if `text` is a range. An end that is left out sets no limit.
+fn range(text: &str) -> Result<Option<RangeInclusive<f64>>> {
+    let Some((low, high)) = text.split_once("..") else { return Ok(None) };
+    let end = |end: &str, open: f64| match end.trim() {
+        "" => Ok(open),
+        end => expression::real(end, &|_| None)
+            .map_err(|_| Error::input(format!("`{text}` is no range of numbers such as 1e4..1e8, 1e4.. or ..1e8"))),
+    };
+    Ok(Some(end(low, f64::NEG_INFINITY)?..=end(high, f64::INFINITY)?))
 }
 
 pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {
@@ -42,5 +67,6 @@ pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {
     if names.contains(&name) {
         return Ok(());
     }
-    Err(Error::input(format!("`{name}` is not an input of these trials, which have: {}", names.join(", "))))
+    let hint = if name.ends_with(['<', '>']) { "; a range is written as n=1e4.. or n=..1e8" } else { "" };
+    Err(Error::input(format!("`{name}` is not an input of these trials, which have: {}{hint}", names.join(", "))))
 }

@@ -1,5 +1,7 @@
 //! Reports: statistics, verdicts and figures from result files and traces. `docs/reports.md` describes them.
 
+#[cfg(feature = "python")]
+mod axes;
 mod chosen;
 mod figure;
 mod filter;
@@ -28,6 +30,7 @@ use crate::protocols;
 use crate::rare::is_repeat;
 use crate::results::{self, Inputs, Row};
 pub(crate) use chosen::Choice;
+use figure::Look;
 pub(crate) use filter::Filter;
 pub(crate) use page::Document;
 use page::Page;
@@ -125,7 +128,7 @@ impl Data {
         let (cells, filters, claims) = self.resolve(filters, bound)?;
         let report = match choice.select(&self.rows, &cells)? {
             Some(selection) => selection.draw(&filters, &claims),
-            None => self.page(&cells, &filters, &claims),
+            None => self.page(&cells, &filters, &claims, choice.look),
         };
         Ok(Document { inputs: self.paths.clone(), ..report? })
     }
@@ -153,8 +156,8 @@ impl Data {
         Ok((cells, filters, Claims { declared: &self.bounds, given }))
     }
 
-    fn page(&self, cells: &[Cell], filters: &[Filter], claims: &Claims) -> Result<Document> {
-        let mut page = Page::default();
+    fn page(&self, cells: &[Cell], filters: &[Filter], claims: &Claims, look: Look) -> Result<Document> {
+        let mut page = Page::new(look);
         let kept = filters.iter().map(|(name, values)| format!("Only trials with {name} = {}.", values.join(" or ")));
         page.list(&kept.chain(self.notes.iter().map(|note| format!("Note: {note}"))).collect::<Vec<_>>());
         let (trials, repeats) = trials_and_repeats(cells);

@@ -7,7 +7,7 @@ use popbatch_state_compiler::TIME;
 use super::page::{Page, Table};
 use super::plot::{Plot, profile};
 use super::quantity::Quantity;
-use super::series::{Cell, Series, census, group, show_key};
+use super::series::{Cell, Fate, Series, census, group, show_key};
 use super::tables;
 use super::verdict::{Claim, Claims, Family};
 use crate::error::Result;
@@ -51,8 +51,13 @@ pub(super) fn write(page: &mut Page, cells: &[Cell], claims: &Claims) -> Result<
 
     page.text("h2", "Failures");
     let mut plotted = vec!["parallel_time", "failure_rate", "fallback_rate", "states_used"];
-    figures(page, &all, &Plot::new(&x, "failure_rate"), "failure-rate")?;
-    if cells.iter().flat_map(|cell| cell.rows).any(|row| row.fell_back) {
+    let mut rows = cells.iter().flat_map(|cell| cell.rows);
+    if rows.clone().any(|row| Fate::of(row).is_failure()) {
+        figures(page, &all, &Plot::new(&x, "failure_rate"), "failure-rate")?;
+    } else {
+        page.text("p", "No trial failed. The tables below give the highest rate of failure that this leaves possible.");
+    }
+    if rows.any(|row| row.fell_back) {
         figures(page, &all, &Plot::new(&x, "fallback_rate"), "fallback-rate")?;
     }
     page.text("h2", "States and measured quantities");

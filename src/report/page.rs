@@ -1,6 +1,6 @@
 //! The HTML page and the files beside it. All text passes through here and is escaped.
 
-use super::figure::Figure;
+use super::figure::{Figure, Look};
 use popbatch_state_compiler::TIME;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
@@ -66,6 +66,7 @@ impl Table {
 #[derive(Default)]
 pub(super) struct Page {
     pub report: Document,
+    look: Look,
     body: String,
     /// How many figures have asked for each name, and the names of the files so far.
     requests: HashMap<String, usize>,
@@ -80,6 +81,10 @@ fn markup(text: &str) -> String {
 }
 
 impl Page {
+    pub fn new(look: Look) -> Self {
+        Self { look, ..Self::default() }
+    }
+
     /// A heading or paragraph, by its tag.
     pub fn text(&mut self, tag: &'static str, text: &str) {
         self.body += &format!("<{tag}>{}</{tag}>\n", markup(text));
@@ -128,7 +133,7 @@ impl Page {
 
     /// Shows a figure, and adds it to the files under a name like `name` that no other has.
     pub fn figure(&mut self, name: &str, figure: &Figure) -> Result<()> {
-        let (svg, stem) = (figure.to_svg()?, slug(name));
+        let (svg, stem) = (figure.to_svg(self.look)?, slug(name));
         let repeat = self.requests.entry(stem.clone()).or_default();
         let file = loop {
             *repeat += 1;

@@ -1,13 +1,14 @@
 //! Figures of one quantity against another, with a point for each cell.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::figure::{Curve, Figure, Mark, Panel, Scale, Style};
+use super::figure::{Curve, Figure, Mark, Panel, Scale, Style, Tag};
 use super::quantity::Quantity;
 use super::rare;
 use super::series::{Cell, Fate, Series, census, show_key};
 use super::stats::{Observations, span};
-use super::text::list;
+use super::text::{list, size};
+use crate::protocols::BUILT_IN;
 
 /// An axis is logarithmic if its values are positive and span more than this factor.
 const LOG_SPAN: f64 = 40.0;
@@ -31,8 +32,17 @@ impl Plot {
     }
 
     pub fn figure(&self, all: &[Series]) -> Figure {
+        self.figure_with(all, SERIES_IN_A_PANEL)
+    }
+
+    /// The figure, in which each protocol gets a panel of its own if there are more curves than `most`.
+    pub fn figure_with(&self, all: &[Series], most: usize) -> Figure {
         let protocols: BTreeSet<_> = all.iter().map(Series::protocol).collect();
-        let split = protocols.len() > 1 && all.len() * self.ys.len() > SERIES_IN_A_PANEL && all.len() > protocols.len();
+        let split = protocols.len() > 1 && all.len() * self.ys.len() > most && all.len() > protocols.len();
+        let cells = all.iter().flat_map(|series| &series.cells);
+        let sizes: BTreeSet<_> = cells.clone().map(|cell| cell.inputs().n).collect();
+        let only_size = sizes.first().filter(|_| sizes.len() == 1 && self.x.formula != "n");
+        let mut by_protocol = (protocols.len() > 1 && !split).then(|| ProtocolStyles::new(&protocols));
         let mut labels: Vec<String> = Vec::new();
         let mut panels = Vec::new();
         for members in all.chunk_by(|a, b| !split || a.protocol() == b.protocol()) {
@@ -43,16 +53,21 @@ impl Plot {
                 let label = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(": ");
                 let index = labels.iter().position(|known| *known == label).unwrap_or(labels.len());
                 labels.extend((index == labels.len()).then(|| label.clone()));
-                curves.extend(self.curves(series, y, label, Style::nth(index)));
-                curves.extend(self.strays(series, y, Style::nth(index)));
+                let style = by_protocol.as_mut().map_or(Style::nth(index), |styles| styles.next(series.protocol()));
+                curves.extend(self.curves(series, y, label, style));
+                curves.extend(self.strays(series, y, style));
             }
             curves.extend(
                 self.references.iter().enumerate().flat_map(|(i, formula)| self.reference(members, formula, i)),
             );
-            let titled = split || protocols.len() == 1;
-            panels.push((members[0].protocol().filter(|_| titled).unwrap_or_default().to_owned(), curves));
+            let protocol = members[0].protocol().filter(|_| by_protocol.is_none()).map(String::from);
+            let title = protocol.into_iter().chain(only_size.map(|&n| format!("n = {}", size(n))));
+            panels.push((Vec::from_iter(title).join(", "), curves));
         }
-        let y_label = list(&self.ys.iter().map(|y| y.label.clone()).collect::<Vec<_>>());
+        let is_network = cells.clone().all(|cell| cell.inputs().is_network);
+        let label =
+            |quantity: &Quantity| if is_network { quantity.label_in_a_network() } else { quantity.label.clone() };
+        let (x_label, y_label) = (label(&self.x), list(&Vec::from_iter(self.ys.iter().map(label))));
         let points = || panels.iter().flat_map(|(_, curves)| curves).flat_map(|curve| &curve.points);
         let (log_x, log_y) = self.log.unwrap_or_else(|| {
             let log_y =
@@ -61,7 +76,6 @@ impl Plot {
         });
         let hidden = points().filter(|(x, y)| log_x && *x <= 0.0 || log_y && y.value <= 0.0).count();
         let what = if self.ys[0].is_rate() { "Rates" } else { "Means of the finished trials" };
-        let cells = all.iter().flat_map(|series| &series.cells);
         let mut note = if self.ys[0].is_probability() {
             rare::caption(cells)
         } else {
@@ -72,14 +86,14 @@ impl Plot {
         }
         let panel = |(title, curves)| Panel {
             title,
-            x: Scale { label: self.x.label.clone(), log: log_x },
+            x: Scale { label: x_label.clone(), log: log_x },
             y: Scale { label: y_label.clone(), log: log_y },
             shared_y: true,
             height: if split { 290 } else { 380 },
             curves,
         };
         let panels = panels.into_iter().map(panel).collect();
-        Figure { title: format!("{y_label} against {}", self.x.label), panels, columns: 1 + usize::from(split), note }
+        Figure { title: format!("{y_label} against {x_label}"), panels, columns: 1 + usize::from(split), note }
     }
 
     /// Where a cell stands on the x axis: at the mean of its finished trials, or of all if none finished.
@@ -96,7 +110,7 @@ impl Plot {
         }
         let tag = |&(x, cell): &(f64, &Cell)| {
             let text = show_key(&cell.first_setting(&self.marks)?);
-            Some(((x, y.estimate(cell)?.value), text))
+            Some(Tag { point: (x, y.estimate(cell)?.value), text })
         };
         let tags = placed.iter().filter_map(tag).collect();
         if y.is_rate() {
@@ -145,6 +159,24 @@ impl Plot {
         let lines = if is_function { vec![joint] } else { members.iter().map(along).map(sorted).collect() };
         let mark = if index.is_multiple_of(2) { Mark::Dashed } else { Mark::Dotted };
         lines.into_iter().map(|line| Curve::plain(formula.label.clone(), Style::GREY, mark, line)).collect()
+    }
+}
+
+/// Where protocols share a panel, each has one colour, and markers tell its curves apart. The first built-in protocols
+/// have theirs in every figure, and the others take those that are left.
+struct ProtocolStyles<'a>(BTreeMap<Option<&'a str>, Style>);
+
+impl<'a> ProtocolStyles<'a> {
+    fn new(protocols: &BTreeSet<Option<&'a str>>) -> Self {
+        let fixed = |name| BUILT_IN.iter().take(Style::COLOURS).position(|entry| Some(entry.name) == name);
+        let mut free = (0..).filter(|&index| protocols.iter().all(|&name| fixed(name) != Some(index)));
+        let style = |&name| (name, Style::nth(fixed(name).or_else(|| free.next()).unwrap_or_default()));
+        Self(protocols.iter().map(style).collect())
+    }
+
+    fn next(&mut self, protocol: Option<&'a str>) -> Style {
+        let style = self.0.entry(protocol).or_insert(Style::GREY);
+        std::mem::replace(style, style.with_next_marker())
     }
 }
 

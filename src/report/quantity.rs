@@ -91,6 +91,16 @@ impl Quantity {
         Err(Error::input(format!("cannot use `{}`: {cause}. These trials have: {names}", quantity.formula)))
     }
 
+    /// A network has no interactions, and its n is a volume.
+    pub fn label_in_a_network(&self) -> String {
+        match &*self.formula {
+            _ if self.label != Self::column(&self.formula).label => self.label.clone(),
+            "parallel_time" => "time".into(),
+            "n" => "volume n".into(),
+            _ => self.label.clone(),
+        }
+    }
+
     pub fn is_rate(&self) -> bool {
         RATES.contains(&self.formula.as_str()) || self.is_probability()
     }

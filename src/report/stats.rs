@@ -11,7 +11,7 @@ const TAIL: f64 = 0.025;
 const MAX_EXACT_TRIALS: usize = 1_000_000;
 
 /// A value and, where the data give one, its interval.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 pub(super) struct Estimate {
     pub value: f64,
     pub interval: Option<(f64, f64)>,
@@ -47,11 +47,12 @@ impl Observations {
         (&self.0).mean()
     }
 
-    /// The mean with Student's interval.
+    /// The mean with Student's interval, which is cut at 0 if no observation is negative.
     pub fn mean(&self) -> Estimate {
         let (value, count) = (self.average(), self.count() as f64);
         let half = (count > 1.0).then(|| critical_t(count - 1.0) * self.deviation() / count.sqrt());
-        Estimate { value, interval: half.map(|half| (value - half, value + half)) }
+        let floor = if self.0[0] >= 0.0 { 0.0 } else { f64::NEG_INFINITY };
+        Estimate { value, interval: half.map(|half| ((value - half).max(floor), value + half)) }
     }
 
     /// Interpolates between order statistics as R and NumPy do by default, which statrs does not.
@@ -115,6 +116,8 @@ mod tests {
         assert!((value - 5.0).abs() < 1e-12 && (low - 5.0 + half).abs() < 1e-5 && (high - 5.0 - half).abs() < 1e-5);
         assert_eq!([0.0, 0.5, 0.75, 1.0].map(|share| sample.quantile(share)), [2.0, 4.5, 5.5, 9.0]);
         assert_eq!(Observations::new([3.0]).unwrap().mean(), Estimate { value: 3.0, interval: None });
+        let lowest = |values| Observations::new(values).unwrap().mean().interval.unwrap().0;
+        assert!(lowest([1.0, 9.0]) == 0.0 && lowest([-1.0, 9.0]) < -50.0);
         assert!((critical_t(1.0) - 12.706).abs() < 1e-3 && (critical_t(f64::INFINITY) - 1.96).abs() < 1e-3);
     }
 

@@ -55,9 +55,10 @@ fn a_page_gives_the_verdict_and_holds_every_figure() {
     }
     let files = page_of(&rows);
     assert!(files["index.html"].contains(TRACKS));
-    for name in ["time", "failure-rate", "states-used", "hours", "round-lengths-example", "fit-example"] {
+    for name in ["time", "states-used", "hours", "round-lengths-example", "fit-example"] {
         assert!(files["index.html"].contains(&files[&format!("{name}.svg")]), "{name}");
     }
+    assert!(!files.contains_key("failure-rate.svg") && files["index.html"].contains("No trial failed."));
 }
 
 #[test]
@@ -278,7 +279,8 @@ fn figures_are_legible_with_no_failures_few_trials_and_a_default_start() {
         .map(|row| Row { inputs: Inputs { init: "A=1".into(), ..row.inputs.clone() }, ..row.clone() });
     rows.extend(given.collect::<Vec<_>>());
     let files = page_of(&rows);
-    let ticks = texts(&files["failure-rate.svg"]);
+    let rates = report_on(&results::to_csv(&rows), &[], Some(&choice("failure_rate"))).unwrap();
+    let ticks = texts(&rates["failure-rate.svg"]);
     assert!(["0", "0.2", "0.8"].iter().all(|tick| ticks.contains(tick)) && !ticks.concat().contains('−'), "{ticks:?}");
     let legend = texts(&files["time.svg"]);
     assert!(["default init", "init = A=1", "single trial"].iter().all(|entry| legend.contains(entry)), "{legend:?}");

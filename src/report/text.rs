@@ -57,6 +57,20 @@ pub(super) fn raise(text: &str) -> String {
     raised
 }
 
+/// Text for matplotlib, with superscripts and subscripts as its formulas. A dollar sign in `text` starts none.
+pub(super) fn mathtext(text: &str) -> String {
+    let script = |c: char| {
+        let raised = translate(c, RAISED.1, RAISED.0).map(|c| (Some('^'), c));
+        raised.or(translate(c, LOWERED.1, LOWERED.0).map(|c| (Some('_'), c))).unwrap_or((None, c))
+    };
+    let characters = Vec::from_iter(raise(&printable(text)).chars().map(script));
+    let set = |run: &[(Option<char>, char)]| {
+        let plain = String::from_iter(run.iter().map(|character| character.1));
+        run[0].0.map_or_else(|| plain.replace('$', "\\$"), |sign| format!("${sign}{{{}}}$", plain.replace('−', "-")))
+    };
+    characters.chunk_by(|a, b| a.0 == b.0).map(set).collect()
+}
+
 /// A formula as a paper would print it: `ln(n)*log(n/bias,s)` becomes "ln n · logₛ(n/α)".
 pub(super) fn formula(text: &str) -> String {
     let mut printed = String::new();

@@ -64,7 +64,7 @@ fn rare_finds_exact_probabilities() {
         |inputs: &str| (inputs.to_owned(), number(&folder.json(&format!("check {inputs}"))["outcomes"]["wrong"]));
     let ruin = ("births.pp --event count(X)>=8".into(), 8.0 / (9_f64.powi(8) - 1.0));
     for (inputs, truth) in
-        [wrong("j-majority -n 60 --bias 44"), wrong("j-majority -n 40 --bias 20 --scheduler gossip"), ruin]
+        [wrong("j-majority -n 60 --bias 44"), wrong("j-majority -n 40 --bias 22 --scheduler gossip"), ruin]
     {
         let found = folder.json(&format!("rare {inputs} --seed 1"));
         let ratio = number(&found["probability"]) / truth;

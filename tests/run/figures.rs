@@ -1,5 +1,7 @@
 //! What `report` writes, and what it does with the files that are already there.
 
+use std::collections::BTreeSet;
+
 use super::Folder;
 
 impl Folder {
@@ -124,4 +126,55 @@ fn the_library_does_what_the_command_does() {
     let verdicts =
         report.verdicts().unwrap().into_iter().map(|verdict| serde_json::to_string(&verdict).unwrap() + "\n");
     assert_eq!(verdicts.collect::<String>(), command.streams(&format!("{line} --json")).0);
+}
+
+#[test]
+fn a_figure_takes_a_width_and_can_do_without_title_and_caption() {
+    let folder = Folder::with_epidemics();
+    let sizes = |svg: &str| {
+        let sizes = svg.split("font-size=\"").skip(1).filter_map(|rest| rest.split('"').next()?.parse::<f64>().ok());
+        sizes.map(|size| size.round() as u32).collect::<BTreeSet<_>>()
+    };
+    let usual = folder.read(&folder.draw("--y parallel_time"));
+    let narrow = folder.read(&folder.draw("--y parallel_time --width 8.5cm"));
+    assert!(usual.contains("width=\"640\"") && narrow.contains("width=\"321\"") && sizes(&narrow) == sizes(&usual));
+    let parts = |svg: &str| (svg.contains(">epidemic<"), svg.contains("Means of the finished"));
+    assert_eq!(parts(&narrow), (true, true));
+    assert_eq!(parts(&folder.read(&folder.draw("--y parallel_time --no-title"))), (false, true));
+    folder.draw("--width 3in --no-caption");
+    assert!(parts(&folder.read("time.svg")) == (true, false) && folder.read("time.svg").contains("width=\"288\""));
+    for width in ["8.5", "1cm", "1e9px", "NaNcm", "wide"] {
+        folder.refuses(&format!("report runs.csv --out . --width {width}"), "from 5cm to 60cm");
+    }
+}
+
+#[test]
+fn a_range_keeps_the_values_between_its_ends() {
+    let folder = Folder::new();
+    folder.streams("sweep approximate-majority -n 100,400,1600 --bias sqrt(n) --seed 1 --out runs.csv");
+    for (filter, sizes) in
+        [("n=400..", "400 1600"), ("n=..4e2", "100 400"), ("n=101..10^3,1600", "400 1600"), ("bias=15..30", "400")]
+    {
+        folder.draw(&format!("--y parallel_time --name kept --where {filter}"));
+        let points = folder.read("kept.points.csv");
+        assert_eq!(Vec::from_iter(points.lines().skip(1).filter_map(|line| line.split(',').nth(2))).join(" "), sizes);
+    }
+    for (filter, cause) in [("n=1e4..", "no trial has n=1e4.."), ("n=a..b", "no range"), ("n>=400", "n=1e4..")] {
+        folder.refuses(&format!("report runs.csv --out . --where {filter}"), cause);
+    }
+}
+
+#[test]
+fn a_protocol_keeps_its_colour_whatever_others_are_drawn() {
+    let folder = Folder::new();
+    for protocol in ["approximate", "backup", "stable"] {
+        folder.streams(&format!("sweep {protocol}-majority -n 100 --bias 50 --seed 1 --out runs.csv"));
+    }
+    let colours = |protocols: &str| {
+        let svg = folder.read(&folder.draw(&format!("--y parallel_time --x states_used --where protocol={protocols}")));
+        assert!(svg.contains(">n = 100<"));
+        ["#56B4E9", "#E69F00", "#D55E00"].map(|colour| svg.contains(colour))
+    };
+    assert_eq!(colours("approximate-majority,backup-majority"), [true, true, false]);
+    assert_eq!(colours("backup-majority,stable-majority"), [false, true, true]);
 }

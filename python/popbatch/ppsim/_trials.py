@@ -7,9 +7,9 @@ from time import monotonic
 from typing import Any
 
 import pandas as pd
-from tqdm.auto import tqdm
 
 from .._numbers import whole
+from .._progress import tqdm
 from .._rules import Rule
 from ._population import Population
 from ._rulebook import Rulebook

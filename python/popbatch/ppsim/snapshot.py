@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm.auto import tqdm
 
+from .._progress import tqdm
 from .._values import natural_order, private_copy
 from ._listing import Listing, Row
 

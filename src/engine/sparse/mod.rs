@@ -104,9 +104,12 @@ impl Sparse {
                 break None;
             }
             let length = (self.bounds.length as u128).clamp(1, budget);
-            self.margins.journal = (start + length > pause).then(Vec::new);
+            let may_pass = start + length > pause;
+            if may_pass {
+                self.margins.journal = Some(Vec::new());
+            }
             core.interactions += self.batch(&mut core.rng, length);
-            if let Some(blocks) = self.margins.journal.take().filter(|_| core.interactions > pause) {
+            if may_pass && let Some(blocks) = self.margins.journal.take().filter(|_| core.interactions > pause) {
                 let kind = (!self.margins.are_kept(), self.bounds.is_continuous);
                 let effects = (0..self.network.effects.len()).map(|effect| self.network.changes(effect)).collect();
                 passed = Some(Past::Batch(Replay::new((blocks, effects), start..core.interactions, kind, &core.rng)));

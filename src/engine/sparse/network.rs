@@ -43,12 +43,10 @@ impl Reaction {
     /// The probability that one interaction is this reaction, or its rate for each tick, at these counts of the species.
     #[inline(always)]
     pub fn rate(&self, counts: &[u64]) -> f64 {
-        let share = |&(species, taken): &(u32, u32)| {
-            real(counts[species as usize].saturating_sub(taken.into())) * self.per_agent
-        };
+        let agents = |&(species, taken): &(u32, u32)| real(counts[species as usize].saturating_sub(taken.into()));
         match &self.reactants[..] {
-            [a, b] => self.chance * share(a) * share(b),
-            all => all.iter().fold(self.chance, |rate, reactant| rate * share(reactant)),
+            [a, b] => self.chance * self.per_agent * self.per_agent * agents(a) * agents(b),
+            all => all.iter().fold(self.chance, |rate, reactant| rate * (agents(reactant) * self.per_agent)),
         }
     }
 }

@@ -2,12 +2,14 @@
 
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
+use serde::{Serialize, Serializer};
 
 use super::Curve;
 use super::svg::{Area, Drawn, UNIT};
 
-/// Okabe and Ito's colours for colour-blind readers, with a dark red in place of their yellow, which fades on white.
-const PALETTE: [u32; 8] = [0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x000000, 0x882255];
+/// Okabe and Ito's colours for colour-blind readers, with a dark red and a violet in place of their yellow, which fades
+/// on white.
+const PALETTE: [u32; 9] = [0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x000000, 0x882255, 0x6a3df0];
 /// From dark to light, for values with an order.
 const RAMP: [u32; 5] = [0x440154, 0x3b528b, 0x21918c, 0x5ec962, 0xe0c020];
 /// The corners of each marker in tenths of a pixel, and none for a disc. They tell series apart in black and white.
@@ -27,8 +29,16 @@ pub(crate) struct Style {
     marker: usize,
 }
 
+/// The colour, the marker, and whether the colour only tells series apart, so that any other would do.
+impl Serialize for Style {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let colour = u32::from_be_bytes([0, self.colour.0, self.colour.1, self.colour.2]);
+        (format!("#{colour:06x}"), self.marker, PALETTE.contains(&colour)).serialize(serializer)
+    }
+}
+
 /// How a curve is drawn.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub(crate) enum Mark {
     /// Markers with their intervals.
     Points,
@@ -53,6 +63,11 @@ impl Style {
     pub fn nth(index: usize) -> Self {
         let [_, red, green, blue] = PALETTE[index % PALETTE.len()].to_be_bytes();
         Self { colour: RGBColor(red, green, blue), marker: index % MARKERS.len() }
+    }
+
+    /// The same colour with another marker.
+    pub fn with_next_marker(self) -> Self {
+        Self { marker: (self.marker + 1) % MARKERS.len(), ..self }
     }
 
     /// The style of one of `count` curves that have an order.

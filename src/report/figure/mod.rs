@@ -1,6 +1,7 @@
 //! What a figure shows, and its layout as SVG: the legend above the panels, so that it hides nothing, and a note below.
 
 mod axis;
+mod look;
 mod marks;
 mod panel;
 mod svg;
@@ -8,9 +9,11 @@ mod tags;
 
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
+use serde::{Serialize, Serializer};
 
 use super::stats::{Estimate, Observations};
 use crate::error::{Error, Result};
+pub(crate) use look::Look;
 pub(super) use marks::{Mark, Style};
 pub(super) use svg::is_own;
 use svg::{Area, Drawn, UNIT, text_width, write};
@@ -26,6 +29,7 @@ const SAMPLE: i32 = 46;
 /// With fewer trials than this, the interval of a mean is several times as wide as their range.
 const MIN_TRIALS_FOR_BAR: usize = 4;
 
+#[derive(Clone)]
 pub(super) struct Figure {
     /// For screen readers and the page. It is not drawn, since a paper brings its own caption.
     pub title: String,
@@ -34,35 +38,52 @@ pub(super) struct Figure {
     pub note: String,
 }
 
-pub(super) struct Panel {
+/// As JSON it is what Python draws on matplotlib's axes.
+#[derive(Clone, Serialize)]
+pub(crate) struct Panel {
+    #[serde(serialize_with = "as_mathtext")]
     pub title: String,
-    pub x: Scale,
-    pub y: Scale,
+    pub(super) x: Scale,
+    pub(super) y: Scale,
     /// Whether the range of y is that of the whole figure.
     pub shared_y: bool,
     pub height: i32,
-    pub curves: Vec<Curve>,
+    pub(super) curves: Vec<Curve>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 pub(super) struct Scale {
+    #[serde(serialize_with = "as_mathtext")]
     pub label: String,
     pub log: bool,
 }
 
+#[derive(Clone, Serialize)]
 pub(super) struct Curve {
     /// Empty for no entry in the legend.
+    #[serde(serialize_with = "as_mathtext")]
     pub label: String,
     pub style: Style,
     pub mark: Mark,
     pub points: Vec<(f64, Estimate)>,
     /// Short texts, each beside a point.
-    pub tags: Vec<((f64, f64), String)>,
+    pub tags: Vec<Tag>,
+}
+
+#[derive(Clone, Serialize)]
+pub(super) struct Tag {
+    pub point: (f64, f64),
+    #[serde(serialize_with = "as_mathtext")]
+    pub text: String,
+}
+
+fn as_mathtext<S: Serializer>(text: &str, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&super::text::mathtext(text))
 }
 
 impl Panel {
     /// A panel of the height that suits a figure with no other.
-    pub fn single(title: &str, x: Scale, y: Scale, curves: Vec<Curve>) -> Self {
+    pub(super) fn single(title: &str, x: Scale, y: Scale, curves: Vec<Curve>) -> Self {
         Self { title: title.into(), x, y, shared_y: false, height: 380, curves }
     }
 }
@@ -103,11 +124,18 @@ impl Curve {
 }
 
 impl Figure {
-    pub fn to_svg(&self) -> Result<String> {
-        let width = if self.columns > 1 { WIDTH * 5 / 4 } else { WIDTH };
-        // In a single column, the first title belongs above the legend.
-        let heading =
-            self.panels.first().map(|panel| &panel.title).filter(|title| self.columns == 1 && !title.is_empty());
+    pub fn to_svg(&self, look: Look) -> Result<String> {
+        let (figure, width) = look.apply(self.clone());
+        figure.draw(width)
+    }
+
+    /// Whether the titles tell the panels apart. Otherwise the first is that of the figure, and stands above the legend.
+    fn names_its_panels(&self) -> bool {
+        self.panels.iter().skip(1).any(|panel| !panel.title.is_empty())
+    }
+
+    fn draw(&self, width: i32) -> Result<String> {
+        let heading = Some(&self.panels[0].title).filter(|title| !self.names_its_panels() && !title.is_empty());
         let top = if heading.is_some() { LINE + 4 } else { 0 };
         let legend = self.legend(width, top);
         let top = legend.last().map_or(top + 4, |&(_, (_, y))| y + LINE / 2);
@@ -117,9 +145,7 @@ impl Figure {
         let height = bottom + 14 * note.len() as i32 + 8;
         let draw = |area: &Area| -> Drawn {
             area.fill(&WHITE)?;
-            heading
-                .iter()
-                .try_for_each(|title| write(area, title, 13.0, &BLACK, HPos::Center, (width / 2 + MARGIN, 15)))?;
+            heading.iter().try_for_each(|title| write(area, title, 13.0, &BLACK, HPos::Center, (width / 2, 15)))?;
             for &(curve, (x, y)) in &legend {
                 marks::sample(area, curve, (x * UNIT, y * UNIT))?;
                 write(area, &curve.label, LEGEND_SIZE, &BLACK, HPos::Left, (x + 30, y))?;

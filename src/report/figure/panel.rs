@@ -18,10 +18,10 @@ const LABEL_SIZE: f64 = 13.0;
 impl Panel {
     /// All the panels of the `figure` share the range of x.
     pub(super) fn draw(&self, area: &Area, figure: &Figure) -> Drawn {
-        let (all, titled) = (&figure.panels, figure.columns > 1);
+        let (all, titled) = (&figure.panels, figure.names_its_panels());
         let width = area.dim_in_pixel().0 as i32 / UNIT;
         let xs: Vec<f64> = all.iter().flat_map(|panel| &panel.curves).flat_map(|c| &c.points).map(|p| p.0).collect();
-        let (x, y) = (Axis::new(&self.x, &xs, (width as usize / 60).max(6)), self.y_axis(all));
+        let (x, y) = (Axis::new(&self.x, &xs, (width as usize / 60).max(3)), self.y_axis(all));
         let digits = all.iter().map(|panel| panel.y_axis(all).label_length()).max().unwrap_or(0);
         let left = 38 + 7 * digits as i32;
         // The last label of x is centred on its tick, which may be at the very end of the axis.

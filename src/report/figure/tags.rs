@@ -2,9 +2,9 @@
 
 use plotters::style::text_anchor::HPos;
 
-use super::Curve;
 use super::marks::Place;
 use super::svg::{Area, Drawn, UNIT, text_width, write};
+use super::{Curve, Mark, Tag};
 
 const SIZE: f64 = 10.0;
 /// Half the height of a text, and half the width of a marker, in pixels.
@@ -28,7 +28,8 @@ pub(super) fn draw(
     let pixel = |point| place(point).map(|(x, y)| (x / UNIT, y / UNIT));
     let points = |curve: &Curve| curve.points.iter().filter_map(|&(x, y)| pixel((x, y.value))).collect::<Vec<_>>();
     let around = |(x, y): (i32, i32), half: i32| [(x - half, y - half), (x + half, y + half)];
-    let mut taken: Vec<Frame> = tagged().flat_map(points).map(|at| around(at, HALF - 1)).collect();
+    let marked = curves.iter().filter(|curve| matches!(curve.mark, Mark::Points | Mark::Joined));
+    let mut taken: Vec<Frame> = marked.flat_map(points).map(|at| around(at, HALF)).collect();
     // The lines, as dots, are avoided only where there is a choice.
     let dots = |ends: &[(i32, i32)]| {
         let (a, b) = (ends[0], ends[1]);
@@ -36,7 +37,7 @@ pub(super) fn draw(
     };
     let lines: Vec<Frame> =
         tagged().flat_map(|curve| points(curve).windows(2).flat_map(dots).collect::<Vec<_>>()).collect();
-    for (curve, (point, text)) in tagged().flat_map(|curve| curve.tags.iter().map(move |tag| (curve, tag))) {
+    for (curve, Tag { point, text }) in tagged().flat_map(|curve| curve.tags.iter().map(move |tag| (curve, tag))) {
         let (Some((x, y)), width) = (pixel(*point), text_width(text, SIZE)) else { continue };
         let (right, left, centred) = (x + HALF + 1, x - HALF - 1 - width, x - width / 2);
         let sides =

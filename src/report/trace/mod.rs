@@ -41,10 +41,7 @@ impl Trace {
 
     pub(super) fn figure(&self) -> Figure {
         let by = &self.groupings[0];
-        let [things, share, time] = match self.is_network {
-            true => ["molecules", "concentration (count / n)", "time"],
-            false => ["agents", "share of agents", "parallel time (interactions / n)"],
-        };
+        let [things, share, time] = self.words();
         let (what, mut panels, legend) = match self.groupings.len() > 1 && self.times.len() > 1 {
             true => ("the course of a run".into(), overview::panels(self), "Shades give the share of the agents."),
             false => {
@@ -63,6 +60,14 @@ impl Trace {
         Figure { panels, title, columns: 1, note }
     }
 
+    /// What is counted, and the labels for its share and for the time.
+    fn words(&self) -> [&'static str; 3] {
+        match self.is_network {
+            true => ["molecules", "concentration (count / n)", "time"],
+            false => ["agents", "share of agents", "parallel time (interactions / n)"],
+        }
+    }
+
     fn shares(&self, by: &Grouping, label: &str, height: i32) -> Panel {
         panel(Scale::linear(label), height, self.curves(by, self.n as f64))
     }
@@ -76,6 +81,24 @@ impl Trace {
             Curve::plain(label, style, mark, self.times.iter().copied().zip(counts))
         };
         by.classes().into_iter().map(curve).collect()
+    }
+}
+
+#[cfg(feature = "python")]
+impl Trace {
+    /// A run of which only the counts are known, by the name of their column.
+    pub(super) fn of_counts(times: Vec<f64>, columns: Vec<(String, Vec<f64>)>, is_network: bool) -> Self {
+        let mut by = Grouping { field: "value".into(), counts: BTreeMap::new() };
+        for (name, counts) in columns {
+            by.counts.entry(name).or_default().extend(counts.into_iter().enumerate().filter(|count| count.1 != 0.0));
+        }
+        Self { protocol: String::new(), n: 0, seed: String::new(), is_network, times, groupings: vec![by] }
+    }
+
+    /// The counts by the traced field, or by output in a trace that describes its many states.
+    pub(super) fn counts(&self) -> Panel {
+        let ([things, _, time], by) = (self.words(), self.groupings.get(1).unwrap_or(&self.groupings[0]));
+        Panel::single("", Scale::linear(time), Scale::linear(format!("number of {things}")), self.curves(by, 1.0))
     }
 }
 

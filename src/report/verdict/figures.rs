@@ -43,6 +43,25 @@ impl Claim<'_> {
 }
 
 impl Family<'_> {
+    /// The panel of one verdict, or the ratios of several without their neighbouring shapes.
+    #[cfg(feature = "python")]
+    pub fn ratios(all: &[Self]) -> crate::error::Result<Panel> {
+        let claims =
+            Vec::from_iter(all.iter().flat_map(|family| &family.members).filter(|claim| claim.bound.is_some()));
+        let lacking = "a ratio needs a bound, declared or given, and finished trials at two sizes or more";
+        let mut figure = claims.iter().find_map(|claim| claim.figure()).ok_or(crate::error::Error::input(lacking))?;
+        let panel = figure.panels.swap_remove(0);
+        let [first, _, ..] = &claims[..] else { return Ok(panel) };
+        let is_one_protocol = claims.iter().all(|claim| claim.series.protocol() == first.series.protocol());
+        let curves = |(index, claim): (usize, &&Claim)| {
+            let label = if is_one_protocol { claim.series.differences() } else { claim.series.label() };
+            Curve::means(label, Style::nth(index), claim.ratios.iter().cloned())
+        };
+        let is_shared = claims.iter().all(|claim| claim.ratio() == first.ratio());
+        let y = Scale::logarithmic(if is_shared { first.ratio() } else { "ratio to the bound".into() });
+        Ok(Panel::single("", panel.x, y, claims.iter().enumerate().flat_map(curves).collect()))
+    }
+
     /// The quantity against the bound's value, where all members should fall onto one line.
     pub fn figure(&self) -> Option<Figure> {
         let whole = self.together.as_ref()?;
