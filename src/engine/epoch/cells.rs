@@ -54,14 +54,19 @@ pub(super) struct Sink<'a> {
 impl Sink<'_> {
     /// Applies all of `drawn`, and empties it.
     pub fn apply(&mut self, table: &mut Table, rng: &mut Rng, drawn: &mut Drawn) {
+        let has_cells = !drawn.cells.is_empty();
         // A pair without a step may be one that cannot meet.
         let cells = drawn.cells.drain(..).filter(|cell| cell.count > 0);
         let lone = |&pair: &Pair| Cell { pair, count: 1 };
         if self.shape.is_symmetric() {
-            self.apply_all(table, rng, drawn.steps.iter().map(|pair| (lone(pair), Turned(false))));
+            if !drawn.steps.is_empty() {
+                self.apply_all(table, rng, drawn.steps.iter().map(|pair| (lone(pair), Turned(false))));
+            }
             self.apply_all(table, rng, cells.map(|cell| (cell, Turned(false))));
         } else {
-            self.toss(table, rng, cells, &mut drawn.coins);
+            if has_cells {
+                self.toss(table, rng, cells, &mut drawn.coins);
+            }
             for steps in drawn.steps.chunks(64) {
                 let mut coins = rng.next_u64();
                 let tossed = steps.iter().map(move |pair| {

@@ -20,6 +20,9 @@ impl<T> Coins<T> {
     /// Shows `report` each cell with its tails and its heads, and forgets them.
     #[inline(always)]
     pub fn toss(&mut self, rng: &mut Rng, mut report: impl FnMut(&T, [u64; 2])) {
+        if self.cells.is_empty() {
+            return;
+        }
         let heads = self.batch.heads(rng, &self.tosses);
         self.cells
             .iter()

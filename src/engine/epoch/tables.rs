@@ -207,12 +207,15 @@ impl Tables {
             partners.set_left(diagonals.columns_left());
             passed = (partners.groups().len(), partners.total());
         }
-        for (index, &(row, size)) in rows.groups.iter().enumerate() {
-            let (columns, size) = if has_large_cells { diagonals.rest_of_row(index) } else { (0, size) };
-            passed =
-                (columns, passed.1 - partners.groups()[columns..passed.0].iter().map(|group| group.1).sum::<u64>());
-            if size == 0 {
-                continue;
+        for (index, &(row, mut size)) in rows.groups.iter().enumerate() {
+            if has_large_cells {
+                let columns;
+                (columns, size) = diagonals.rest_of_row(index);
+                let opened: u64 = partners.groups()[columns..passed.0].iter().map(|group| group.1).sum();
+                passed = (columns, passed.1 - opened);
+                if size == 0 {
+                    continue;
+                }
             }
             let found = |column, count| drawn.cells.push(Cell { pair: (row, column), count });
             let rest = partners.draw_groups(cx.rng, passed, size, found);

@@ -122,12 +122,14 @@ impl Margins {
     /// Applies the effects, or takes them back, and says whether the gross margins that they touch are kept.
     #[inline(always)]
     fn shift(&mut self, times: &[u64], sign: i64) -> bool {
-        let (mut start, mut least) = (0, 0);
+        let (left, mut start, mut least) = (&mut self.left[..], 0, 0);
+        let (gross, uses) = (&mut self.gross[..left.len()], &self.uses[..]);
         for (&end, &count) in self.ends.iter().zip(times) {
-            for &(margin, amount) in &self.uses[start..end] {
-                self.left[margin] -= amount * sign * count as i64;
-                self.gross[margin] -= amount.max(0) * sign * count as i64;
-                least = least.min(self.gross[margin]);
+            for &(margin, amount) in &uses[start..end] {
+                let used = amount * count as i64;
+                left[margin] -= sign * used;
+                gross[margin] -= sign * used.max(0);
+                least = least.min(gross[margin]);
             }
             start = end;
         }

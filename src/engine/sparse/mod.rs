@@ -21,7 +21,7 @@ use crate::sampling::{Rng, binomial, binomial_wide, geometric, hypergeometric_wi
 use bounds::Bounds;
 pub(super) use bounds::DOUBTFUL_STEPS;
 use direct::Direct;
-use margins::{Margins, of_species};
+use margins::Margins;
 use network::Network;
 pub(super) use replay::Replay;
 
@@ -200,8 +200,9 @@ impl Sparse {
 
     #[inline(always)]
     fn update_counts(&mut self) {
-        for (index, (count, low)) in self.counts.iter_mut().zip(&self.bounds.low).enumerate() {
-            *count = low.wrapping_add_signed(self.margins.left[of_species(index)[0]]);
+        let margins = self.margins.left.as_chunks().0;
+        for ((count, low), &[losses, _]) in self.counts.iter_mut().zip(&self.bounds.low).zip(margins) {
+            *count = low.wrapping_add_signed(losses);
         }
     }
 }
