@@ -95,7 +95,6 @@ the_expectation() {
     rare rare-large-s 4 simple-majority "${root[@]}" -p m=3 -p s=256
     rare rare-others 4 convergent-majority -p backup=off "${root[@]}" -p m=3,4
     rare rare-others 5 uniform-majority -p backup=off
-    rare rare-large-s 4 uniform-majority -p backup=off -p m=9 -p s=256
 
     # These trials go through their fallbacks, so that the mean of all is the expected time.
     sweep fallback "${rates[e]-}" stable-majority -p junta_level=2 -p "m=$((2 * e + 2))..$((2 * e + 7))"

@@ -13,8 +13,9 @@ use std::time::Instant;
 
 use popbatch_state_compiler::Table;
 
+use super::Core;
 use super::population::Group;
-use super::{Core, Slice};
+use super::slice::Slice;
 use lookups::Lookups;
 use steps::Steps;
 use stretch::Stretch;
