@@ -84,7 +84,7 @@ pub(super) fn run(
     let (limit, mut now, mut step) = (problem.until.limit.unwrap_or(MAX_INTERACTIONS), 0, (turn / 1e4).max(1.0));
     while !ensemble.walkers.is_empty() {
         ensemble.set_targets(DEPTH * guess.max(ensemble.met.0).max(LEAST_PROBABILITY));
-        let split_share = ensemble.resample();
+        let split_share = resample(&mut ensemble.walkers, &mut ensemble.rng);
         let growth = if ensemble.turnover < SPLIT_SHARE { LONG_STEP.1 } else { 0.5 };
         let longest = (LONG_STEP.0 * turn).max(growth * step);
         step = (step * (SPLIT_SHARE / split_share).sqrt().clamp(0.5, 1.5)).clamp(1.0, longest);
@@ -156,24 +156,46 @@ impl Ensemble<'_> {
             }
         }
     }
+}
 
-    /// Joins the walkers that are too light and splits those that are too heavy. Returns the share that splitting has added.
-    fn resample(&mut self) -> f64 {
-        let mut old = std::mem::take(&mut self.walkers);
-        old.sort_by(|a, b| a.target.total_cmp(&b.target));
-        let (before, mut added) = (old.len(), 0);
-        for mut walker in old {
-            if let Some(last) = self.walkers.last_mut().filter(|last| last.weight + walker.weight <= last.target) {
-                last.weight += walker.weight;
-                if self.rng.random::<f64>() * last.weight < walker.weight {
-                    (last.counts, last.target) = (walker.counts, walker.target);
-                }
-            } else {
-                let copies = ((walker.weight / walker.target) as usize).max(1);
-                (walker.weight, added) = (walker.weight / copies as f64, added + copies - 1);
-                self.walkers.extend(std::iter::repeat_n(walker, copies));
+/// Joins the walkers that are too light and splits those that are too heavy. Returns the share that splitting has added.
+fn resample(walkers: &mut Vec<Walker>, rng: &mut Rng) -> f64 {
+    let mut old = std::mem::take(walkers);
+    old.sort_by(|a, b| a.target.total_cmp(&b.target));
+    let (before, mut added) = (old.len(), 0);
+    for mut walker in old {
+        if let Some(last) = walkers.last_mut().filter(|last| last.weight + walker.weight <= last.target) {
+            last.weight += walker.weight;
+            if rng.random::<f64>() * last.weight < walker.weight {
+                (last.counts, last.target) = (walker.counts, walker.target);
             }
+        } else {
+            let copies = ((walker.weight / walker.target) as usize).max(1);
+            (walker.weight, added) = (walker.weight / copies as f64, added + copies - 1);
+            walkers.extend(std::iter::repeat_n(walker, copies));
         }
-        added as f64 / before as f64
+    }
+    added as f64 / before as f64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The weight that a configuration ends with is at most the total of 1, so its mean over 10^5 tries has a standard error
+    /// below 0.0016. The test allows five of those for each of five, and so fails by chance with less than 10^-5.
+    #[test]
+    fn splitting_and_joining_keep_the_expected_weight_of_each_configuration() {
+        const TRIES: usize = 100_000;
+        let walker = |(id, (weight, target))| Walker { counts: vec![(id, 2)], weight, target };
+        let start = (0..).zip([(0.3, 0.07), (0.05, 0.5), (0.3, 0.5), (0.1, 0.6), (0.25, 0.9)]).map(walker);
+        let (mut rng, mut means) = (Rng::seed_from_u64(1), [0.0; 5]);
+        for _ in 0..TRIES {
+            let mut walkers = Vec::from_iter(start.clone());
+            resample(&mut walkers, &mut rng);
+            assert_eq!(walkers.len(), 4 + 1 + 1);
+            walkers.iter().for_each(|walker| means[walker.counts[0].0 as usize] += walker.weight / TRIES as f64);
+        }
+        assert!(start.zip(means).all(|(walker, mean)| (mean - walker.weight).abs() < 0.008), "{means:?}");
     }
 }
