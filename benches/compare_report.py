@@ -20,7 +20,7 @@ STYLES = {
 PAGE = """\
 # Speed beside other simulators
 
-`benches/peers` writes this page. All figures are from one run, on one core of: {machine}.
+`benches/peers` writes this page. All figures are from one run, on one core ({machine}).
 
 ## Population protocols
 
@@ -28,19 +28,21 @@ PAGE = """\
 
 Interactions per second:
 
-| states | n | popbatch | ppsim 0.1.6 | **ratio** | ppsim 1.0.2 | batss 1.0.4 | agent loop | set-up, s: ours, 0.1.6 |
+| states | n | popbatch | ppsim 0.1.6 | **ratio** | ppsim 1.0.2 | batss 1.0.4 | agent loop | seconds of set-up: ours, 0.1.6 |
 |---|---|---|---|---|---|---|---|---|
 {rows}
 
-- Three states is approximate majority, started again after parallel time 10, before it ends. The others are uniformly
-  random two-way tables. All start from equal counts, and every simulator gets the same table.
+- The protocol with three states is approximate majority, restarted at parallel time 10 so that it never ends. The
+  others are uniformly random transition tables in which both agents may change.
+- All start from equal counts, and every simulator gets the same table.
 - popbatch is the command line with default settings. ppsim has its default settings and is timed in its core, without
   history or polling. Each is timed for a second, three times in turn, and the median is shown.
 - The ratio is to ppsim 0.1.6, its fastest release. ppsim 1.0.2 and the loop are timed once, for comparison only.
 - batss simulates any chemical reaction network in continuous time, and pads the population with filler molecules
   to do so. It gets each table as reactions, is timed in its core, and is shown at the best of three settings, its
   default among them. With 128 states it was too slow to be timed this way, and an empty cell has no figure.
-- The loop keeps one byte an agent and no counts, and fetches agents ahead. For n = 10^10 it is timed at 10^8.
+- The agent loop simulates one interaction at a time, on an array with one byte per agent. It keeps no counts, and
+  prefetches agents from memory. For n = 10^10 it is timed at 10^8.
 
 ## Reaction networks
 
