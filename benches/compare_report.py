@@ -28,7 +28,7 @@ PAGE = """\
 
 Interactions per second:
 
-| states | n | popbatch | ppsim 0.1.6 | **ratio** | ppsim 1.0.2 | batss 1.0.4 | agent loop | seconds of set-up: ours, 0.1.6 |
+| states | n | popbatch | ppsim 0.1.6 | **ratio** | ppsim 1.0.2 | batss 1.0.4 | agent loop | set-up, s: ours, 0.1.6 |
 |---|---|---|---|---|---|---|---|---|
 {rows}
 
