@@ -42,34 +42,21 @@ draw_the_trade_off() {
         figure "2-trade-off-1e$n-fast" time,trade-off --where "n=1e$n" "${axes[@]}" \
             --where protocol=simple-majority,stable-majority,convergent-majority,uniform-majority,optimal-majority
     done
-    figure 2-overtaking-tuned tuned --least m,c --by protocol,s,k --y parallel_time --log x
+    figure 2-overtaking-tuned tuned,tuned-eager --where k=2 --least m,c --by protocol,s,variant,p,c1 --y parallel_time --log x
     figure 2-overtaking-defaults time,trade-off --where protocol=stable-majority,optimal-majority --where s=2,4,16 \
         --by protocol,s --y parallel_time --log x
 }
 
 draw_the_expectation() {
-    local junta a g b fitted hour='parallel time of an hour: mean_round_stretch'
-    if ! fitted=$("${PYTHON:-python3}" "$here/fit.py" "$out/data" "$out/figures/3-fallback-rate.fit.csv"); then
-        missing+=(3-fallback-rate.fit.csv)
-        return
-    fi
-    local needed=() largest
-    largest=$(sizes fallback | tail -n 1)
-    while read -r junta a g b; do
-        figure "3-fallback-rate-junta-level-$junta" fallback --where "junta_level=$junta" --by n --x "$hour" \
-            --y 'share of the trials that fall back: fallback_rate' --log y \
-            --curve "fit, extrapolated below the last point: 1-exp(-exp($a+$g*ln(n)-$b*x))"
-        # Fallbacks double the expected time where their rate times n ln n / 4 is 4 ln n · log n.
-        needed+=(--curve "needed with junta_level = $junta, extrapolated beyond n = 10^$((${#largest} - 1)): ($a+$g*ln(n)+ln(n/16/log(n)))/$b")
-    done <<<"$fitted"
-    figure 3-hour-needed time --where protocol=stable-majority --where s=2 --log x "${needed[@]}" \
-        --y "parallel time of an hour with m = auto:${hour##*:}"
-
+    # Fallbacks double the expected time where their chance times n ln n / 4 is 4 ln n · log n.
+    local chance=(--y probability --curve 'fallbacks double the expected time: 16*log(n)/n')
+    figure 3-constant-m rare-constant-m "${chance[@]}"
+    figure 3-named-m rare-named-m "${chance[@]}"
+    figure 3-large-s rare-large-s,rare-constant-m --where protocol=stable-majority --where m=6,8 --y probability
+    figure 3-other-protocols rare-others --y probability
     figure 3-fallback-cost fallback-cost --with-fallbacks --y 'parallel time / (n ln n): parallel_time/(n*ln(n))' --log x
-    figure 3-expected-time fallback --where backup=on --with-fallbacks --by n,junta_level --x 'minutes in an hour, m: m' \
+    figure 3-expected-time fallback --with-fallbacks --by n --x 'minutes in an hour, m: m' \
         --y 'parallel time, fallbacks included: parallel_time' --log y
-    figure 3-shortest-hour fallback --where junta_level=2 --least m --by protocol --x 'ln n: ln(n)' --log none \
-        --y "shortest hour that works (parallel time):${hour##*:}"
 }
 
 draw_the_lemmas() {

@@ -76,9 +76,12 @@ the_trade_off() {
     fast tuned "$((e <= 7 ? tuned[e] : 0))" optimal-majority -p k=1 -p "$counters"
     local eager=(optimal-majority -p variant=eager) own_phase_1=(-p c1=3.25 -p 'c=1.75,2,2.25,2.5')
     fast tuned-eager "${tuned[e]-}" "${eager[@]}" -p c=2.25,2.5,2.75,3
-    fast tuned-eager "${tuned[e]-}" "${eager[@]}" "${own_phase_1[@]}" -p k=2 -p p=0.1,0.25
-    fast tuned-eager "${tuned[e]-}" "${eager[@]}" "${own_phase_1[@]}" -p k=3 -p p=1
-    fast tuned-eager "${tuned[e]-}" "${eager[@]}" "${own_phase_1[@]}" -p k=1 -p p=0.02
+    fast tuned-eager "${tuned[e]-}" "${eager[@]}" "${own_phase_1[@]}" -p k=2 -p p=0.1
+    # These faster clocks begin to fail at 10^8.
+    local trials=$((e <= 8 ? tuned[e] : 0))
+    fast tuned-eager $trials "${eager[@]}" "${own_phase_1[@]}" -p k=2 -p p=0.25
+    fast tuned-eager $trials "${eager[@]}" "${own_phase_1[@]}" -p k=3 -p p=1
+    fast tuned-eager $trials "${eager[@]}" "${own_phase_1[@]}" -p k=1 -p p=0.02
     fast tuned "${tuned[e]-}" stable-majority -p s=2,16 -p junta_level=2 -p backup=off -p "m=$((2 * e + 2))..$((2 * e + 6))"
 }
 
@@ -89,8 +92,8 @@ the_expectation() {
     rare rare-constant-m 4 "${stable[@]}" "${root[@]}" -p m=12
     rare rare-large-s 5 "${stable[@]}" "${root[@]}" -p m=6 -p s=256
     rare rare-large-s 4 "${stable[@]}" "${root[@]}" -p m=8 -p s=256
-    rare rare-named-m 8 "${stable[@]}" -p m=auto
-    rare rare-named-m 6 "${stable[@]}" -p m=safe
+    rare rare-named-m 7 "${stable[@]}" -p m=auto
+    rare rare-named-m 5 "${stable[@]}" -p m=safe
     rare rare-others 5 simple-majority "${root[@]}" -p m=3,4
     rare rare-large-s 4 simple-majority "${root[@]}" -p m=3 -p s=256
     rare rare-others 4 convergent-majority -p backup=off "${root[@]}" -p m=3,4
