@@ -17,7 +17,7 @@ struct Notes {
 #[derive(Default)]
 pub(super) struct Population {
     pub size: u64,
-    /// Whoever raises a count from 0 calls [`Population::list`], unless it has since the last compaction.
+    /// Whoever raises a count from 0 calls [`Population::list`], unless it has since the last recount or compaction.
     pub counts: Vec<u64>,
     /// Whether each state is on the protocol's list of the states that agents have held.
     pub used: Vec<bool>,
@@ -73,9 +73,11 @@ impl Population {
         }
     }
 
-    /// Replaces the counts by the sums of `groups`.
+    /// Replaces the counts by the sums of `groups`, and the list by their states.
     pub fn recount(&mut self, table: &mut Table, groups: impl Iterator<Item = Group>) {
-        self.listed.iter().for_each(|&(id, _)| self.counts[id as usize] = 0);
+        for (id, _) in self.listed.drain(..) {
+            (self.counts[id as usize], self.notes[id as usize].listed) = (0, false);
+        }
         groups.for_each(|(id, count)| {
             self.counts[id as usize] += count;
             self.list(table, id);

@@ -11,7 +11,7 @@ use std::sync::{Arc, OnceLock};
 use popbatch_state_compiler::{Compiled, Id, Numbering, ShouldInterrupt, Source};
 
 use super::any_simulation::Selected;
-use super::{AnySimulation, End, Fallback, Field, Measurements, Model, Pace, Score, convergence, debug_name};
+use super::{AnyScore, AnySimulation, End, Fallback, Field, Measurements, Model, Pace, convergence, debug_name};
 use crate::engine::Scheduler;
 use crate::error::Result;
 use crate::simulation::{Condition, Simulation, Snapshot};
@@ -90,7 +90,7 @@ pub(crate) trait AnyModel: Send + Sync {
     fn goal(&self, initial: &Counts) -> Option<Condition<AnyState>>;
     fn gives_answer(&self, state: &AnyState) -> bool;
     fn fallbacks(&self, n: u64) -> Vec<Fallback<AnyState>>;
-    fn scores(&self, initial: &Counts) -> Vec<Score<AnyState>>;
+    fn scores(&self, initial: &Counts) -> Vec<AnyScore>;
     fn pace(&self, initial: &Counts) -> Pace<AnyState>;
     fn measurements(&self, initial: &Counts) -> Box<dyn Measurements>;
     /// An empty table, with `initial`.
@@ -193,10 +193,8 @@ impl<M: Model> AnyModel for Adapter<M> {
         self.model.fallbacks(n).into_iter().map(|sign| Fallback::new(hidden(sign.condition), sign.warning)).collect()
     }
 
-    fn scores(&self, initial: &Counts) -> Vec<Score<AnyState>> {
-        let hidden =
-            |Score { value, is_foreign }| Score { is_foreign, ..Score::new(move |counts| value(&typed(counts))) };
-        self.model.scores(&typed(initial)).into_iter().map(hidden).collect()
+    fn scores(&self, initial: &Counts) -> Vec<AnyScore> {
+        self.model.scores(&typed(initial)).into_iter().map(AnyScore::from).collect()
     }
 
     fn pace(&self, initial: &Counts) -> Pace<AnyState> {

@@ -1,6 +1,10 @@
 //! What leads the search for a rare event.
 
+use std::any::Any;
 use std::sync::Arc;
+
+use super::AnyState;
+use crate::engine::Group;
 
 type Function<S> = Arc<dyn Fn(&[(S, u64)]) -> f64 + Send + Sync>;
 
@@ -17,5 +21,27 @@ impl<S> Score<S> {
     /// `value` gets the occupied states with their counts, and is higher where a failure is more likely to follow.
     pub fn new(value: impl Fn(&[(S, u64)]) -> f64 + Send + Sync + 'static) -> Self {
         Self { value: Arc::new(value), is_foreign: false }
+    }
+}
+
+/// A score for walkers, whose counts go by the index in a list of states that only grows.
+pub(crate) type Scoring = dyn FnMut(&[Group], &[AnyState]) -> f64;
+
+/// A [`Score`] with the type of its states hidden.
+pub(crate) struct AnyScore {
+    pub value: Box<Scoring>,
+    pub is_foreign: bool,
+}
+
+impl<S: Any + Clone> From<Score<S>> for AnyScore {
+    fn from(Score { value, is_foreign }: Score<S>) -> Self {
+        let (mut known, mut typed) = (Vec::<S>::new(), Vec::new());
+        let value = move |counts: &[Group], states: &[AnyState]| {
+            known.extend(states[known.len()..].iter().map(AnyState::get).cloned());
+            typed.clear();
+            typed.extend(counts.iter().map(|&(index, count)| (known[index as usize].clone(), count)));
+            value(&typed)
+        };
+        Self { value: Box::new(value), is_foreign }
     }
 }

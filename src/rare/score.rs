@@ -8,7 +8,7 @@ use popbatch_state_compiler::syntax::{Number, expression};
 
 use crate::engine::Group;
 use crate::error::{Error, Result};
-use crate::model::{AnyState, Instance, Score};
+use crate::model::{AnyScore, AnyState, Instance, Scoring};
 use crate::simulation::Condition;
 use crate::trial::grouping;
 
@@ -55,10 +55,8 @@ impl Formula {
     }
 }
 
-/// A score for walkers, whose counts go by the index in a list of states that only grows.
+/// Any kind of score, ready to rank walkers.
 pub(super) struct Scorer(Box<Scoring>);
-
-type Scoring = dyn FnMut(&[Group], &[AnyState]) -> f64;
 
 impl Scorer {
     pub fn score(&mut self, counts: &[Group], states: &[AnyState]) -> f64 {
@@ -88,16 +86,12 @@ impl Scorer {
         })
     }
 
-    pub fn of_function(score: Score<AnyState>) -> Self {
+    pub fn of_function(AnyScore { mut value, is_foreign }: AnyScore) -> Self {
         let mut memory = Memory::default();
-        Self(Box::new(move |counts, states| {
-            let value = || {
-                (score.value)(&Vec::from_iter(
-                    counts.iter().map(|&(index, count)| (states[index as usize].clone(), count)),
-                ))
-            };
-            if score.is_foreign { memory.recall(counts, value) } else { value() }
-        }))
+        Self(match is_foreign {
+            true => Box::new(move |counts, states| memory.recall(counts, || value(counts, states))),
+            false => value,
+        })
     }
 
     /// The fewer agents must change before the condition holds, the higher.

@@ -32,20 +32,24 @@ struct Face {
 
 impl Face {
     fn read<S>(counts: &[(S, u64)], dial: Dial, is_circular: bool, view: impl Fn(&S) -> Hand) -> Option<Self> {
-        let top = counts.iter().map(|(state, _)| view(state).level).max()?;
-        let hands =
-            counts.iter().map(|(state, count)| (view(state), *count as f64)).filter(|(hand, _)| hand.level == top);
-        let junta: f64 = hands.clone().filter(|(hand, _)| hand.drives).map(|(_, count)| count).sum();
-        let running = hands.filter_map(|(hand, count)| {
-            hand.running.map(|(time, load)| (f64::from(time.phase()), f64::from(load), count))
-        });
-        let mut agents: Vec<_> = running.collect();
+        let (mut top, mut n, mut junta, mut agents) = (0, 0.0, 0.0, Vec::with_capacity(counts.len()));
+        for (state, count) in counts {
+            let (hand, count) = (view(state), *count as f64);
+            n += count;
+            if hand.level > top {
+                (top, junta) = (hand.level, 0.0);
+                agents.clear();
+            }
+            if hand.level == top {
+                junta += if hand.drives { count } else { 0.0 };
+                agents.extend(hand.running.map(|(time, load)| (f64::from(time.phase()), f64::from(load), count)));
+            }
+        }
         let (commonest, period) = (agents.first()?.0, f64::from(dial.period));
         if is_circular {
             agents.iter_mut().for_each(|agent| agent.0 += period * ((commonest - agent.0) / period).round());
         }
-        let n: f64 = counts.iter().map(|(_, count)| *count as f64).sum();
-        let minute = tuning::minute_length(junta.max(1.0) / n);
+        let minute = tuning::minute_length(f64::max(junta, 1.0) / n);
         let face = Self { agents, now: 0.0, minute, hour: dial.m.into() };
         // In the travelling wave, each minute further ahead has so many times e fewer agents.
         let decay = 1.0 + minute;

@@ -32,8 +32,9 @@ pub(crate) fn auto_level(n: u64) -> u64 {
 pub(crate) fn minute_length(share: f64) -> f64 {
     const SLOWDOWN: f64 = 1.13;
     let target = -share.ln() - 1.0;
+    // Six of Newton's steps reach full precision for every share down to 10^-18.
     let newton = |t: f64, _| t * (1.0 + target - t.ln()) / (1.0 + t);
-    SLOWDOWN * (0..20).fold(0.25, newton)
+    SLOWDOWN * (0..6).fold(0.25, newton)
 }
 
 /// The words for the minutes per hour. With `auto`, all agents mostly learn of an hour and balance their loads within it.
