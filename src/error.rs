@@ -27,7 +27,8 @@ pub enum ErrorKind {
 pub(crate) enum Kind {
     Input(String),
     System(String),
-    Rule(RuleError),
+    /// What goes in front of the rule's own message, and its error.
+    Rule(String, RuleError),
     Interrupted,
 }
 
@@ -39,7 +40,7 @@ impl Error {
         match self.0 {
             Kind::Input(_) => ErrorKind::Input,
             Kind::System(_) | Kind::Interrupted => ErrorKind::System,
-            Kind::Rule(_) => ErrorKind::Rule,
+            Kind::Rule(..) => ErrorKind::Rule,
         }
     }
 
@@ -57,16 +58,17 @@ impl Error {
         Self(Kind::Interrupted)
     }
 
-    /// Puts `place` in front of the message of a refusal.
+    /// Puts `place` in front of the message of a refusal or of a rule's error.
     pub(crate) fn within(self, place: impl fmt::Display) -> Self {
         match self.0 {
             Kind::Input(message) => Self::input(format!("{place}: {message}")),
+            Kind::Rule(inner, error) => Self(Kind::Rule(format!("{place}: {inner}"), error)),
             _ => self,
         }
     }
 
     pub(crate) fn rule(error: RuleError) -> Self {
-        Self(if error.is::<Interrupted>() { Kind::Interrupted } else { Kind::Rule(error) })
+        Self(if error.is::<Interrupted>() { Kind::Interrupted } else { Kind::Rule(String::new(), error) })
     }
 
     pub(crate) fn is_interrupt(&self) -> bool {
@@ -84,7 +86,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Kind::Input(message) | Kind::System(message) => f.write_str(message),
-            Kind::Rule(error) => error.fmt(f),
+            Kind::Rule(place, error) => write!(f, "{place}{error}"),
             Kind::Interrupted => Interrupted.fmt(f),
         }
     }
@@ -93,7 +95,7 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match &self.0 {
-            Kind::Rule(error) => Some(error.as_ref()),
+            Kind::Rule(_, error) => Some(error.as_ref()),
             _ => None,
         }
     }

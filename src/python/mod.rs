@@ -31,9 +31,9 @@ impl From<Error> for PyErr {
         match error.0 {
             Kind::Input(message) => PyValueError::new_err(message),
             Kind::System(_) | Kind::Interrupted => PyOSError::new_err(error.to_string()),
-            Kind::Rule(error) => match error.downcast::<Self>() {
+            Kind::Rule(place, error) => match error.downcast::<Self>() {
                 Ok(raised) => *raised,
-                Err(other) => PyValueError::new_err(other.to_string()),
+                Err(other) => PyValueError::new_err(format!("{place}{other}")),
             },
         }
     }

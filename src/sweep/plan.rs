@@ -129,7 +129,8 @@ impl SweepPlan {
     /// Runs one trial. An interrupted trial has no row.
     pub fn run(&self, task: Task, sweep_seed: u64, options: &Options, observer: Observer) -> Result<Option<Row>> {
         let (point, seed) = (&self.points[task.point], self.seed(task, sweep_seed));
-        let record = run_trial((&point.instance, &point.stops), seed, options, Files::default(), observer)?;
+        let record = run_trial((&point.instance, &point.stops), seed, options, Files::default(), observer)
+            .map_err(|error| error.within(format_args!("{}, seed {seed}", point.instance.describe())))?;
         let mut measures: Vec<_> =
             record.measures.0.iter().filter_map(|(name, value)| measure_cell(name, value)).collect();
         measures.sort();
