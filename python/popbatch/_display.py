@@ -29,9 +29,10 @@ class ReportPath(_Path):
         if self.suffix not in (".html", ".svg") or not self.is_file():
             return None
         text = self.read_text(encoding="utf-8")
-        # A frame keeps the page's style apart from the notebook's.
-        page = f'<iframe sandbox srcdoc="{escape(text)}" width="100%" height="700" style="border: 0"></iframe>'
-        return paragraph(self) + (text if self.suffix == ".svg" else page)
+        if self.suffix == ".html":
+            # A frame keeps the page's style apart from the notebook's.
+            text = f'<iframe sandbox srcdoc="{escape(text)}" width="100%" height="700" style="border: 0"></iframe>'
+        return paragraph(self) + text
 
 
 def paragraph(text: object, heading: str = "") -> str:

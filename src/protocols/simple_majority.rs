@@ -118,11 +118,6 @@ pub(super) struct SimpleMajority {
 }
 
 impl SimpleMajority {
-    pub fn with(setup: &mut Setup, s: u64, hours: u64, holds_at_cap: bool) -> Result<Self> {
-        let clock = PhaseClock::for_loads(setup, hours, s)?;
-        Ok(Self { clock, rule: SimpleRule { dial: clock.dial, s: s as i64, holds_at_cap } })
-    }
-
     #[inline(always)]
     pub fn interact(self, u: &mut Agent, v: &mut Agent) {
         self.rule.interact(&mut u.fast, &mut v.fast, |own, other| {
@@ -186,7 +181,8 @@ impl Model for SimpleMajority {
 
     fn new(setup: &mut Setup) -> Result<Self> {
         let (s, hours) = (read_s(setup)?, PhaseClock::read_hours(setup, &[])?);
-        Self::with(setup, s, hours, false)
+        let clock = PhaseClock::for_loads(setup, hours, s)?;
+        Ok(Self { clock, rule: SimpleRule { dial: clock.dial, s: s as i64, holds_at_cap: false } })
     }
 
     fn start(&self, setup: &Setup) -> Result<Vec<(Agent, u64)>> {

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::figure::Look;
+use super::figure::{Figure, Look};
 use super::filter::{Filter, require_input};
 use super::folder::Stamp;
 use super::page::{Document, Page};
-use super::plot::{Plot, profile};
+use super::plot::{Plot, SERIES_IN_A_PANEL, profile};
 use super::quantity::Quantity;
 use super::rare;
 use super::series::{Cell, Fate, Series, census, group, show_key};
@@ -166,7 +166,7 @@ impl<'a> Selection<'a> {
     pub fn draw(&self, filters: &[Filter], claims: &Claims) -> Result<Document> {
         let Self { choice, plot, .. } = self;
         let all = self.curves()?;
-        let mut figure = if self.by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure(&all) };
+        let mut figure = self.figure(&all, SERIES_IN_A_PANEL);
         figure.note = [figure.note].iter().chain(&self.remarks).cloned().collect::<Vec<_>>().join(" ");
         let (mut svg, view) = (figure.to_svg(choice.look)?, self.view(filters));
         if choice.name.is_none() {
@@ -206,9 +206,13 @@ impl<'a> Selection<'a> {
 
     /// The figure with all its curves in one panel.
     #[cfg(feature = "python")]
-    pub fn undivided(&self) -> Result<super::figure::Figure> {
-        let (all, plot) = (self.curves()?, &self.plot);
-        Ok(if self.by_step { profile(&all, &plot.ys[0], plot.log) } else { plot.figure_with(&all, usize::MAX) })
+    pub fn undivided(&self) -> Result<Figure> {
+        Ok(self.figure(&self.curves()?, usize::MAX))
+    }
+
+    fn figure(&self, all: &[Series], most: usize) -> Figure {
+        let plot = &self.plot;
+        if self.by_step { profile(all, &plot.ys[0], plot.log) } else { plot.figure_with(all, most) }
     }
 
     fn curves(&self) -> Result<Vec<Series<'a>>> {

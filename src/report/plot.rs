@@ -13,7 +13,7 @@ use crate::protocols::BUILT_IN;
 /// An axis is logarithmic if its values are positive and span more than this factor.
 const LOG_SPAN: f64 = 40.0;
 /// More series than this get a panel for each protocol.
-const SERIES_IN_A_PANEL: usize = 6;
+pub(super) const SERIES_IN_A_PANEL: usize = 6;
 
 pub(super) struct Plot {
     pub x: Quantity,
