@@ -156,7 +156,8 @@ fn a_trial_that_cannot_go_on_is_named_with_the_seed_that_replays_it() {
     folder.write("growth.pp", "network\nparam k = 0\n2 X -> 3 X : k\ninit X = 2\n");
     let error = |line: &str| String::from_utf8(folder.spawn(line).wait().stderr).unwrap();
     let said = error("sweep growth.pp -n 1 -p k=0,1 --trials 1 --seed 1 --out growth.csv");
-    let (seed, cause) = said.split_once("k = 1, seed ").and_then(|(_, rest)| rest.split_once(": ")).expect(&said);
+    let (seed, cause) =
+        said.split_once("k = 1, scheduler = network, seed ").and_then(|(_, rest)| rest.split_once(": ")).expect(&said);
     assert!(error(&format!("run growth.pp -n 1 -p k=1 --seed {seed}")).contains(cause.lines().next().unwrap()));
 }
 
