@@ -92,7 +92,7 @@ the_expectation() {
     rare rare-constant-m 4 "${stable[@]}" "${root[@]}" -p m=12
     rare rare-large-s 5 "${stable[@]}" "${root[@]}" -p m=6 -p s=256
     rare rare-large-s 4 "${stable[@]}" "${root[@]}" -p m=8 -p s=256
-    rare rare-named-m 7 "${stable[@]}" -p m=auto
+    rare rare-named-m 8 "${stable[@]}" -p m=auto
     rare rare-named-m 5 "${stable[@]}" -p m=safe
     rare rare-others 5 simple-majority "${root[@]}" -p m=3,4
     rare rare-large-s 4 simple-majority "${root[@]}" -p m=3 -p s=256
