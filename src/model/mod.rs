@@ -39,7 +39,7 @@ pub(crate) use resolve::{Built, built};
 pub(crate) use resolve::{Definition, Entry};
 pub(crate) use scheduling::{SCHEDULER, arrow};
 pub use score::Score;
-pub(crate) use score::{AnyScore, Scoring};
+pub(crate) use score::{AnyScore, Scoring, by_state};
 pub use setup::Setup;
 pub(crate) use setup::{Source, bias_formula};
 pub(crate) use wording::{counted, grouped, real, suggestion};

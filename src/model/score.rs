@@ -27,6 +27,18 @@ impl<S> Score<S> {
 /// A score for walkers, whose counts go by the index in a list of states that only grows.
 pub(crate) type Scoring = dyn FnMut(&[Group], &[AnyState]) -> f64;
 
+/// A score that reads each state once, and then only looks at what it has read.
+pub(crate) fn by_state<T: 'static>(
+    read: impl Fn(&AnyState) -> T + 'static,
+    mut value: impl FnMut(&[Group], &[T]) -> f64 + 'static,
+) -> Box<Scoring> {
+    let mut known = Vec::new();
+    Box::new(move |counts, states| {
+        known.extend(states[known.len()..].iter().map(&read));
+        value(counts, &known)
+    })
+}
+
 /// A [`Score`] with the type of its states hidden.
 pub(crate) struct AnyScore {
     pub value: Box<Scoring>,
@@ -35,13 +47,12 @@ pub(crate) struct AnyScore {
 
 impl<S: Any + Clone> From<Score<S>> for AnyScore {
     fn from(Score { value, is_foreign }: Score<S>) -> Self {
-        let (mut known, mut typed) = (Vec::<S>::new(), Vec::new());
-        let value = move |counts: &[Group], states: &[AnyState]| {
-            known.extend(states[known.len()..].iter().map(AnyState::get).cloned());
+        let mut typed = Vec::new();
+        let value = move |counts: &[Group], known: &[S]| {
             typed.clear();
             typed.extend(counts.iter().map(|&(index, count)| (known[index as usize].clone(), count)));
             value(&typed)
         };
-        Self { value: Box::new(value), is_foreign }
+        Self { value: by_state(|state| state.get::<S>().clone(), value), is_foreign }
     }
 }

@@ -8,7 +8,7 @@ use popbatch_state_compiler::syntax::{Number, expression};
 
 use crate::engine::Group;
 use crate::error::{Error, Result};
-use crate::model::{AnyScore, AnyState, Instance, Scoring};
+use crate::model::{AnyScore, AnyState, Instance, Scoring, by_state};
 use crate::simulation::Condition;
 use crate::trial::grouping;
 
@@ -63,27 +63,15 @@ impl Scorer {
         self.0(counts, states)
     }
 
-    /// A score that reads each state once, and then only looks at what it has read.
-    fn by_state<T: 'static>(
-        read: impl Fn(&AnyState) -> T + 'static,
-        mut value: impl FnMut(&[Group], &[T]) -> f64 + 'static,
-    ) -> Self {
-        let mut known = Vec::new();
-        Self(Box::new(move |counts, states| {
-            known.extend(states[known.len()..].iter().map(&read));
-            value(counts, &known)
-        }))
-    }
-
     pub fn of_formula(formula: Arc<Formula>) -> Self {
         let (tests, mut memory, mut sums) = (Arc::clone(&formula), Memory::default(), Vec::new());
         let read = move |state: &AnyState| Vec::from_iter(tests.terms.iter().map(|term| (term.1)(state)));
-        Self::by_state(read, move |counts, terms| {
+        Self(by_state(read, move |counts, terms| {
             let sum =
                 |term: usize| counts.iter().filter(|held| terms[held.0 as usize][term]).map(|held| held.1).sum::<u64>();
             sums.splice(.., (0..formula.terms.len()).map(sum));
             memory.recall(&sums, || formula.value(&sums))
-        })
+        }))
     }
 
     pub fn of_function(AnyScore { mut value, is_foreign }: AnyScore) -> Self {
@@ -96,10 +84,10 @@ impl Scorer {
 
     /// The fewer agents must change before the condition holds, the higher.
     pub fn of_distance(Condition { goal, label }: Condition<AnyState>) -> Self {
-        Self::by_state(
+        Self(by_state(
             move |state| label(state),
             move |counts, labels| -(goal.distance(counts.iter().map(|held| (labels[held.0 as usize], held.1))) as f64),
-        )
+        ))
     }
 
     /// The lead of the wrong answers over the right one, if there is a right one.
@@ -109,9 +97,9 @@ impl Scorer {
             true if model.output(state) == correct => -1.0,
             gives_answer => f64::from(u8::from(gives_answer)),
         };
-        Some(Self::by_state(sign, |counts, signs| {
+        Some(Self(by_state(sign, |counts, signs| {
             counts.iter().map(|held| signs[held.0 as usize] * held.1 as f64).sum()
-        }))
+        })))
     }
 }
 
