@@ -28,13 +28,15 @@ sweep() {
         --time-limit 2h ${threads:+--threads "$threads"} 2> >(grep -v ': fallback by parallel time' >&2)
 }
 
-# rare FILE LARGEST PROTOCOL ARGUMENTS...: the chance of failing, to within a factor of 1.75, up to n = 10^LARGEST.
+# rare FILE LARGEST PROTOCOL ARGUMENTS...: the chance of failing, to within a factor of 1.75, at the powers of ten up to
+# LARGEST and at LARGEST itself.
 rare() {
-    local file=$1 largest=$2 limit=()
+    local file=$1 largest=$2 sizes=1e$exponent limit=()
     shift 2
-    if $quick; then largest=3 limit=(--time-limit 2s); fi
-    if ((exponent > largest)); then return; fi
-    "$POPBATCH" rare "$@" -n "1e$exponent" --precision 75% --seed 1 --out "$out/data/$file.csv" "${limit[@]}" \
+    if $quick; then largest=1e3 limit=(--time-limit 2s); fi
+    if ((exponent > ${largest#*e})); then return; fi
+    if [[ $largest == [2-9]e$exponent ]]; then sizes+=,$largest; fi
+    "$POPBATCH" rare "$@" -n "$sizes" --precision 75% --seed 1 --out "$out/data/$file.csv" "${limit[@]}" \
         ${threads:+--threads "$threads"} 2> >(grep -v '^note: ' >&2)
 }
 
@@ -87,17 +89,17 @@ the_trade_off() {
 
 the_expectation() {
     local e=$exponent stable=(stable-majority -p backup=off) root=(-p 'junta_size=sqrt(n)')
-    rare rare-constant-m 7 "${stable[@]}" "${root[@]}" -p m=4,5,6
-    rare rare-constant-m 6 "${stable[@]}" "${root[@]}" -p m=8
-    rare rare-constant-m 4 "${stable[@]}" "${root[@]}" -p m=12
-    rare rare-large-s 5 "${stable[@]}" "${root[@]}" -p m=6 -p s=256
-    rare rare-large-s 4 "${stable[@]}" "${root[@]}" -p m=8 -p s=256
-    rare rare-named-m 8 "${stable[@]}" -p m=auto
-    rare rare-named-m 5 "${stable[@]}" -p m=safe
-    rare rare-others 5 simple-majority "${root[@]}" -p m=3,4
-    rare rare-large-s 4 simple-majority "${root[@]}" -p m=3 -p s=256
-    rare rare-others 4 convergent-majority -p backup=off "${root[@]}" -p m=3,4
-    rare rare-others 5 uniform-majority -p backup=off
+    rare rare-constant-m 1e7 "${stable[@]}" "${root[@]}" -p m=4,5,6
+    rare rare-constant-m 1e5 "${stable[@]}" "${root[@]}" -p m=8
+    rare rare-constant-m 1e4 "${stable[@]}" "${root[@]}" -p m=12
+    rare rare-large-s 1e4 "${stable[@]}" "${root[@]}" -p m=6,8 -p s=256
+    rare rare-named-m 2e7 "${stable[@]}" -p m=auto
+    rare rare-named-m 1e5 "${stable[@]}" -p m=safe
+    rare rare-others 1e5 simple-majority "${root[@]}" -p m=3
+    rare rare-others 1e4 simple-majority "${root[@]}" -p m=4
+    rare rare-large-s 1e4 simple-majority "${root[@]}" -p m=3 -p s=256
+    rare rare-others 1e4 convergent-majority -p backup=off "${root[@]}" -p m=3,4
+    rare rare-others 1e4 uniform-majority -p backup=off
 
     # These trials go through their fallbacks, so that the mean of all is the expected time.
     sweep fallback "${rates[e]-}" stable-majority -p junta_level=2 -p "m=$((2 * e + 2))..$((2 * e + 7))"
