@@ -48,8 +48,8 @@ draw_the_trade_off() {
 }
 
 draw_the_expectation() {
-    # Fallbacks double the expected time where their chance times n ln n / 4 is 4 ln n · log n.
-    local chance=(--y probability --curve 'fallbacks double the expected time: 16*log(n)/n')
+    # On this curve, the chance of a fallback times its cost n ln n / 4 is 4 ln n · log n, the order of the bound.
+    local chance=(--y probability --curve 'fallbacks cost 4 ln n · log n: 16*log(n)/n')
     figure 3-constant-m rare-constant-m "${chance[@]}"
     figure 3-named-m rare-named-m "${chance[@]}"
     figure 3-large-s rare-large-s,rare-constant-m --where protocol=stable-majority --where m=6,8 --y probability
