@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use popbatch_state_compiler::syntax::Invalid;
+use popbatch_state_compiler::formula::Invalid;
 use popbatch_state_compiler::{Interrupted, RuleError};
 
 /// Why a request was refused or a run could not go on. The message names the cause.
@@ -53,11 +53,6 @@ impl Error {
         Self(Kind::System(message.into()))
     }
 
-    /// Ctrl-C ended work that writes all of its result or nothing.
-    pub(crate) fn interrupted() -> Self {
-        Self(Kind::Interrupted)
-    }
-
     /// Puts `place` in front of the message of a refusal or of a rule's error.
     pub(crate) fn within(self, place: impl fmt::Display) -> Self {
         match self.0 {
@@ -79,6 +74,12 @@ impl Error {
 impl From<Invalid> for Error {
     fn from(invalid: Invalid) -> Self {
         Self::input(invalid.0)
+    }
+}
+
+impl From<Interrupted> for Error {
+    fn from(_: Interrupted) -> Self {
+        Self(Kind::Interrupted)
     }
 }
 

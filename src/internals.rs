@@ -5,10 +5,11 @@ use popbatch_state_compiler::Protocol;
 pub use crate::engine::Regime;
 use crate::error::Result;
 use crate::library::Rare;
-use crate::model::{Model, Purpose, Request, Setup};
+use crate::model::{Model, Purpose, Setup};
 use crate::protocols::Catalogue;
 use crate::protocols::file::FileModel;
 use crate::protocols::stable_majority::StableMajority;
+use crate::request::{Given, Request};
 pub use crate::sampling::{Rng, binomial, hypergeometric};
 
 /// Work on a protocol's rules and initial counts, whatever their types.
@@ -25,8 +26,8 @@ pub fn load(protocol: &str, n: u64, params: &[(&str, &str)], job: impl Job) -> R
         let model = M::new(&mut setup)?;
         model.start(&setup).map(|initial| job.run(model, initial))
     }
-    let params = params.iter().map(|&(key, value)| (key.into(), value.into())).collect();
-    let request = Request { protocol: protocol.into(), n: Some(n), params, ..Request::default() };
+    let params = params.iter().map(|&(key, value)| (key.into(), vec![Given::Text(value.into())])).collect();
+    let request = Request { sizes: vec![n.into()], params, ..Request::of(protocol) };
     if protocol == StableMajority::NAME {
         typed::<StableMajority>(&request, job)
     } else {
@@ -35,6 +36,7 @@ pub fn load(protocol: &str, n: u64, params: &[(&str, &str)], job: impl Job) -> R
 }
 
 /// Makes `rare` give up on an unreliable estimate after this share of its usual work.
-pub fn with_patience(rare: Rare, patience: f64) -> Rare {
-    Rare { patience, ..rare }
+pub fn with_patience(mut rare: Rare, patience: f64) -> Rare {
+    rare.effort.patience = patience;
+    rare
 }

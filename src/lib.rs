@@ -75,6 +75,10 @@ extern crate self as popbatch;
 // Each module uses only those above it in this list. `tests/layers.rs` holds them to that.
 mod error;
 
+mod disk;
+
+mod request;
+
 mod sampling;
 
 mod engine;
@@ -87,9 +91,11 @@ mod protocols;
 
 mod exact;
 
-mod trial;
-
 mod results;
+
+mod migration;
+
+mod trial;
 
 mod sweep;
 
@@ -111,9 +117,6 @@ pub mod internals;
 
 #[cfg(feature = "cli")]
 pub use cli::Command;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub use cli::main as cli_main;
 pub use engine::MAX_POPULATION;
 pub use error::{Error, ErrorKind};
 #[cfg(feature = "report")]
@@ -126,6 +129,7 @@ pub use popbatch_state_compiler::{Draw, Protocol, Reaction, RuleError, Transitio
 pub use protocols::parts;
 #[cfg(feature = "report")]
 pub use report::{Trend, Verdict};
+pub use request::Amount;
 pub use simulation::{Condition, Next, Simulation, Stop, Until};
 
 #[cfg(doctest)]

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 const POPBATCH: &str = env!("CARGO_BIN_EXE_popbatch");
 
 /// Cells by column.
-type Row = BTreeMap<String, String>;
+type Record = BTreeMap<String, String>;
 
 /// A scratch directory in which commands run.
 struct Lab(tempfile::TempDir);
@@ -65,15 +65,15 @@ impl Lab {
     }
 
     /// The rows without their wall times, sorted.
-    fn rows(&self, name: &str) -> Vec<Row> {
-        let mut rows: Vec<Row> =
+    fn rows(&self, name: &str) -> Vec<Record> {
+        let mut rows: Vec<Record> =
             csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect();
         rows.iter_mut().for_each(|row| assert!(row.remove("seconds").is_some()));
         rows.sort();
         rows
     }
 
-    fn sweep(&self, line: &str, out: &str) -> Vec<Row> {
+    fn sweep(&self, line: &str, out: &str) -> Vec<Record> {
         self.succeeds(&format!("{line} --out {out}"));
         self.rows(out)
     }

@@ -1,7 +1,7 @@
 """An exact simulator for population protocols. The examples in its docstrings follow `import popbatch as pb`."""
 
 from . import _native, ppsim
-from ._commands import Reachable, Verdict, check, protocols, run, states, trace
+from ._analysis import Reachable, Verdict, check, protocols, states
 from ._conditions import Condition, agree, at_least, at_most, everyone, silent
 from ._native import Draw
 from ._plot import plot
@@ -11,6 +11,7 @@ from ._report import report, verdicts
 from ._simulation import Simulation
 from ._species import nothing, species
 from ._sweep import read_results, sweep
+from ._trials import run, trace
 
 __version__ = _native.VERSION
 

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ._numbers import Given
 from ._reach import is_library
 from ._values import label_of
 
@@ -114,12 +115,26 @@ def kind_of(argument: inspect.Parameter) -> str:
 
 
 def is_plain(value: Any) -> bool:
-    """Whether a value is a word, a truth value or a number that the extension reads exactly from its text."""
+    """Whether a value is a word, a truth value or a number that the extension holds exactly."""
     return isinstance(value, (str, bool)) or (
         isinstance(value, (int, float)) and math.isfinite(value) and abs(value) < 1e38
     )
 
 
-def text_of(value: Any) -> str:
-    """A parameter's value as the command line would get it."""
-    return value if isinstance(value, str) else str(label_of(value))
+def given_param(name: str, value: Any, objects: dict[str, Any] | None) -> Given:
+    """A value of the parameter `name`. One that only a rule in Python can have is put into its `objects`."""
+    value = value.item() if isinstance(value, (np.number, np.bool_)) else value
+    if isinstance(value, str):
+        return {"value": {"word": str(value)}} if isinstance(value, Word) else {"text": str.__str__(value)}
+    if type(value) is int and is_plain(value):
+        return {"value": {"whole": value}}
+    if type(value) is float and is_plain(value):
+        # The error of a product such as `0.29 * 100` is forgiven.
+        is_whole = 1 <= value < 2**53 and abs(value - round(value)) <= 2 * math.ulp(value)
+        return {"value": {"real": float(round(value)) if is_whole else value}}
+    label = str(label_of(value))
+    if objects is None:
+        return {"text": label}
+    if (known := objects.setdefault(label, value)) is not value and not np.array_equal(known, value):
+        raise ValueError(f"the values of {name} cannot be told apart in results: use numbers or words")
+    return {"object": label}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import contextlib
+import enum
 import functools
 import math
 import numbers
@@ -13,17 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _native, _slips
-from ._arguments import REQUIRED, taken, with_params
+from . import _misspellings
+from ._arguments import REQUIRED, Params, taken, with_params
 from ._beyond import by_name
 from ._chance import ChanceWatch, draws
-from ._conditions import Condition, compile_condition, counter, expanded, states_in
+from ._conditions import Compiled, Condition, compile_condition, counter, expanded, states_in
+from ._counts import counts_of
 from ._layout import shape_of
-from ._numbers import amount, is_formula, whole_counts
 from ._protocol import Protocol
 from ._reach import Reach
-from ._states import PythonStates, names_of
-from ._values import Code, State, label_of, name_of
+from ._states import PythonStates
+from ._values import Code, State, field_text, name_of
 
 Counts = list[tuple[Code, int]]
 
@@ -45,20 +46,23 @@ class Binding:
         protocol: Protocol,
         n: int,
         bias: int | None,
-        params: tuple[dict[str, Any], list[tuple[str, Any]], Mapping[str, str]],
+        params: Params,
+        labels: list[tuple[str, Any]],
         names: list[str],
-        given: list[State] | None,
+        given: list[State],
     ) -> None:
-        """`params` has the parameters' values, their labels in results, and the texts of those that were given.
+        """`labels` are the parameters as results and formulas have them.
 
         `names` are those of the states in a start that the user gives, and `given` these states, where they are known.
         """
-        self._protocol, self._n, (self.params, self._labels, texts) = protocol, n, params
+        self._protocol = protocol
+        self._n = n
+        self.params = params
+        self._labels = labels
         self.warnings: list[str] = []
-        self.former_params = [(name, str(label_of(self.params[name]))) for name in sorted(texts)]
 
         of_init = protocol._arguments["init"]
-        self.is_random = "rng" in of_init and "rng" not in texts and not names
+        self.is_random = "rng" in of_init and "rng" not in params.keys() - params.weak and not names
         self.bias: int | None = None
         """The bias of its own start."""
         own = {} if names else self._own_start(bias)
@@ -80,7 +84,7 @@ class Binding:
             raise ValueError("`goal` takes one condition; join several in one function of the counts")
         self.ends = [compile_condition(condition, self.states, n, self.params) for condition in until]
         self.goal = compile_condition(goal[0], self.states, n, self.params) if goal else None
-        if self.goal and self.goal.kind == "silent":
+        if self.goal and self.goal == Compiled("text", {"text": "silent"}):
             raise ValueError("silence cannot be a goal; a run ends there in any case")
         correct = protocol._correct
         self.has_answer = correct is not None
@@ -98,11 +102,13 @@ class Binding:
         """The states that agents may start in."""
         if not self.is_random and start:
             answers = [] if callable(correct) or protocol._output else [correct]
-            self.warnings += _slips.in_start(protocol._rule, self.table, known)
-            self.warnings += _slips.in_mentions(
+            self.warnings += _misspellings.in_start(protocol._rule, self.table, known)
+            self.warnings += _misspellings.in_mentions(
                 [s for one in until + goal for s in states_in(one)], self.table, known, "a condition"
             )
-            self.warnings += _slips.in_mentions(answers if self.has_answer else [], self.table, known, "`correct`")
+            self.warnings += _misspellings.in_mentions(
+                answers if self.has_answer else [], self.table, known, "`correct`"
+            )
 
     def _draws_outside_the_rule(self, conditions: list[Any], start: list[State], own: dict[State, int]) -> bool:
         of_a_state = [self._protocol._output, *(one._test for one in conditions if isinstance(one, Condition))]
@@ -116,19 +122,13 @@ class Binding:
 
     def _call_init(self, bias: int | None, seed: int = 0) -> dict[State, int]:
         init, declared = self._protocol._init, self._protocol._arguments["init"]
+        must_add_up = not self._protocol._network
         if not callable(init):
-            if not any(map(is_formula, (init or {}).values())):
-                return whole_counts(init or {})
-            amounts = [
-                (name, amount(count, f"the count of {state!r}"))
-                for name, (state, count) in zip(names_of(init or {}), (init or {}).items(), strict=True)
-            ]
-            counts = dict(_native.amounts(amounts, self._n, self._labels, self._protocol._network))
-            return {state: counts[name] for state, (name, _) in zip(init or {}, amounts, strict=True)}
+            return counts_of(init or {}, self._n, self._labels, self._n, must_add_up=must_add_up)
         values = taken(declared, self._n, self.params) | ({} if bias is None else {"bias": bias})
         if "rng" in declared and "rng" not in values:
             values["rng"] = np.random.default_rng(seed)
-        return whole_counts(init(self._n, **values))
+        return counts_of(init(self._n, **values), self._n, self._labels, self._n, must_add_up=must_add_up)
 
     def _own_start(self, bias: int | None) -> dict[State, int]:
         init, declared = self._protocol._init, self._protocol._arguments["init"].get("bias")
@@ -184,6 +184,18 @@ class Binding:
         raise ValueError(
             f"`{name}` is not a state that --init can name; try one of: {', '.join(list(self._samples)[:10])}"
         )
+
+    def admits(self, field: str, value: int | str) -> bool | None:
+        """Whether a field can have the value that `count(...)` names, or `None` if only a search can tell."""
+        types = {one.name: one.type for one in self.states.layout.fields} if self.states.layout else {}
+        kind = types.get("" if field == "state" else field, object)
+        if kind in (int, bool):
+            return isinstance(value, int) and (kind is int or value in (0, 1))
+        if issubclass(kind, enum.Enum):
+            return value in kind.__members__
+        name = name_of if field in ("state", "output") else field_text
+        spelt = (one for one in (*self.table.reach.objects, *self.known) if isinstance(one, (str, enum.Enum)))
+        return str(value) in map(name, spelt) or None
 
     def draw(self, seed: int) -> Counts:
         """A random start."""

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from . import _native
 from ._arguments import arguments, with_params
-from ._numbers import Size, amount, is_formula, whole
+from ._numbers import Given, Size, amount, names_in, whole
 from ._states import States
 from ._values import Code, State, name_of, private_copy
 
@@ -44,7 +43,9 @@ AnyCondition = Condition | str | Callable[..., Any]
 
 
 def _checked(count: Count) -> Count:
-    return count if callable(count) or is_formula(count) else whole(count, "the count")
+    # This refuses a formula that cannot be read.
+    names_in(count)
+    return count if callable(count) or isinstance(count, str) else whole(count, "the count")
 
 
 def silent() -> Condition:
@@ -130,14 +131,19 @@ def as_conditions(until: AnyCondition | Sequence[AnyCondition] | None, what: str
     return given  # type: ignore[return-value]
 
 
-def functions_in(condition: AnyCondition, params: Mapping[str, Any]) -> list[tuple[Any, int]]:
+def formula_in(condition: AnyCondition) -> Any:
+    """The part of a condition that may be a formula."""
+    return condition._count if isinstance(condition, Condition) else condition
+
+
+def functions_in(condition: AnyCondition, params: Collection[str]) -> list[tuple[Any, int]]:
     """The user's functions in a condition, each with the number of its arguments that are no parameters."""
     if isinstance(condition, Condition):
         return [(part, leading) for part, leading in ((condition._count, 0), (condition._test, 1)) if callable(part)]
     return [(condition, 0 if _makes_conditions(condition, params) else 1)] if callable(condition) else []
 
 
-def _makes_conditions(function: Any, params: Mapping[str, Any]) -> bool:
+def _makes_conditions(function: Any, params: Collection[str]) -> bool:
     """Whether it is like `lambda n, k: at_most(k, "L")`, and so does not take the counts."""
     first = next(iter(arguments(function, 0).values()), None)
     return first is not None and (first.name == "n" or first.name in params or first.default is not first.empty)
@@ -153,13 +159,7 @@ def expanded(conditions: list[AnyCondition], n: int, params: Mapping[str, Any]) 
 
 
 def states_in(condition: AnyCondition) -> list[State]:
-    """The states that a condition names."""
-    if isinstance(condition, str):
-        return [
-            name
-            for listed in re.findall(r"count\(([^=()]*)\)", condition)
-            for name in re.findall(r"(?<![^\s,])[A-Za-z_]\w*", listed)
-        ]
+    """The states that a condition has as objects. The extension looks up those in text."""
     if not isinstance(condition, Condition) or condition._kind in ("silent", "agree") or callable(condition._test):
         return []
     return list(condition._test) if isinstance(condition._test, (set, list)) else [condition._test]
@@ -174,10 +174,8 @@ def as_target(condition: Any, name: Callable[[Any], str] = name_of) -> str:
             f"`until` takes text such as 'time=10' and conditions that name their states, not {condition!r}; "
             "one with a function belongs in Protocol(until=...)"
         )
-    bound = {"at_most": f"<={condition._count}", "at_least": f">={condition._count}", "everyone": ">=n"}[
-        condition._kind
-    ]
-    return f"count({','.join(sorted(map(name, states_in(condition))))}){bound}"
+    bounds = {"at_most": f"<={condition._count}", "at_least": f">={condition._count}", "everyone": ">=n"}
+    return f"count({','.join(sorted(map(name, states_in(condition))))}){bounds[condition._kind]}"
 
 
 def counter(counts: Sequence[tuple[Code, int]], states: States) -> Counter[State]:
@@ -192,7 +190,7 @@ class Compiled(NamedTuple):
     """A condition as the extension takes it. `condition.rs` describes the fields."""
 
     kind: str
-    text: str = ""
+    given: Given | None = None
     function: Callable[[Any], Any] | None = None
     labels: _native.Labels | None = None
     states: Sequence[Code] = ()
@@ -201,13 +199,13 @@ class Compiled(NamedTuple):
 def compile_condition(condition: AnyCondition, states: States, n: int, params: Mapping[str, Any]) -> Compiled:
     """The condition for these states, with n and the parameters handed to its functions."""
     if isinstance(condition, str):
-        return Compiled("silent") if condition == "silent" else Compiled("text", condition)
+        return Compiled("text", {"text": condition})
     if not isinstance(condition, Condition):
         holds = with_params(condition, 1, n, params)
-        return Compiled("counts", "", lambda counts: _truth(holds(counter(counts, states))))
+        return Compiled("counts", function=lambda counts: _truth(holds(counter(counts, states))))
     kind, count, test = condition._kind, condition._count, condition._test
     if kind == "silent":
-        return Compiled(kind)
+        return Compiled("text", {"text": kind})
     value = with_params(test, 1, n, params) if callable(test) else None
     if kind == "agree":
         numbers: dict[State, int] = {}
@@ -216,9 +214,9 @@ def compile_condition(condition: AnyCondition, states: States, n: int, params: M
             return None if found is None else numbers.setdefault(found, len(numbers))
 
         return Compiled(kind, labels=value and states.labels(value, number))
-    text = amount(with_params(count, 0, n, params)() if callable(count) else count, "the count")
+    given = amount(with_params(count, 0, n, params)() if callable(count) else count, "the count")
     labels = value and states.labels(value, lambda passes: 0 if passes else None)
-    return Compiled(kind, text, None, labels, list(map(states.encode, states_in(condition))))
+    return Compiled(kind, given, None, labels, list(map(states.encode, states_in(condition))))
 
 
 def _truth(result: Any) -> bool:

@@ -30,27 +30,39 @@ def check_table_size(samples: int, states: int) -> None:
         raise ValueError(f"{samples} samples of {states} states are too many for one table: record fewer")
 
 
-def count_matrix(rows: Sequence[Mapping[Any, int]], columns: Sequence[Any]) -> NDArray[np.int64]:
-    """The counts of `rows`, with zeros filled in."""
-    check_table_size(len(rows), len(columns))
-    position = {column: index for index, column in enumerate(columns)}
-    matrix = np.zeros((len(rows), len(columns)), dtype=np.int64)
-    for target, row in zip(matrix, rows, strict=True):
-        target[[position[column] for column in row]] = list(row.values())
-    return matrix
+def counts_frame(
+    times: Sequence[float], labels: Sequence[State], entries: NDArray[np.int64], *, is_network: bool
+) -> pd.DataFrame:
+    """A row for each parallel time, and a column for each distinct label.
 
-
-def counts_frame(times: Sequence[float], rows: Sequence[Mapping[State, int]], *, is_network: bool) -> pd.DataFrame:
-    """A row for each parallel time, and a column for each value that occurs."""
-    values: list[Any] = list({value: None for row in rows for value in row})
+    Each row of `entries` has the index of a time, the index of a label, and a count.
+    """
+    values: list[Any] = list(dict.fromkeys(labels))
     try:
         values.sort(key=natural_order if all(isinstance(value, str) for value in values) else None)
-    except TypeError:
+    except (TypeError, ValueError):
         values.sort(key=natural_order)
+    check_table_size(len(times), len(values))
+    position = {value: index for index, value in enumerate(values)}
+    places = np.array([position[label] for label in labels], dtype=np.int64)
+    matrix = np.zeros((len(times), len(values)), dtype=np.int64)
+    np.add.at(matrix.reshape(-1), entries[:, 0] * len(values) + places[entries[:, 1]], entries[:, 2])
     columns: pd.Index[Any] | None = field_columns(values)
     if columns is None:
-        columns = pd.Index(values, tupleize_cols=False, dtype=object if None in values else None)
-    frame = pd.DataFrame(count_matrix(rows, values), index=pd.Index(times, dtype=float, name="time"), columns=columns)
+        columns = pd.Index(values, tupleize_cols=False, dtype=object if None in position else None)
+    frame = pd.DataFrame(matrix, index=pd.Index(times, dtype=float, name="time"), columns=columns, copy=False)
     if is_network:
         frame.attrs["is_network"] = True
     return frame
+
+
+def history_frame(samples: Sequence[tuple[float, Mapping[State, int]]], *, is_network: bool) -> pd.DataFrame:
+    """The same for counts by state."""
+    places: dict[State, int] = {}
+    entries = [
+        (row, places.setdefault(state, len(places)), count)
+        for row, (_, counts) in enumerate(samples)
+        for state, count in counts.items()
+    ]
+    matrix = np.array(entries, dtype=np.int64).reshape(-1, 3)
+    return counts_frame([time for time, _ in samples], list(places), matrix, is_network=is_network)

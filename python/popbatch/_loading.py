@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from ._binding import Binding
-from ._fingerprint import fingerprints
 from ._protocol import Protocol
 from ._source import Source
 from ._species import Reaction
@@ -82,11 +81,13 @@ def _explained(path: str) -> Iterator[None]:
 
 
 class _CommandSource(Source):
+    has_only_text = True
+
     def __init__(self, name: str) -> None:
         self._path, _ = _split(name)
         with _explained(self._path):
-            protocol = load(name)
-            super().__init__(protocol, fingerprints=fingerprints(protocol._definition()))
+            super().__init__(load(name), {}, {})
+            self.identify()
 
     def bind(self, *request: Any) -> Binding:
         with _explained(self._path):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
 from collections.abc import Hashable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -13,6 +12,8 @@ from . import _native
 
 Size = int | float | str
 """A whole number, also as `1e6` or `"2^20"`."""
+Given = dict[str, Any]
+"""A value or a text, as `Given` in `src/request/value.rs` has it."""
 
 MAX_INTERACTIONS = 10**36
 
@@ -44,7 +45,7 @@ def whole(value: Any, what: str, limit: int = 2**64 - 1) -> int:
     """A whole number from 0 to `limit`."""
     if type(value) is int and 0 <= value <= limit:
         return value
-    number = Fraction(_native.parse_size(value)) if isinstance(value, str) else near_whole(value, what)
+    number = Fraction(_native.whole(value, MAX_INTERACTIONS)) if isinstance(value, str) else near_whole(value, what)
     if number.denominator != 1:
         raise ValueError(f"{what} must be a whole number, not {value!r}")
     if number > limit:
@@ -52,14 +53,33 @@ def whole(value: Any, what: str, limit: int = 2**64 - 1) -> int:
     return int(number)
 
 
-def is_formula(value: Any) -> bool:
-    """Whether an amount is text such as `"90%"` or `"rest"`, and not a plain number."""
-    return isinstance(value, str) and not re.fullmatch(r"[\d_.eE+^\s-]*", value)
+def names_in(formula: Any) -> list[str]:
+    """The names on which an amount or a predicate depends. A share and `"rest"` each depend on one."""
+    return _native.names_in(formula) if isinstance(formula, str) else []
 
 
-def amount(value: Any, what: str) -> str:
-    """A whole number, or text such as `"90%"` or `"sqrt(n)"`, as the command line would get it."""
-    return value if isinstance(value, str) else str(whole(value, what))
+def is_formula(text: str) -> bool:
+    """Whether text reads as a number or a formula. Digits such as `007` do not."""
+    try:
+        _native.check_formula(text)
+    except ValueError:
+        return False
+    return not (len(text) > 1 and text.isdigit() and text.startswith("0"))
+
+
+def is_constant(value: Any) -> bool:
+    """Whether an amount is the same for every population."""
+    return not names_in(value)
+
+
+def amount(value: Any, what: str, limit: int = 2**64 - 1) -> Given:
+    """A whole number, or a formula such as `"90%"` or `"sqrt(n)"`."""
+    return {"text": value} if isinstance(value, str) else {"value": {"whole": whole(value, what, limit)}}
+
+
+def number(value: Any, what: str) -> Given:
+    """A number of at least 0, or a formula."""
+    return {"text": value if isinstance(value, str) else str(exact(value, what))}
 
 
 def whole_counts(counts: Mapping[Any, Any]) -> dict[Hashable, int]:

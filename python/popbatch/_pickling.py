@@ -8,7 +8,7 @@ from typing import Any
 from . import _native
 from ._states import States
 
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2
 
 
 def check_pickle_format(saved: Mapping[str, Any]) -> None:
@@ -21,11 +21,12 @@ def check_pickle_format(saved: Mapping[str, Any]) -> None:
 
 def save_engine(engine: _native.Simulation, states: States) -> dict[str, Any]:
     """All that is needed to go on with the run, in terms of the states themselves."""
-    counts, used, interactions, generator = engine.save()
+    counts, used, interactions, origin, generator = engine.save()
     return {
         "counts": [(states.decode(code), count) for code, count in counts],
         "used": [states.decode(code) for code in used],
         "interactions": interactions,
+        "time_origin": origin,
         "generator": generator,
     }
 
@@ -36,4 +37,5 @@ def restore_engine(
     """The inverse of `save_engine`. With a seed, the run goes on with the random stream of that."""
     counts = [(states.encode(state), count) for state, count in saved["counts"]]
     used = [states.encode(state) for state in saved["used"]]
-    return _native.Simulation.restore(instance, (counts, used, saved["interactions"], saved["generator"]), seed)
+    snapshot = counts, used, saved["interactions"], saved["time_origin"], saved["generator"]
+    return _native.Simulation.restore(instance, snapshot, seed)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import pandas as pd
 
-from . import _display, _native
-from ._report import Texts, Trials, options_of, source_of
+from . import _native
+from ._report import Texts, choice_of, shape_of
+from ._tables import Trials, source_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +43,7 @@ def plot(
     was cut off. Colours, fonts and sizes are those of your matplotlib style.
 
     Args:
-        trials: A frame from `sweep`, `read_results`, `rare`, `trace` or `Simulation.history`, or files of such data.
+        trials: A frame from `run`, `sweep`, `read_results`, `rare`, `trace` or `Simulation.history`, or such files.
         ax: The axes to draw on. By default, they are those of a new figure.
         bound: Draws the figure of a verdict, which is the time or `y` over this formula, against n. `True` stands for
             the bound that the protocol declares.
@@ -69,10 +68,8 @@ def plot(
         'T / f'
     """
     formula = None if isinstance(bound, bool) else bound
-    shape = {"x": x, "curve": curve, "by": by, "mark": mark, "log": log}
-    options = options_of(formula, y, where, least, with_fallbacks, **shape)
-    source = _counts(trials) if isinstance(trials, pd.DataFrame) and trials.index.name == "time" else source_of(trials)
-    panel = json.loads(_native.panel(source, options, bool(bound)))
+    choice = choice_of(formula, y, where, least, with_fallbacks) | shape_of(x, curve, by, mark, log)
+    panel = _native.panel(source_of(trials), choice, bool(bound))
     # Importing matplotlib takes a while, and only those who draw should wait for it.
     from matplotlib import pyplot, ticker
 
@@ -106,18 +103,6 @@ def _add_legend(ax: Axes, font_size: float) -> None:
     columns = max(1, int(points / font_size / (4 + 0.5 * max(map(len, entries)))))
     above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": columns, "frameon": False}
     ax.legend(entries.values(), entries.keys(), **{} if ax.get_title() else above)
-
-
-def _counts(frame: pd.DataFrame) -> tuple[list[float], list[tuple[str, list[float]]], bool]:
-    def name(column: Any) -> str:
-        if isinstance(frame.columns, pd.MultiIndex) and all(frame.columns.names):
-            return ", ".join(f"{field} = {value}" for field, value in zip(frame.columns.names, column, strict=True))
-        return "" if column is None else _display.state(column)
-
-    if frame.empty:
-        raise ValueError("there are no counts to draw; a simulation records them when it runs with `every`")
-    columns = [(name(column), counts.astype(float).tolist()) for column, counts in frame.items()]
-    return frame.index.tolist(), columns, bool(frame.attrs.get("is_network"))
 
 
 def _draw(ax: Axes, curve: Mapping[str, Any], colours: dict[str, Any]) -> None:

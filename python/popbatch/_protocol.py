@@ -190,7 +190,7 @@ def _checked_bounds(bound: str | Mapping[str, str] | None) -> dict[str, str]:
             raise TypeError(
                 f"`bound` takes a formula such as 'ln(n)', or a dict from quantities to formulas, not {bound!r}"
             )
-        _native.validate_formula(formula)
+        _native.check_formula(formula)
     return bounds
 
 

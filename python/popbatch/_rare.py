@@ -9,15 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from . import _loading
+from . import _loading, _native
 from ._conditions import Condition
 from ._forks import unshared
 from ._numbers import Size
 from ._progress import tqdm
 from ._protocol import Protocol
-from ._report import repeats_key
-from ._request import AnyProtocol, Until
-from ._sweep import prepare
+from ._request import AnyProtocol, Request, Until
+from ._tables import REPEATS
 
 
 def rare(
@@ -32,7 +31,7 @@ def rare(
     until: Until = None,
     score: str | Callable[..., float] | None = None,
     precision: float = 0.3,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
     threads: int | None = None,
@@ -42,6 +41,7 @@ def rare(
 
     The columns are the fields of `rare --json`, among them `probability`, `low`, `high` and `reliable`. An estimate
     that is not reliable may be far too low. Even a reliable one covers only the ways to the event that the score sees.
+    The column `repeat_rows` has what `report` and `plot` need.
 
     Args:
         protocol: A built-in name, the path of a protocol file, a `Protocol`, or a rule.
@@ -69,20 +69,20 @@ def rare(
     """
     if callable(score):
         protocol, score = _with_score(protocol, score), None
-    stops = until, False, None, time_limit
-    job, work = prepare(protocol, init, (n, bias, params, scheduler), 1, stops, (seed, None, out, threads))
-    text = event if event is None or isinstance(event, str) else job.stopping(event, False, None, None)[0][0]
+    request = Request(protocol, init, n, bias, params, scheduler, lists=["n", "bias", "params"])
+    request.set_options(until=until)
+    request.set_running(seed=seed, time_limit=time_limit, threads=threads)
+    request.fields["out"] = out and os.fspath(out)
+    target = event if event is None or isinstance(event, str) else request.target(event)
     with unshared(out), tqdm(bar_format="{elapsed} {desc}", delay=1, leave=False, disable=not progress) as bar:
 
         def show(status: str) -> None:
             bar.set_description_str(status, refresh=False)
             bar.update()
 
-        points = [(json.loads(line), rows.decode()) for line, rows in work.rare(text, score, precision, show)]
-    job.settle()
-    frame = pd.DataFrame([estimate for estimate, _ in points])
-    frame.attrs["repeats"] = {repeats_key(estimate): rows for estimate, rows in points}
-    return frame
+        points = _native.rare(request, target, score, precision, show)
+    request.settle()
+    return pd.DataFrame([estimate | {REPEATS: json.dumps(repeats)} for estimate, repeats in points])
 
 
 def _with_score(protocol: AnyProtocol, score: Callable[..., float]) -> Protocol:

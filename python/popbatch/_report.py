@@ -2,52 +2,42 @@
 
 from __future__ import annotations
 
-import json
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import pandas as pd
 
 from . import _display, _native
+from ._tables import File, Trials, source_of
 from ._values import label_of
 
-File = str | os.PathLike[str]
-Trials = pd.DataFrame | File | Sequence[File]
-"""The frame of a sweep, or one or more files."""
 Texts = str | Sequence[str] | None
 """One text, several or none."""
 
 
-class _Options(NamedTuple):
-    """The options of `popbatch report`. The extension module reads them by name."""
-
-    filters: list[tuple[str, list[str]]]
-    bound: str | None
-    y: list[str]
-    least: list[str]
-    with_fallbacks: bool
-    x: str | None
-    curve: list[str]
-    by: list[str]
-    mark: list[str]
-    log: str | None
-    name: str | None
-    width: str | None
-    title: bool
-    caption: bool
+def choice_of(
+    bound: str | None, y: Texts, where: Mapping[str, Any] | None, least: Texts, with_fallbacks: bool
+) -> dict[str, Any]:
+    """The arguments that choose the numbers, by the names that `Choice` in `src/report/chosen.rs` has for them."""
+    return {
+        "bound": _text(bound, "bound"),
+        "ys": _texts(y, "y"),
+        "filters": _filters(where),
+        "least": _texts(least, "least"),
+        "with_fallbacks": bool(with_fallbacks),
+    }
 
 
-def options_of(
-    bound: str | None, y: Texts, where: Mapping[str, Any] | None, least: Texts, with_fallbacks: bool, **shape: Any
-) -> _Options:
-    """The arguments of `report`, checked. `shape` has those that only concern figures."""
-    given: dict[str, Any] = shape | {"bound": bound, "y": y, "least": least}
-    checked: dict[str, Any] = {name: _text(given.get(name), name) for name in ("bound", "x", "log", "name", "width")}
-    checked |= {name: _texts(given.get(name), name) for name in ("y", "least", "curve", "by", "mark")}
-    checked |= {name: bool(given.get(name, True)) for name in ("title", "caption")}
-    return _Options(filters=_filters(where), with_fallbacks=with_fallbacks, **checked)
+def shape_of(x: str | None, curve: Texts, by: Texts, mark: Texts, log: str | None) -> dict[str, Any]:
+    """The same for those that only concern a figure."""
+    return {
+        "x": _text(x, "x"),
+        "references": _texts(curve, "curve"),
+        "by": _texts(by, "by"),
+        "marks": _texts(mark, "mark"),
+        "log": _text(log, "log"),
+    }
 
 
 def verdicts(
@@ -62,7 +52,7 @@ def verdicts(
     """A row for each series, which holds its parallel time against a bound, with the fields of `report --json`.
 
     Args:
-        trials: The frame that `sweep` or `read_results` returns, or one or more result files.
+        trials: The frame that `run`, `sweep` or `read_results` returns, or one or more result files.
         bound: A formula such as `"ln(n)"`. By default, it is the one that the protocol declares.
         y: One or more quantities to hold against the bound in place of the time, such as `"states_used"`.
         where: The values or ranges of some inputs whose trials are kept, as in `{"s": [2, 4], "n": "1e4.."}`.
@@ -75,8 +65,9 @@ def verdicts(
         >>> pb.verdicts(rows, bound="ln(n)^2")["verdict"][0]
         'below'
     """
-    lines = _native.verdicts(source_of(trials), options_of(bound, y, where, least, with_fallbacks))
-    found = list(map(json.loads, lines))
+    if isinstance(source := source_of(trials), tuple):
+        raise ValueError("this frame has the counts of one run, which `plot` draws; `run` and `sweep` give trials")
+    found = _native.verdicts(source, choice_of(bound, y, where, least, with_fallbacks))
     frame = pd.DataFrame(found)
     # A notebook cuts long cells short, so it gets the sentences above the table.
     sentences = "".join(
@@ -114,7 +105,7 @@ def report(
     from `x` to `name` shape that figure, and need `y`. A formula may have a label, as in `"hours: log(n, s)"`.
 
     Args:
-        trials: The frame that `sweep`, `read_results` or `rare` returns, or one or more result files and traces.
+        trials: A frame from `run`, `sweep`, `read_results`, `rare` or `trace`, or one or more such files.
         out: The folder to write to, which is made if need be.
         bound: The formula to hold the time or `y` against. By default, it is the one that the protocol declares.
         y: One or more quantities to plot: a column, a formula such as `"parallel_time / ln(n)"`, or `"failure_rate"`.
@@ -136,49 +127,10 @@ def report(
         >>> pb.report(rows, "figures", y="parallel_time", x="ln(n)", curve="2 * x", name="time").name
         'time.svg'
     """
-    shape = {"x": x, "curve": curve, "by": by, "mark": mark, "log": log, "name": name, "width": width}
-    options = options_of(bound, y, where, least, with_fallbacks, title=title, caption=caption, **shape)
-    return _display.ReportPath(_native.report(source_of(trials), options, out))
-
-
-def source_of(trials: Trials) -> list[File] | str:
-    """The paths, or the text of a result file with the frame's trials."""
-    if not isinstance(trials, pd.DataFrame):
-        files = list(_listed(trials))
-        if wrong := [type(file).__name__ for file in files if not isinstance(file, (str, os.PathLike))]:
-            raise TypeError(f"`trials` takes one frame or paths, not a {wrong[0]}; `pandas.concat` joins frames")
-        return files
-    missing = [name for name in ("protocol", "trial", "outcome", "parameters") if name not in trials.columns]
-    if not missing:
-        return trials.to_csv(index=False)
-    if {"probability", "reliable"} <= set(trials.columns):
-        return _repeats(trials)
-    if {"verdict", "drift"} <= set(trials.columns):
-        raise ValueError("this frame has verdicts: give the rows of the sweep, and to draw a verdict also `bound`")
-    if trials.index.name == "time":
-        raise ValueError("this frame has the counts of one run, which `plot` draws; `sweep` gives trials")
-    # The frame of `run` says how each trial ended, but has none of the columns that only a result file has.
-    if {"outcome", "stopped_by"} <= set(trials.columns) and {"format", "parameters"}.isdisjoint(trials.columns):
-        raise ValueError(
-            "this frame comes from `run`, and a report needs the rows of a sweep: call `sweep` in its place, with"
-            ' several sizes such as n="1e3..1e6" for a verdict, and give all columns of its frame'
-        )
-    raise ValueError(f"the frame has no column `{missing[0]}`: give all columns of `sweep` or `read_results`")
-
-
-def repeats_key(estimate: Any) -> str:
-    """Finds an estimate's repeats in the `attrs` of its frame, whatever rows have been dropped or moved since."""
-    return f"{float(estimate['probability'])!r} {float(estimate['seconds'])!r} {int(estimate['n'])}"
-
-
-def _repeats(estimates: pd.DataFrame) -> str:
-    try:
-        return "".join(estimates.attrs["repeats"][repeats_key(row)] for _, row in estimates.iterrows())
-    except KeyError:
-        raise ValueError(
-            "this frame has lost the repeats behind its estimates, as a joined or saved one does: draw each frame of"
-            " `rare` by itself, or give `rare` the argument `out` and draw that file"
-        ) from None
+    choice = choice_of(bound, y, where, least, with_fallbacks) | shape_of(x, curve, by, mark, log)
+    choice["name"] = _text(name, "name")
+    choice["look"] = {"width": _text(width, "width"), "hides_title": not title, "hides_caption": not caption}
+    return _display.ReportPath(_native.report(source_of(trials), choice, out))
 
 
 def _text(value: object, argument: str) -> str | None:

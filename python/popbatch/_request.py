@@ -1,152 +1,147 @@
-"""Writes the arguments that every entry point shares as the texts that the extension resolves."""
+"""What a call asks for, in the form of the extension's one request."""
 
 from __future__ import annotations
 
-import math
 import os
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from . import _loading, _native
-from ._arguments import Word, text_of
+from ._arguments import given_param
 from ._beyond import by_name
 from ._conditions import Condition, as_target
-from ._numbers import Size, amount, exact, whole
+from ._numbers import Given, Size, amount, number, whole
 from ._protocol import Protocol
 from ._rules import AnyRule
 from ._source import Source
 from ._states import names_of
-from ._values import State, name_of
+from ._values import State, name_of, private_copy
 
 AnyProtocol = str | os.PathLike[str] | Protocol | AnyRule
 Until = str | Condition | Sequence[str | Condition] | None
-Stopping = tuple[list[str], bool, str, float | None]
 
 
 class Request:
-    """A protocol and its inputs. `params` has a list of values for each parameter. It can be pickled for a worker."""
+    """A protocol, its inputs, and how its trials are to run. It can be pickled for a worker.
+
+    The extension reads `definition` and `fields`, whose keys are those of `Request` in `src/request/mod.rs`.
+    """
 
     def __init__(
         self,
         protocol: AnyProtocol,
         init: Mapping[Any, Size] | None,
-        n: Size | None,
-        bias: Size | None,
-        params: Mapping[str, Sequence[Any]],
-        scheduler: str | None,
+        n: Any,
+        bias: Any,
+        params: Mapping[str, Any] | None,
+        scheduler: str | None = None,
+        *,
+        lists: Sequence[str] = (),
     ) -> None:
-        self.scheduler = None if scheduler is None else str(scheduler)
+        """`lists` names those of `n`, `bias` and `params` that may have several values."""
         if isinstance(protocol, (str, os.PathLike)):
             self.protocol: str | Protocol = os.fspath(protocol)
         else:
             self.protocol = protocol if isinstance(protocol, Protocol) else Protocol(protocol)
-        self.name = self.protocol if isinstance(self.protocol, str) else self.protocol._name
-        self.is_python = isinstance(self.protocol, Protocol) or _loading.is_python(self.name)
-        self.n = None if n is None else whole(n, "n")
-        self.bias = None if bias is None else amount(bias, "the bias")
-        if "bias" in params and "bias" not in getattr(self.protocol, "_arguments", {}).get("rule", ()):
+        self._name = self.protocol if isinstance(self.protocol, str) else self.protocol._name
+        self._objects: dict[str, dict[str, Any]] = {}
+        self._states: dict[str, State] = {}
+        self.is_stored = "params" in lists
+        self.open()
+        params = params or {}
+        if "bias" in params and not (self.source and self.source.takes("bias")):
             raise ValueError("`bias` is an argument of its own, not a parameter")
-        self._values = {name: _by_text(name, values) for name, values in params.items()}
-        self.params = [(name, ",".join(map(_text, values))) for name, values in params.items()]
-        self._is_network = self.is_python and self._loaded()._network
-        counts = {self._plain(state): count for state, count in _checked_counts(init).items()}
-        self._states = dict(zip(names_of(counts), counts, strict=True)) if self.is_python else {}
-        names = self._states if self.is_python else map(str, counts)
-        self.init = [
-            (name, amount(count, f"the count of {state!r}"))
-            for name, (state, count) in zip(names, counts.items(), strict=True)
-        ]
-        self.fingerprints: tuple[int, int] | None = None
-        self._open()
+        self.fields: dict[str, Any] = {
+            "protocol": self._name,
+            "sizes": _amounts(n, "n", "n" in lists),
+            "biases": _amounts(bias, "the bias", "bias" in lists),
+            "params": [(name, self._param(name, values, "params" in lists)) for name, values in params.items()],
+            "init": self._start(_checked_counts(init)),
+            "scheduler": None if scheduler is None else str(scheduler),
+        }
 
-    def _loaded(self) -> Protocol:
-        return _loading.load(self.protocol) if isinstance(self.protocol, str) else self.protocol
-
-    def _plain(self, state: State) -> State:
-        return by_name(state) if self._is_network else state
-
-    def _open(self) -> None:
+    def open(self) -> None:
+        """Finds the protocol, which each process does for itself."""
         self.source: Source | None = None
-        if self.is_python:
-            self.source = Source(self._loaded(), self._values, self._states or None, self.fingerprints)
-        self.definition = (
-            _native.Definition.named(self.name) if self.source is None else _native.Definition.of(self.source)
-        )
+        if isinstance(self.protocol, str) and not _loading.is_python(self.protocol):
+            self.definition = _native.Definition.named(self.protocol)
+            return
+        protocol = _loading.load(self.protocol) if isinstance(self.protocol, str) else self.protocol
+        self.source = Source(protocol, self._objects, self._states)
+        if self.is_stored:
+            self.source.identify()
+        self.definition = _native.Definition.of(self.source)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("source", "definition")}
 
+    def _param(self, name: str, values: Any, is_list: bool) -> list[Given]:
+        objects = None if self.source is None else self._objects.setdefault(name, {})
+        if not is_list:
+            return [given_param(name, values, objects)]
+        # The items of a Python list of words are words, also if they have commas.
+        are_words = self.source is not None and self.source.kind(name) == "word" and not isinstance(values, str)
+        return [
+            {"list": value} if type(value) is str and not are_words else given_param(name, value, objects)
+            for value in _listed(values, name)
+        ]
+
+    def _start(self, init: Mapping[State, Size]) -> list[tuple[str, Given]]:
+        counts = {self._plain(state): count for state, count in init.items()}
+        names = list(map(str, counts)) if self.source is None else names_of(counts)
+        self._states.update(zip(names, counts, strict=True))
+        amounts = [amount(count, f"the count of {state!r}") for state, count in counts.items()]
+        return list(zip(names, amounts, strict=True))
+
+    def _plain(self, state: State) -> State:
+        return by_name(state) if self.source and self.source.protocol._network else state
+
+    def set_options(self, *, until: Until, measure: str | Sequence[str] | None = None, **others: Any) -> None:
+        """Takes the options of a trial by the names that they have in `src/request/options.rs`."""
+        targets = [] if until is None else until if isinstance(until, (list, tuple)) else [until]
+        measures = [measure] if isinstance(measure, str) else list(measure or ())
+        self.fields["options"] = {"until": list(map(self.target, targets)), "measure": measures, **others}
+
+    def set_running(
+        self, *, seed: int | None, time_limit: float | str | None, trials: int = 1, threads: int | None = None
+    ) -> None:
+        """Takes how many trials run, and how."""
+        self.fields["seed"] = None if seed is None else whole(seed, "the seed")
+        self.fields["time_limit"] = None if time_limit is None else number(time_limit, "time_limit")
+        self.fields["trials"] = _positive(trials, "trials")
+        self.fields["threads"] = None if threads is None else _positive(threads, "threads")
+
+    def target(self, condition: str | Condition) -> str:
+        """A stop as the command writes it."""
+        return as_target(condition, str if self.source is None else lambda state: name_of(self._plain(state)))
+
     def state_named(self, name: str) -> State:
         """The state that results call `name`."""
-        return name if self.source is None else self.source.latest.states.named(name)
+        return name if self.source is None else private_copy(self.source.latest.states.named(name))
 
     def output_named(self, name: str) -> State:
         """The output that results call `name`."""
-        return name if self.source is None else self.source.latest.states.output_named(name)
+        return name if self.source is None else private_copy(self.source.latest.states.output_named(name))
 
     def settle(self) -> None:
         """Call after the work is done."""
         if self.source is not None:
             self.source.settle()
 
-    def stopping(
-        self, until: Until, stop_on_fallback: bool, measure: str | Sequence[str] | None, time_limit: Any
-    ) -> Stopping:
-        """When each trial ends, and what it reports."""
-        name: Callable[[Any], str] = (lambda state: name_of(self._plain(state))) if self.is_python else str
-        targets = [] if until is None else until if isinstance(until, (list, tuple)) else [until]
-        quantities = measure if isinstance(measure, str) else ",".join(measure or ())
-        seconds = None if time_limit is None else float(exact(time_limit, "time_limit"))
-        return [as_target(target, name) for target in targets], stop_on_fallback, quantities, seconds
+
+def _listed(values: Any, what: str) -> list[Any]:
+    is_single = isinstance(values, (str, Mapping)) or not isinstance(values, Iterable)
+    if not (listed := [values] if is_single else list(values)):
+        raise ValueError(f"there are no values for {what}")
+    return listed
 
 
-def single(
-    protocol: AnyProtocol,
-    init: Mapping[Any, Size] | None,
-    n: Size | None,
-    bias: Size | None,
-    params: Mapping[str, Any] | None,
-    scheduler: str | None = None,
-) -> Request:
-    """A request with one value for each parameter."""
-    values = {name: [_read(value)] for name, value in (params or {}).items()}
-    return Request(protocol, init, n, bias, values, scheduler)
-
-
-def _read(value: Any) -> Any:
-    """Text that is neither a number nor a formula, such as "0110" or "1,2", is a word."""
-    if not isinstance(value, str) or (re.fullmatch(r"-?\w+", value) and not re.match(r"0\d", value)):
-        return value
-    try:
-        _native.validate_formula(value)
-    except ValueError:
-        return Word(value)
-    return Word(value) if re.match(r"0\d", value) else value
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.number) else value
-
-
-def _text(value: Any) -> str:
-    """The error of a product such as `0.29 * 100` is forgiven."""
-    is_whole = isinstance(value, float) and 1 <= value < 2**53 and abs(value - round(value)) <= 2 * math.ulp(value)
-    return text_of(round(value) if is_whole else _plain(value))
-
-
-def _by_text(name: str, values: Sequence[Any]) -> dict[str, Any]:
-    found = {_text(value): _plain(value) for value in values if type(value) is Word or not isinstance(value, str)}
-    for value in values if len(found) < len(values) else ():
-        if (
-            not isinstance(value, (str, int, float, np.number))
-            and found[_text(value)] is not value
-            and values.count(value) == 1
-        ):
-            raise ValueError(f"the values of {name} cannot be told apart in results: use numbers or words")
-    return found
+def _amounts(values: Any, what: str, is_list: bool) -> list[Given]:
+    if values is None:
+        return []
+    if not is_list:
+        return [amount(values, what)]
+    return [{"list": value} if isinstance(value, str) else amount(value, what) for value in _listed(values, what)]
 
 
 def _checked_counts(init: Mapping[Any, Size] | None) -> Mapping[State, Size]:
@@ -159,8 +154,7 @@ def _checked_counts(init: Mapping[Any, Size] | None) -> Mapping[State, Size]:
     return init or {}
 
 
-def thread_count(threads: int | None) -> int | None:
-    """The given number of threads, checked."""
-    if threads is not None and whole(threads, "threads") == 0:
-        raise ValueError("threads must be at least 1")
-    return None if threads is None else whole(threads, "threads")
+def _positive(value: int, what: str) -> int:
+    if (count := whole(value, what)) == 0:
+        raise ValueError(f"{what} must be at least 1")
+    return count

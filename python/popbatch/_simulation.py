@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from types import MappingProxyType
 from typing import Any, Literal
 
 import pandas as pd
 
-from . import _display, _native, _slips
-from ._arguments import Params, Word
+from . import _display, _migration, _misspellings, _native
+from ._arguments import Params
 from ._conditions import AnyCondition, as_conditions, compile_condition, counter, expanded, states_in
-from ._frames import counts_frame
-from ._numbers import MAX_INTERACTIONS, Size, exact, seed_or_drawn, whole, whole_counts
+from ._counts import counts_of
+from ._frames import history_frame
+from ._numbers import MAX_INTERACTIONS, Size, amount, number, seed_or_drawn, whole
 from ._pickling import PICKLE_FORMAT, check_pickle_format, restore_engine, save_engine
-from ._request import AnyProtocol, single
+from ._request import AnyProtocol, Request
 from ._states import NamedStates, States
 from ._values import Code, State, fields_of
 
@@ -62,15 +61,13 @@ class Simulation:
         # The counts of the last `set_counts`, from which the protocol's own end is judged.
         self._restart: dict[State, int] | None = None
         self._engine = _native.Simulation(self._instance, self._seed)
-        # The time and the interactions at the last change of the population's size.
-        self._origin = (0.0, 0)
         self._samples: list[tuple[float, dict[State, int]]] = []
         self._forks = 0
 
     def _bind(self, inputs: tuple[Any, ...], start_seed: int) -> None:
         """Resolves the protocol and its inputs, with the start that follows from this seed if it is random."""
         protocol, init, n, bias, params = inputs
-        request = single(protocol, init, n, bias, params, self._scheduler)
+        request = Request(protocol, init, n, bias, params, self._scheduler)
         instance = _native.Instance(request, start_seed)
         self._request, self._instance, self._start_seed = request, instance, start_seed
         self._states: States = NamedStates(instance) if request.source is None else request.source.latest.states
@@ -96,23 +93,16 @@ class Simulation:
         if fingerprint != self._instance.fingerprint:
             raise ValueError(f"the file {self._instance.protocol} has changed since this simulation began")
         if self._restart is not None:
-            self._instance = self._starting_from(self._restart)
+            self._instance = self._instance.starting_from(self._encode(self._restart))
         self._engine = restore_engine(saved, self._instance, self._states)
-
-    def _starting_from(self, counts: Mapping[State, int]) -> _native.Instance:
-        return self._instance.starting_from([(self._states.encode(state), count) for state, count in counts.items()])
 
     @property
     def params(self) -> Mapping[str, Any]:
         """The parameters. Assign a dict in order to change some of them from now on; the others stay as they are."""
-        return vars(self)["params"] if "params" in vars(self) else MappingProxyType(self._params)
+        return MappingProxyType(self._params)
 
     @params.setter
     def params(self, changes: Mapping[str, Any]) -> None:
-        if "_inputs" not in vars(self):
-            # A subclass may have an attribute of this name.
-            vars(self)["params"] = changes
-            return
         self._rebind({**self._given, **changes})
         self._given = {**self._given, **changes}
 
@@ -143,18 +133,18 @@ class Simulation:
 
     @property
     def n(self) -> int:
-        """The number of agents, or a network's volume."""
-        return self._instance.n
+        """The present number of agents, or a network's volume. In formulas and rules, n stays that of the start."""
+        return self._instance.agents
 
     @property
-    def interactions(self) -> int:
+    def interactions(self) -> int | None:
         """The interactions so far, including those that changed nothing. A network has none."""
-        return 0 if self._instance.is_network else self._engine.interactions()
+        return None if self._instance.is_network else self._engine.interactions()
 
     @property
     def time(self) -> float:
         """The parallel time so far: each interaction counts 1/n. For a network, it is its continuous time."""
-        return self._time_at(self._engine.interactions())
+        return self._engine.time()
 
     @property
     def counts(self) -> dict[Any, int]:
@@ -169,16 +159,15 @@ class Simulation:
     @property
     def history(self) -> pd.DataFrame:
         """The counts that runs with `every` have recorded: a row for each time, a column for each state."""
-        times, rows = [time for time, _ in self._samples], [counts for _, counts in self._samples]
-        return counts_frame(times, rows, is_network=self._instance.is_network)
+        return history_frame(self._samples, is_network=self._instance.is_network)
 
     def run(
         self,
         until: AnyCondition | Sequence[AnyCondition] | None = None,
         *,
-        time: float | None = None,
+        time: float | str | None = None,
         interactions: Size | None = None,
-        every: float | None = None,
+        every: float | str | None = None,
     ) -> Literal["condition", "end", "limit", "silent"]:
         """Runs on to the first of the given stops, or to the protocol's own end if there is none.
 
@@ -199,34 +188,26 @@ class Simulation:
             [0.0, 0.5, 1.0, 1.5, 2.0]
         """
         params = Params(self._params, weak=self._params.keys())
-        given, source = expanded(as_conditions(until), self.n, params), self._request.source
+        n, source = self._instance.n, self._request.source
+        given = expanded(as_conditions(until), n, params)
         if source is not None and not source.latest.table.is_current():
             self._rebind(self._inputs[4])
         elif source is not None and (named := [state for condition in given for state in states_in(condition)]):
-            known = source.latest.known | (self._restart or {}).keys() | self._decode(self._engine.counts()).keys()
-            for slip in _slips.in_mentions(named, source.latest.table, known, "a condition"):
-                warnings.warn(slip, RuntimeWarning, stacklevel=2)
-        conditions = [compile_condition(condition, self._states, self.n, params) for condition in given]
-        now, unit = self._engine.interactions(), self._instance.unit
-        lengths = [] if time is None else [math.ceil(exact(time, "`time`") * unit)]
-        if interactions is not None:
-            if self._instance.is_network:
-                raise ValueError("a network has no interactions; give `time`")
-            lengths.append(whole(interactions, "`interactions`", MAX_INTERACTIONS))
-        limit = now + min(lengths) if lengths else None
-        if limit is not None and limit > MAX_INTERACTIONS:
-            raise ValueError("a simulation can make at most 10^36 interactions, and a network's time ends at 10^18")
-        grid = None
-        if every is not None:
-            if (step := exact(every, "`every`") * unit) == 0:
-                raise ValueError("`every` must be above 0")
-            grid = min(max(step, Fraction(1)), Fraction(MAX_INTERACTIONS)).as_integer_ratio()
-            self._record(now, self._engine.counts())
+            known = source.latest.known | (self._restart or {}).keys() | self.counts.keys()
+            for warning in _misspellings.in_mentions(named, source.latest.table, known, "a condition"):
+                warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        conditions = [compile_condition(condition, self._states, n, params) for condition in given]
+        lengths = [
+            None if time is None else number(time, "`time`"),
+            None if interactions is None else amount(interactions, "`interactions`", MAX_INTERACTIONS),
+            None if every is None else number(every, "`every`"),
+        ]
         try:
-            reason = self._engine.run(self._instance, conditions, limit, grid)
+            reason = self._engine.run(self._instance, conditions, lengths)
         finally:
             for at, counts in self._engine.take_samples():
-                self._record(at, counts)
+                if self._samples[-1:] != [sample := (at, self._decode(counts))]:
+                    self._samples.append(sample)
         self._request.settle()
         return reason
 
@@ -234,7 +215,8 @@ class Simulation:
         """Replaces the configuration, as a fault or a newcomer would. Time, history and the random stream go on.
 
         Args:
-            counts: The new number of agents in each state. Their sum may differ from the old one.
+            counts: The new number of agents in each state, or an amount such as `"10%"` or `"rest"` of the present
+                agents. Their sum may differ from the old one.
 
         Example:
             >>> simulation = pb.Simulation("fratricide", n=100, seed=1)
@@ -242,23 +224,18 @@ class Simulation:
             >>> simulation.n
             202
         """
-        restart = whole_counts(counts)
-        instance = self._starting_from(restart)
-        saved = {**save_engine(self._engine, self._states), "counts": restart.items()}
-        origin = self._origin if instance.n == self.n else (self.time, self._engine.interactions())
-        self._engine = restore_engine(saved, instance, self._states)
-        self._instance, self._restart, self._origin = instance, restart, origin
+        restart = counts_of(counts, self._instance.n, self._instance.params, self.n, must_add_up=False)
+        coded = self._encode(restart)
+        instance = self._instance.starting_from(coded)
+        self._engine.set_counts(coded)
+        self._instance = instance
+        self._restart = restart
 
-    def _time_at(self, interactions: int) -> float:
-        return self._origin[0] + (interactions - self._origin[1]) / self._instance.unit
+    def _encode(self, counts: Mapping[State, int]) -> list[tuple[Code, int]]:
+        return [(self._states.encode(state), count) for state, count in counts.items()]
 
     def _decode(self, counts: list[tuple[Code, int]]) -> dict[State, int]:
         return dict(counter(counts, self._states))
-
-    def _record(self, interactions: int, counts: list[tuple[Code, int]]) -> None:
-        sample = self._time_at(interactions), self._decode(counts)
-        if self._samples[-1:] != [sample]:
-            self._samples.append(sample)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._instance.protocol}: n={self.n}, time={self.time:g}, seed={self.seed}>"
@@ -292,20 +269,17 @@ class Simulation:
             "start_seed": self._start_seed,
             "forks": self._forks,
             "given": self._given,
-            "origin": self._origin,
             "samples": list(self._samples),
         }
 
-    def __setstate__(self, saved: dict[str, Any]) -> None:
+    def __setstate__(self, saved: Mapping[str, Any]) -> None:
         check_pickle_format(saved)
-        *inputs, params = saved["request"]
-        self._scheduler = saved.get("scheduler")
-        if "given" not in saved and not isinstance(inputs[0], str):
-            # Releases before 0.3 passed text to a Python rule as it was.
-            params = {name: Word(value) if isinstance(value, str) else value for name, value in params.items()}
-        self._bind((*inputs, params), saved.get("start_seed", saved["seed"]))
-        self._given = saved.get("given", params)
+        saved = _migration.simulation(saved)
+        self._seed = saved["seed"]
+        self._scheduler = saved["scheduler"]
+        self._given = saved["given"]
         self._restart = saved["restart"]
+        self._samples = saved["samples"]
+        self._forks = saved["forks"]
+        self._bind(saved["request"], saved["start_seed"])
         self._restore(saved["engine"], saved["fingerprint"])
-        self._seed, self._origin, self._samples = saved["seed"], saved["origin"], saved["samples"]
-        self._forks = saved.get("forks", 0)

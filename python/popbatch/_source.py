@@ -4,141 +4,165 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from ._arguments import REQUIRED, Params, Word, arguments, is_plain, kind_of, text_of
+from ._arguments import REQUIRED, Params, arguments, given_param, is_plain, kind_of
 from ._binding import Binding
-from ._conditions import functions_in
-from ._numbers import is_formula, whole_counts
+from ._conditions import formula_in, functions_in
+from ._fingerprint import fingerprints
+from ._numbers import Given, is_constant, is_formula, names_in, whole_counts
 from ._protocol import Protocol
 from ._rules import Table
 from ._values import State
 
-Texts = list[tuple[str, str]]
+Arguments = dict[str, list[inspect.Parameter]]
 
 
 class Declaration(NamedTuple):
     """What a protocol says of itself before its parameters are read."""
 
-    parameters: list[tuple[str, str | None]]
+    parameters: list[tuple[str, Given | None]]
     """All that it takes, each with its default if results are to show that."""
-    kinds: Texts
+    kinds: list[tuple[str, str]]
     """Those that apply to this request, each with its type."""
     n: int | None
     """The number of agents, if its own start fixes that."""
     takes_bias: bool
     is_network: bool
-    bounds: Texts
+    bounds: list[tuple[str, str]]
     measures: list[str]
-    fingerprints: tuple[int, int] | None
+    fingerprint: int | None
 
 
 class Source:
-    """A protocol, with the Python values that the texts of a request stand for."""
+    """A protocol, with the Python objects that the names in a request stand for."""
+
+    has_only_text = False
+    """Whether the request comes from the command, where a number is text too."""
 
     def __init__(
-        self,
-        protocol: Protocol,
-        values: Mapping[str, Mapping[str, Any]] | None = None,
-        states: Mapping[str, State] | None = None,
-        fingerprints: tuple[int, int] | None = None,
+        self, protocol: Protocol, objects: Mapping[str, Mapping[str, Any]], states: Mapping[str, State]
     ) -> None:
-        """`values` has each parameter's values that were not given as text, and `states` the start's, by name."""
-        self.protocol, self._values, self._states, self._fingerprints = protocol, values or {}, states, fingerprints
+        """`objects` has each parameter's values that are neither numbers nor text, and `states` the start's."""
+        self.protocol = protocol
+        self._objects = objects
+        self._states = states
+        self._fingerprints: tuple[int, int] | None = None
         self._tables: dict[int, Table] = {}
         self.latest: Binding
 
-    def _arguments(
-        self, given: Mapping[str, str], init: list[str]
-    ) -> tuple[dict[str, list[inspect.Parameter]], set[str]]:
+    def identify(self) -> None:
+        """Makes the results carry a fingerprint of the protocol as it is now."""
+        self._fingerprints = fingerprints(self.protocol._definition())
+
+    def early_fingerprint(self) -> int:
+        return (self._fingerprints or (0, 0))[1]
+
+    def takes(self, name: str) -> bool:
+        """Whether the rule has an argument with this name."""
+        return name in self.protocol._arguments["rule"]
+
+    def _arguments(self, given: Collection[str], init: list[str]) -> tuple[Arguments, set[str]]:
         """The arguments of the protocol's functions by name, and the names that only its unused `init` has."""
-        protocol, found = self.protocol, dict[str, list[inspect.Parameter]]()
+        protocol = self.protocol
         of_init = {
             name: one
             for name, one in protocol._arguments["init"].items()
             if name != "bias" and (name != "rng" or name in given)
         }
         declared = [one for part, one in protocol._arguments.items() if part != "init"]
-        known = {**given, **of_init, **{name: "" for one in declared for name in one}}
+        known = {*given, *of_init, *(name for one in declared for name in one)}
         declared += [
             arguments(*function) for condition in protocol._conditions() for function in functions_in(condition, known)
         ]
+        found = Arguments()
         for name, argument in (item for one in (*declared, {} if init else of_init) for item in one.items()):
             if name not in ("n", "draw") or name in given or argument.default is not REQUIRED:
                 found.setdefault(name, []).append(argument)
-        formulas = [getattr(condition, "_count", condition) for condition in protocol._conditions()]
+        formulas = list(map(formula_in, protocol._conditions()))
         formulas += protocol._init.values() if isinstance(protocol._init, Mapping) else ()
-        for name in given.keys() & re.findall(r"\w+", " ".join(text for text in formulas if isinstance(text, str))):
+        for name in {name for formula in formulas for name in names_in(formula)}.intersection(given):
             found.setdefault(name, [])
         return found, of_init.keys() - found.keys()
 
-    def _kind(self, name: str, text: str | None, declared: list[inspect.Parameter]) -> str:
-        kind = next((kind for kind in map(kind_of, declared) if kind != "undeclared"), "undeclared")
-        if text is None:
-            # A default is never converted, whatever its annotation says.
-            return "word" if isinstance(_default(declared), (str, bool)) else "real" if kind == "real" else "undeclared"
-        value, is_annotated = (
-            self._values.get(name, {}).get(text, text),
-            any(one.annotation is not REQUIRED for one in declared),
-        )
-        if value is not text and not isinstance(value, Word):
-            # A value that is already a Python object keeps its own type, unless a number is asked for.
-            is_number = is_plain(value) and not isinstance(value, bool)
-            return "word" if not is_number else kind if kind in ("whole", "real") else "undeclared"
-        if is_annotated and kind != "undeclared":
-            return kind
-        if isinstance(value, Word) or (kind == "undeclared" and text in (self._states or {}).values()):
-            return "word"
-        # A default is only a hint, as in `p=0.5` that may be "auto", or `k="log"` that may be 3.
-        is_other = text in ("auto", "none") if kind == "real" else kind == "word" and re.fullmatch(r"[1-9][\d.]*", text)
-        return "undeclared" if is_other else kind
+    def kind(self, name: str) -> str:
+        """The type by which a list of a parameter's values is read."""
+        kind, is_annotated = _kind(self._arguments([name], [])[0].get(name, []))
+        return "undeclared" if kind == "word" and self.has_only_text and not is_annotated else kind
 
-    def declare(self, given: Texts, init: list[str]) -> Declaration:
-        """For a request with these parameters, and with initial counts of its own for the states named in `init`."""
+    def _kind_of_text(self, name: str, text: str | None, declared: list[inspect.Parameter]) -> str:
+        kind, is_annotated = _kind(declared)
+        if text in self._objects.get(name, {}) or (text is None and kind not in ("whole", "real")):
+            # A Python value keeps its own type, unless it is a number and a number is asked for.
+            return "undeclared"
+        if text is None or (is_annotated and kind != "undeclared"):
+            return kind
+        if kind == "undeclared":
+            return "word" if text in self._states.values() else kind
+        # A default is only a hint, as in `p=0.5` that may be "auto", or `k="log"` that may be 3.
+        if kind == "real" and (text in ("auto", "none") or not (self.has_only_text or is_formula(text))):
+            return "word"
+        return "undeclared" if kind == "word" and self.has_only_text and re.fullmatch(r"[1-9][\d.]*", text) else kind
+
+    def declare(self, given: list[tuple[str, str | None]], init: list[str]) -> Declaration:
+        """For a request with these parameters, and with initial counts of its own for the states named in `init`.
+
+        Each parameter comes with its text, or the name of its object, unless it is a number.
+        """
         protocol, texts = self.protocol, dict(given)
         found, unused = self._arguments(texts, init)
         takes_any = found.pop("**", None) is not None or "**" in unused
         parameters, kinds = [], []
         for name in sorted({*found, *unused, *(texts if takes_any else ())} - {"**"}):
-            default = _default(found.get(name, []))
-            parameters.append((name, None if default is REQUIRED else text_of(default)))
-            if name in texts or default is not REQUIRED or any(one.default is REQUIRED for one in found.get(name, [])):
-                kinds.append((name, self._kind(name, texts.get(name), found.get(name, []))))
+            declared = found.get(name, [])
+            default = _default(declared)
+            parameters.append((name, None if default is REQUIRED else given_param(name, default, None)))
+            if name in texts:
+                kinds.append((name, self._kind_of_text(name, texts[name], declared)))
+            elif default is not REQUIRED or any(one.default is REQUIRED for one in declared):
+                # A default is never converted, whatever its annotation says.
+                kinds.append((name, "word" if isinstance(default, str) else "undeclared"))
+        self._declared = found, texts, dict(kinds)
         own = {} if init or not isinstance(protocol._init, Mapping) else protocol._init
-        n = sum(whole_counts(own).values()) if own and not any(map(is_formula, own.values())) else None
-        takes_bias, bounds = "bias" in protocol._arguments["init"], list(protocol._bounds.items())
-        self._declared = found, dict(kinds)
-        n, measures = (n or None) if protocol._network else n, list(protocol._measures)
-        return Declaration(parameters, kinds, n, takes_bias, protocol._network, bounds, measures, self._fingerprints)
-
-    def bind(self, n: int, bias: int | None, read: list[tuple[str, Any]], given: Texts, init: list[str]) -> Binding:
-        """For the request of the last `declare`, whose parameters have been `read`."""
-        (found, kinds), texts = self._declared, dict(given)
-        params = {
-            name: self._value(name, value, kinds[name], texts[name]) if name in texts else _default(found[name])
-            for name, value in read
-        }
-        states = None if self._states is None else list(self._states.values())
-        self.latest = Binding(
-            self.protocol, n, bias, (Params(params, params.keys() - texts.keys()), read, texts), init, states
+        n = sum(whole_counts(own).values()) if own and all(map(is_constant, own.values())) else None
+        return Declaration(
+            parameters,
+            kinds,
+            n=(n or None) if protocol._network else n,
+            takes_bias="bias" in protocol._arguments["init"],
+            is_network=protocol._network,
+            bounds=list(protocol._bounds.items()),
+            measures=list(protocol._measures),
+            fingerprint=self._fingerprints and self._fingerprints[0],
         )
+
+    def bind(self, n: int, bias: int | None, read: list[tuple[str, Any]], init: list[str]) -> Binding:
+        """For the request of the last `declare`, whose parameters have been `read`."""
+        found, texts, kinds = self._declared
+
+        def value(name: str, read: Any) -> Any:
+            if name not in texts:
+                return _default(found[name])
+            if (text := texts[name]) in self._objects.get(name, {}):
+                return self._objects[name][text or ""]
+            return float(read) if text and read in ("inf", "-inf") and kinds[name] != "word" else read
+
+        params = Params({name: value(name, one) for name, one in read}, weak=dict(read).keys() - texts.keys())
+        self.latest = Binding(self.protocol, n, bias, params, read, init, list(self._states.values()))
         self._tables[id(self.latest.table)] = self.latest.table
         return self.latest
-
-    def _value(self, name: str, read: Any, kind: str, text: str) -> Any:
-        if kind not in ("whole", "real") and not isinstance(given := self._values.get(name, {}).get(text, text), str):
-            return given
-        if kind != "word" and isinstance(read, str):
-            read = {"true": True, "false": False, "inf": float("inf"), "-inf": -float("inf")}.get(read.lower(), read)
-        if kind == "truth" and read not in (0, 1):
-            raise ValueError(f"parameter {name} must be `true` or `false`, not `{text}`")
-        return read
 
     def settle(self) -> None:
         """Call after the work is done."""
         for table in self._tables.values():
             table.settle()
+
+
+def _kind(declared: list[inspect.Parameter]) -> tuple[str, bool]:
+    """The type of a parameter that these arguments take, and whether one of them has an annotation."""
+    kind = next((kind for kind in map(kind_of, declared) if kind != "undeclared"), "undeclared")
+    return kind, any(one.annotation is not REQUIRED for one in declared)
 
 
 def _default(declared: list[inspect.Parameter]) -> Any:

@@ -14,11 +14,10 @@ from typing import Any
 import pandas as pd
 
 from . import _native
-from ._fingerprint import fingerprints
 from ._forks import unshared
-from ._numbers import Size, amount, whole
+from ._numbers import Size
 from ._progress import tqdm
-from ._request import AnyProtocol, Request, Stopping, Until, thread_count
+from ._request import AnyProtocol, Request, Until
 
 # Enough to keep a large cluster busy, without holding a future for each of a million trials.
 _MAX_IN_FLIGHT = 4096
@@ -27,33 +26,21 @@ _MAX_IN_FLIGHT = 4096
 _TEXT_COLUMNS = {"expressions", "init", "until", "bounds", "fingerprint"}
 _TEXT = pd.Series(["text"]).dtype
 
-Columns = list[tuple[str, list[Any]]]
+Columns = Mapping[str, list[Any]]
 
-
-class _Job(Request):
-    """All that a worker needs in order to make the plan. Each text is a list as the command line takes it."""
-
-    sizes: list[str]
-    biases: list[str]
-    trials: int
-    stops: Stopping
-    token: str
-    is_former = False
-
-
-# A worker keeps the plan of its latest job, and with it all that the rule has been asked.
+# A worker keeps the plan of its latest sweep, and with it all that the rule has been asked.
 _plans: dict[str, _native.Plan] = {}
 _plans_lock = threading.Lock()
 
 
-def _run_trial(job: _Job, point: int, trial: int, seed: int) -> bytes:
+def _run_trial(token: str, request: Request, point: int, seed: int) -> bytes:
     with _plans_lock:
-        if job.token not in _plans:
+        if token not in _plans:
             _plans.clear()
-            job._open()
-            _plans[job.token] = _native.Plan(job, job.is_former)
-        plan = _plans[job.token]
-    return plan.run(point, trial, seed)
+            request.open()
+            _plans[token] = _native.Plan(request)
+        plan = _plans[token]
+    return plan.run(point, seed)
 
 
 def sweep(
@@ -69,7 +56,7 @@ def sweep(
     until: Until = None,
     stop_on_fallback: bool = False,
     measure: str | Sequence[str] | None = None,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     out: str | os.PathLike[str] | None = None,
     shard: str | None = None,
     threads: int | None = None,
@@ -105,61 +92,33 @@ def sweep(
     """
     if executor is not None and threads is not None:
         raise ValueError("give `threads` or `executor`, not both")
-    stops = until, stop_on_fallback, measure, time_limit
-    job, rows = prepare(protocol, init, (n, bias, params, scheduler), trials, stops, (seed, shard, out, threads))
+    request = Request(protocol, init, n, bias, params, scheduler, lists=["n", "bias", "params"])
+    request.set_options(until=until, stop_on_fallback=bool(stop_on_fallback), measure=measure)
+    request.set_running(seed=seed, time_limit=time_limit, trials=trials, threads=threads)
+    request.fields.update(out=out and os.fspath(out), shard=shard)
     with unshared(out), tqdm(unit="trial", delay=1, leave=False, disable=not progress) as bar:
 
         def show(ended: int, total: int) -> None:
             bar.total = total
             bar.update(ended - bar.n)
 
-        columns = rows.run(show) if executor is None else _run_on(executor, job, rows, show)
-    job.settle()
+        columns = _native.sweep(request, show) if executor is None else _run_on(executor, request, show)
+    request.settle()
     return _frame(columns)
 
 
-def prepare(
-    protocol: AnyProtocol,
-    init: Mapping[Any, Size] | None,
-    axes: tuple[Any, Any, Mapping[str, Any] | None, str | None],
-    trials: int,
-    stops: tuple[Until, bool, str | Sequence[str] | None, float | None],
-    running: tuple[int | None, str | None, str | os.PathLike[str] | None, int | None],
-) -> tuple[_Job, _native.Sweep]:
-    """Checks the arguments that `sweep` and `rare` share, and hands them to the extension."""
-    (n, bias, params, scheduler), (seed, shard, out, threads) = axes, running
-    threads, seed = thread_count(threads), None if seed is None else whole(seed, "the seed")
-    values = {name: _axis(values, name) for name, values in (params or {}).items()}
-    job = _Job(protocol, init, None, None, values, scheduler)
-    job.sizes, job.biases = _texts(n, "n"), _texts(bias, "the bias")
-    job.trials, job.token = whole(trials, "trials"), uuid.uuid4().hex
-    job.stops = job.stopping(*stops)
-    if job.source is not None:
-        job.fingerprints = fingerprints(job.source.protocol._definition())
-        job._open()
-    return job, _native.Sweep(job, seed, shard, out, threads)
-
-
-def _axis(values: Any, what: str) -> list[Any]:
-    is_single = isinstance(values, (str, Mapping)) or not isinstance(values, Iterable)
-    if not (listed := [values] if is_single else list(values)):
-        raise ValueError(f"there are no values for {what}")
-    return listed
-
-
-def _texts(values: Any, what: str) -> list[str]:
-    return [] if values is None else [amount(value, what) for value in _axis(values, what)]
-
-
-def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, show: Callable[[int, int], None]) -> Columns:
-    seed, job.is_former, pending = rows.open()
-    waiting, stored = iter(pending), itertools.count(1)
+def _run_on(executor: Executor, request: Request, show: Callable[[int, int], None]) -> Columns:
+    token = uuid.uuid4().hex
+    rows = _native.Session(request)
+    pending = rows.pending()
+    waiting = iter(pending)
+    stored = itertools.count(1)
     running: dict[Future[bytes], tuple[int, int]] = {}
     ended: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
 
     def submit_more() -> bool:
-        for point, trial in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
-            future = executor.submit(_run_trial, job, point, trial, seed)
+        for point, trial, seed in itertools.islice(waiting, _MAX_IN_FLIGHT - len(running)):
+            future = executor.submit(_run_trial, token, request, point, seed)
             running[future] = point, trial
             future.add_done_callback(ended.put)
             if not ended.empty():
@@ -182,8 +141,8 @@ def _run_on(executor: Executor, job: _Job, rows: _native.Sweep, show: Callable[[
         finished = [future for future in running if not future.cancel() and future.done()]
         # Trials on an executor's threads in this process can still be stopped.
         with _plans_lock:
-            if job.token in _plans:
-                _plans.pop(job.token).interrupt()
+            if token in _plans:
+                _plans.pop(token).interrupt()
         try:
             for future in finished:
                 if future.exception() is None:
@@ -208,7 +167,7 @@ def read_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def _frame(columns: Columns) -> pd.DataFrame:
-    return pd.DataFrame({name: _series(name, cells) for name, cells in columns})
+    return pd.DataFrame({name: _series(name, cells) for name, cells in columns.items()})
 
 
 def _series(name: str, cells: list[Any]) -> pd.Series[Any]:

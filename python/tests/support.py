@@ -92,6 +92,15 @@ def assert_mean(samples, mean):
     assert stats.ttest_1samp(samples, mean).pvalue > ALPHA, (np.mean(samples), mean)
 
 
+def assert_within(expected, found):
+    for key, value in expected.items():
+        if isinstance(value, dict):
+            assert_within(value, found[key])
+        else:
+            assert found[key] == value, key
+            assert isinstance(found[key], float) == isinstance(value, float), key
+
+
 def python(*arguments, cwd=None, **environment):
     """What a fresh interpreter prints."""
     environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONPATH": str(Path(__file__).parent), **environment}

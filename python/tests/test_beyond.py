@@ -99,7 +99,7 @@ def test_a_network_may_start_with_nothing():
     [x] = pb.species("X")
     simulation = pb.Simulation([pb.nothing >> x], {x: 0}, n=10, seed=1)
     assert simulation.run(pb.at_least("3n", x)) == "condition"
-    assert (simulation.counts, simulation.n, simulation.interactions) == ({"X": 30}, 10, 0)
+    assert (simulation.counts, simulation.n, simulation.interactions) == ({"X": 30}, 10, None)
 
 
 def test_a_sweep_over_rates_resumes_and_notices_a_changed_network(tmp_path):

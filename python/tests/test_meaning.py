@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import ALPHA, FRATRICIDE, ROOT, assert_mean, fit
+from support import ALPHA, FRATRICIDE, ROOT, assert_mean, assert_within, fit
 
 import popbatch as pb
 
@@ -36,7 +36,7 @@ for line in json.load(sys.stdin):
         os.dup2(log.fileno(), 1), os.dup2(log.fileno(), 2)
         status = _native.main(["popbatch", *line])
         log.seek(0)
-        results.append([status, log.read().splitlines()[-1]])
+        results.append([status, log.read() if status else log.read().splitlines()[-1]])
 os.write(out, json.dumps(results).encode())
 """
 
@@ -44,15 +44,6 @@ os.write(out, json.dumps(results).encode())
 def request_of(case):
     given = {key: case.get(key) for key in ("init", "bias", "params")}
     return {**given, "n": case.get("n", 100), "seed": 1, "until": case.get("until", "time=0")}
-
-
-def assert_within(expected, found):
-    for key, value in expected.items():
-        if isinstance(value, dict):
-            assert_within(value, found[key])
-        else:
-            assert found[key] == value, key
-            assert isinstance(found[key], float) == isinstance(value, float), key
 
 
 def number_or_text(text):
@@ -100,9 +91,11 @@ def test_the_type_of_a_parameter_comes_from_its_annotation_or_default():
         pb.run(rule, {0: 100}, params=dict.fromkeys(["plain", "real", "whole", "word"], "sqrt(n)/4") | params)
         return seen
 
-    assert [repr(values()[name]) for name in ("plain", "real", "whole", "word")] == ["2", "2.5", "2", "'sqrt(n)/4'"]
+    assert [repr(values()[name]) for name in ("plain", "real", "whole", "word")] == ["2.5", "2.5", "2", "'sqrt(n)/4'"]
     for name, given, expected in [
         ("plain", "1/n", 0.01),
+        ("plain", "sqrt(n)", 10),
+        ("plain", "50%", 0.5),
         ("plain", "0.5", 0.5),
         ("plain", "-3", -3),
         ("plain", 1.0, 1.0),
@@ -225,12 +218,13 @@ def test_a_misspelt_state_is_warned_of(rule):
         lambda: pb.run(rule, {"I": 1, "s": 99}),
         lambda: pb.run(rule, {"I": 1, "\u0405": 99}),
         lambda: pb.run(pb.Protocol(rule, until=pb.at_most(1, "s")), start),
-        lambda: pb.run(pb.Protocol(rule, goal="count(i) = n"), start),
         lambda: pb.sweep(pb.Protocol(rule, correct="i"), start),
         lambda: pb.Simulation(rule, start).run(pb.at_most(1, "s")),
     ]:
         with pytest.warns(RuntimeWarning, match="did you mean"):
             slip()
+    with pytest.raises(ValueError, match="state `i`; did you mean `I`"):
+        pb.run(pb.Protocol(rule, goal="count(i) = n"), start)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         pb.Simulation(rule, {"I": 1, "S": 1, "idle": 9}).run(pb.at_most(0, {"idle"}))
@@ -299,7 +293,7 @@ def test_a_function_keeps_its_own_default():
     assert pb.run(pb.Protocol({}, output=np.round), {1: 2}).params[0] == {}
 
 
-@pytest.mark.parametrize("value", ["0110", "1,2", "(1,2)", "50%", "#1", "", "1..3", "1", "auto", 2.5])
+@pytest.mark.parametrize("value", ["0110", "1,2", "(1,2)", "#1", "", "1..3", "1", "auto", 2.5])
 def test_a_value_that_is_no_formula_arrives_as_it_is(value):
     seen = []
     for rule in (lambda a, b, k: seen.append(k), *[lambda a, b, k=2.0: seen.append(k)] * (value != "1")):

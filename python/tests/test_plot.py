@@ -63,9 +63,8 @@ def test_rare_events_are_drawn_from_their_frame_as_from_their_file(tmp_path):
         np.testing.assert_allclose(points(pb.plot(source)), expected)
     np.testing.assert_allclose(points(pb.plot(estimates[estimates.n > 20].reset_index())), expected[1:])
     np.testing.assert_allclose(numbers_of_report(estimates, tmp_path, y="probability"), expected, rtol=1e-6)
-    estimates.attrs.clear()
-    with pytest.raises(ValueError, match="lost the repeats"):
-        pb.plot(estimates)
+    pd.concat([estimates[:1], estimates[1:]]).to_csv(tmp_path / "estimates.csv")
+    np.testing.assert_allclose(points(pb.plot(pd.read_csv(tmp_path / "estimates.csv"))), expected)
 
 
 def test_a_trace_has_a_line_for_each_state_or_range_of_states():

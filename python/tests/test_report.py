@@ -2,6 +2,7 @@ import json
 import pickle
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import ctrl_c_after, python
@@ -63,9 +64,23 @@ def test_a_request_means_the_same_as_in_the_command(tmp_path):
         pb.report(rows, tmp_path, y="n", log=True)
 
 
-def test_what_is_not_a_sweep_is_named():
-    with pytest.raises(ValueError, match=r"comes from `run`.*call `sweep`"):
-        pb.verdicts(pb.run("epidemic", n=100, seed=1))
+def test_the_frame_of_any_call_has_a_report(tmp_path):
+    a, b = pb.species("A B")
+    measures = {"left": lambda counts: counts["A"], "both": lambda counts: [counts["A"], counts["B"]]}
+    network = pb.Protocol(lambda k: [(a >> b).k(k)], network=True, init={a: "n"}, measures=measures)
+    random_start = pb.Protocol(
+        {("L", "L"): ("L", "F")}, init=lambda n, rng: {"L": (k := rng.integers(2, n)), "F": n - k}
+    )
+    for protocol, params in ("stable-majority", {"s": "log(n)"}), (network, {"k": 0.5}), (random_start, {}):
+        runs = pd.concat([pb.run(protocol, n=n, params=params, trials=5, seed=1) for n in (10, 100, 1000)])
+        [line] = pb.plot(runs).containers
+        np.testing.assert_allclose(line.lines[0].get_ydata(orig=False), runs.groupby("n").parallel_time.mean())
+        assert pb.verdicts(runs, bound="n").n_max[0] == 1000
+        assert "<svg" in pb.report(runs, tmp_path / str(len(params)) / runs.protocol.iloc[0]).read_text()
+    assert "<svg" in pb.report(pb.trace("epidemic", n=100, seed=1), tmp_path / "trace").read_text()
+
+
+def test_what_has_no_verdict_is_named():
     with pytest.raises(ValueError, match="counts of one run"):
         pb.verdicts(pb.trace("epidemic", n=100, seed=1))
     with pytest.raises(TypeError, match="concat"):

@@ -297,8 +297,8 @@ def test_pickles_of_format_1_open_and_newer_ones_are_refused():
     compatible.run(1)
     assert (compatible.times, sum(compatible.config_dict.values())) == ([0, 1, 2, 3], 100)
     for simulation in native, compatible:
-        with pytest.raises(ValueError, match="format 2"):
-            simulation.__setstate__({**simulation.__getstate__(), "format": 2})
+        with pytest.raises(ValueError, match="format 3"):
+            simulation.__setstate__({**simulation.__getstate__(), "format": 3})
 
 
 def test_a_pickle_notices_that_its_file_has_changed(tmp_path):

@@ -15,7 +15,7 @@ from support import FLIP, ctrl_c_after, python
 import popbatch as pb
 
 
-def spread(a, b, chance, reach=1):
+def spread(a, b, chance, reach: int = 1):
     return {(a, a): chance} if a == "ill" and b == "well" and reach else None
 
 

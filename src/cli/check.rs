@@ -1,18 +1,21 @@
 //! `popbatch check`: every schedule at small n.
 
-use super::args::{ProtocolArgs, positive};
+use super::args::{Inputs, positive};
 use super::progress::Progress;
 use super::{interrupt, output};
 use crate::error::Result;
 use crate::exact::DEFAULT_BUDGET;
-use crate::library::Event;
+use crate::library::{Event, Trial};
 use crate::protocols::Catalogue;
-use crate::sweep::every_size;
+use crate::request::Given;
+
+/// The exit status for a protocol that is not exact, so that a script can fail on it.
+const NOT_EXACT: u8 = 3;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
-    protocol: ProtocolArgs,
+    inputs: Inputs,
     /// Try every input of the size, or of each size in a range such as -n 2..8, and name the smallest that fails
     #[arg(long)]
     all_inputs: bool,
@@ -24,9 +27,10 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) fn run(mut args: Args, catalogue: &Catalogue) -> Result<()> {
-    let sizes = args.protocol.n.take_if(|_| args.all_inputs).map_or(Ok(Vec::new()), |list| every_size(&list))?;
-    let (trial, budget, bar) = (args.protocol.trial(catalogue)?, Some(args.max_configurations), Progress::new());
+/// Returns the exit status.
+pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<u8> {
+    let trial = Trial { catalogue, request: args.inputs.request(Given::Text)? };
+    let (budget, bar) = (Some(args.max_configurations), Progress::new());
     let listen = |event: Event| {
         if let Event::Progress(_) = event {
             interrupt::catch();
@@ -34,16 +38,18 @@ pub(super) fn run(mut args: Args, catalogue: &Catalogue) -> Result<()> {
         bar.show(event);
         Ok(())
     };
-    let (text, incomplete) = if args.all_inputs {
-        let found = trial.check_all_inputs_observed(sizes, budget, listen)?;
-        (if args.json { found.to_json() } else { found.to_string() }, found.0.check.incomplete)
+    let (text, found) = if args.all_inputs {
+        let found = trial.check_all_inputs_observed([], budget, listen)?;
+        (if args.json { found.to_json() } else { found.to_string() }, found.0.check)
     } else {
         let found = trial.check_observed(budget, listen)?;
-        (if args.json { found.to_json() } else { found.to_string() }, found.0.incomplete)
+        (if args.json { found.to_json() } else { found.to_string() }, found.0)
     };
     drop(bar);
-    if let Some(limit) = incomplete.filter(|_| args.json) {
+    if let Some(limit) = found.incomplete.filter(|_| args.json) {
         output::warn(format_args!("incomplete: {limit}"));
     }
-    output::print(text)
+    let status = if found.exact == Some(false) { NOT_EXACT } else { 0 };
+    // The verdict stands even if no one reads it.
+    output::print(text).or_else(|error| if output::reader_has_left() { Ok(()) } else { Err(error) }).map(|()| status)
 }

@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, Once};
 use std::time::{Duration, Instant};
 
+use popbatch_state_compiler::Cancel;
+
 use super::output;
 
 /// A signal this soon after the first is its echo: `timeout` and batch systems signal a process and also its group.
@@ -11,23 +13,25 @@ const ECHO: Duration = Duration::from_millis(200);
 
 static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// The flag that a signal sets, once [`catch`] has been called.
-pub(super) fn flag() -> Arc<AtomicBool> {
-    Arc::clone(&FLAG)
+/// The token that a signal sets, once [`catch`] has been called.
+pub(super) fn token() -> Cancel {
+    Cancel::default().or_flag(Arc::clone(&FLAG))
 }
 
-/// From now on the first signal sets the flag, which this returns, and a second one ends the process.
+/// A token that calls [`catch`], so that a signal ends the process at once until it is first asked.
+pub(super) fn catching_token() -> Cancel {
+    Cancel::default().or_when(|| {
+        catch();
+        FLAG.load(Ordering::Relaxed)
+    })
+}
+
+/// From now on the first signal sets the token, and a second one ends the process.
 ///
-/// Until then a signal ends the process at once, so call this just before work that polls the flag.
-pub(super) fn catch() -> Arc<AtomicBool> {
+/// Until then a signal ends the process at once, so call this just before work that asks the token.
+pub(super) fn catch() {
     static INSTALLED: Once = Once::new();
     INSTALLED.call_once(|| keeping_ignored_signals(install));
-    flag()
-}
-
-/// Whether a signal has come. This calls [`catch`], so a signal ends the process at once until it is first asked.
-pub(super) fn has_come() -> bool {
-    catch().load(Ordering::Relaxed)
 }
 
 fn install() {

@@ -18,7 +18,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let merged = merge_unless(&args.files, &args.out, &interrupt::has_come)?;
+    let merged = merge_unless(&args.files, &args.out, &interrupt::catching_token())?;
     merged.notes().iter().for_each(output::note);
     let (trials, files) = (counted(merged.rows().count(), "trial"), counted(args.files.len(), "file"));
     output::print(format_args!("{}: {trials} from {files}", args.out.display()))

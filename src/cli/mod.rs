@@ -14,7 +14,6 @@ mod states;
 mod sweep;
 
 use std::ffi::OsString;
-
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -52,17 +51,19 @@ enum Tool {
 }
 
 impl Tool {
-    fn run(self, catalogue: &Catalogue) -> Result<()> {
-        match self {
-            Self::List => list::run(catalogue),
+    /// Returns the exit status.
+    fn run(self, catalogue: Catalogue) -> Result<u8> {
+        let ran = match self {
+            Self::Check(args) => return check::run(args, catalogue),
+            Self::List => list::run(&catalogue),
             Self::Run(args) => run::run(args, catalogue),
             Self::States(args) => states::run(args, catalogue),
-            Self::Check(args) => check::run(args, catalogue),
             Self::Sweep(args) => sweep::run(args, catalogue),
             Self::Rare(args) => rare::run(args, catalogue),
             Self::Merge(args) => merge::run(args),
             Self::Report(args) => report::run(args),
-        }
+        };
+        ran.map(|()| 0)
     }
 }
 
@@ -92,16 +93,12 @@ impl Command {
     /// Runs the command on this process's arguments. Return the result from `main`.
     #[must_use]
     pub fn main(self) -> ExitCode {
-        run(&self.0, std::env::args_os()).into()
+        run(self.0, std::env::args_os()).into()
     }
 }
 
 /// Runs the command line, whose first argument is the program's name, and returns the exit status.
-pub fn main(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
-    run(&Catalogue::default(), args)
-}
-
-pub(crate) fn run(catalogue: &Catalogue, args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+pub(crate) fn run(catalogue: Catalogue, args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
     let cli = match Cli::try_parse_from(args) {
         Ok(cli) => cli,
         Err(message) => {
@@ -111,7 +108,7 @@ pub(crate) fn run(catalogue: &Catalogue, args: impl IntoIterator<Item = impl Int
         }
     };
     match cli.command.run(catalogue) {
-        Ok(()) => 0,
+        Ok(status) => status,
         Err(_) if output::reader_has_left() => 0,
         Err(error) => {
             output::error(&error);

@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use popbatch_state_compiler::syntax::{Decimal, size};
+use popbatch_state_compiler::formula;
 
-use super::args::{self, GridArgs};
+use super::args::{Inputs, Running};
 use super::progress::{LOG_INTERVAL, Progress};
 use super::{interrupt, output};
 use crate::error::{Error, Result};
 use crate::library::{CAVEAT, Event, Rare};
 use crate::protocols::Catalogue;
+use crate::request::{Given, Options, Request, Target, duration};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -18,54 +19,43 @@ Sizes, biases and parameters take lists, ranges and formulas, as in a sweep.
 With --out, the same command again goes on where it was stopped, also with a finer --precision.")]
 pub(super) struct Args {
     #[command(flatten)]
-    grid: GridArgs,
+    inputs: Inputs,
     /// fallback, wrong, failure (either, or no answer), or a stop condition such as count(A)>=K or time=T [default: fallback if the protocol has one, or else wrong]
     #[arg(long, value_name = "EVENT")]
     event: Option<String>,
     /// Count the event only up to this stop, such as time=T; if repeated, up to the first [default: end]
     #[arg(long, value_name = "WHEN")]
-    until: Vec<String>,
+    until: Vec<Target>,
     /// A formula in count(...) and n that is higher nearer to the event; it is used beside the protocol's own, and one that follows from the event
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     score: Option<String>,
     /// How near to the estimate the ends of its interval must be, such as 10% or 0.1
-    #[arg(long, value_name = "SHARE", default_value = "30%", value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value = "30%", value_parser = formula::real)]
     precision: f64,
     /// End the work on each point after this wall time, such as 90s, 15m or 2h
-    #[arg(long, value_name = "TIME", value_parser = args::duration)]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
     time_limit: Option<Duration>,
-    /// The seed from which all others follow [default: the file's, or a fresh one]
-    #[arg(long, value_name = "S", value_parser = size::parse)]
-    seed: Option<u64>,
+    #[command(flatten)]
+    running: Running,
     /// A result file that keeps the work, for resuming and for `report`
     #[arg(long, value_name = "FILE.csv")]
     out: Option<PathBuf>,
-    /// The number of threads [default: one per core]
-    #[arg(long, value_name = "K", value_parser = args::positive)]
-    threads: Option<u64>,
     /// Print one JSON object for each point, a line each
     #[arg(long)]
     json: bool,
 }
 
-fn share(text: &str) -> Result<f64> {
-    let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |percent| (percent, 100.0));
-    let share = Decimal::parse(number.trim()).map(|number| number.to_f64() / whole);
-    share.ok_or_else(|| Error::input("write a share such as 10% or 0.1"))
-}
-
-pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let mut sweep = args.grid.sweep(catalogue).interrupt(interrupt::flag());
-    (sweep.stopping.until, sweep.seed, sweep.out, sweep.threads) =
-        (args.until, args.seed, args.out.clone(), args.threads);
-    let Args { event, score, precision, time_limit, json, .. } = args;
+pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
+    let Args { event, score, precision, time_limit, json, running: Running { seed: given_seed, threads }, .. } = args;
+    let (options, out) = (Options { until: args.until, ..Options::default() }, args.out.clone());
+    let request = Request { options, seed: given_seed, threads, time_limit, out, ..args.inputs.request(Given::List)? };
     let (bar, mut logged) = (Progress::new(), Instant::now());
-    Rare { event, score, precision, time_limit, ..Rare::over(sweep) }.run_observed(|event| {
+    Rare { event, score, ..Rare::over(catalogue, request) }.precision(precision).run_observed(|event| {
         match event {
             Event::Started { summary, seed, .. } => {
                 interrupt::catch();
                 output::note(summary);
-                args.seed.is_none().then(|| output::note(format_args!("the seed is {seed}")));
+                given_seed.is_none().then(|| output::note(format_args!("the seed is {seed}")));
             }
             Event::Estimate(estimate) => {
                 bar.print(if json { estimate.to_json() } else { estimate.to_string() })?;
@@ -83,7 +73,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
     })?;
     drop(bar);
     output::note(CAVEAT);
-    match (interrupt::has_come(), args.out) {
+    match (interrupt::token().is_set(), args.out) {
         (false, _) => Ok(()),
         (true, Some(_)) => Err(Error::system("interrupted; the same command resumes")),
         (true, None) => Err(Error::system("interrupted; with --out, the work is kept and can be resumed")),

@@ -2,13 +2,14 @@
 
 use popbatch_state_compiler::DENSE_STATES;
 
-use super::args::{self, ProtocolArgs};
+use super::args::{self, Inputs};
 use super::output;
 use crate::error::Result;
 use crate::exact::states::{DEFAULT_BUDGET, MAX_STATES, Reachable, Rule};
-use crate::library::States;
+use crate::library::{States, Trial};
 use crate::model::grouped;
 use crate::protocols::Catalogue;
+use crate::request::Given;
 
 /// The readable form lists states and rules up to this many states. JSON does so up to `DENSE_STATES`.
 const LISTED_STATES: usize = 32;
@@ -16,7 +17,7 @@ const LISTED_STATES: usize = 32;
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
-    protocol: ProtocolArgs,
+    inputs: Inputs,
     /// Try at most this many pairs of states; a full count of q states takes q^2
     #[arg(long, value_name = "PAIRS", default_value_t = DEFAULT_BUDGET, value_parser = args::positive)]
     budget: u64,
@@ -25,8 +26,8 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let states = args.protocol.trial(catalogue)?.states(Some(args.budget))?;
+pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
+    let states = Trial { catalogue, request: args.inputs.request(Given::Text)? }.states(Some(args.budget))?;
     states.warnings.iter().for_each(output::warn);
     output::print(if args.json { states.to_json() } else { to_lines(&states).join("\n") })
 }

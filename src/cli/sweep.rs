@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use popbatch_state_compiler::syntax::size;
-
-use super::args::{self, GridArgs, StopArgs};
+use super::args::{self, Inputs, Running};
 use super::progress::{LOG_INTERVAL, Progress};
 use super::{interrupt, output};
 use crate::error::{Error, Result};
-use crate::library::{Event, Stopping};
+use crate::library::{Event, Sweep};
 use crate::model::{Outcome, counted};
 use crate::protocols::Catalogue;
+use crate::request::{Given, Options, Request, Shard, duration};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
+Sizes, biases and parameters take lists, ranges and formulas.
+
 Lists:        100,1e4,2^20
 Ranges:       1e4..1e10 (by factors of 10), 2^8..2^20, 1..8, 2..256:x4, 1e3..1e6:x10^0.5, 100..900:+200, 0.1..0.5:+0.1
 Formulas:     'k=n^0.25', 'k=loglog(n)', 'p=1/n'; a whole parameter is rounded down
@@ -23,35 +24,42 @@ Formulas:     'k=n^0.25', 'k=loglog(n)', 'p=1/n'; a whole parameter is rounded d
 The same command again runs only the trials that the file lacks.")]
 pub(super) struct Args {
     #[command(flatten)]
-    grid: GridArgs,
+    inputs: Inputs,
     /// The number of trials at each point of the grid
     #[arg(long, value_name = "K", default_value = "1", value_parser = args::positive)]
     trials: u64,
-    /// The seed from which the trials' seeds follow [default: the file's, or a fresh one]
-    #[arg(long, value_name = "S", value_parser = size::parse)]
-    seed: Option<u64>,
+    #[command(flatten)]
+    running: Running,
     /// The result file, which is created or extended
     #[arg(long, value_name = "FILE.csv")]
     out: PathBuf,
     /// Run only part I of K, counted from 0; the parts are about equal in work
-    #[arg(long, value_name = "I/K", requires = "seed")]
-    shard: Option<String>,
+    #[arg(long, value_name = "I/K", requires = "seed", value_parser = |text: &str| Shard::try_from(text.to_owned()))]
+    shard: Option<Shard>,
     #[command(flatten)]
-    stop: StopArgs,
+    options: Options,
     /// Cut each trial off after this wall time, such as 90s, 15m or 2h; a later sweep with more time runs it again
-    #[arg(long, value_name = "TIME", value_parser = args::duration)]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
     time_limit: Option<Duration>,
-    /// The number of trials to run at once [default: one per core]
-    #[arg(long, value_name = "K", value_parser = args::positive)]
-    threads: Option<u64>,
 }
 
-pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
-    let mut sweep = args.grid.sweep(catalogue).trials(args.trials).out(&args.out);
-    sweep.stopping = Stopping { time_limit: args.time_limit, ..args.stop.stopping() };
-    (sweep.seed, sweep.shard, sweep.threads) = (args.seed, args.shard, args.threads);
+pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
+    let Args { options, time_limit, shard, running: Running { seed: given_seed, threads }, .. } = args;
+    let (trials, out) = (Some(args.trials), Some(args.out.clone()));
+    let request = Request {
+        options,
+        trials,
+        seed: given_seed,
+        threads,
+        time_limit,
+        out,
+        shard,
+        ..args.inputs.request(Given::List)?
+    };
+    let sweep = Sweep { catalogue, request };
 
-    let (bar, mut tally, started) = (Progress::new(), Headway::default(), Instant::now());
+    let (bar, started) = (Progress::new(), Instant::now());
+    let mut tally = Tally::default();
     let mut logged = started;
     let result = sweep.run_observed(|event| {
         match event {
@@ -59,16 +67,16 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
                 interrupt::catch();
                 tally.trials = trials as usize;
                 output::note(summary);
-                args.seed.is_none().then(|| output::note(format_args!("the sweep's seed is {seed}")));
+                given_seed.is_none().then(|| output::note(format_args!("the sweep's seed is {seed}")));
             }
             Event::Row(row) => {
                 *tally.outcomes.entry(row.outcome()).or_default() += 1;
                 tally.fell_back += usize::from(row.fell_back());
-                tally.over_at_start += usize::from(row.0.interactions == 0 && row.0.time_limit.is_none());
+                tally.over_at_start += usize::from(row.0.is_over_at_start());
             }
             Event::Fallback { n, trial, warning } if n > tally.warned_at => {
                 tally.warned_at = n;
-                bar.warn(format_args!("{trial}: {warning}; --stop-on-fallback or --time-limit ends such trials early"));
+                bar.warn(format_args!("{trial}: {warning}; {}", Options::FALLBACK_ADVICE));
             }
             Event::Progress(status) if !bar.is_hidden() => bar.set(status().0, tally.so_far()),
             Event::Progress(status) if logged.elapsed() >= LOG_INTERVAL => {
@@ -102,7 +110,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<()> {
 
 /// What has been done so far, for the progress bar and the summary.
 #[derive(Default)]
-struct Headway {
+struct Tally {
     trials: usize,
     outcomes: BTreeMap<Outcome, usize>,
     fell_back: usize,
@@ -111,7 +119,7 @@ struct Headway {
     warned_at: u64,
 }
 
-impl Headway {
+impl Tally {
     fn ran(&self) -> usize {
         self.outcomes.values().sum()
     }

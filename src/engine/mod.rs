@@ -24,7 +24,7 @@ mod slice;
 mod sparse;
 mod watch;
 
-use popbatch_state_compiler::{RuleError, ShouldInterrupt, Table};
+use popbatch_state_compiler::{Cancel, RuleError, Table};
 use rand::{RngExt, SeedableRng};
 
 use crate::error::Error;
@@ -165,6 +165,13 @@ impl Engine {
         }
     }
 
+    /// Replaces the counts. The clock goes on, and so does the generator, from a checkpoint.
+    pub fn set_counts(&mut self, table: &mut Table, groups: &[Group]) {
+        let seed = self.make_checkpoint();
+        *self =
+            Self { regime: self.regime, ..Self::new(table, groups, self.core.interactions, seed, self.core.scheduler) };
+    }
+
     /// Replaces the stop conditions.
     pub fn set_goals(&mut self, goals: Vec<Goal>) {
         self.core.watch.set_goals(goals);
@@ -191,13 +198,13 @@ impl Engine {
         stop
     }
 
-    /// Makes [`Engine::advance`] return from a long epoch, with that epoch undone, whenever `wanted` says so.
-    pub fn interrupt_when(&mut self, wanted: Option<ShouldInterrupt>) {
-        self.core.interrupt.wanted = wanted;
+    /// Makes [`Engine::advance`] return from a long epoch, with that epoch undone, once `cancel` is set.
+    pub fn set_cancel(&mut self, cancel: Cancel) {
+        self.core.interrupt.cancel = cancel;
     }
 
-    pub fn is_interrupted(&self) -> bool {
-        self.core.interrupt.wanted.as_ref().is_some_and(|wanted| wanted())
+    pub fn is_cancelled(&self) -> bool {
+        self.core.interrupt.cancel.is_set()
     }
 
     /// Goes on for about a millisecond, until the number of interactions reaches `pause`, or to the next checkpoint,
@@ -221,7 +228,11 @@ impl Engine {
                 self.make_checkpoint();
                 return Ok(None);
             }
-            if work >= WORK_PER_SLICE || self.core.interactions >= pause {
+            // The cost model knows nothing of the time that a condition of the user's takes.
+            if work >= WORK_PER_SLICE
+                || self.core.interactions >= pause
+                || self.core.watch.may_be_slow() && self.is_cancelled()
+            {
                 return Ok(None);
             }
         }

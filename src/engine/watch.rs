@@ -112,6 +112,11 @@ impl Watch {
         self.barriers.clear();
     }
 
+    /// Whether some goal is a function, which may take any time.
+    pub fn may_be_slow(&self) -> bool {
+        self.goals.iter().any(|goal| matches!(goal, Goal::Distance(_)))
+    }
+
     /// Call after the states have been renumbered, and then check the conditions again.
     pub fn forget_numbers(&mut self) {
         self.labels.iter_mut().for_each(Vec::clear);

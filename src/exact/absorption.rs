@@ -2,7 +2,7 @@
 
 use super::chain::START;
 use super::components::{Components, Future};
-use super::elimination::{MAX_ENTRIES, Row, expected_visits};
+use super::elimination::{MAX_ENTRIES, Record, expected_visits};
 use super::graph::{Graph, Halt};
 use super::paths::{Search, Visit};
 use super::store::Node;
@@ -70,7 +70,7 @@ impl Flow {
             graph.moves(node, &mut moves)?;
             moves.retain(|step| step.target != node);
             moves.sort_by_key(|step| (self.place[step.target as usize], step.target));
-            let mut row = Row { inflow: self.mass[node as usize], ..Row::default() };
+            let mut row = Record { inflow: self.mass[node as usize], ..Record::default() };
             for same in moves.chunk_by(|x, y| x.target == y.target) {
                 let (target, probability) = (same[0].target, same.iter().map(|step| step.probability).sum());
                 if let Some(place) = self.place[target as usize] {

@@ -12,7 +12,7 @@ pub(super) const MAX_ENTRIES: usize = 20_000_000;
 
 /// One node of the system.
 #[derive(Default)]
-pub(super) struct Row {
+pub(super) struct Record {
     /// The probabilities of moving to other nodes, in rising order of distinct nodes.
     pub moves: Vec<(u32, f64)>,
     /// The probability of leaving the system.
@@ -29,7 +29,7 @@ struct Eliminated {
 }
 
 /// The expected number of steps spent at each node, or `None` if that needs too much room or `spend` refuses some work.
-pub(super) fn expected_visits(mut rows: Vec<Row>, mut spend: impl FnMut(usize) -> bool) -> Option<Vec<f64>> {
+pub(super) fn expected_visits(mut rows: Vec<Record>, mut spend: impl FnMut(usize) -> bool) -> Option<Vec<f64>> {
     let mut sources: Vec<Vec<u32>> = vec![Vec::new(); rows.len()];
     for (node, row) in rows.iter().enumerate() {
         row.moves.iter().for_each(|&(target, _)| sources[target as usize].push(node as u32));
@@ -47,7 +47,7 @@ pub(super) fn expected_visits(mut rows: Vec<Row>, mut spend: impl FnMut(usize) -
             continue;
         }
         is_gone[node] = true;
-        let Row { moves, exit, inflow } = Row { moves: std::mem::take(&mut rows[node].moves), ..rows[node] };
+        let Record { moves, exit, inflow } = Record { moves: std::mem::take(&mut rows[node].moves), ..rows[node] };
         let pivot = exit + moves.iter().map(|&(_, probability)| probability).sum::<f64>();
         for &(target, probability) in &moves {
             rows[target as usize].inflow += inflow * (probability / pivot);

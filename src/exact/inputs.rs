@@ -1,12 +1,15 @@
 //! Checks every input of some sizes, smallest first, up to the first that fails.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use super::json::Named;
 use super::report::{Incomplete, Progress, Report};
 use super::search::{check, is_declared};
 use crate::error::{Error, Result};
-use crate::model::{InputSpace, Instance, Pairs, Purpose, Request};
+use crate::model::{Definition, InputSpace, Instance, Pairs, Purpose};
+use crate::request::{Request, Step};
 
 /// The most inputs of one size.
 const MAX_INPUTS: usize = 1_000_000;
@@ -41,22 +44,23 @@ pub(crate) struct NamedSurvey {
 }
 
 impl Survey {
-    /// Searches the inputs of each of `sizes`, with `budget` for each. `watch` also gets the number of inputs so far.
+    /// Searches the inputs of each size of `request`, with `budget` for each. `watch` also gets the number of inputs so far.
     pub fn run(
         request: &Request,
-        sizes: &[u64],
-        instantiate: &dyn Fn(&Request, Purpose) -> Result<Instance>,
+        definition: &Definition,
         budget: u64,
         watch: &mut dyn FnMut(u64, &Progress) -> bool,
     ) -> Result<Self> {
-        if request.bias.is_some() || !request.init.is_empty() {
+        if !request.biases.is_empty() || !request.init.is_empty() {
             return Err(Error::input("--all-inputs tries every start, so it takes neither --init nor --bias"));
         }
-        let mut sizes: Vec<_> =
-            if sizes.is_empty() { vec![request.n] } else { sizes.iter().copied().map(Some).collect() };
-        sizes.sort_unstable();
-        sizes.dedup();
-        let first = |n| instantiate(&Request { n, ..request.clone() }, Purpose::Inputs);
+        let mut sizes = Vec::from_iter(BTreeSet::from_iter(request.listed_sizes(Step::Count)?).into_iter().map(Some));
+        sizes.extend(sizes.is_empty().then_some(None));
+        let at_size = |n: Option<u64>| {
+            Request { sizes: Vec::from_iter(n.map(Into::into)), ..request.clone() }
+                .only_point(&|name| definition.kind(name))
+        };
+        let first = |n| definition.instantiate(&at_size(n)?, Purpose::Inputs);
         let instance = first(sizes[0])?;
         let mut warnings = instance.about.warnings.clone();
         if instance.is_random && matches!(&instance.inputs, InputSpace::States { fixed, .. } if !fixed.is_empty()) {
@@ -85,8 +89,8 @@ impl Survey {
                     survey.without_answer += unanswered;
                     break;
                 }
-                for request in starts.requests(&Request { n: Some(first.n), ..request.clone() }) {
-                    let instance = instantiate(&request, Purpose::Check)?;
+                for request in starts.requests(&at_size(Some(first.n))?) {
+                    let instance = definition.instantiate(&request, Purpose::Check)?;
                     if needs_answer && !is_declared(&instance) {
                         unanswered += 1;
                     } else if survey.add(instance, budget, watch)? {
@@ -163,10 +167,10 @@ impl Starts {
         std::iter::successors(Some(first), |counts| next_spread(counts)).filter_map(move |counts| match self.space {
             InputSpace::OwnStart => Some(plain.clone()),
             InputSpace::Biases => (counts[0] > counts[1])
-                .then(|| Request { bias: Some((counts[0] - counts[1]).to_string()), ..plain.clone() }),
+                .then(|| Request { biases: vec![(counts[0] - counts[1]).into()], ..plain.clone() }),
             InputSpace::States { .. } => {
                 let counts = self.varied.iter().cloned().zip(counts).chain(self.fixed.iter().cloned());
-                let init = counts.map(|(name, count)| (name, count.to_string())).collect();
+                let init = counts.map(|(name, count)| (name, count.into())).collect();
                 Some(Request { init, ..plain.clone() })
             }
         })

@@ -144,8 +144,8 @@ impl Named {
                 },
             }),
             outcomes: report.end.as_ref().map(|end| Pairs(end.outcomes.iter().map(outcome).collect())),
-            expected_interactions: header.interactions(length).flatten(),
-            expected_interactions_to_stabilize: header.interactions(report.stabilization).flatten(),
+            expected_interactions: instance.interactions(length).flatten(),
+            expected_interactions_to_stabilize: instance.interactions(report.stabilization).flatten(),
             expected_time: length.map(|mean| mean / instance.unit() as f64),
             header,
         }

@@ -57,19 +57,19 @@ pub fn hitting_law<P: Protocol<State: Ord>>(
         moves: Vec::new(),
     };
     let mut law = HittingLaw { stopped: BTreeMap::new(), running: BTreeMap::new(), pruned: 0.0 };
-    let mut rows = vec![Row::Unknown];
+    let mut rows = vec![Record::Unknown];
     let mut next = vec![0.0];
     let mut live = vec![(START, 1.0)];
     let mut touched = Vec::new();
     for time in 0..=horizon {
         for (node, mass) in live.drain(..) {
-            if matches!(rows[node as usize], Row::Unknown) {
-                rows[node as usize] = if stops(&matrix.counts(node)) { Row::Stops } else { matrix.add_row(node)? };
-                rows.resize(matrix.chain.store().len(), Row::Unknown);
+            if matches!(rows[node as usize], Record::Unknown) {
+                rows[node as usize] = if stops(&matrix.counts(node)) { Record::Stops } else { matrix.add_row(node)? };
+                rows.resize(matrix.chain.store().len(), Record::Unknown);
                 next.resize(rows.len(), 0.0);
             }
             match &rows[node as usize] {
-                Row::Entries(range) if time < horizon => {
+                Record::Entries(range) if time < horizon => {
                     for &(target, probability) in &matrix.entries[range.clone()] {
                         if next[target as usize] == 0.0 {
                             touched.push(target);
@@ -77,7 +77,7 @@ pub fn hitting_law<P: Protocol<State: Ord>>(
                         next[target as usize] += mass * probability;
                     }
                 }
-                Row::Stops => drop(law.stopped.insert((time, matrix.counts(node)), mass)),
+                Record::Stops => drop(law.stopped.insert((time, matrix.counts(node)), mass)),
                 _ => drop(law.running.insert(matrix.counts(node), mass)),
             }
         }
@@ -95,7 +95,7 @@ pub fn hitting_law<P: Protocol<State: Ord>>(
 }
 
 #[derive(Clone)]
-enum Row {
+enum Record {
     Unknown,
     Stops,
     Entries(Range<usize>),
@@ -115,7 +115,7 @@ impl<P: Protocol<State: Ord>> Matrix<P> {
         counts
     }
 
-    fn add_row(&mut self, node: Node) -> Result<Row> {
+    fn add_row(&mut self, node: Node) -> Result<Record> {
         self.chain.moves(node, &mut self.moves)?;
         let rest = 1.0 - self.moves.iter().map(|step| step.probability).sum::<f64>();
         let start = self.entries.len();
@@ -127,7 +127,7 @@ impl<P: Protocol<State: Ord>> Matrix<P> {
         if rest > f64::EPSILON * self.moves.len() as f64 {
             self.entries.push((node, rest));
         }
-        Ok(Row::Entries(start..self.entries.len()))
+        Ok(Record::Entries(start..self.entries.len()))
     }
 }
 

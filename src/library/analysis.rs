@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::exact::json::Named;
 use crate::exact::{self, Phase, Survey, states, summary};
 use crate::model::{InputSpace, Outcome, Purpose, failure, grouped, to_json};
+use crate::request::Request;
 
 impl Trial {
     /// Searches every schedule from this trial's start, as `popbatch check` does. Without [`Trial::n`], there are 3 agents.
@@ -29,7 +30,7 @@ impl Trial {
         max_configurations: Option<u64>,
         mut listen: impl FnMut(Event) -> Result<()>,
     ) -> Result<Check> {
-        let instance = self.instance(Purpose::Check, None, &mut listen)?;
+        let instance = self.instance(Purpose::Check, &mut listen)?;
         if instance.is_random {
             let remedy = if matches!(instance.inputs, InputSpace::States { .. }) {
                 "; --all-inputs tries every input"
@@ -50,7 +51,7 @@ impl Trial {
         budget: u64,
         listen: Listener<'a>,
     ) -> impl FnMut(Option<u64>, &exact::Progress) -> bool + use<'a> {
-        let (mut pacer, interrupt) = (Pacer::new(), self.stopping.interrupt());
+        let (mut pacer, cancel) = (Pacer::new(), self.request.cancel.clone());
         move |input, progress| {
             let describe = || {
                 let input = input.map_or(String::new(), |done| format!("input {}: ", grouped(done + 1)));
@@ -70,8 +71,7 @@ impl Trial {
                         },
                 )
             };
-            pacer.report(listen, &describe).map_err(failure::defer).is_ok()
-                && !interrupt.as_ref().is_some_and(|wanted| wanted())
+            pacer.report(listen, &describe).map_err(failure::defer).is_ok() && !cancel.is_set()
         }
     }
 
@@ -97,12 +97,12 @@ impl Trial {
         max_configurations: Option<u64>,
         mut listen: impl FnMut(Event) -> Result<()>,
     ) -> Result<InputsCheck> {
-        let (sizes, budget) = (Vec::from_iter(sizes), max_configurations.unwrap_or(exact::DEFAULT_BUDGET));
-        let (definition, interrupt) = (self.catalogue.find(&self.request.protocol)?, self.stopping.interrupt());
-        let instantiate = |request: &_, purpose| definition.instantiate(request, purpose, interrupt.as_ref());
+        let sizes = Vec::from_iter(sizes.into_iter().map(Into::into));
+        let request = if sizes.is_empty() { self.request.clone() } else { Request { sizes, ..self.request.clone() } };
+        let definition = self.catalogue.find(&request.protocol)?;
+        let budget = max_configurations.unwrap_or(exact::DEFAULT_BUDGET);
         let mut watch = self.watcher(budget, &mut listen);
-        let survey =
-            Survey::run(&self.request, &sizes, &instantiate, budget, &mut move |done, at| watch(Some(done), at));
+        let survey = Survey::run(&request, &definition, budget, &mut move |done, at| watch(Some(done), at));
         let survey = failure::or(survey)?;
         survey.warnings.iter().try_for_each(|warning| listen(Event::Warning(warning)))?;
         let of_last = summary::of_check(&survey.instance, &survey.report);
@@ -116,7 +116,7 @@ impl Trial {
     /// # Errors
     /// If an option is invalid or a rule fails.
     pub fn states(&self, max_pairs: Option<u64>) -> Result<States> {
-        let instance = self.instance(Purpose::States, None, &mut |_| Ok(()))?;
+        let instance = self.instance(Purpose::States, &mut |_| Ok(()))?;
         let found = failure::or(states::Reachable::search(&instance, max_pairs.unwrap_or(states::DEFAULT_BUDGET)))?;
         Ok(States { found, inputs: instance.describe(), warnings: instance.about.warnings.clone() })
     }

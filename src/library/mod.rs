@@ -1,6 +1,7 @@
 //! Every tool as a builder that checks its options when it runs. The command and the Python package are built on these.
 
 mod analysis;
+mod builder;
 mod event;
 mod merge;
 mod rare;
@@ -8,7 +9,6 @@ mod rare;
 mod report;
 mod run;
 mod status;
-mod stopping;
 mod sweep;
 mod trial;
 
@@ -21,6 +21,5 @@ pub(crate) use rare::CAVEAT;
 pub use rare::{Estimate, Rare};
 #[cfg(feature = "report")]
 pub use report::Report;
-pub(crate) use stopping::Stopping;
 pub use sweep::{Sweep, SweepResult, SweepRow};
 pub use trial::{Trial, TrialResult};

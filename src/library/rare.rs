@@ -1,19 +1,19 @@
 //! The probability of a rare event, over a grid of inputs.
 
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use serde::Serialize;
 
+use super::Event;
+use super::builder::{grid_methods, request_methods};
 use super::event::Pacer;
-use super::{Event, Sweep};
 use crate::error::{Error, Result};
-use crate::model::{Header, Model, counted, to_json};
-use crate::rare::{Assessment, Question, Repeat, Study, Wishes};
-use crate::sweep::Session;
-use crate::trial::thread_limit;
+use crate::model::{Entry, Header, Model, Purpose, counted, to_json};
+use crate::protocols::Catalogue;
+use crate::rare::{Assessment, Effort, Question, Repeat, Study};
+use crate::request::Request;
+use crate::sweep::{Session, SweepPlan};
 
 /// What every estimate comes with.
 pub(crate) const CAVEAT: &str = "an estimate covers only those ways to the event that the score can see";
@@ -29,66 +29,36 @@ pub(crate) const CAVEAT: &str = "an estimate covers only those ways to the event
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Rare {
-    pub(crate) sweep: Sweep,
+    pub(crate) catalogue: Catalogue,
+    pub(crate) request: Request,
     pub(crate) event: Option<String>,
     pub(crate) score: Option<String>,
-    pub(crate) precision: f64,
-    pub(crate) time_limit: Option<Duration>,
-    pub(crate) patience: f64,
-}
-
-/// Gives [`Rare`] the methods of [`Sweep`] that mean the same for both.
-macro_rules! as_for_a_sweep {
-    ($($method:ident($($argument:ident: $kind:ty),*);)*) => {$(
-        #[doc = concat!("As [`Sweep::", stringify!($method), "`].")]
-        pub fn $method(self, $($argument: $kind),*) -> Self {
-            Self { sweep: self.sweep.$method($($argument),*), ..self }
-        }
-    )*};
+    pub(crate) effort: Effort,
 }
 
 impl Rare {
     /// `protocol` is a name that `popbatch list` shows, or the path of a protocol file.
     pub fn new(protocol: impl Into<String>) -> Self {
-        Self::over(Sweep::new(protocol))
+        Self::over(Catalogue::default(), Request::of(protocol))
     }
 
     /// An event of your own protocol.
     pub fn of<M: Model>() -> Self {
-        Self::over(Sweep::of::<M>())
+        Self::over(Catalogue::of(Entry::of::<M>()), Request::of(M::NAME))
     }
 
-    pub(crate) fn over(sweep: Sweep) -> Self {
-        Self { sweep, event: None, score: None, precision: 0.3, time_limit: None, patience: 1.0 }
+    pub(crate) fn over(catalogue: Catalogue, request: Request) -> Self {
+        Self { catalogue, request, event: None, score: None, effort: Effort { precision: 0.3, patience: 1.0 } }
     }
 
-    as_for_a_sweep! {
-        sizes(list: impl ToString);
-        biases(list: impl ToString);
-        param(key: impl Into<String>, list: impl ToString);
-        init(state: impl Into<String>, count: u64);
-        init_formula(state: impl Into<String>, amount: impl Into<String>);
-        scheduler(name: impl Into<String>);
-        seed(seed: u64);
-        threads(threads: u64);
-        interrupt(flag: Arc<AtomicBool>);
-    }
+    grid_methods!();
+    request_methods!();
 
     /// `"fallback"`, `"wrong"`, `"failure"` or a stop condition. By default it is a fallback if the protocol has one, and
-    /// otherwise a wrong answer.
+    /// otherwise a wrong answer. It counts only if it comes no later than a stop of [`Rare::until`].
     pub fn event(mut self, event: impl Into<String>) -> Self {
         self.event = Some(event.into());
         self
-    }
-
-    /// Keeps each repeat in this result file, from which the same request resumes and a [`Report`](super::Report) draws.
-    pub fn out(self, path: impl Into<PathBuf>) -> Self {
-        Self { sweep: self.sweep.out(path), ..self }
-    }
-
-    /// Counts the event only if it comes no later than this stop, such as `"time=100"`.
-    pub fn until(self, when: impl Into<String>) -> Self {
-        Self { sweep: self.sweep.until(when), ..self }
     }
 
     /// A formula in `count(...)`, n and the parameters that is higher nearer to the event. It is used beside
@@ -100,13 +70,13 @@ impl Rare {
 
     /// The share of the estimate within which the interval's ends must lie, by default 0.3.
     pub fn precision(mut self, share: f64) -> Self {
-        self.precision = share;
+        self.effort.precision = share;
         self
     }
 
     /// Ends the work on each point after this wall time, with the estimate so far.
     pub fn time_limit(mut self, limit: Duration) -> Self {
-        self.time_limit = Some(limit);
+        self.request.time_limit = Some(limit);
         self
     }
 
@@ -123,30 +93,33 @@ impl Rare {
     /// # Errors
     /// As for [`Rare::run`], and if `listen` fails. The repeats that were stored until then stay in the file.
     pub fn run_observed(&self, mut listen: impl FnMut(Event) -> Result<()> + Send) -> Result<Vec<Estimate>> {
-        if !(self.precision >= 0.001 && self.precision.is_finite()) {
+        let Self { request, effort, .. } = self;
+        if !(effort.precision >= 0.001 && effort.precision.is_finite()) {
             return Err(Error::input(format!(
                 "the precision must be a share of at least 0.001, not {}",
-                self.precision
+                effort.precision
             )));
         }
-        let sweep = &self.sweep;
-        let example = sweep.plan()?;
-        let question = Question::new(self.event.as_deref(), self.score.as_deref(), &example.points[0].instance)?;
-        let plan = sweep.plan_with(&question.options(example.options))?;
-        plan.points.iter().try_for_each(|point| Study::validate(&question, point))?;
+        let definition = self.catalogue.find(&request.protocol)?;
+        let example = definition.instantiate(&request.points(&|name| definition.kind(name))?[0], Purpose::Run)?;
+        let question = Question::new(self.event.as_deref(), self.score.as_deref(), &example)?;
+        let options = question.options(request.options.clone());
+        let mut plan = SweepPlan::new(Request { options, ..request.clone() }, definition)?;
+        for point in &mut plan.points {
+            point.blank.inputs.until = question.label(&request.options);
+            Study::validate(&question, point)?;
+        }
         plan.warnings().try_for_each(|warning| listen(Event::Warning(warning)))?;
-        let Self { precision, time_limit, patience, .. } = *self;
-        let wishes = Wishes { precision, time_limit, patience, threads: thread_limit(sweep.threads)? };
-        let mut session = Session::open(plan, sweep.seed, None, sweep.out.as_deref())?;
+        let mut session = Session::open(plan)?;
         let (plan, tasks, seed) = (Arc::clone(&session.plan), session.tasks.clone(), session.seed);
         let summary = format!("the event `{}` at {}", question.event(), plan.describe_points());
         listen(Event::Started { summary: &summary, seed, trials: tasks.len() as u64 })?;
         session.notes.iter().try_for_each(|note| listen(Event::Note(note)))?;
 
         let (mut estimates, mut pacer) = (Vec::new(), Pacer::new());
-        for task in tasks.iter().take_while(|_| !plan.options.is_interrupted()) {
+        for task in tasks.iter().take_while(|_| !request.cancel.is_set()) {
             let place = format!("point {} of {}, {}", estimates.len() + 1, tasks.len(), plan.inputs(*task));
-            let study = Study { session: &mut session, point: task.point, question: &question, wishes };
+            let study = Study { session: &mut session, point: task.point, question: &question, effort: *effort };
             let repeats = study.run(|repeats| pacer.report(&mut listen, &|| (None, progress(&place, repeats))))?;
             let instance = &plan.points[task.point].instance;
             let estimate = Estimate {
@@ -155,7 +128,6 @@ impl Rare {
                 event: question.event(),
                 assessment: Assessment::of(&repeats),
                 interactions: instance
-                    .header()
                     .interactions(repeats.iter().fold(0, |sum, repeat| repeat.interactions.saturating_add(sum))),
                 seconds: (repeats.iter().map(|repeat| repeat.seconds).sum::<f64>() * 1e3).round() / 1e3,
                 inputs: instance.describe(),
@@ -194,7 +166,7 @@ pub struct Estimate {
     /// The repeats, from which Python draws the estimate if there is no file.
     #[cfg(feature = "python")]
     #[serde(skip)]
-    pub(crate) rows: Vec<crate::results::Row>,
+    pub(crate) rows: Vec<crate::results::Record>,
 }
 
 impl Estimate {

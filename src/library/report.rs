@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use popbatch_state_compiler::Cancel;
+
 use super::SweepResult;
 use crate::error::Result;
-use crate::report::{Choice, Data, Document, Filter, Verdict};
+use crate::report::{Choice, Data, Document, Verdict};
 
 /// The counterpart of `popbatch report`.
 ///
@@ -29,9 +31,7 @@ use crate::report::{Choice, Data, Document, Filter, Verdict};
 #[must_use]
 pub struct Report {
     data: Data,
-    filters: Vec<Filter>,
-    choice: Choice,
-    bound: Option<String>,
+    pub(crate) choice: Choice,
 }
 
 impl Report {
@@ -52,23 +52,19 @@ impl Report {
     }
 
     pub(crate) fn on(data: Data) -> Self {
-        Self { data, filters: Vec::new(), choice: Choice::default(), bound: None }
+        Self { data, choice: Choice::default() }
     }
 
     /// The formula to hold the trials against, in place of the one that their protocol declares.
     pub fn bound(mut self, formula: impl Into<String>) -> Self {
-        self.bound = Some(formula.into());
+        self.choice.bound = Some(formula.into());
         self
     }
 
-    /// What to report on in place of the parallel time, such as `"states_used"` or a formula. This is `--y`.
-    pub fn quantity(self, formula: impl Into<String>) -> Self {
-        self.quantities([formula])
-    }
-
-    /// Like [`Report::quantity`], for several quantities that share an axis.
-    pub fn quantities(mut self, formulas: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.choice.ys = formulas.into_iter().map(Into::into).collect();
+    /// Adds what to report on in place of the parallel time, such as `"states_used"` or a formula. Several share an axis.
+    /// This is `--y`.
+    pub fn quantity(mut self, formula: impl Into<String>) -> Self {
+        self.choice.ys.push(formula.into());
         self
     }
 
@@ -86,20 +82,20 @@ impl Report {
 
     /// Adds inputs that tell curves apart, such as `"protocol,s"`. By default, these are all that x does not name.
     pub fn by(mut self, inputs: impl AsRef<str>) -> Self {
-        self.choice.by.extend(names(inputs.as_ref()));
+        self.choice.by.push(inputs.as_ref().into());
         self
     }
 
     /// Keeps only the least value of a parameter at which at most 1 trial in 10 does not finish. Of several
     /// parameters, such as `"m,c"`, each protocol takes the first that it has.
     pub fn least(mut self, parameters: impl AsRef<str>) -> Self {
-        self.choice.least.extend(names(parameters.as_ref()));
+        self.choice.least.push(parameters.as_ref().into());
         self
     }
 
     /// Writes beside each point its value of an input. Of several inputs, such as `"s,m"`, it is the first that it has.
     pub fn mark(mut self, inputs: impl AsRef<str>) -> Self {
-        self.choice.marks.extend(names(inputs.as_ref()));
+        self.choice.marks.push(inputs.as_ref().into());
         self
     }
 
@@ -145,7 +141,7 @@ impl Report {
     /// Keeps only the trials in which `input` has one of `values`, as `--where` does. A value may be a range such as
     /// `"1e4..1e8"`, either end of which can be left out.
     pub fn only(mut self, input: impl Into<String>, values: impl IntoIterator<Item = impl ToString>) -> Self {
-        self.filters.push((input.into(), values.into_iter().map(|value| value.to_string()).collect()));
+        self.choice.filters.push((input.into(), values.into_iter().map(|value| value.to_string()).collect()));
         self
     }
 
@@ -159,7 +155,7 @@ impl Report {
     /// # Errors
     /// If a formula or an input does not suit the trials.
     pub fn verdicts(&self) -> Result<Vec<Verdict>> {
-        self.data.verdicts(&self.filters, &self.choice, self.bound.as_deref())
+        self.data.verdicts(&self.choice.split_up())
     }
 
     /// What the command prints: how the trials ended, and the verdicts in words.
@@ -176,22 +172,17 @@ impl Report {
     /// # Errors
     /// As for [`Report::findings`], and if a file cannot be written or would replace one that no report wrote.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
-        self.draw()?.save(folder.as_ref(), &|| false)
+        self.draw()?.save(folder.as_ref(), &Cancel::default())
     }
 
-    /// What `plot` in Python draws, as JSON.
+    /// What `plot` in Python draws.
     #[cfg(feature = "python")]
-    pub(crate) fn panel(&self, is_ratio: bool) -> Result<String> {
-        Ok(crate::model::to_json(&self.data.panel(&self.filters, &self.choice, self.bound.as_deref(), is_ratio)?))
+    pub(crate) fn panel(&self, is_ratio: bool) -> Result<impl serde::Serialize + Send + use<>> {
+        self.data.panel(&self.choice.split_up(), is_ratio)
     }
 
     /// The slow part of [`Report::write`]. It touches no file, so Ctrl-C may end it at any point.
     pub(crate) fn draw(&self) -> Result<Document> {
-        self.data.report(&self.filters, &self.choice, self.bound.as_deref())
+        self.data.report(&self.choice.split_up())
     }
-}
-
-/// The names in a list such as `"protocol,s"`.
-fn names(list: &str) -> impl Iterator<Item = String> {
-    list.split(',').map(|name| name.trim().into())
 }

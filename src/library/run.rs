@@ -1,16 +1,20 @@
 //! Runs the trials of a [`Trial`].
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::event::Pacer;
 use super::status::Status;
 use super::{Event, Trial, TrialResult};
 use crate::error::{Error, Result};
-use crate::model::{Instance, Purpose, real};
-use crate::trial::{News, Observer, Options, Schedule, Stops, Update, run_trial, seed};
+use crate::model::real;
+use crate::request::Request;
+use crate::trial::{Files, History, News, Observer, Point, Schedule, Update, seed};
+
+/// Looking for a state that the request names may take many answers of a slow rule. It may pass a time limit by this much.
+const GRACE_FOR_LOOKUPS: Duration = Duration::from_millis(500);
 
 /// How far the trials may get ahead of a slow one, whose end they wait for in memory.
 const MAX_WAITING: u64 = 10_000;
@@ -53,47 +57,58 @@ impl Trial {
     ///
     /// # Errors
     /// As for [`Trial::run`], if several trials are to share a trace or a checkpoint, and if `listen` fails.
-    pub fn run_many(&self, trials: u64, mut listen: impl FnMut(Event) -> Result<()> + Send) -> Result<()> {
-        let after = |limit: Option<Duration>| Instant::now().checked_add(limit?);
-        let options = Options { deadline: after(self.total_time_limit), ..self.stopping.options()? };
-        // Looking for a state that the request names may take many answers of a slow rule.
-        let (outer, deadline) =
-            (options.clone(), options.deadline.or(after(options.time_limit)).map(|at| at + Duration::from_millis(500)));
-        let is_late = Arc::new(move || outer.is_interrupted() || deadline.is_some_and(|at| Instant::now() >= at));
-        let instance = &self.instance(Purpose::Run, Some(is_late), &mut listen)?;
-        let stops = &Stops::new(instance, &options)?;
-        let schedule = Schedule::new(self.threads, trials, &options)?;
-        if trials > 1 && self.paths.trace.is_some() {
+    pub fn run_many(&self, trials: u64, listen: impl FnMut(Event) -> Result<()> + Send) -> Result<()> {
+        self.run_traced(trials, listen).map(drop)
+    }
+
+    /// The same, and returns the trace of the last trial if that is kept in memory.
+    pub(crate) fn run_traced(
+        &self,
+        trials: u64,
+        mut listen: impl FnMut(Event) -> Result<()> + Send,
+    ) -> Result<History> {
+        let (definition, request) = self.point()?;
+        let cancel = request.cancel.or_after(request.total_time_limit);
+        let limit =
+            request.total_time_limit.or(request.time_limit).map(|limit| limit.saturating_add(GRACE_FOR_LOOKUPS));
+        let mut point = Point::new(&definition, Request { cancel: request.cancel.or_after(limit), ..request })?;
+        point.instance.cancel = self.request.cancel.clone();
+        let (request, instance) = (&point.request, &point.instance);
+        instance.about.warnings.iter().try_for_each(|warning| listen(Event::Warning(warning)))?;
+        if trials > 1 && request.trace.path.is_some() {
             return Err(Error::input("--trace records one trial: drop --trials, and give that trial's seed to --seed"));
         }
-        if trials > 1 && self.paths.checkpoint.is_some() {
+        if trials > 1 && request.checkpoint.is_some() {
             return Err(Error::input(
                 "--checkpoint saves one trial: for many, use `popbatch sweep`, which resumes too",
             ));
         }
-        let patient = Instance { interrupt: options.interrupt.clone(), ..instance.clone() };
-        let (files, seed) = self.paths.open(&patient, self.seed, &options, stops.limit())?;
+        let schedule = Schedule::new(request.threads, trials, &cancel)?;
+        let (files, seed) = Files::open(&point, &definition)?;
         if let Some(time) = files.resumed_at() {
             listen(Event::Note(&format!("resuming from the checkpoint at parallel time {}", real(time))))?;
         }
         files.warning.iter().try_for_each(|warning| listen(Event::Warning(warning)))?;
         listen(Event::Started { summary: &instance.describe(), seed, trials })?;
 
-        let (options, files, passed_on) = (&schedule.options, Mutex::new(files), &AtomicU64::new(0));
-        let is_over = || options.is_interrupted() || options.deadline.is_some_and(|at| Instant::now() >= at);
+        let (files, passed_on) = (Mutex::new(files), &AtomicU64::new(0));
         let indices = (0..trials).take_while(|&index| {
-            while index - passed_on.load(Ordering::Relaxed) >= MAX_WAITING && !is_over() {
+            while index - passed_on.load(Ordering::Relaxed) >= MAX_WAITING && !schedule.cancel.is_set() {
                 std::thread::sleep(Duration::from_millis(10));
             }
-            index == 0 || !is_over()
+            index == 0 || !schedule.cancel.is_set()
         });
         let work = |&index: &u64, observer: Observer| {
             let files = files.lock().map(|mut files| std::mem::take(&mut *files)).unwrap_or_default();
-            run_trial((instance, stops), seed::of_trial(seed, index), options, files, observer)
+            point.run(seed::of_trial(seed, index), files, &schedule.cancel, observer)
         };
-        let (mut waiting, mut statuses, mut pacer) = (BTreeMap::new(), BTreeMap::new(), Pacer::new());
-        schedule.run(indices, work, |&index, update| match update {
-            Update::Finished(record) => {
+        let mut waiting = BTreeMap::new();
+        let mut statuses = BTreeMap::new();
+        let mut pacer = Pacer::new();
+        let mut kept = History::default();
+        let ran = schedule.run(indices, work, |&index, update| match update {
+            Update::Finished((record, history)) => {
+                kept = history;
                 statuses.remove(&index);
                 waiting.insert(index, record);
                 while let Some(record) = waiting.remove(&passed_on.load(Ordering::Relaxed)) {
@@ -110,11 +125,11 @@ impl Trial {
                     warning,
                 })
             }
-            // The oldest running trial speaks for all.
+            // The progress that is shown is that of the oldest trial which is still running.
             Update::News(News::Running(simulation)) => {
                 let first = || Status { first: (Instant::now(), simulation.interactions()), fell_back: false };
                 let (status, oldest) = (statuses.entry(index).or_insert_with(first), passed_on.load(Ordering::Relaxed));
-                let describe = || match status.describe(simulation, instance, options, stops.limit()) {
+                let describe = || match status.describe(simulation, &point) {
                     own if trials == 1 => own,
                     (done, message) => {
                         let ended = oldest + waiting.len() as u64;
@@ -126,6 +141,7 @@ impl Trial {
                 };
                 if index == oldest { pacer.report(&mut listen, &describe) } else { Ok(()) }
             }
-        })
+        });
+        ran.map(|()| kept)
     }
 }

@@ -2,8 +2,9 @@
 
 use std::time::Instant;
 
-use crate::model::{AnySimulation, FieldValue, Instance, Speed, real};
-use crate::trial::{Options, Target};
+use crate::model::{AnySimulation, FieldValue, Speed, real};
+use crate::request::Target;
+use crate::trial::Point;
 
 /// What is known of one trial besides its simulation.
 pub(super) struct Status {
@@ -14,17 +15,15 @@ pub(super) struct Status {
 }
 
 impl Status {
-    /// The share done, where it can be told, and a message. The trial stops after `limit` interactions at the latest.
+    /// The share done, where it can be told, and a message.
     pub fn describe(
         &self,
         simulation: &dyn AnySimulation,
-        instance: &Instance,
-        options: &Options,
-        limit: Option<u128>,
+        Point { request, instance, stops, .. }: &Point,
     ) -> (Option<f64>, String) {
         let pace = instance.model.pace(&instance.initial);
         let expected_stages = match pace.speed {
-            Speed::Stages(expected) if options.targets().contains(&Target::End) => expected,
+            Speed::Stages(expected) if request.options.targets().contains(&Target::End) => expected,
             _ => None,
         };
         let (model, counts) = (&instance.model, simulation.counts());
@@ -32,7 +31,7 @@ impl Status {
             .stage
             .as_ref()
             .and_then(|field| Some((&field.name, counts.iter().find_map(|(state, _)| (field.read)(state))?)));
-        let mut done = limit.map(|limit| simulation.interactions() as f64 / limit as f64);
+        let mut done = stops.limit().map(|limit| simulation.interactions() as f64 / limit as f64);
         let stage = match (stage, expected_stages) {
             _ if self.fell_back => "after a fallback".into(),
             (Some((name, FieldValue::Number(stage))), Some(stages)) => {

@@ -1,18 +1,17 @@
 //! Many runs of a protocol, over a grid of inputs.
 
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
+use super::Event;
+use super::builder::{grid_methods, request_methods, trial_methods};
 use super::event::{Listener, Pacer};
-use super::{Event, Stopping};
 use crate::error::Result;
 use crate::model::{Entry, Model, Outcome};
 use crate::protocols::Catalogue;
-use crate::results::{Row, Table};
-use crate::sweep::{Grid, Session, SweepPlan};
-use crate::trial::{News, Options, Update, thread_limit};
+use crate::request::{Request, Shard};
+use crate::results::{Record, Table};
+use crate::sweep::{Session, SweepPlan};
+use crate::trial::{News, Update};
 
 /// Trials over a grid of inputs, with the options of `popbatch sweep`. It gives the same rows as that command.
 ///
@@ -26,124 +25,34 @@ use crate::trial::{News, Options, Update, thread_limit};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Sweep {
-    catalogue: Catalogue,
-    pub(crate) grid: Grid,
-    pub(crate) stopping: Stopping,
-    pub(crate) seed: Option<u64>,
-    pub(crate) out: Option<PathBuf>,
-    pub(crate) shard: Option<String>,
-    pub(crate) threads: Option<u64>,
+    pub(crate) catalogue: Catalogue,
+    pub(crate) request: Request,
 }
 
 impl Sweep {
     /// `protocol` is a name that `popbatch list` shows, or the path of a protocol file.
     pub fn new(protocol: impl Into<String>) -> Self {
-        Self::within(Catalogue::default(), protocol)
+        Self { catalogue: Catalogue::default(), request: Request::of(protocol) }
     }
 
     /// A sweep of your own protocol.
     pub fn of<M: Model>() -> Self {
-        Self::within(Catalogue::of(Entry::of::<M>()), M::NAME)
+        Self { catalogue: Catalogue::of(Entry::of::<M>()), request: Request::of(M::NAME) }
     }
 
-    pub(crate) fn within(catalogue: Catalogue, protocol: impl Into<String>) -> Self {
-        let grid = Grid { protocol: protocol.into(), trials: 1, ..Grid::default() };
-        let (stopping, seed, out, shard, threads) = Default::default();
-        Self { catalogue, grid, stopping, seed, out, shard, threads }
-    }
-
-    /// The numbers of agents.
-    pub fn sizes(mut self, list: impl ToString) -> Self {
-        self.grid.sizes.push(list.to_string());
-        self
-    }
-
-    /// The majority's leads.
-    pub fn biases(mut self, list: impl ToString) -> Self {
-        self.grid.biases.push(list.to_string());
-        self
-    }
-
-    /// The values of a parameter.
-    pub fn param(mut self, key: impl Into<String>, list: impl ToString) -> Self {
-        self.grid.params.push((key.into(), list.to_string()));
-        self
-    }
-
-    /// As [`Trial::init`](super::Trial::init).
-    pub fn init(self, state: impl Into<String>, count: u64) -> Self {
-        self.init_formula(state, count.to_string())
-    }
-
-    /// As [`Trial::init_formula`](super::Trial::init_formula).
-    pub fn init_formula(mut self, state: impl Into<String>, amount: impl Into<String>) -> Self {
-        self.grid.init.push((state.into(), amount.into()));
-        self
-    }
-
-    /// As [`Trial::scheduler`](super::Trial::scheduler).
-    pub fn scheduler(mut self, name: impl Into<String>) -> Self {
-        self.grid.scheduler = Some(name.into());
-        self
-    }
+    grid_methods!();
+    request_methods!();
+    trial_methods!();
 
     /// The number of trials at each point, by default 1.
     pub fn trials(mut self, trials: u64) -> Self {
-        self.grid.trials = trials;
-        self
-    }
-
-    /// The seed from which the trials' seeds follow. By default it is that of the result file, or a new one.
-    pub fn seed(mut self, seed: u64) -> Self {
-        self.seed = Some(seed);
-        self
-    }
-
-    /// As [`Trial::until`](super::Trial::until).
-    pub fn until(mut self, when: impl Into<String>) -> Self {
-        self.stopping.until.push(when.into());
-        self
-    }
-
-    /// As [`Trial::stop_on_fallback`](super::Trial::stop_on_fallback).
-    pub fn stop_on_fallback(mut self, stop: bool) -> Self {
-        self.stopping.stop_on_fallback = stop;
-        self
-    }
-
-    /// Cuts each trial off after this wall time.
-    pub fn time_limit(mut self, limit: Duration) -> Self {
-        self.stopping.time_limit = Some(limit);
-        self
-    }
-
-    /// As [`Trial::measure`](super::Trial::measure).
-    pub fn measure(mut self, quantities: impl Into<String>) -> Self {
-        self.stopping.measures = quantities.into();
-        self
-    }
-
-    /// Appends each row to this result file as its trial ends. Trials that it already holds are not run again.
-    pub fn out(mut self, path: impl Into<PathBuf>) -> Self {
-        self.out = Some(path.into());
+        self.request.trials = Some(trials);
         self
     }
 
     /// Runs only part `index` of `count`, counted from 0. All parts need the same seed.
     pub fn shard(mut self, index: u32, count: u32) -> Self {
-        self.shard = Some(format!("{index}/{count}"));
-        self
-    }
-
-    /// How many trials run at once, by default one for each core. The rows do not depend on it.
-    pub fn threads(mut self, threads: u64) -> Self {
-        self.threads = Some(threads);
-        self
-    }
-
-    /// Ends the sweep within a second of `flag` being set. The trials that were running then have no row.
-    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
-        self.stopping.interrupt = Some(flag);
+        self.request.shard = self.request.deferring(Shard::new(index, count));
         self
     }
 
@@ -161,11 +70,13 @@ impl Sweep {
     /// As for [`Sweep::run`], and if `listen` fails. The rows that were stored until then stay in the file.
     pub fn run_observed(&self, mut listen: impl FnMut(Event) -> Result<()> + Send) -> Result<SweepResult> {
         let mut session = self.open(&mut listen)?;
-        let (plan, mut pacer, mut done) = (Arc::clone(&session.plan), Pacer::new(), 0.0);
-        let work: f64 = session.pending.iter().map(|&task| plan.cost(task) as f64).sum();
-        session.run(self.threads, |task, update| match update {
+        let plan = Arc::clone(&session.plan);
+        let costs = Vec::from_iter(plan.costs().into_iter().map(|cost| cost as f64));
+        let work: f64 = session.pending.iter().map(|task| costs[task.point]).sum();
+        let (mut pacer, mut done) = (Pacer::new(), 0.0);
+        session.run(|task, update| match update {
             Update::Finished(row) => {
-                done += plan.cost(task) as f64;
+                done += costs[task.point];
                 listen(Event::Row(SweepRow(row)))
             }
             Update::News(News::Fallback(warning)) => {
@@ -181,19 +92,14 @@ impl Sweep {
 
     /// Validates the grid. The plan is the same in every process.
     pub(crate) fn plan(&self) -> Result<SweepPlan> {
-        self.plan_with(&self.stopping.options()?)
-    }
-
-    pub(super) fn plan_with(&self, options: &Options) -> Result<SweepPlan> {
-        SweepPlan::new(&self.grid, options, &self.catalogue.find(&self.grid.protocol)?)
+        SweepPlan::new(self.request.clone(), self.catalogue.find(&self.request.protocol)?)
     }
 
     /// Opens the result file, and finds the trials that it lacks.
     pub(crate) fn open(&self, listen: Listener) -> Result<Session> {
-        let (plan, shard) = (self.plan()?, self.shard.as_deref().map(str::parse).transpose()?);
-        thread_limit(self.threads)?;
+        let plan = self.plan()?;
         plan.warnings().try_for_each(|warning| listen(Event::Warning(warning)))?;
-        let session = Session::open(plan, self.seed, shard, self.out.as_deref())?;
+        let session = Session::open(plan)?;
         let (summary, seed, trials) = (&session.plan.describe(), session.seed, session.pending.len() as u64);
         listen(Event::Started { summary, seed, trials })?;
         session.notes.iter().try_for_each(|note| listen(Event::Note(note)))?;
@@ -226,7 +132,7 @@ impl SweepResult {
 
 /// One trial of a [`Sweep`].
 #[derive(Clone, Copy, Debug)]
-pub struct SweepRow<'a>(pub(crate) &'a Row);
+pub struct SweepRow<'a>(pub(crate) &'a Record);
 
 impl SweepRow<'_> {
     /// The number of agents.
@@ -249,9 +155,9 @@ impl SweepRow<'_> {
         self.0.fell_back
     }
 
-    /// All interactions, including those that changed nothing.
+    /// All interactions, including those that changed nothing. For a network, it is the time in units of 10⁻¹⁸.
     pub fn interactions(&self) -> u128 {
-        if self.0.inputs.is_network { 0 } else { self.0.interactions }
+        self.0.interactions
     }
 
     /// Interactions divided by the number of agents.

@@ -1,6 +1,8 @@
 //! What a protocol says of itself, besides its rules.
 
-use super::{Entry, Model, Param, convergence, suggestion};
+use super::lookup::Admits;
+use super::{Entry, Model, convergence, suggestion};
+use crate::request::Given;
 
 /// Quantities, each with the formula that is claimed to bound it.
 pub(crate) type Bounds = Vec<(String, String)>;
@@ -8,7 +10,7 @@ pub(crate) type Bounds = Vec<(String, String)>;
 pub(crate) struct About {
     pub name: String,
     /// The names of its parameters, each with its default if it has one.
-    pub parameters: Vec<(String, Option<String>)>,
+    pub parameters: Vec<(String, Option<Given>)>,
     /// Why it takes no bias, unless it does.
     pub no_bias: Option<&'static str>,
     /// The end of the message about a name that is none of its states.
@@ -20,30 +22,27 @@ pub(crate) struct About {
     pub is_code: bool,
     /// Whether n is a volume, to which the counts need not add up.
     pub is_network: bool,
-    pub former: Option<Former>,
+    /// What its code shows of the values that a field can have.
+    pub admits: Option<Admits>,
     /// Where the protocol or the request probably means something else than it says.
     pub warnings: Vec<String>,
-}
-
-/// The inputs as releases before 0.3 stored them, where that differs. Their sweeps and checkpoints resume under these.
-pub(crate) struct Former {
-    pub fingerprint: Option<u64>,
-    pub bias: Option<u64>,
-    pub params: Vec<(String, Param)>,
 }
 
 impl About {
     pub(super) fn of<M: Model>() -> Self {
         Self {
             name: M::NAME.into(),
-            parameters: M::PARAMETERS.iter().map(|param| (param.name.into(), Some(param.default.into()))).collect(),
+            parameters: M::PARAMETERS
+                .iter()
+                .map(|param| (param.name.into(), Some(Given::Text(param.default.into()))))
+                .collect(),
             no_bias: (!M::HAS_BIAS).then_some("its start has no two opinions"),
             on_unknown_state: "",
             bounds: Entry::of::<M>().owned_bounds(),
             fingerprint: None,
             is_code: false,
             is_network: false,
-            former: None,
+            admits: None,
             warnings: Vec::new(),
         }
     }

@@ -8,9 +8,9 @@ use std::fmt::Debug;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
-use popbatch_state_compiler::{Compiled, Id, Numbering, ShouldInterrupt, Source};
+use popbatch_state_compiler::{Cancel, Compiled, Id, Numbering, Source};
 
-use super::any_simulation::Selected;
+use super::any_simulation::{Selected, shown};
 use super::{AnyScore, AnySimulation, End, Fallback, Field, Measurements, Model, Pace, convergence, debug_name};
 use crate::engine::Scheduler;
 use crate::error::Result;
@@ -92,9 +92,10 @@ pub(crate) trait AnyModel: Send + Sync {
     fn fallbacks(&self, n: u64) -> Vec<Fallback<AnyState>>;
     fn scores(&self, initial: &Counts) -> Vec<AnyScore>;
     fn pace(&self, initial: &Counts) -> Pace<AnyState>;
-    fn measurements(&self, initial: &Counts) -> Box<dyn Measurements>;
+    /// `goal` is the one that the protocol has declared as a criterion, if any.
+    fn measurements(&self, initial: &Counts, goal: Option<Condition<AnyState>>) -> Box<dyn Measurements>;
     /// An empty table, with `initial`.
-    fn table(&self, initial: &Counts, interrupt: Option<ShouldInterrupt>) -> Tabulated;
+    fn table(&self, initial: &Counts, cancel: &Cancel) -> Tabulated;
     fn restore(&self, snapshot: Snapshot<AnyState>, scheduler: Scheduler) -> Result<Box<dyn AnySimulation>>;
 }
 
@@ -120,7 +121,7 @@ impl<M: Model> Adapter<M> {
     }
 }
 
-fn typed<S: Any + Clone>(counts: &Counts) -> Vec<(S, u64)> {
+pub(super) fn typed<S: Any + Clone>(counts: &Counts) -> Vec<(S, u64)> {
     counts.iter().map(|(state, count)| (state.get::<S>().clone(), *count)).collect()
 }
 
@@ -202,10 +203,11 @@ impl<M: Model> AnyModel for Adapter<M> {
         Pace { stage: stage.map(|field| field.through(AnyState::get)), speed }
     }
 
-    fn measurements(&self, initial: &Counts) -> Box<dyn Measurements> {
+    fn measurements(&self, initial: &Counts, goal: Option<Condition<AnyState>>) -> Box<dyn Measurements> {
         let (model, initial) = (Arc::clone(&self.model), typed(initial));
         let mut measures = model.measures(&initial);
-        let (correct, goal) = (model.correct_output(&initial), model.goal(&initial));
+        let correct = model.correct_output(&initial);
+        let goal = goal.map(shown).or_else(|| model.goal(&initial));
         if correct.is_some() || goal.is_some() {
             measures.push(convergence::measure(move |counts| {
                 correct.iter().all(|correct| counts.iter().all(|(state, _)| model.output(state) == *correct))
@@ -217,9 +219,9 @@ impl<M: Model> AnyModel for Adapter<M> {
         Box::new(Selected::<M>(measures))
     }
 
-    fn table(&self, initial: &Counts, interrupt: Option<ShouldInterrupt>) -> Tabulated {
+    fn table(&self, initial: &Counts, cancel: &Cancel) -> Tabulated {
         let mut numbering = Numbering::new(Arc::clone(&self.model));
-        numbering.interrupt_when(interrupt);
+        numbering.set_cancel(cancel.clone());
         let counts = typed(initial).into_iter().map(|(state, count)| (numbering.intern(state), count)).collect();
         (Box::new(Compiled::new(numbering)), counts)
     }

@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use std::hash::Hash;
 use std::sync::Arc;
 
-use popbatch_state_compiler::ShouldInterrupt;
+use popbatch_state_compiler::Cancel;
 use serde_json::value::RawValue;
 
 use super::adapter::hide;
@@ -19,9 +19,12 @@ use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until};
 
 /// The methods of [`Simulation`], on hidden types.
 pub(crate) trait AnySimulation: Any + Send {
-    fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop>;
-    fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool>;
-    fn parallel_time(&self) -> f64;
+    fn set_conditions(&mut self, until: &Until<AnyState>);
+    fn run_to(&mut self, limit: Option<u128>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop>;
+    #[cfg(feature = "python")]
+    fn set_counts(&mut self, counts: &[(AnyState, u64)]) -> Result<()>;
+    fn precompute(&mut self, cancel: &Cancel) -> Result<bool>;
+    fn time_at(&self, interactions: u128) -> f64;
     fn turn(&mut self) -> Result<f64>;
     fn interactions(&self) -> u128;
     fn counts(&self) -> Vec<(AnyState, u64)>;
@@ -30,32 +33,40 @@ pub(crate) trait AnySimulation: Any + Send {
     fn checkpoint(&self) -> Option<Snapshot<AnyState>>;
     #[cfg(feature = "python")]
     fn snapshot(&mut self) -> Snapshot<AnyState>;
-    fn prepare_walkers(&mut self, until: &Until<AnyState>) -> Vec<Group>;
+    fn as_walker(&self) -> Vec<Group>;
     fn expect_states(&mut self, states: usize);
     fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop>;
     /// Adds the states that have been used since `states` was last extended.
     fn extend_states(&self, states: &mut Vec<AnyState>);
+
+    fn parallel_time(&self) -> f64 {
+        self.time_at(self.interactions())
+    }
 }
 
-fn typed<S: Any + Clone + Debug + Eq + Hash + Send + Sync>(until: &Until<AnyState>) -> Until<S> {
-    let typed = |condition: &Condition<AnyState>| {
-        condition.clone().relabelled(|label, state: &S| label(&AnyState::new(state.clone())))
-    };
-    Until {
-        conditions: until.conditions.iter().map(typed).collect(),
-        limit: until.limit,
-        interrupt: until.interrupt.clone(),
-    }
+/// The same condition on the protocol's own states.
+pub(super) fn shown<S: Any + Clone + Debug + Eq + Hash + Send + Sync>(condition: Condition<AnyState>) -> Condition<S> {
+    condition.relabelled(|label, state: &S| label(&AnyState::new(state.clone())))
 }
 
 impl<M: Model> AnySimulation for Simulation<Arc<M>> {
-    fn run(&mut self, until: &Until<AnyState>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop> {
-        let stop = self.run_observed(&typed(until), |simulation| observer(simulation));
+    fn set_conditions(&mut self, until: &Until<AnyState>) {
+        let conditions = until.conditions.iter().cloned().map(shown).collect();
+        self.set_conditions(&Until { conditions, limit: None, cancel: until.cancel.clone() });
+    }
+
+    fn run_to(&mut self, limit: Option<u128>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop> {
+        let stop = self.run_to(limit, |simulation| observer(simulation));
         stop.map_err(|error| name_changed_partner(error, &|id| self.protocol().state_name(self.state(id))))
     }
 
-    fn prepare_walkers(&mut self, until: &Until<AnyState>) -> Vec<Group> {
-        self.prepare_walkers(&typed(until))
+    #[cfg(feature = "python")]
+    fn set_counts(&mut self, counts: &[(AnyState, u64)]) -> Result<()> {
+        self.set_counts(super::adapter::typed(counts))
+    }
+
+    fn as_walker(&self) -> Vec<Group> {
+        self.as_walker()
     }
 
     fn expect_states(&mut self, states: usize) {
@@ -70,12 +81,12 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
         states.extend(self.states_used()[states.len()..].iter().cloned().map(AnyState::new));
     }
 
-    fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool> {
-        self.precompute(interrupt)
+    fn precompute(&mut self, cancel: &Cancel) -> Result<bool> {
+        self.precompute(cancel)
     }
 
-    fn parallel_time(&self) -> f64 {
-        self.parallel_time()
+    fn time_at(&self, interactions: u128) -> f64 {
+        self.time_at(interactions)
     }
 
     fn turn(&mut self) -> Result<f64> {

@@ -5,13 +5,10 @@
 
 use std::cell::RefCell;
 
-use popbatch_state_compiler::ShouldInterrupt;
-
 use crate::error::{Error, Result};
 
 thread_local! {
     static FAILURE: RefCell<Option<Error>> = const { RefCell::new(None) };
-    static CUTOFF: RefCell<Option<ShouldInterrupt>> = const { RefCell::new(None) };
 }
 
 /// Keeps `error`, unless an earlier one is waiting.
@@ -27,22 +24,4 @@ pub(crate) fn is_waiting() -> bool {
 /// The error that is waiting, if there is one, and otherwise `result`.
 pub(crate) fn or<T>(result: Result<T>) -> Result<T> {
     FAILURE.take().map_or(result, Err)
-}
-
-/// Does `work`, during which a slow method can ask [`is_cut_short`].
-pub(crate) fn with_cutoff<T>(cutoff: Option<ShouldInterrupt>, work: impl FnOnce() -> T) -> T {
-    let outer = CUTOFF.replace(cutoff);
-    let result = work();
-    CUTOFF.set(outer);
-    result
-}
-
-/// Whether the trial on this thread must end now. If so, that is left here as an interrupt.
-#[cfg(feature = "python")]
-pub(crate) fn is_cut_short() -> bool {
-    let is_due = CUTOFF.with_borrow(Clone::clone).is_some_and(|cutoff| cutoff());
-    if is_due {
-        defer(Error(crate::error::Kind::Interrupted));
-    }
-    is_due
 }

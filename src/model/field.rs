@@ -1,6 +1,8 @@
 //! The parts of a state that tools can ask for by name.
 
+use std::any::TypeId;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 type Reader<S> = Arc<dyn Fn(&S) -> Option<FieldValue> + Send + Sync>;
@@ -9,25 +11,27 @@ type Reader<S> = Arc<dyn Fn(&S) -> Option<FieldValue> + Send + Sync>;
 pub struct Field<S> {
     pub(crate) name: String,
     pub(crate) read: Reader<S>,
-    pub(crate) is_numeric: bool,
+    /// The values that its type allows, if it is a number or a truth value.
+    pub(crate) range: Option<RangeInclusive<i64>>,
     pub(crate) in_overview: bool,
 }
 
 impl<S> Clone for Field<S> {
     fn clone(&self) -> Self {
-        Self { name: self.name.clone(), read: Arc::clone(&self.read), ..*self }
+        Self { name: self.name.clone(), read: Arc::clone(&self.read), range: self.range.clone(), ..*self }
     }
 }
 
 impl<S: 'static> Field<S> {
     /// `value` gives `None` for a state that does not keep the field.
-    pub fn new<V: Into<i64>>(name: &str, value: impl Fn(&S) -> Option<V> + Send + Sync + 'static) -> Self {
+    pub fn new<V: Into<i64> + 'static>(name: &str, value: impl Fn(&S) -> Option<V> + Send + Sync + 'static) -> Self {
         let number = move |state: &S| value(state).map(|value| FieldValue::Number(value.into()));
-        Self { is_numeric: true, ..Self::of_values(name, number) }
+        let range = if TypeId::of::<V>() == TypeId::of::<bool>() { 0..=1 } else { i64::MIN..=i64::MAX };
+        Self { range: Some(range), ..Self::of_values(name, number) }
     }
 
     pub(crate) fn of_values(name: &str, value: impl Fn(&S) -> Option<FieldValue> + Send + Sync + 'static) -> Self {
-        Self { name: name.into(), read: Arc::new(value), is_numeric: false, in_overview: false }
+        Self { name: name.into(), read: Arc::new(value), range: None, in_overview: false }
     }
 
     /// Makes the field part of the default trace, whose figure shows how the agents are spread over its values.
@@ -37,13 +41,14 @@ impl<S: 'static> Field<S> {
     }
 
     pub(super) fn through<T: 'static>(self, view: fn(&T) -> &S) -> Field<T> {
-        let Self { name, read, is_numeric, in_overview } = self;
-        Field { name, read: Arc::new(move |state| read(view(state))), is_numeric, in_overview }
+        let Self { name, read, range, in_overview } = self;
+        Field { name, read: Arc::new(move |state| read(view(state))), range, in_overview }
     }
 }
 
 /// Numbers come first, in their own order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "python", derive(pyo3::IntoPyObject))]
 pub(crate) enum FieldValue {
     Number(i64),
     Word(String),

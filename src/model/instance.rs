@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use popbatch_state_compiler::syntax::Number;
-use popbatch_state_compiler::{DENSE_STATES, ShouldInterrupt};
+use popbatch_state_compiler::formula::{AGENTS, Number};
+use popbatch_state_compiler::{Cancel, DENSE_STATES};
 use serde::{Serialize, Serializer};
 
 use super::adapter::Tabulated;
-use super::{About, AnyModel, AnySimulation, AnyState, End, Outcome, Param, grouped, suggestion};
+use super::{About, AnyModel, AnySimulation, AnyState, Declared, End, Measurements, Outcome, grouped, suggestion};
 use crate::engine::Scheduler;
 use crate::error::{Error, Result};
+use crate::request::Param;
 use crate::simulation::{Condition, Snapshot};
 
 /// The release that made a result.
@@ -26,25 +27,27 @@ pub(crate) enum InputSpace {
     Biases,
 }
 
-/// A validated [`Request`](super::Request), ready to run.
+/// One point of a [`Request`](crate::request::Request), validated and ready to run.
 #[derive(Clone)]
 pub(crate) struct Instance {
     pub about: Arc<About>,
     /// Every parameter that applies, resolved. Asking for exactly these gives the same instance. Beyond pairs, the
     /// scheduler's name comes last.
     pub params: Vec<(String, Param)>,
+    /// The number of agents at the start, or a network's volume.
     pub n: u64,
     /// The bias used, for protocols that have one.
     pub bias: Option<u64>,
     pub scheduler: Scheduler,
     pub model: Arc<dyn AnyModel>,
-    /// The occupied states at the start.
+    pub declared: Arc<Declared>,
+    /// The occupied states at the start, or after the last change from outside.
     pub initial: Vec<(AnyState, u64)>,
     /// Whether each trial draws a start of its own. `initial` is then only an example.
     pub is_random: bool,
     pub inputs: InputSpace,
     /// Stops a search of the rules.
-    pub interrupt: Option<ShouldInterrupt>,
+    pub cancel: Cancel,
 }
 
 /// The value of n or of one of `params` in a formula.
@@ -53,10 +56,17 @@ pub(crate) fn value(name: &str, n: Option<u64>, params: &[(String, Param)]) -> O
 }
 
 impl Instance {
-    /// The same protocol with another start.
+    /// The same protocol with other counts, by which its ends and its answer then go. n stays what it was.
     pub fn starting_from(self, mut initial: Vec<(AnyState, u64)>) -> Result<Self> {
         initial.retain(|&(_, count)| count > 0);
-        Ok(Self { n: self.scheduler.n(self.scheduler.size(initial.iter().map(|held| held.1))?), initial, ..self })
+        let is_resized = self.scheduler.n(self.scheduler.size(initial.iter().map(|held| held.1))?) != self.agents();
+        let instance = Self { initial, ..self };
+        if is_resized { instance.declared.validate(&instance).map(|()| instance) } else { Ok(instance) }
+    }
+
+    /// The present number of agents, or a network's volume.
+    pub fn agents(&self) -> u64 {
+        self.scheduler.n(self.initial.iter().map(|held| held.1).sum())
     }
 
     /// Like [`Instance::starting_from`], by the names of the states. A message offers the names `sides` instead.
@@ -83,14 +93,14 @@ impl Instance {
         votes.sum::<Option<i128>>()?.unsigned_abs().try_into().ok()
     }
 
-    /// The value of n or of a parameter in a formula.
+    /// The value of a name in a formula.
     pub fn value(&self, name: &str) -> Option<Number> {
-        value(name, Some(self.n), &self.params)
+        if name == AGENTS { Some(self.agents().into()) } else { value(name, Some(self.n), &self.params) }
     }
 
     /// An empty table of the rules, with the initial counts.
     pub fn table(&self) -> Tabulated {
-        self.model.table(&self.initial, self.interrupt.clone())
+        self.model.table(&self.initial, &self.cancel)
     }
 
     /// A simulation at the start.
@@ -100,7 +110,7 @@ impl Instance {
 
     /// The interactions, or a network's ticks, in one unit of parallel time.
     pub fn unit(&self) -> u64 {
-        self.scheduler.unit(self.n)
+        self.scheduler.unit(self.agents())
     }
 
     /// The interactions or ticks by which samples are spaced: a unit of time, or less if a network starts faster than that.
@@ -122,6 +132,7 @@ impl Instance {
 
     pub fn ends(&self) -> Vec<End<AnyState>> {
         let mut ends = self.model.ends(&self.initial);
+        ends.extend(self.declared.ends(self).map(End::when));
         // A tie may never meet the ends that wait for an answer.
         ends.extend((self.bias == Some(0)).then(|| End::when(Condition::silent())));
         ends
@@ -133,7 +144,12 @@ impl Instance {
     }
 
     pub fn goal(&self) -> Option<Condition<AnyState>> {
-        self.model.goal(&self.initial)
+        self.declared.goal(self).or_else(|| self.model.goal(&self.initial))
+    }
+
+    /// The measures that the protocol takes by its own code.
+    pub fn measurements(&self) -> Box<dyn Measurements> {
+        self.model.measurements(&self.initial, self.declared.goal(self))
     }
 
     /// Holds the final counts against the goal and the right answer. A protocol with neither has simply come to its end.
@@ -175,8 +191,12 @@ impl Instance {
             n: self.n,
             bias: self.bias,
             version: VERSION,
-            is_network: self.scheduler.is_network(),
         }
+    }
+
+    /// A reading of the clock as results show it. A network has no interactions.
+    pub fn interactions<T>(&self, clock: T) -> Option<T> {
+        (!self.scheduler.is_network()).then_some(clock)
     }
 }
 
@@ -187,20 +207,11 @@ pub(crate) struct Header {
     pub params: Pairs<Param>,
     pub n: u64,
     pub bias: Option<u64>,
-    version: &'static str,
-    #[serde(skip)]
-    pub is_network: bool,
-}
-
-impl Header {
-    /// A reading of the clock as results show it. A network has no interactions.
-    pub fn interactions<T>(&self, clock: T) -> Option<T> {
-        (!self.is_network).then_some(clock)
-    }
+    pub version: &'static str,
 }
 
 /// A JSON object that keeps the order of its keys.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pairs<V>(pub Vec<(String, V)>);
 
 impl<V> Pairs<V> {
@@ -224,7 +235,7 @@ pub(crate) fn to_json(result: &impl Serialize) -> String {
 impl Instance {
     /// The pairs that can come out when `a` meets `b`.
     pub fn outcomes(&self, a: &AnyState, b: &AnyState) -> Vec<[AnyState; 2]> {
-        let (mut table, pair) = self.model.table(&[(a.clone(), 1), (b.clone(), 1)], None);
+        let (mut table, pair) = self.model.table(&[(a.clone(), 1), (b.clone(), 1)], &self.cancel);
         let mut branches = Vec::new();
         let sure = table.source_mut().evaluate(pair[0].0, pair[1].0, &mut branches).unwrap();
         let all = sure.map_or_else(|| branches.iter().map(|branch| branch.to).collect(), |to| vec![to]);

@@ -1,8 +1,6 @@
 //! Quantities that are taken by watching a run. Watching never changes it.
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
-use std::sync::{Mutex, PoisonError};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -26,6 +24,17 @@ pub enum Value {
     Real(f64),
     /// A value for each round, level or the like.
     List(Vec<Value>),
+}
+
+impl Value {
+    /// The value, if it is a number.
+    pub(crate) fn to_f64(&self) -> Option<f64> {
+        match *self {
+            Self::Integer(value) => Some(value as f64),
+            Self::Real(value) => Some(value),
+            _ => None,
+        }
+    }
 }
 
 macro_rules! value_from {
@@ -98,8 +107,7 @@ impl<S: 'static> Measure<S> {
     }
 
     /// A measure that follows the run. `see` gets `memory` and a sample about eight times in each unit of parallel time,
-    /// and at the end, until it breaks. Checkpoints store the memory as JSON, from which a float may come back changed in
-    /// its last digit, so keep times as numbers of interactions.
+    /// and at the end, until it breaks. Checkpoints store the memory as JSON.
     pub fn over_time<T: Serialize + DeserializeOwned + 'static>(
         name: &'static str,
         memory: T,
@@ -110,7 +118,11 @@ impl<S: 'static> Measure<S> {
     }
 
     /// One value under a name that is known only at run time. It is taken at the end of every run.
+    #[cfg(feature = "python")]
     pub(crate) fn named(name: &str, value: impl Fn(&Sample<S>) -> Value + 'static) -> Self {
+        use std::collections::BTreeSet;
+        use std::sync::{Mutex, PoisonError};
+
         // Readings have static names. Each distinct one is kept once, however many trials there are.
         static NAMES: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
         let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);

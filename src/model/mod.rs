@@ -4,6 +4,7 @@ mod about;
 mod adapter;
 mod any_simulation;
 mod convergence;
+mod counting;
 mod digest;
 mod end;
 pub(crate) mod failure;
@@ -12,7 +13,6 @@ mod instance;
 mod lookup;
 mod measure;
 mod parameter;
-mod request;
 mod resolve;
 mod scheduling;
 mod score;
@@ -23,25 +23,27 @@ use std::fmt::Debug;
 
 use popbatch_state_compiler::Protocol;
 
-pub(crate) use about::{About, Bounds, Former};
+pub(crate) use about::{About, Bounds};
 pub(crate) use adapter::{AnyModel, AnyState, Numbered};
 pub(crate) use any_simulation::{AnySimulation, Measurements, Memories};
+pub(crate) use counting::{Counting, Criterion, Declared};
 pub use end::{End, Fallback, Outcome};
 pub use field::{Field, Pace};
 pub(crate) use field::{FieldValue, Speed};
 pub(crate) use instance::{Header, InputSpace, Instance, Pairs, VERSION, to_json, value};
+#[cfg(feature = "python")]
+pub(crate) use lookup::Admits;
+pub(crate) use lookup::enclosed;
 pub use measure::{Measure, Sample, Value};
 pub use parameter::Parameter;
-pub(crate) use parameter::{Kind, Param};
-pub(crate) use request::{Purpose, Request};
 #[cfg(feature = "python")]
 pub(crate) use resolve::{Built, built};
-pub(crate) use resolve::{Definition, Entry};
+pub(crate) use resolve::{Definition, Entry, Purpose};
 pub(crate) use scheduling::{SCHEDULER, arrow};
 pub use score::Score;
 pub(crate) use score::{AnyScore, Scoring, by_state};
 pub use setup::Setup;
-pub(crate) use setup::{Source, bias_formula};
+pub(crate) use setup::Source;
 pub(crate) use wording::{counted, grouped, real, suggestion};
 
 use crate::error::Result;

@@ -3,14 +3,23 @@
 use std::fmt;
 use std::sync::Arc;
 
-use popbatch_state_compiler::ShouldInterrupt;
-
 use super::adapter::{Adapter, hide};
-use super::{
-    AnyModel, AnyState, InputSpace, Instance, Model, Parameter, Purpose, Request, Setup, Source, failure, scheduling,
-};
+use super::{AnyModel, AnyState, InputSpace, Instance, Model, Parameter, Setup, Source, failure, scheduling};
 use crate::engine::Scheduler;
 use crate::error::{Error, Result};
+use crate::request::{Kind, Request};
+
+/// What an instance is wanted for, which decides what a request may leave open.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Run,
+    /// The population is small by default.
+    Check,
+    /// No start is needed.
+    States,
+    /// Any one input will do, from which the others follow.
+    Inputs,
+}
 
 type Counts = Vec<(AnyState, u64)>;
 
@@ -75,15 +84,15 @@ impl Definition {
         Self { entry: Entry::of::<M>(), source: Some(Arc::new(source)) }
     }
 
-    /// Validates a request. `interrupt` stops any long search of the instance's rules.
-    pub fn instantiate(
-        &self,
-        request: &Request,
-        purpose: Purpose,
-        interrupt: Option<&ShouldInterrupt>,
-    ) -> Result<Instance> {
-        let built = (self.entry.build)(self.source.as_deref(), request, purpose);
-        let instance = failure::or(built.and_then(|built| resolve(built, interrupt.cloned())))?;
+    /// The type of a parameter. A protocol in Rust shows that only by how it reads it.
+    pub fn kind(&self, name: &str) -> Kind {
+        let as_read = || (self.entry.build)(None, &Request::default(), Purpose::Run).ok()?.0.kind_read(name);
+        self.source.as_ref().map_or_else(|| as_read().unwrap_or(Kind::Whole), |source| source.kind(name))
+    }
+
+    /// Validates one [point](Request::points) of a request.
+    pub fn instantiate(&self, point: &Request, purpose: Purpose) -> Result<Instance> {
+        let instance = failure::or((self.entry.build)(self.source.as_deref(), point, purpose).and_then(resolve))?;
         if instance.scheduler == Scheduler::Gossip {
             failure::or(scheduling::refuse_changed_partners(&instance))?;
         }
@@ -91,16 +100,22 @@ impl Definition {
     }
 }
 
-fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInterrupt>) -> Result<Instance> {
+fn resolve((mut setup, model, initial): Built) -> Result<Instance> {
+    let declared = std::mem::take(&mut setup.declared);
+    let instance = with_start(setup, model, initial)?;
+    Ok(Instance { declared: Arc::new(declared.0.looked_up(&instance)?), ..instance })
+}
+
+fn with_start(mut setup: Setup, model: Arc<dyn AnyModel>, mut initial: Counts) -> Result<Instance> {
     // Only a network can start with nothing.
     let has_start = initial.iter().any(|&(_, count)| count > 0 || setup.about.is_network);
     initial.retain(|&(_, count)| count > 0);
-    warn_of_rounding(&mut setup)?;
     let (n, given, asked_bias) = (setup.n(), setup.given_counts()?, setup.asked_bias()?);
+    setup.warn_of_rounding(&given)?;
     let (scheduler, recorded) = scheduling::choose(&setup, model.scheduler(n))?;
     let params = setup.params().into_iter().chain(recorded).collect();
-    let Setup { about, bias, sides, purpose, .. } = setup;
-    let (about, sides) = (Arc::new(about), sides.into_inner());
+    let Setup { request, about, bias, sides, purpose, .. } = setup;
+    let sides = sides.into_inner();
     // A random start knows nothing of the sides. It gives way to a bias, and otherwise has none.
     let is_random = given.is_empty() && (sides.is_none() || asked_bias.is_none()) && model.random_start(n, 0).is_some();
     let bias = bias.into_inner().filter(|_| !is_random || sides.is_none());
@@ -108,7 +123,19 @@ fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInter
         None => InputSpace::Biases,
         Some(_) => InputSpace::OwnStart,
     });
-    let mut instance = Instance { about, params, n, bias, scheduler, model, initial, is_random, inputs, interrupt };
+    let mut instance = Instance {
+        about: Arc::new(about),
+        params,
+        n,
+        bias,
+        scheduler,
+        model,
+        declared: Arc::default(),
+        initial,
+        is_random,
+        inputs,
+        cancel: request.cancel.clone(),
+    };
 
     if given.iter().any(|(name, _)| sides.is_none_or(|sides| !sides.contains(name))) {
         instance = instance.starting_from_names(&given, sides)?;
@@ -129,16 +156,6 @@ fn resolve((mut setup, model, mut initial): Built, interrupt: Option<ShouldInter
         }
         _ => scheduler.size(instance.initial.iter().map(|held| held.1)).map(|_| instance),
     }
-}
-
-/// Warns of a bias or an amount that is not 0, but is rounded down to it.
-fn warn_of_rounding(setup: &mut Setup) -> Result<()> {
-    let (n, (start, names)) = (setup.n(), setup.request.start(&|name| setup.value(name), setup.about.is_network)?);
-    start.rounded_away(n).for_each(|state| setup.about.warn_of_empty(names[state as usize], n));
-    if setup.exact_bias()?.is_some_and(|bias| bias.vanishes()) {
-        setup.about.warnings.push(format!("the bias is below 1 at n = {n}, and is rounded down to 0"));
-    }
-    Ok(())
 }
 
 fn input_space(model: &dyn AnyModel, own: &Counts, sides: Option<[&str; 2]>) -> Option<InputSpace> {

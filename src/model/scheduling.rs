@@ -4,9 +4,10 @@ use std::error::Error as _;
 
 use popbatch_state_compiler::Id;
 
-use super::{Instance, Param, Setup, suggestion};
+use super::{Instance, Setup, suggestion};
 use crate::engine::{ChangesPartner, Round, Scheduler};
 use crate::error::{Error, Result};
+use crate::request::Param;
 
 /// The name under which results record any model but that of pairs, among the parameters.
 pub(crate) const SCHEDULER: &str = "scheduler";
@@ -38,7 +39,7 @@ pub(super) fn refuse_changed_partners(instance: &Instance) -> Result<()> {
     let listed = instance.model.listed_states().filter(|states| states.len() <= TRIED_STATES).unwrap_or_default();
     let listed = Vec::from_iter(listed.iter().map(|state| (state.clone(), 1)));
     for states in [&listed, &instance.initial] {
-        let (mut table, groups) = instance.model.table(states, instance.interrupt.clone());
+        let (mut table, groups) = instance.model.table(states, &instance.cancel);
         // Any other fault is left to the run, which may never meet it.
         if let Some(error) = Round::new(&mut table, &groups).err().filter(|error| error.is::<ChangesPartner>()) {
             let name = |id| instance.model.state_name(&table.source().state(id));

@@ -2,14 +2,16 @@
 
 use std::any::Any;
 use std::ops::RangeInclusive;
-use std::panic::RefUnwindSafe;
+use std::panic::{AssertUnwindSafe, RefUnwindSafe};
 use std::sync::OnceLock;
 
-use popbatch_state_compiler::syntax::{Number, expression};
+use popbatch_state_compiler::file::{Start, Total};
+use popbatch_state_compiler::formula::{Formula, Number, Sort};
 
-use super::{About, Kind, Model, Param, Purpose, Request, suggestion};
+use super::{About, Declared, Model, Purpose, suggestion};
 use crate::engine::population;
 use crate::error::{Error, Result};
+use crate::request::{Given, Kind, Param, Request, start_of};
 
 /// The population of a check without `-n`. The one that suits a simulation is far too large.
 const CHECK_N: u64 = 3;
@@ -17,26 +19,42 @@ const CHECK_N: u64 = 3;
 /// The population for listing the states of a protocol that leaves it open.
 const STATES_N: u64 = 1_000_000;
 
+const INVALID_INIT: &str = "invalid value for --init";
+const INVALID_BIAS: &str = "invalid value for --bias";
+
 /// What a protocol that is read at run time is made from, such as the text of its file.
-pub(crate) trait Source: Any + Send + Sync + RefUnwindSafe {}
+pub(crate) trait Source: Any + Send + Sync + RefUnwindSafe {
+    /// The type of a parameter.
+    fn kind(&self, name: &str) -> Kind;
+
+    /// The fingerprints that other releases, or the step of upgrading from one, give to the same rules.
+    fn other_fingerprints(&self, instance: &super::Instance) -> Vec<u64>;
+}
 
 /// The population size, the bias and the parameters that a protocol is asked to run with.
 ///
 /// Each parameter that is read goes into the results, with the value that it had.
 pub struct Setup<'a> {
+    /// One point of the request.
     pub(crate) request: &'a Request,
     pub(crate) purpose: Purpose,
     /// It starts from the constants of the [`Model`]. A protocol that is read at run time fills it in by itself.
     pub(crate) about: About,
+    /// The ends, the goal and the measures of a protocol that is read at run time.
+    pub(crate) declared: AssertUnwindSafe<Declared>,
     /// The bias of the protocol's own start, once that has been made.
     pub(crate) bias: OnceLock<u64>,
     /// Two names that need not be states, but over which the protocol's own start spreads the agents, if it does.
     pub(crate) sides: OnceLock<[&'static str; 2]>,
     source: Option<&'a dyn Source>,
     n: Option<u64>,
-    /// The given parameters as text, with their formulas worked out.
+    /// The amounts that the user gave, and the bias.
+    init: Start<&'a str>,
+    asked_bias: Option<Formula>,
+    /// What [`Setup::given`] shows.
     given: Vec<(&'a str, String)>,
     read: Vec<(String, Param)>,
+    kinds: Vec<Kind>,
 }
 
 impl<'a> Setup<'a> {
@@ -45,11 +63,26 @@ impl<'a> Setup<'a> {
         request: &'a Request,
         purpose: Purpose,
     ) -> Result<Self> {
-        request.refuse_repeats()?;
-        let (about, bias, sides) = (About::of::<M>(), OnceLock::new(), OnceLock::new());
-        let mut setup =
-            Self { request, purpose, about, bias, sides, source, n: None, given: Vec::new(), read: Vec::new() };
-        setup.default_n(request.n.or_else(|| request.population(&|_| None, true)))?;
+        let amounts = Vec::from_iter(request.init.iter().map(|(state, amount)| (state.as_str(), amount.clone())));
+        let bias = request.biases.first().map(|bias| bias.formula(Sort::Amount));
+        let mut setup = Self {
+            request,
+            purpose,
+            about: About::of::<M>(),
+            declared: AssertUnwindSafe::default(),
+            bias: OnceLock::new(),
+            sides: OnceLock::new(),
+            source,
+            n: None,
+            init: start_of(&amounts).map_err(|why| why.within(INVALID_INIT))?,
+            asked_bias: bias.transpose().map_err(|why| why.within(INVALID_BIAS))?,
+            given: Vec::new(),
+            read: Vec::new(),
+            kinds: Vec::new(),
+        };
+        // A fault in a count is a better cause than a missing n, or one that is their sum.
+        setup.init.validate_constants().map_err(|why| Error::input(why).within(INVALID_INIT))?;
+        setup.default_n(request.n().or_else(|| setup.init.population(&|_| None)))?;
         if source.is_none() {
             setup.refuse_undeclared()?;
             setup.default_n(Some(if matches!(purpose, Purpose::Check | Purpose::Inputs) {
@@ -57,11 +90,10 @@ impl<'a> Setup<'a> {
             } else {
                 M::DEFAULT_N
             }))?;
-            let given = request
-                .params
-                .iter()
-                .map(|(name, text)| Ok((name.as_str(), setup.parse(name, text, Kind::Undeclared)?.to_string())));
-            setup.given = given.collect::<Result<_>>()?;
+            for (name, values) in &request.params {
+                let value = setup.value_of(name, &values[0], Kind::Undeclared)?;
+                setup.given.push((name, value.to_string()));
+            }
         }
         Ok(setup)
     }
@@ -77,10 +109,10 @@ impl<'a> Setup<'a> {
         let known: Vec<&str> = parameters.iter().map(|(name, _)| name.as_str()).collect();
         if let Some((name, _)) = self.request.params.iter().find(|(name, _)| !known.contains(&name.as_str())) {
             let list = if known.is_empty() { "none".into() } else { known.join(", ") };
-            let hint = suggestion(name, known);
+            let hint = if name == "bias" { "; give it with --bias".into() } else { suggestion(name, known) };
             return Err(Error::input(format!("unknown parameter `{name}` ({protocol} has {list}){hint}")));
         }
-        match no_bias.filter(|_| self.request.bias.is_some()) {
+        match no_bias.filter(|_| self.asked_bias.is_some()) {
             Some(cause) => Err(Error::input(format!("{protocol} has no bias: {cause}"))),
             None => Ok(()),
         }
@@ -97,12 +129,10 @@ impl<'a> Setup<'a> {
     /// The number of agents, which a protocol that is read at run time may have left open. Read the parameters first.
     pub(crate) fn require_n(&mut self) -> Result<u64> {
         if self.n.is_none() {
-            self.default_n(self.request.population(&|name| self.value(name), self.about.is_network))?;
+            self.default_n(self.init.population(&|name| self.value(name)))?;
             self.default_n((self.purpose == Purpose::States).then_some(STATES_N))?;
         }
-        if self.n.is_none() {
-            self.request.start(&|name| self.value(name), self.about.is_network)?;
-        } else if !self.about.is_network {
+        if self.n.is_some() && !self.about.is_network {
             population([self.n()])?;
         }
         self.n.ok_or_else(|| {
@@ -120,28 +150,33 @@ impl<'a> Setup<'a> {
         super::instance::value(name, self.n, &self.read)
     }
 
-    /// The bias that was asked for, not rounded.
-    pub(super) fn exact_bias(&self) -> Result<Option<Number>> {
-        let value = |text: &String| expression::value(&bias_formula(text), &|name| self.value(name));
-        self.request
-            .bias
-            .as_ref()
-            .map(value)
-            .transpose()
-            .map_err(|why| Error::from(why).within("invalid value for --bias"))
-    }
-
     /// The bias that was asked for.
     pub(crate) fn asked_bias(&self) -> Result<Option<u64>> {
-        let (Some(text), Some(bias)) = (&self.request.bias, self.exact_bias()?) else { return Ok(None) };
-        let is_formula = expression::names(&bias_formula(text)).any(|name| self.value(name).is_some());
-        let whole = if is_formula { bias.floor() } else { bias.whole() }.and_then(|bias| bias.try_into().ok());
-        whole.map(Some).ok_or_else(|| Error::input(format!("--bias must be a whole number from 0 to n, not `{text}`")))
+        let whole = |bias: &Formula| bias.whole(&|name| self.value(name), u64::MAX.into()).map(|bias| bias as u64);
+        self.asked_bias.as_ref().map(whole).transpose().map_err(|why| Error::from(why).within(INVALID_BIAS))
+    }
+
+    /// What amounts must add up to.
+    pub(crate) fn total(&self) -> Total {
+        if self.about.is_network { Total::Any(self.n()) } else { Total::Exactly(self.n()) }
     }
 
     /// The initial counts that the user gave, by the names of their states.
     pub(crate) fn given_counts(&self) -> Result<Vec<(&'a str, u64)>> {
-        self.request.counts(self.n(), &|name| self.value(name), self.about.is_network)
+        if self.request.init.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.init.counts(self.total(), &|name| self.value(name)).map_err(|why| Error::input(why).within(INVALID_INIT))
+    }
+
+    /// Warns of a bias or one of the `given` counts that is not 0, but is rounded down to it.
+    pub(super) fn warn_of_rounding(&mut self, given: &[(&'a str, u64)]) -> Result<()> {
+        let (n, scope) = (self.n(), |name: &str| super::value(name, self.n, &self.read));
+        self.init.rounded_away(given, &scope).for_each(|state| self.about.warn_of_empty(state, n));
+        if self.asked_bias.as_ref().map(|bias| bias.value(&scope)).transpose()?.is_some_and(|bias| bias.vanishes()) {
+            self.about.warnings.push(format!("the bias is below 1 at n = {n}, and is rounded down to 0"));
+        }
+        Ok(())
     }
 
     /// The value that the user gave for a parameter, if any.
@@ -149,11 +184,13 @@ impl<'a> Setup<'a> {
         self.given.iter().find(|(key, _)| *key == name).map(|(_, value)| value.as_str())
     }
 
-    fn parse(&self, name: &str, text: &str, kind: Kind) -> Result<Param> {
-        // A word stays a word, also where another parameter has it as its name.
-        let scope =
-            |name: &str| self.value(name).filter(|_| name == "n" || name != text.trim() || kind != Kind::Undeclared);
-        Param::parse(text, kind, &scope).map_err(|why| Error::input(format!("invalid value for {name}: {why}")))
+    fn value_of(&self, name: &str, given: &Given, kind: Kind) -> Result<Param> {
+        given.param(kind, &|name| self.value(name)).map_err(|why| why.within(format_args!("invalid value for {name}")))
+    }
+
+    /// The type with which a parameter has been read.
+    pub(super) fn kind_read(&self, name: &str) -> Option<Kind> {
+        self.read.iter().position(|(known, _)| known == name).map(|index| self.kinds[index])
     }
 
     /// Reads a parameter, given or by default. `accept` gives the value for the results, or else says what is allowed.
@@ -166,27 +203,34 @@ impl<'a> Setup<'a> {
         let declared = self.about.parameters.iter().find(|(known, _)| known == name);
         let (_, default) =
             declared.ok_or_else(|| Error::input(format!("the protocol reads `{name}`, which its PARAMETERS lack")))?;
-        let given = self.request.params.iter().find(|(known, _)| known == name).map(|(_, text)| text);
-        let text = given.or(default.as_ref()).ok_or_else(|| {
+        let given = self.request.param(name).or(default.as_ref()).ok_or_else(|| {
             let remedy = format!("give it as `-p {name}=...`, or in Python as `params={{\"{name}\": ...}}`");
             Error::input(format!("{} needs the parameter `{name}`, which has no default; {remedy}", self.about.name))
         })?;
-        let value = self.parse(name, text, kind)?;
+        let value = self.value_of(name, given, kind)?;
         let accepted = accept(&value).map_err(|(allowed, words)| {
-            let result = if expression::depends_on_n(text) { format!(", which is {value}") } else { String::new() };
-            let hint = suggestion(text, words.iter().map(String::as_str));
-            Error::input(format!("parameter {name} must be {allowed}, not `{text}`{result}{hint}"))
+            let is_formula = given.formula(Sort::Number).is_ok_and(|formula| formula.depends_on_n());
+            let result = if is_formula { format!(", which is {value}") } else { String::new() };
+            let hint = suggestion(&given.to_string(), words.iter().map(String::as_str));
+            Error::input(format!("parameter {name} must be {allowed}, not `{given}`{result}{hint}"))
         })?;
+        self.kinds.push(kind);
         self.read.push((name.into(), accepted.clone()));
         Ok(accepted)
     }
 
     /// Reads a parameter that takes every value of its `kind`.
     pub(crate) fn read_any(&mut self, name: &str, kind: Kind) -> Result<Param> {
-        self.read(name, kind, |value| match (kind, value) {
-            (Kind::Whole, Param::Real(_) | Param::Word(_)) => Err(("a whole number".into(), Vec::new())),
-            (Kind::Real, Param::Word(word)) if word != "inf" => Err(("a number".into(), Vec::new())),
-            _ => Ok(value.clone()),
+        let allowed = |value: &Param| match (kind, value) {
+            (Kind::Whole, Param::Flag(_) | Param::Real(_) | Param::Word(_)) => Some("a whole number"),
+            (Kind::Real, Param::Word(word)) if word == "inf" => None,
+            (Kind::Real | Kind::Number, Param::Flag(_) | Param::Word(_)) => Some("a number"),
+            (Kind::Truth, Param::Flag(_) | Param::Whole(0 | 1)) => None,
+            (Kind::Truth, _) => Some("`true` or `false`"),
+            _ => None,
+        };
+        self.read(name, kind, |value| {
+            allowed(value).map_or_else(|| Ok(value.clone()), |allowed| Err((allowed.into(), Vec::new())))
         })
     }
 
@@ -227,7 +271,7 @@ impl<'a> Setup<'a> {
     /// If it is neither.
     pub fn switch(&mut self, name: &str, yes: &str, no: &str) -> Result<bool> {
         let accept = |value: &Param| match value.to_string().trim() {
-            word if word == yes || word == no => Ok(Param::Word(word.into())),
+            word if word == yes || word == no => Ok(Param::of_stored(word)),
             _ => Err((format!("`{yes}` or `{no}`"), vec![yes.into(), no.into()])),
         };
         Ok(self.read(name, Kind::Word, accept)?.to_string() == yes)
@@ -242,8 +286,3 @@ impl<'a> Setup<'a> {
 
 /// A description of the values that a parameter takes, and the words among them.
 type Allowed = (String, Vec<String>);
-
-/// A bias, or a list of them, with each percentage written as a share of n.
-pub(crate) fn bias_formula(text: &str) -> String {
-    text.replace('%', "*n/100")
-}

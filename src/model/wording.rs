@@ -14,7 +14,7 @@ pub(crate) fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'
             Some(_) => 0.5,
             None => 0.0,
         };
-        strsim::normalized_damerau_levenshtein(&name, candidate) + bonus
+        strsim::normalized_damerau_levenshtein(&name, &candidate.to_lowercase()) + bonus
     };
     let scored = candidates.into_iter().map(|candidate| (likeness(candidate), candidate));
     let best = scored.filter(|&(score, _)| score >= 0.5).min_by(|a, b| b.0.total_cmp(&a.0));

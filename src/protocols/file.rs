@@ -6,15 +6,13 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use popbatch_state_compiler::file::{Answer, MAX_BYTES, ProtocolFile, ProtocolText, StopRule};
-use popbatch_state_compiler::syntax::count::Selection;
-use popbatch_state_compiler::syntax::{Number, Predicate, expression};
+use popbatch_state_compiler::file::{Answer, MAX_BYTES, ProtocolFile, ProtocolText};
+use popbatch_state_compiler::formula::{OfCounts, Selection};
 use popbatch_state_compiler::{Branch, Id, Protocol, Reaction, RuleError, Transition};
 
 use crate::error::{Error, Result};
-use crate::model::{
-    self, Bounds, Definition, End, Former, Kind, Measure, Model, Param, Purpose, Sample, Setup, Source, Value,
-};
+use crate::model::{self, Bounds, Counting, Criterion, Definition, End, Instance, Model, Purpose, Setup, Source};
+use crate::request::{Given, Kind};
 use crate::simulation::Condition;
 
 /// A protocol file, and what it says, once that is known to be the same for every request.
@@ -23,23 +21,38 @@ struct FileSource {
     fixed: OnceLock<Arc<Parsed>>,
 }
 
-/// The meaning of a file, its fingerprint and its warnings.
-type Parsed = (Arc<ProtocolFile>, u64, Vec<String>);
+struct Parsed {
+    file: Arc<ProtocolFile>,
+    warnings: Vec<String>,
+}
 
-impl Source for FileSource {}
+impl Source for FileSource {
+    fn kind(&self, name: &str) -> Kind {
+        match self.text.parameters.iter().find(|param| param.name == name).and_then(|param| param.is_whole) {
+            Some(true) => Kind::Whole,
+            Some(false) => Kind::Real,
+            None => Kind::Number,
+        }
+    }
+
+    fn other_fingerprints(&self, instance: &Instance) -> Vec<u64> {
+        let readings = self.text.without_declarations().flat_map(|text| text.parse(&|name| instance.value(name), &[]));
+        readings.map(|reading| reading.file.fingerprint).collect()
+    }
+}
 
 impl FileSource {
     fn parse(&self, setup: &Setup) -> Result<Arc<Parsed>> {
         if let Some(parsed) = self.fixed.get() {
             return Ok(Arc::clone(parsed));
         }
-        let (path, given) = (&setup.request.protocol, Vec::from_iter(setup.request.init.iter().map(|entry| &*entry.0)));
-        let parsed = self.text.parse(&|name| setup.value(name), &given);
-        let (file, warnings) = parsed.map_err(|error| Error::input(format!("{path}: {error}")))?;
-        let (fingerprint, is_fixed) = (file.fingerprint(), file.template.is_none());
-        let parsed =
-            Arc::new((file.into(), fingerprint, warnings.iter().map(|text| format!("{path}: {text}")).collect()));
-        Ok(if is_fixed { Arc::clone(self.fixed.get_or_init(|| parsed)) } else { parsed })
+        let path = &setup.request.protocol;
+        let given = Vec::from_iter(setup.request.init.iter().map(|entry| &*entry.0));
+        let reading = self.text.parse(&|name| setup.value(name), &given);
+        let reading = reading.map_err(|error| Error::input(format!("{path}: {error}")))?;
+        let warnings = reading.warnings.iter().map(|text| format!("{path}: {text}")).collect();
+        let parsed = Arc::new(Parsed { file: reading.file.into(), warnings });
+        Ok(if reading.is_fixed { Arc::clone(self.fixed.get_or_init(|| parsed)) } else { parsed })
     }
 
     /// Reads the parameters and settles n. The counts of `init` may give the n of a formula, or follow from parameters.
@@ -50,19 +63,13 @@ impl FileSource {
         };
         let declared = &self.text.parameters;
         setup.about.parameters =
-            declared.iter().map(|param| (param.name.clone(), Some(param.default.clone()))).collect();
+            declared.iter().map(|param| (param.name.clone(), Some(Given::Text(param.default.text().into())))).collect();
         setup.refuse_undeclared()?;
         setup.default_n(own_n(setup))?;
-        if declared.iter().any(|param| expression::depends_on_n(&param.default)) {
+        if declared.iter().any(|param| param.default.depends_on_n()) {
             setup.require_n()?;
         }
-        for param in declared {
-            let kind =
-                param.is_whole.map_or(Kind::Undeclared, |is_whole| if is_whole { Kind::Whole } else { Kind::Real });
-            if let Param::Word(word) = setup.read_any(&param.name, kind)? {
-                return Err(Error::input(format!("parameter {} must be a number, not `{word}`", param.name)));
-            }
-        }
+        declared.iter().try_for_each(|param| setup.read_any(&param.name, self.kind(&param.name)).map(drop))?;
         setup.default_n(own_n(setup))
     }
 }
@@ -77,19 +84,19 @@ fn of_bytes(bytes: &[u8]) -> Result<Definition> {
 }
 
 #[cfg(test)]
-pub(crate) fn from_text(text: &str, request: &model::Request) -> Result<model::Instance> {
-    of_bytes(text.as_bytes())?.instantiate(request, Purpose::Run, None)
+pub(crate) fn from_text(text: &str, request: &crate::request::Request) -> Result<Instance> {
+    of_bytes(text.as_bytes())?.instantiate(request, Purpose::Run)
 }
 
 #[cfg(test)]
 pub(crate) fn rules(text: &str) -> FileModel {
-    FileModel(Arc::new(ProtocolFile::parse(text.as_bytes()).unwrap()), Vec::new(), None)
+    FileModel { file: Arc::new(ProtocolFile::parse(text.as_bytes()).unwrap()), predicate: None }
 }
 
 /// The bounds of the file at `path`, if it still has the rules with this fingerprint.
 pub(crate) fn bounds(path: &str, fingerprint: u64) -> Option<Bounds> {
     let file = Path::new(path).is_file().then(|| ProtocolFile::parse(&read(path).ok()?).ok())??;
-    (file.fingerprint() == fingerprint).then_some(file.bounds)
+    (file.fingerprint == fingerprint).then_some(file.bounds)
 }
 
 fn read(path: &str) -> Result<Vec<u8>> {
@@ -99,49 +106,19 @@ fn read(path: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// A file with the values of its parameters and, for a network, its volume. States and outputs are their numbers in the file.
+/// A file with the values of its parameters. States and outputs are their numbers in the file.
 #[derive(Clone)]
-pub(crate) struct FileModel(Arc<ProtocolFile>, Vec<(String, Param)>, Option<u64>);
+pub(crate) struct FileModel {
+    file: Arc<ProtocolFile>,
+    /// That of `answer ... if`.
+    predicate: Option<OfCounts>,
+}
 
 impl FileModel {
-    fn n(&self, initial: &[(Id, u64)]) -> u64 {
-        self.2.unwrap_or_else(|| initial.iter().map(|held| held.1).sum())
-    }
-
     /// The two states of `answer majority`, if it has just two.
     fn rivals(&self) -> Option<[Id; 2]> {
-        let Some(Answer::Majority(inputs)) = &self.0.answer else { return None };
+        let Some(Answer::Majority(inputs)) = &self.file.answer else { return None };
         inputs[..].try_into().ok()
-    }
-
-    fn satisfying(&self, predicate: &Predicate, n: u64) -> Condition<Id> {
-        let file = Arc::clone(&self.0);
-        Condition::satisfying(predicate.clone(), n, move |&state, field, value| file.is_counted(state, field, value))
-    }
-
-    fn condition(&self, stop: &StopRule, n: u64) -> Condition<Id> {
-        let file = Arc::clone(&self.0);
-        match stop.clone() {
-            StopRule::Consensus => Condition::agree(move |&state| Some(file.output_of[state as usize].into())),
-            StopRule::Count(states, comparison, amount) => {
-                Condition::comparing(comparison, amount, n, move |state| states.binary_search(state).is_ok())
-            }
-            StopRule::Predicate(predicate) => self.satisfying(&predicate, n),
-        }
-    }
-
-    /// The value of a `measure` line, or none where its formula is undefined.
-    fn measure(&self, formula: &str, last: &Sample<Id>) -> Value {
-        let scope = |name: &str| match (name, Selection::take(name)) {
-            (_, Ok((Selection { field, values }, _))) => {
-                Some(last.count(|&state| values.iter().any(|value| self.0.is_counted(state, field, value))).into())
-            }
-            ("interactions", _) if self.2.is_none() => i128::try_from(last.interactions).ok().map(Into::into),
-            ("parallel_time", _) => Number::of_float(last.parallel(last.interactions)),
-            _ => model::value(name, Some(last.n), &self.1),
-        };
-        let value = |number: Number| number.whole().map_or(Value::Real(number.to_f64()), Value::Integer);
-        expression::value(formula, &scope).map_or(Value::None, value)
     }
 
     /// Whether agents with different outputs can swap states, which a silent population may go on doing.
@@ -154,7 +131,7 @@ impl FileModel {
             reactants.iter().zip(products).any(|(a, b)| self.output(a) != self.output(b))
                 && reactants.iter().all(|&state| agents(reactants, state) == agents(products, state))
         };
-        self.0.rules.iter().any(swaps) || self.listed_rules().is_some_and(|rules| rules.iter().any(permutes))
+        self.file.rules.iter().any(swaps) || self.listed_rules().is_some_and(|rules| rules.iter().any(permutes))
     }
 }
 
@@ -163,7 +140,7 @@ impl Protocol for FileModel {
     type Output = Id;
 
     fn transition(&self, &initiator: &Id, &responder: &Id) -> Transition<Id> {
-        match self.0.rules.get(&(initiator, responder)).map(Vec::as_slice) {
+        match self.file.rules.get(&(initiator, responder)).map(Vec::as_slice) {
             None => Transition::Null,
             Some(&[Branch { probability: 1.0, to }]) => Transition::To(to.0, to.1),
             Some(branches) => Transition::Random(
@@ -173,11 +150,11 @@ impl Protocol for FileModel {
     }
 
     fn agents(&self) -> usize {
-        self.0.agents.unwrap_or(2)
+        self.file.agents.unwrap_or(2)
     }
 
     fn meet(&self, agents: &[Id]) -> Result<Vec<(f64, Vec<Id>)>, RuleError> {
-        let rules = &self.0.reactions[self.0.reactions.partition_point(|rule| *rule.reactants < *agents)..];
+        let rules = &self.file.reactions[self.file.reactions.partition_point(|rule| *rule.reactants < *agents)..];
         Ok(rules
             .iter()
             .take_while(|rule| rule.reactants == agents)
@@ -186,19 +163,19 @@ impl Protocol for FileModel {
     }
 
     fn network(&self) -> Option<&[Reaction<Id>]> {
-        self.0.agents.is_none().then_some(&self.0.reactions)
+        self.file.agents.is_none().then_some(&self.file.reactions)
     }
 
     fn listed_rules(&self) -> Option<&[Reaction<Id>]> {
-        (self.agents() > 2).then_some(&self.0.reactions)
+        (self.agents() > 2).then_some(&self.file.reactions)
     }
 
     fn listed_partners(&self, state: &Id) -> Option<&[Id]> {
-        Some(self.0.partners.get(state).map_or(&[], Vec::as_slice))
+        Some(self.file.partners.get(state).map_or(&[], Vec::as_slice))
     }
 
     fn output(&self, &state: &Id) -> Id {
-        self.0.output_of[state as usize]
+        self.file.output_of[state as usize]
     }
 }
 
@@ -213,12 +190,11 @@ impl Model for FileModel {
         source.read_parameters(setup)?;
         // A fault in the file is reported before a missing n.
         let n = setup.require_n();
-        let (file, fingerprint, warnings) = &*source.parse(setup)?;
-        let volume = source.text.is_network.then(|| setup.n());
-        let (model, about, fingerprint) =
-            (Self(Arc::clone(file), setup.params(), volume), &mut setup.about, Some(*fingerprint));
-        (about.fingerprint, about.warnings) = (fingerprint, warnings.clone());
-        about.former = (!request.init.is_empty()).then_some(Former { fingerprint, bias: None, params: Vec::new() });
+        let Parsed { file, warnings } = &*source.parse(setup)?;
+        let mut model = Self { file: Arc::clone(file), predicate: None };
+        let about = &mut setup.about;
+        about.fingerprint = Some(file.fingerprint);
+        about.warnings.clone_from(warnings);
         about.no_bias = model
             .rivals()
             .is_none()
@@ -226,29 +202,41 @@ impl Model for FileModel {
         about.on_unknown_state =
             "; a state that no rule mentions must be declared, with all others, in a `states` line";
         about.set_bounds(file.bounds.clone(), &Vec::from_iter(file.measures.iter().map(|measure| measure.0.as_str())));
-        let n = n?;
-        for state in file
-            .start
-            .iter()
-            .filter(|_| request.init.is_empty() && setup.purpose == Purpose::Run)
-            .flat_map(|start| start.rounded_away(n))
-        {
-            about.warn_of_empty(&file.states[state as usize], n);
+        let counting = |formula| Criterion::Counting(Counting::new(formula));
+        let consensus = file.stops_at_consensus.then_some(Criterion::Consensus);
+        setup.declared.ends = consensus.into_iter().chain(file.stops.iter().map(counting)).collect();
+        setup.declared.goal = file.goal.as_ref().map(counting);
+        setup.declared.measures =
+            file.measures.iter().map(|(name, formula)| (name.clone(), Counting::new(formula))).collect();
+
+        let (n, params) = (n?, setup.params());
+        let scope = |name: &str| model::value(name, Some(n), &params);
+        if let Some(Answer::Predicate(predicate, _)) = &file.answer {
+            model.predicate = Some(predicate.bind(&scope)?);
+        }
+        if let Some(start) = file.start.as_ref().filter(|_| request.init.is_empty() && setup.purpose == Purpose::Run) {
+            let counts = start.counts(setup.total(), &scope).unwrap_or_default();
+            start
+                .rounded_away(&counts, &scope)
+                .for_each(|&state| setup.about.warn_of_empty(&file.states[state as usize], n));
         }
         setup.refuse_undeclared().map(|()| model)
     }
 
     fn start(&self, setup: &Setup) -> Result<Vec<(Id, u64)>> {
-        let (n, request) = (setup.n(), setup.request);
-        let mut counts = match (&self.0.start, self.rivals()) {
+        let (n, request, scope) = (setup.n(), setup.request, |name: &str| setup.value(name));
+        let mut counts = match (&self.file.start, self.rivals()) {
             _ if !request.init.is_empty() => return Ok(Vec::new()),
-            (Some(start), _) if setup.purpose == Purpose::Inputs && !self.0.input_states().is_empty() => {
-                return Ok(start.besides(self.0.input_states(), n));
+            (Some(start), _) if setup.purpose == Purpose::Inputs && !self.file.input_states().is_empty() => {
+                return Ok(start.besides(self.file.input_states(), n, &scope));
             }
-            (Some(start), _) => start.counts(n).map_err(|why| Error::input(why).within(&request.protocol))?,
+            (Some(start), _) => {
+                start.counts(setup.total(), &scope).map_err(|why| Error::input(why).within(&request.protocol))?
+            }
             (None, rivals) => Vec::from_iter(rivals.map(|[first, _]| (first, n))),
         };
-        if let Some([first, second]) = self.rivals().filter(|_| request.bias.is_some() || self.0.start.is_none()) {
+        if let Some([first, second]) = self.rivals().filter(|_| !request.biases.is_empty() || self.file.start.is_none())
+        {
             let agents = counts.extract_if(.., |held| held.0 == first || held.0 == second).map(|held| held.1).sum();
             let minority = setup.minority(agents)?;
             counts.extend([(first, agents - minority), (second, minority)]);
@@ -259,40 +247,28 @@ impl Model for FileModel {
     }
 
     fn inputs(&self) -> Vec<Id> {
-        self.0.input_states().into()
+        self.file.input_states().into()
     }
 
     fn vote(&self, state: &Id) -> Option<i64> {
         self.rivals().map(|[first, second]| i64::from(*state == first) - i64::from(*state == second))
     }
 
-    fn ends(&self, initial: &[(Id, u64)]) -> Vec<End<Id>> {
-        let (n, silence) = (self.n(initial), End::when(Condition::silent()));
-        let stops = self.0.stops.iter().map(|stop| End::when(self.condition(stop, n)));
-        std::iter::once(if self.swaps_outputs() { silence } else { silence.stable() }).chain(stops).collect()
-    }
-
-    fn goal(&self, initial: &[(Id, u64)]) -> Option<Condition<Id>> {
-        self.0.goal.as_ref().map(|goal| self.satisfying(goal, self.n(initial)))
-    }
-
-    fn measures(&self, _: &[(Id, u64)]) -> Vec<Measure<Id>> {
-        let measure = |(name, formula): &(String, String)| {
-            let (model, formula) = (self.clone(), formula.clone());
-            Measure::named(name, move |last| model.measure(&formula, last))
-        };
-        self.0.measures.iter().map(measure).collect()
+    fn ends(&self, _: &[(Id, u64)]) -> Vec<End<Id>> {
+        let silence = End::when(Condition::silent());
+        vec![if self.swaps_outputs() { silence } else { silence.stable() }]
     }
 
     fn correct_output(&self, initial: &[(Id, u64)]) -> Option<Id> {
-        let inputs = match self.0.answer.as_ref()? {
+        let inputs = match self.file.answer.as_ref()? {
             Answer::Output(output) => return Some(*output),
             Answer::Majority(inputs) => inputs,
-            Answer::Predicate(predicate, [yes, no]) => {
-                let count = |field: &str, name: &str| {
-                    initial.iter().filter(|(state, _)| self.0.is_counted(*state, field, name)).map(|held| held.1).sum()
+            Answer::Predicate(formula, [yes, no]) => {
+                let count = |selection: &Selection| {
+                    initial.iter().filter(|held| self.file.is_counted(held.0, selection)).map(|held| held.1).sum()
                 };
-                return Some(if predicate.holds(self.n(initial), &count) { *yes } else { *no });
+                let holds = self.predicate.as_ref()?.holds(&Vec::from_iter(formula.selections().iter().map(count)));
+                return Some(if holds { *yes } else { *no });
             }
         };
         let mut held: Vec<_> = initial.iter().filter(|(state, _)| inputs.contains(state)).collect();
@@ -302,7 +278,7 @@ impl Model for FileModel {
     }
 
     fn is_answer(&self, output: &Id) -> bool {
-        match &self.0.answer {
+        match &self.file.answer {
             Some(Answer::Majority(inputs)) => inputs.iter().any(|input| self.output(input) == *output),
             Some(Answer::Predicate(_, outputs)) => outputs.contains(output),
             Some(Answer::Output(_)) | None => true,
@@ -310,42 +286,38 @@ impl Model for FileModel {
     }
 
     fn state_name(&self, &state: &Id) -> String {
-        self.0.states[state as usize].clone()
+        self.file.states[state as usize].clone()
     }
 
     fn parse_state(&self, name: &str) -> Option<Id> {
-        self.0.state(name)
+        self.file.state(name)
     }
 
     fn states(&self) -> Option<Vec<Id>> {
-        Some((0..self.0.states.len() as Id).collect())
+        Some((0..self.file.states.len() as Id).collect())
     }
 
     fn output_name(&self, &output: &Id) -> String {
-        self.0.outputs[output as usize].clone()
+        self.file.outputs[output as usize].clone()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Instance, Request};
+    use crate::request::Request;
     use crate::simulation::{Next, Until};
 
     const MAJORITY: &str = "symmetric\nA + B -> U + U\nA + U -> A + A\nB + U -> B + B\nanswer majority B, A\n";
 
     fn instance(text: &str, n: Option<u64>, bias: Option<u64>, init: &[(&str, u64)]) -> Result<Instance> {
-        let init = init.iter().map(|&(name, count)| (name.to_owned(), count.to_string())).collect();
-        from_text(
-            text,
-            &Request {
-                protocol: "p.pp".into(),
-                n,
-                bias: bias.map(|bias| bias.to_string()),
-                init,
-                ..Request::default()
-            },
-        )
+        let request = Request {
+            sizes: Vec::from_iter(n.map(Into::into)),
+            biases: Vec::from_iter(bias.map(Into::into)),
+            init: init.iter().map(|&(name, count)| (name.into(), count.into())).collect(),
+            ..Request::of("p.pp")
+        };
+        from_text(text, &request.only_point(&|_| Kind::Number)?)
     }
 
     fn numbered(counts: &[(crate::model::AnyState, u64)]) -> Vec<(Id, u64)> {
@@ -377,9 +349,9 @@ mod tests {
             (instance(MAJORITY, Some(4), None, &[("A", 3)]), "sum to 3"),
             (instance(MAJORITY, None, None, &[("X", 3)]), "`X` is not a state"),
             (instance(MAJORITY, None, None, &[("A", 3), ("A", 1)]), "twice"),
-            (instance(MAJORITY, None, None, &[("A", u64::MAX), ("B", 3)]), "limit of 10^18"),
+            (instance(MAJORITY, None, None, &[("A", u64::MAX), ("B", 3)]), "10^18"),
             (instance("A+B->B+B", Some(5), None, &[]), "no initial counts"),
-            (instance("A+B->B+B\ninit A=3", Some(5), None, &[]), "gives 3 agents"),
+            (instance("A+B->B+B\ninit A=3", Some(5), None, &[]), "sum to 3, but n is 5"),
             (instance("A+B->B+B\ninit A=9, B=rest", Some(5), None, &[]), "places 9 agents"),
             (instance("A+B->B+B\ninit A=3", None, Some(1), &[]), "--bias needs"),
             (instance("A+B->B", None, None, &[]), "p.pp: line 1, column 7"),
@@ -392,10 +364,10 @@ mod tests {
 
     #[test]
     fn listing_states_needs_no_start() {
-        let request = Request { protocol: "p.pp".into(), ..Request::default() };
+        let request = Request::of("p.pp");
         for (text, occupied) in [("A + B -> C + C", 3), ("A + B -> C + C\ninit A = n", 1), (MAJORITY, 2)] {
             assert_eq!(
-                of_bytes(text.as_bytes()).unwrap().instantiate(&request, Purpose::States, None).unwrap().initial.len(),
+                of_bytes(text.as_bytes()).unwrap().instantiate(&request, Purpose::States).unwrap().initial.len(),
                 occupied
             );
         }
@@ -409,7 +381,8 @@ mod tests {
             let instance = instance(&text, Some(10), None, &[]).unwrap();
             let conditions = instance.ends().into_iter().map(|end| end.condition).collect();
             let mut simulation = instance.simulation(1).unwrap();
-            simulation.run(&Until { conditions, limit: None, interrupt: None }, &mut |_| Next::At(u128::MAX)).unwrap();
+            simulation.set_conditions(&Until { conditions, ..Until::interactions(0) });
+            simulation.run_to(None, &mut |_| Next::At(u128::MAX)).unwrap();
             assert!(numbered(&simulation.counts()).contains(&(1, leaders)), "{threshold}: {:?}", simulation.counts());
         }
     }

@@ -7,17 +7,15 @@ use popbatch_state_compiler::Interner;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::commands::{PyRequest, warn_of};
-use super::condition::PyCondition;
 use super::interrupt::on_signal;
 use super::model::PythonSource;
+use super::request::{PyRequest, warn_of};
 use super::rules::Rules;
-use super::state::{Code, State, WIDTHS, by_width};
-use crate::error::Error;
-use crate::model::{AnyState, Definition, Field, Instance, Param, Purpose, Request, failure};
+use super::state::{Code, State, WIDTHS, by_width, is_key};
+use crate::model::{AnyState, Definition, Field, Instance, Purpose, failure};
 use crate::protocols::Catalogue;
-use crate::simulation::Condition;
-use crate::trial::{Target, seed};
+use crate::request::{Param, Request};
+use crate::trial::seed;
 
 #[pyclass(frozen, from_py_object, name = "Definition")]
 #[derive(Clone)]
@@ -57,6 +55,17 @@ impl Codes {
         }
     }
 
+    /// Shows the words of a state's code, which this need not make.
+    pub fn with_words<T>(&self, state: &AnyState, read: impl FnOnce(&[u64]) -> T) -> T {
+        let Self::Words(width) = self else { return read(&self.code(state).0) };
+        let words: &[u64] = by_width!(*width, W => &state.get::<State<W>>().0);
+        read(if is_key(words) { &words[..1] } else { words })
+    }
+
+    pub fn states(&self, counts: Vec<(Code, u64)>) -> Vec<(AnyState, u64)> {
+        counts.into_iter().map(|(code, count)| (self.state(code), count)).collect()
+    }
+
     pub fn state(&self, code: Code) -> AnyState {
         match self {
             Self::Words(width) => by_width!(*width, W => AnyState::new(State::<W>::of(&code.0))),
@@ -74,29 +83,14 @@ pub(super) struct PyInstance {
     pub codes: Codes,
 }
 
-impl PyInstance {
-    pub fn condition(&self, py: Python<'_>, condition: PyCondition) -> PyResult<Condition<AnyState>> {
-        let (instance, codes) = (&self.instance, self.codes.clone());
-        let text =
-            match condition.compile::<Code>(instance.n, &|name| instance.value(name), instance.about.is_network)? {
-                Ok(condition) => {
-                    return Ok(condition.relabelled(move |label, state: &AnyState| label(&codes.code(state))));
-                }
-                Err(text) => text,
-            };
-        let condition = py.detach(|| failure::or(text.parse::<Target>()?.condition(instance)))?;
-        Ok(condition
-            .ok_or_else(|| Error::input(format!("`{text}` is no condition on the counts; for a time, write time=")))?)
-    }
-}
-
 #[pymethods]
 impl PyInstance {
     /// With the start of the trial that has this seed.
     #[new]
     fn new(py: Python<'_>, request: PyRequest, seed: u64) -> PyResult<Self> {
+        let trial = request.trial(on_signal());
         let instance = py.detach(|| {
-            let instance = request.trial().instance(Purpose::Run, on_signal(), &mut warn_of)?;
+            let instance = trial.instance(Purpose::Run, &mut warn_of)?;
             seed::start_of_trial(&instance, seed).map(std::borrow::Cow::into_owned)
         })?;
         // Only a network can start with nothing, and its states have one word.
@@ -110,16 +104,18 @@ impl PyInstance {
 
     #[staticmethod]
     fn of_rules(rules: Py<Rules>, initial: Vec<(Code, u64)>) -> PyResult<Self> {
-        let request =
-            Request { n: Some(initial.iter().fold(0, |sum, held| held.1.saturating_add(sum))), ..Request::default() };
+        let n = initial.iter().fold(0, |sum, held| held.1.saturating_add(sum));
+        let request = Request { sizes: vec![n.into()], ..Request::default() };
         let definition = PythonSource::Rules(AssertUnwindSafe(rules), initial).definition();
-        Ok(Self { instance: definition.instantiate(&request, Purpose::Run, None)?, codes: Codes::Words(1) })
+        Ok(Self { instance: definition.instantiate(&request, Purpose::Run)?, codes: Codes::Words(1) })
     }
 
     /// The same rules with another start.
     fn starting_from(&self, initial: Vec<(Code, u64)>) -> PyResult<Self> {
-        let initial = initial.into_iter().map(|(code, count)| (self.codes.state(code), count)).collect();
-        Ok(Self { instance: self.instance.clone().starting_from(initial)?, codes: self.codes.clone() })
+        Ok(Self {
+            instance: self.instance.clone().starting_from(self.codes.states(initial))?,
+            codes: self.codes.clone(),
+        })
     }
 
     #[getter]
@@ -138,8 +134,8 @@ impl PyInstance {
     }
 
     #[getter]
-    fn unit(&self) -> u64 {
-        self.instance.unit()
+    fn agents(&self) -> u64 {
+        self.instance.agents()
     }
 
     /// Without the scheduler's name.

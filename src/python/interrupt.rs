@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use popbatch_state_compiler::ShouldInterrupt;
+use popbatch_state_compiler::Cancel;
 use pyo3::prelude::*;
 
 use super::deferring;
@@ -26,13 +26,8 @@ fn is_main_thread(py: Python<'_>) -> PyResult<bool> {
     Ok(threading.call_method0("current_thread")?.is(threading.call_method0("main_thread")?))
 }
 
-/// Call this before detaching, so that [`should_stop`] never attaches on a thread that has no signals.
-pub(super) fn prepare() {
-    DUE.get();
-}
-
 /// Runs Python's signal handlers now and then, and says whether they or any other function of the user's have raised.
-pub(super) fn should_stop() -> bool {
+fn should_stop() -> bool {
     if DUE.get().is_some_and(|due| Instant::now() >= due) {
         deferring(|py| py.check_signals());
         DUE.set(Some(Instant::now() + SIGNAL_PERIOD));
@@ -40,31 +35,32 @@ pub(super) fn should_stop() -> bool {
     failure::is_waiting()
 }
 
-pub(super) fn on_signal() -> Option<ShouldInterrupt> {
-    Some(Arc::new(should_stop))
+/// A token for work on this thread, which is set once a signal handler or any other function of the user's has raised.
+///
+/// Call this before detaching, so that the token never attaches on a thread that has no signals.
+pub(super) fn on_signal() -> Cancel {
+    DUE.get();
+    Cancel::default().or_when(should_stop)
 }
 
 /// Waits until the other end of `ended` is dropped, or a signal handler raises.
-fn wait(ended: mpsc::Receiver<()>) -> Result<()> {
-    while ended.recv_timeout(SIGNAL_PERIOD) == Err(RecvTimeoutError::Timeout) && !should_stop() {}
+fn wait(ended: mpsc::Receiver<()>, signal: &Cancel) -> Result<()> {
+    while ended.recv_timeout(SIGNAL_PERIOD) == Err(RecvTimeoutError::Timeout) && !signal.is_set() {}
     failure::or(Ok(()))
 }
 
-/// Runs `work` on another thread. If a signal handler raises, this sets the flag, waits for `work` and passes that on.
-pub(super) fn interruptible<T: Send>(
-    py: Python<'_>,
-    work: impl FnOnce(Arc<AtomicBool>) -> Result<T> + Send,
-) -> PyResult<T> {
-    prepare();
+/// Runs `work` on another thread. If a signal handler raises, this sets its token, waits for `work` and passes that on.
+pub(super) fn interruptible<T: Send>(py: Python<'_>, work: impl FnOnce(Cancel) -> Result<T> + Send) -> PyResult<T> {
+    let signal = on_signal();
     let flag = Arc::new(AtomicBool::new(false));
     py.detach(|| {
         std::thread::scope(|scope| {
             let (alive, ended) = mpsc::channel::<()>();
             let worker = scope.spawn(|| {
                 let _alive = alive;
-                work(Arc::clone(&flag))
+                work(Cancel::default().or_flag(Arc::clone(&flag)))
             });
-            let signalled = wait(ended);
+            let signalled = wait(ended, &signal);
             flag.store(signalled.is_err(), Ordering::Relaxed);
             let result = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             Ok(signalled.and(result)?)
@@ -78,14 +74,14 @@ pub(super) fn abandonable<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    prepare();
+    let signal = on_signal();
     py.detach(|| {
         let (alive, ended) = mpsc::channel::<()>();
         let worker = std::thread::spawn(move || {
             let _alive = alive;
             work()
         });
-        wait(ended)?;
+        wait(ended, &signal)?;
         Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
     })
 }

@@ -5,7 +5,6 @@
 
 mod beyond;
 mod catalog;
-mod commands;
 mod condition;
 mod instance;
 mod interpreter;
@@ -15,10 +14,13 @@ mod layout;
 mod model;
 mod program;
 mod report;
+mod request;
 mod rules;
 mod simulation;
 mod state;
 mod sweep;
+mod tools;
+mod values;
 
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
@@ -37,11 +39,6 @@ impl From<Error> for PyErr {
             },
         }
     }
-}
-
-/// A refusal of text, as Python has it.
-fn invalid(why: popbatch_state_compiler::syntax::Invalid) -> PyErr {
-    Error::from(why).into()
 }
 
 /// Passes a Python exception through the library, to come out again as itself.
@@ -63,13 +60,8 @@ fn deferring<T>(call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
     (!failure::is_waiting()).then(call).flatten()
 }
 
-#[pymodule(name = "_native")]
+#[pymodule(name = "_native", gil_used = true)]
 mod native {
-    #[pymodule_export]
-    use super::commands::{
-        amounts, catalogue, check, check_probabilities, derive_seed, draw_seed, look_alike, main, parse_size, run,
-        states, trace, validate_formula,
-    };
     #[pymodule_export]
     use super::instance::{PyDefinition, PyInstance};
     #[pymodule_export]
@@ -77,7 +69,13 @@ mod native {
     #[pymodule_export]
     use super::simulation::PySimulation;
     #[pymodule_export]
-    use super::sweep::{PyPlan, PySweep, read_results};
+    use super::sweep::{PyPlan, PySession, rare, read_results, sweep};
+    #[pymodule_export]
+    use super::tools::{check, main, protocols, run, states, trace};
+    #[pymodule_export]
+    use super::values::{
+        amounts, check_formula, check_probabilities, derive_seed, draw_seed, look_alike, names_in, whole,
+    };
     #[pymodule_export]
     use super::{
         catalog::Catalog, interpreter::PyDraw, labels::Labels, layout::Layout, program::services, rules::Rules,

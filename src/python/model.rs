@@ -3,22 +3,21 @@
 use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use popbatch_state_compiler::syntax::count::{self, Test};
 use popbatch_state_compiler::{Protocol, Reaction, RuleError, Transition};
 use pyo3::prelude::*;
-use serde::Deserialize;
-use serde::de::value::StrDeserializer;
 
-use super::catalog::Catalog;
 use super::condition::PyCondition;
+use super::instance::Codes;
+use super::request::Fields;
 use super::rules::{Rules, Typed};
 use super::state::{Code, State, by_width};
 use super::{deferring, raised, refusal};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{
-    Bounds, Built, Definition, End, Entry, Field, Former, Kind, Measure, Model, Param, Purpose, Request, Sample, Score,
-    Setup, Source, Value, built,
+    Admits, Bounds, Built, Definition, End, Entry, Field, Instance, Measure, Model, Purpose, Sample, Score, Setup,
+    Source, Value, built,
 };
+use crate::request::{Given, Kind, Request};
 use crate::simulation::Condition;
 
 type Counts<S> = Vec<(S, u64)>;
@@ -30,7 +29,18 @@ pub(super) enum PythonSource {
     Rules(AssertUnwindSafe<Py<Rules>>, Counts<Code>),
 }
 
-impl Source for PythonSource {}
+impl Source for PythonSource {
+    fn kind(&self, name: &str) -> Kind {
+        let Self::Protocol(source) = self else { return Kind::Undeclared };
+        let kind = deferring(|py| source.bind(py).call_method1("kind", (name,))?.extract());
+        kind.map_or(Kind::Undeclared, |Fields(kind)| kind)
+    }
+
+    fn other_fingerprints(&self, _: &Instance) -> Vec<u64> {
+        let Self::Protocol(source) = self else { return Vec::new() };
+        Vec::from_iter(deferring(|py| source.bind(py).call_method0("early_fingerprint")?.extract::<u64>()))
+    }
+}
 
 impl PythonSource {
     pub fn definition(self) -> Definition {
@@ -38,7 +48,7 @@ impl PythonSource {
         fn build<'a>(source: Option<&'a dyn Source>, request: &'a Request, purpose: Purpose) -> Result<Built<'a>> {
             let mut setup = Setup::new::<PythonModel<1>>(source, request, purpose)?;
             let bound = Bound::new(&mut setup)?;
-            by_width!(bound.rules.get().1.width(), W => built(PythonModel::<W>::of(bound, &setup)?, setup))
+            by_width!(bound.rules.get().1.width(), W => built(PythonModel::<W>::of(bound, &mut setup)?, setup))
         }
         Definition { entry: Entry { build, ..Entry::of::<PythonModel<1>>() }, source: Some(Arc::new(self)) }
     }
@@ -47,14 +57,14 @@ impl PythonSource {
 /// What a protocol says of itself before its parameters are read. `_source.py` describes the fields.
 #[derive(FromPyObject)]
 struct Declaration {
-    parameters: Vec<(String, Option<String>)>,
-    kinds: Vec<(String, String)>,
+    parameters: Fields<Vec<(String, Option<Given>)>>,
+    kinds: Fields<Vec<(String, Kind)>>,
     n: Option<u64>,
     takes_bias: bool,
     is_network: bool,
     bounds: Bounds,
     measures: Vec<String>,
-    fingerprints: Option<(u64, u64)>,
+    fingerprint: Option<u64>,
 }
 
 /// What it is with these parameters. `_binding.py` describes the fields.
@@ -69,7 +79,6 @@ struct Parts {
     sides: Vec<Code>,
     has_answer: bool,
     has_score: bool,
-    former_params: Vec<(String, String)>,
     warnings: Vec<String>,
 }
 
@@ -90,8 +99,6 @@ pub(super) struct PythonModel<const W: usize> {
     answering: Option<Arc<Py<PyAny>>>,
     scoring: Option<Arc<Py<PyAny>>>,
     measuring: Vec<(String, Arc<Py<PyAny>>)>,
-    ends: Vec<Condition<State<W>>>,
-    goal: Option<Condition<State<W>>>,
     inputs: Vec<State<W>>,
     /// The states of the first and the second opinion, if the start has two.
     sides: Vec<State<W>>,
@@ -113,31 +120,28 @@ impl Bound {
     fn of_protocol(source: &pyo3::Bound<'_, PyAny>, setup: &mut Setup) -> Result<Self> {
         let request = setup.request;
         let names: Vec<&String> = request.init.iter().map(|(name, _)| name).collect();
-        let declared: Declaration = source
-            .call_method1("declare", (&request.params, &names))
-            .and_then(|found| found.extract())
-            .map_err(refusal)?;
+        // The package needs to see only the text of a value, and the name of an object.
+        let text = |given: &Given| (!matches!(given, Given::Value(_))).then(|| given.to_string());
+        let given = Vec::from_iter(request.params.iter().map(|(name, values)| (name, text(&values[0]))));
+        let declared: Declaration =
+            source.call_method1("declare", (given, &names)).and_then(|found| found.extract()).map_err(refusal)?;
         let about = &mut setup.about;
-        (about.name, about.parameters) = (request.protocol.clone(), declared.parameters);
-        (about.fingerprint, about.is_code) = (declared.fingerprints.map(|both| both.0), true);
+        about.name.clone_from(&request.protocol);
+        about.parameters = declared.parameters.0;
+        about.fingerprint = declared.fingerprint;
+        about.is_code = true;
         about.is_network = declared.is_network;
         about.no_bias =
             (!declared.takes_bias).then_some("a bias needs an `init` that is a function with the argument `bias`");
         about.set_bounds(declared.bounds, &Vec::from_iter(declared.measures.iter().map(String::as_str)));
         setup.refuse_undeclared()?;
         setup.default_n(declared.n)?;
-        for (name, kind) in &declared.kinds {
-            let kind = Kind::deserialize(StrDeserializer::<serde::de::value::Error>::new(kind));
-            setup.read_any(name, kind.unwrap_or(Kind::Undeclared))?;
-        }
+        declared.kinds.0.iter().try_for_each(|(name, kind)| setup.read_any(name, *kind).map(drop))?;
         let (n, bias) = (setup.require_n()?, setup.asked_bias()?);
         // A check of all inputs has no bias yet, and any one will do.
         let any_bias = bias.or((setup.purpose == Purpose::Inputs).then_some(n));
-        let binding =
-            source.call_method1("bind", (n, any_bias, setup.params(), &request.params, &names)).map_err(refusal)?;
+        let binding = source.call_method1("bind", (n, any_bias, setup.params(), &names)).map_err(refusal)?;
         let mut parts: Parts = binding.extract().map_err(raised)?;
-        let params = parts.former_params.drain(..).map(|(name, text)| (name, Param::from(text))).collect();
-        setup.about.former = declared.fingerprints.map(|both| Former { fingerprint: Some(both.1), bias, params });
         setup.about.warnings.append(&mut parts.warnings);
         setup.bias = parts.bias.map_or_else(Default::default, Into::into);
         let rules = binding.getattr("rules").and_then(|rules| Ok(rules.extract()?)).map_err(raised)?;
@@ -154,17 +158,17 @@ fn codes<const W: usize>(counts: &[(State<W>, u64)]) -> Counts<Code> {
 }
 
 impl<const W: usize> PythonModel<W> {
-    fn of(Bound { rules, binding, parts, measures }: Bound, setup: &Setup) -> Result<Self> {
-        let rules = rules.get().typed();
-        let compile = |condition: PyCondition| {
-            condition
-                .compile(setup.n(), &|name| setup.value(name), setup.about.is_network)?
-                .or_else(|text| of_text(&text, &rules.catalog, setup))
-        };
+    fn of(Bound { rules, binding, parts, measures }: Bound, setup: &mut Setup) -> Result<Self> {
+        let criterion = |condition: PyCondition| condition.criterion(&Codes::Words(W));
+        setup.declared.ends = parts.ends.into_iter().map(criterion).collect::<Result<_>>()?;
+        setup.declared.goal = parts.goal.map(criterion).transpose()?;
+        setup.about.admits = binding.clone().map(|binding| -> Admits {
+            Arc::new(move |field, value| {
+                deferring(|py| binding.bind(py).call_method1("admits", (field, value.clone()))?.extract())?
+            })
+        });
         let state = |code: &Code| State::of(&code.0);
         Ok(Self {
-            ends: parts.ends.into_iter().map(compile).collect::<Result<_>>()?,
-            goal: parts.goal.map(compile).transpose()?,
             random: binding.clone().filter(|_| parts.is_random),
             answering: binding.clone().filter(|_| parts.has_answer),
             scoring: binding.clone().filter(|_| parts.has_score),
@@ -173,30 +177,9 @@ impl<const W: usize> PythonModel<W> {
             sides: parts.sides.iter().map(state).collect(),
             start: states(parts.start),
             answered: Mutex::default(),
-            rules,
+            rules: rules.get().typed(),
         })
     }
-}
-
-/// A condition such as `count(A) > count(B)`.
-fn of_text<const W: usize>(text: &str, catalog: &Catalog, setup: &Setup) -> Result<Condition<State<W>>> {
-    let test = count::parse(text, &|name| setup.value(name));
-    let (catalog, n) = (catalog.clone(), setup.n());
-    let has = move |state: &State<W>, field: &str, value: &str| match field {
-        "state" => catalog.name(&state.0) == value,
-        "output" => catalog.output_name(&catalog.output(state).0) == value,
-        _ => catalog.field(&state.0, field) == Some(value.to_owned().into()),
-    };
-    Ok(match test.map_err(|(_, why)| Error::input(format!("cannot use the condition `{text}`: {why}")))? {
-        Test::Threshold(counted, comparison, amount) => {
-            let (field, values) =
-                (counted.field.to_owned(), Vec::from_iter(counted.values.into_iter().map(String::from)));
-            Condition::comparing(comparison, amount, n, move |state| {
-                values.iter().any(|value| has(state, &field, value))
-            })
-        }
-        Test::Predicate(predicate, _) => Condition::satisfying(predicate, n, has),
-    })
 }
 
 /// A measured value as `_binding.py` hands it over.
@@ -280,8 +263,7 @@ impl<const W: usize> Model for PythonModel<W> {
 
     fn ends(&self, _: &[(State<W>, u64)]) -> Vec<End<State<W>>> {
         let silence = End::when(Condition::silent());
-        let silence = if self.rules.is_stable_when_silent { silence.stable() } else { silence };
-        std::iter::once(silence).chain(self.ends.iter().cloned().map(End::when)).collect()
+        vec![if self.rules.is_stable_when_silent { silence.stable() } else { silence }]
     }
 
     fn correct_output(&self, initial: &[(State<W>, u64)]) -> Option<State<W>> {
@@ -293,10 +275,6 @@ impl<const W: usize> Model for PythonModel<W> {
                 .map(|answer| answer.map(|code| State::of(&code.0)))
         };
         known.or_else(|| ask().inspect(|&answer| *last() = (initial.into(), answer)))?
-    }
-
-    fn goal(&self, _: &[(State<W>, u64)]) -> Option<Condition<State<W>>> {
-        self.goal.clone()
     }
 
     fn measures(&self, _: &[(State<W>, u64)]) -> Vec<Measure<State<W>>> {

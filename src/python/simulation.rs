@@ -2,33 +2,34 @@
 
 use std::sync::{Mutex, MutexGuard, TryLockError};
 
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use popbatch_state_compiler::Cancel;
+use popbatch_state_compiler::formula::{Number, Sort};
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
+use pyo3::types::PyList;
 
 use super::condition::PyCondition;
 use super::instance::{Codes, PyInstance};
-use super::interrupt::{self, on_signal, should_stop};
+use super::interrupt::on_signal;
+use super::request::Fields;
 use super::state::Code;
 use crate::engine::{Engine, Seed};
-use crate::model::{AnySimulation, AnyState, failure};
-use crate::simulation::{Condition, Next, Snapshot, Stop, Until};
-
-/// The most counts that one run records: 1.6 GB.
-const MAX_RECORDED: usize = 50_000_000;
+use crate::error::{Error, Result};
+use crate::model::{AnySimulation, AnyState, Instance, failure};
+use crate::request::{Given, MAX_INTERACTIONS, Target};
+use crate::simulation::{Condition, Origin, Snapshot, Stop, Until};
+use crate::trial::{History, Samples, Timeline, limit};
 
 type Counts = Vec<(Code, u64)>;
 
-/// A [`Snapshot`]: counts, states used, interactions and the generator's state.
-type Saved = (Counts, Vec<Code>, u128, Seed);
-
-/// A numerator and a denominator: samples are due after each multiple of that many interactions, rounded up.
-#[derive(FromPyObject)]
-struct Grid(u128, u128);
+/// A [`Snapshot`]: counts, states used, interactions, the origin of the time, and the generator's state.
+type Saved = (Counts, Vec<Code>, u128, Origin, Seed);
 
 struct Inner {
     simulation: Box<dyn AnySimulation>,
     codes: Codes,
-    samples: Vec<(u128, Counts)>,
+    /// The samples of the last run.
+    history: History,
 }
 
 #[pyclass(frozen, name = "Simulation")]
@@ -36,7 +37,7 @@ pub(super) struct PySimulation(Mutex<Inner>);
 
 impl PySimulation {
     fn start(instance: &PyInstance, simulation: Box<dyn AnySimulation>) -> Self {
-        Self(Mutex::new(Inner { simulation, codes: instance.codes.clone(), samples: Vec::new() }))
+        Self(Mutex::new(Inner { simulation, codes: instance.codes.clone(), history: History::default() }))
     }
 
     fn inner(&self) -> PyResult<MutexGuard<'_, Inner>> {
@@ -60,20 +61,26 @@ impl PySimulation {
     #[staticmethod]
     #[pyo3(signature = (instance, saved, fresh=None))]
     fn restore(py: Python<'_>, instance: &PyInstance, saved: Saved, fresh: Option<u64>) -> PyResult<Self> {
-        let (counts, states_used, interactions, seed) = saved;
+        let (counts, states_used, interactions, origin, seed) = saved;
         let seed = fresh.map_or(seed, Engine::expand_seed);
-        let snapshot = Snapshot { counts, states_used, interactions, seed }.map(|code| instance.codes.state(code));
+        let snapshot =
+            Snapshot { counts, states_used, interactions, origin, seed }.map(|code| instance.codes.state(code));
         py.detach(|| Ok(Self::start(instance, instance.instance.model.restore(snapshot, instance.instance.scheduler)?)))
     }
 
     fn save(&self) -> PyResult<Saved> {
         let inner = &mut *self.inner()?;
-        let Snapshot { counts, states_used, interactions, seed } =
+        let Snapshot { counts, states_used, interactions, origin, seed } =
             inner.simulation.snapshot().map(|state| inner.codes.code(&state));
-        Ok((counts, states_used, interactions, seed))
+        Ok((counts, states_used, interactions, origin, seed))
     }
 
-    /// Runs to a condition, or to `limit` interactions in all. With neither, it runs to the end of `instance`.
+    fn set_counts(&self, counts: Counts) -> PyResult<()> {
+        let inner = &mut *self.inner()?;
+        Ok(inner.simulation.set_counts(&inner.codes.states(counts))?)
+    }
+
+    /// Runs to a condition, or for so much `time` or so many `interactions`. With none, it runs to the end of `instance`.
     ///
     /// Returns the reason: `condition`, `end`, `limit`, or `silent` if no condition can come to hold any more.
     fn run(
@@ -81,27 +88,25 @@ impl PySimulation {
         py: Python<'_>,
         instance: &PyInstance,
         conditions: Vec<PyCondition>,
-        limit: Option<u128>,
-        grid: Option<Grid>,
+        lengths: Fields<[Option<Given>; 3]>,
     ) -> PyResult<&'static str> {
-        interrupt::prepare();
-        let mut conditions =
-            conditions.into_iter().map(|given| instance.condition(py, given)).collect::<PyResult<Vec<_>>>()?;
-        let given = conditions.len();
+        let Fields([time, interactions, every]) = lengths;
+        let (cancel, given) = (on_signal(), conditions.len());
+        let (codes, instance) = (&instance.codes, &instance.instance);
         py.detach(|| {
+            let conditions = conditions.into_iter().map(|condition| condition.criterion(codes)?.condition(instance));
+            let mut conditions = failure::or(conditions.collect::<Result<Vec<_>>>())?;
+            let inner = &mut *self.inner()?;
+            let now = inner.simulation.interactions();
+            let limit = end_of_run(now, time, interactions, instance)?;
             if given == 0 && limit.is_none() {
-                conditions.extend(instance.instance.ends().into_iter().map(|end| end.condition));
+                conditions.extend(instance.ends().into_iter().map(|end| end.condition));
             }
-            let (inner, asked, until) =
-                (&mut *self.inner()?, conditions.len(), Until { conditions, limit, interrupt: on_signal() });
-            let stop = match grid {
-                Some(grid) => inner.record(until, &grid)?,
-                None => inner.advance(&until)?,
-            };
-            Ok(match stop {
+            let (asked, samples) = (conditions.len(), every.map(|every| grid(now, &every, instance)).transpose()?);
+            Ok(match inner.run(Until { conditions, limit, cancel: cancel.clone() }, samples)? {
                 Stop::Condition(index) if index < given => "condition",
                 Stop::Condition(index) if index < asked => "end",
-                Stop::Limit if given == 0 || !inner.is_silent()? => "limit",
+                Stop::Limit if given == 0 || !inner.is_silent(cancel)? => "limit",
                 _ => "silent",
             })
         })
@@ -109,14 +114,30 @@ impl PySimulation {
 
     /// Runs to `limit` interactions in all, or to silence if `to_silence`, and says whether it reached the limit.
     fn advance(&self, py: Python<'_>, limit: Option<u128>, to_silence: bool) -> PyResult<bool> {
-        interrupt::prepare();
-        let conditions = to_silence.then(Condition::silent).into_iter().collect();
-        py.detach(|| Ok(self.inner()?.advance(&Until { conditions, limit, interrupt: on_signal() })? == Stop::Limit))
+        let conditions = Vec::from_iter(to_silence.then(Condition::silent));
+        let until = Until { conditions, limit, cancel: on_signal() };
+        py.detach(|| Ok(self.inner()?.run(until, None)? == Stop::Limit))
     }
 
-    /// The samples since the last call, also those of a run that raised.
-    fn take_samples(&self) -> PyResult<Vec<(u128, Counts)>> {
-        Ok(std::mem::take(&mut self.inner()?.samples))
+    /// Runs to the last of these numbers of interactions. Even if it raises, it has added to `rows` the
+    /// [packed counts](PySimulation::packed_counts) at each that it has reached.
+    fn advance_through(&self, rows: &Bound<'_, PyList>, records: Vec<u128>) -> PyResult<()> {
+        let until = Until { conditions: Vec::new(), limit: records.last().copied(), cancel: on_signal() };
+        let samples = Samples::new(records.into_iter(), false);
+        let stop = rows.py().detach(|| self.inner().map(|mut inner| inner.run(until, Some(samples))))?;
+        self.take_samples()?.into_iter().try_for_each(|(_, counts)| rows.append(packed(counts)))?;
+        Ok(stop.map(drop)?)
+    }
+
+    /// The samples since the last call, also those of a run that raised, each with its time.
+    fn take_samples(&self) -> PyResult<Vec<(f64, Counts)>> {
+        let inner = &mut *self.inner()?;
+        let history = std::mem::take(&mut inner.history);
+        let codes = Vec::from_iter(history.states.values().iter().map(|state| inner.codes.code(state)));
+        let coded = |counts: &[(u32, u64)]| {
+            counts.iter().map(|&(state, count)| (codes[state as usize].clone(), count)).collect()
+        };
+        Ok(history.rows().map(|(time, counts)| (time, coded(counts))).collect())
     }
 
     fn counts(&self) -> PyResult<Counts> {
@@ -125,9 +146,11 @@ impl PySimulation {
 
     /// The same as bytes: the key and the count of each occupied state, as 64-bit words in the machine's byte order.
     fn packed_counts(&self) -> PyResult<Vec<u8>> {
-        let words =
-            self.inner()?.counts().into_iter().map(|(key, count)| [key.0[0].to_ne_bytes(), count.to_ne_bytes()]);
-        Ok(words.collect::<Vec<_>>().into_flattened().into_flattened())
+        Ok(packed(self.inner()?.counts()))
+    }
+
+    fn time(&self) -> PyResult<f64> {
+        Ok(self.inner()?.simulation.parallel_time())
     }
 
     fn interactions(&self) -> PyResult<u128> {
@@ -144,41 +167,51 @@ impl Inner {
         self.simulation.counts().iter().map(|(state, count)| (self.codes.code(state), *count)).collect()
     }
 
-    fn advance(&mut self, until: &Until<AnyState>) -> PyResult<Stop> {
-        Ok(failure::or(
-            self.simulation.run(until, &mut |_| if should_stop() { Next::Stop } else { Next::At(u128::MAX) }),
-        )?)
+    fn run(&mut self, until: Until<AnyState>, mut samples: Option<Samples>) -> Result<Stop> {
+        let stop = Timeline::of(samples.as_mut()).run(&mut *self.simulation, until, &mut |_| Ok(()));
+        if let Some(samples) = samples {
+            self.history = samples.history;
+        }
+        failure::or(stop)
     }
 
-    fn is_silent(&mut self) -> PyResult<bool> {
-        let now = Some(self.simulation.interactions());
-        Ok(self.advance(&Until { conditions: vec![Condition::silent()], limit: now, interrupt: on_signal() })?
-            != Stop::Limit)
+    fn is_silent(&mut self, cancel: Cancel) -> Result<bool> {
+        let until =
+            Until { conditions: vec![Condition::silent()], limit: Some(self.simulation.interactions()), cancel };
+        Ok(self.run(until, None)? != Stop::Limit)
     }
+}
 
-    /// Lands on each point of the grid, and samples there and at the end.
-    fn record(&mut self, mut until: Until<AnyState>, &Grid(numerator, denominator): &Grid) -> PyResult<Stop> {
-        let limit = until.limit;
-        if limit.is_none() {
-            // Each leg has a limit, so the engine would never report that it is stuck.
-            until.conditions.push(Condition::silent());
+fn packed(counts: Counts) -> Vec<u8> {
+    let words = counts.into_iter().map(|(key, count)| [key.0[0].to_ne_bytes(), count.to_ne_bytes()]);
+    Vec::from_iter(words).into_flattened().into_flattened()
+}
+
+/// The interactions after which a run that starts `now` ends at the latest.
+fn end_of_run(
+    now: u128,
+    time: Option<Given>,
+    interactions: Option<Given>,
+    instance: &Instance,
+) -> Result<Option<u128>> {
+    let time = time.map(|time| time.formula(Sort::Number).map(Target::Time));
+    let interactions = interactions.map(|count| count.formula(Sort::Amount).map(Target::Interactions));
+    let lengths = time.into_iter().chain(interactions).map(|target| limit(&target?, instance));
+    match lengths.collect::<Result<Vec<_>>>()?.into_iter().flatten().min().map(|length| now.saturating_add(length)) {
+        Some(end) if end > MAX_INTERACTIONS => {
+            Err(Error::input("a simulation can make at most 10^36 interactions, and a network's time ends at 10^18"))
         }
-        let (mut point, mut remainder, mut recorded) = (self.simulation.interactions(), denominator - 1, 0);
-        loop {
-            point += (remainder + numerator) / denominator;
-            remainder = (remainder + numerator) % denominator;
-            until.limit = Some(limit.map_or(point, |limit| limit.min(point)));
-            let stop = self.advance(&until)?;
-            let counts = self.counts();
-            recorded += counts.len() + 2;
-            self.samples.push((self.simulation.interactions(), counts));
-            if stop != Stop::Limit || until.limit == limit {
-                return Ok(stop);
-            }
-            if recorded > MAX_RECORDED {
-                let message = format!("a run records at most {MAX_RECORDED} counts: choose a larger `every`");
-                return Err(PyValueError::new_err(message));
-            }
-        }
+        end => Ok(end),
     }
+}
+
+/// A sample `now`, and one after each multiple of the time `every`, but at most one for each interaction.
+fn grid(now: u128, every: &Given, instance: &Instance) -> Result<Samples> {
+    let every = every.formula(Sort::Number)?.value(&|name| instance.value(name))?;
+    if every.is_negative() || every.is_zero() {
+        return Err(Error::input("`every` must be above 0"));
+    }
+    let gap = every.times(&instance.unit().into()).map_err(Error::input)?;
+    let gap = if gap.vanishes() { Number::from(1) } else { gap };
+    Ok(Samples::new((0..).map_while(move |index| now.checked_add(gap.times_rounded_up(index)?)), true))
 }

@@ -1,4 +1,4 @@
-//! The steps of a sweep, for Python to run on local threads or on any executor.
+//! Sweeps and `rare`, and the steps of a sweep for Python to run on any executor.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -7,172 +7,137 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::commands::{PyStopping, warn, warn_of};
-use super::instance::PyDefinition;
 use super::interrupt::{self, abandonable, interruptible};
 use super::raised;
+use super::request::{PyRequest, to_python, warn, warn_of};
+use crate::error::Result;
 use crate::library::{Event, Rare, Sweep, SweepResult};
 use crate::model::failure;
-use crate::protocols::Catalogue;
-use crate::results::{self, Typed};
-use crate::sweep::{Grid, Session, SweepPlan, Task};
-use crate::trial::News;
+use crate::results::{self, Frame, Record};
+use crate::sweep::{Session, SweepPlan, Task};
 
-/// The columns of a frame.
-type Frame = Vec<(String, Vec<Typed>)>;
-
-/// A `_Job` of `_sweep.py`.
-#[derive(FromPyObject)]
-struct Job {
-    definition: PyDefinition,
-    name: String,
-    sizes: Vec<String>,
-    biases: Vec<String>,
-    init: Vec<(String, String)>,
-    params: Vec<(String, String)>,
-    scheduler: Option<String>,
-    trials: u64,
-    stops: PyStopping,
+fn tell<A: for<'py> pyo3::call::PyCallArgs<'py>>(progress: &Py<PyAny>, news: A) -> Result<()> {
+    Python::attach(|py| progress.call1(py, news).map(drop)).map_err(raised)
 }
 
-impl Job {
-    fn sweep(self) -> PyResult<Sweep> {
-        let Self { definition, name, sizes, biases, init, params, scheduler, trials, stops } = self;
-        let mut sweep = Sweep::within(Catalogue { given: Some(definition.0), ..Catalogue::default() }, "");
-        (sweep.grid, sweep.stopping) =
-            (Grid { protocol: name, sizes, biases, init, params, scheduler, trials }, stops.stopping()?);
-        Ok(sweep)
-    }
+/// Runs on local threads, and returns the frame's columns. `progress` is told how many of how many trials have ended, at
+/// most ten times a second.
+#[pyfunction]
+pub(super) fn sweep(py: Python<'_>, request: PyRequest, progress: Py<PyAny>) -> PyResult<Py<PyAny>> {
+    let (mut ended, mut total) = (0_u64, 0);
+    let mut has_warned = false;
+    let listen = |event: Event| {
+        match event {
+            Event::Started { trials, .. } => total = trials,
+            Event::Row(_) => ended += 1,
+            Event::Progress(_) => tell(&progress, (ended, total))?,
+            Event::Fallback { .. } if std::mem::replace(&mut has_warned, true) => {}
+            other => warn_of(other)?,
+        }
+        Ok(())
+    };
+    to_python(py, &Frame(&interruptible(py, |cancel| request.sweep(cancel).run_observed(listen))?.0.rows))
 }
 
-type PointAndTrial = (usize, u64);
+/// What `rare --json` prints, each with the columns of its repeats. `progress` is told how things stand, at most ten times
+/// a second.
+#[pyfunction]
+pub(super) fn rare(
+    py: Python<'_>,
+    request: PyRequest,
+    event: Option<String>,
+    score: Option<String>,
+    precision: f64,
+    progress: Py<PyAny>,
+) -> PyResult<Py<PyAny>> {
+    let listen = |event: Event| {
+        if let Event::Progress(status) = event { tell(&progress, (status().1,)) } else { warn_of(event) }
+    };
+    let estimates = interruptible(py, |cancel| {
+        let Sweep { catalogue, request } = request.sweep(cancel);
+        Rare { event, score, ..Rare::over(catalogue, request) }.precision(precision).run_observed(listen)
+    })?;
+    to_python(py, &Vec::from_iter(estimates.iter().map(|estimate| (estimate, Frame(&estimate.rows)))))
+}
+
+/// Result files without their repeats and whatever a spreadsheet did to them, as one.
+#[pyfunction]
+pub(super) fn read_results(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<Py<PyAny>> {
+    let table = abandonable(py, move || results::read_all(&paths))?;
+    table.notes.iter().try_for_each(warn)?;
+    to_python(py, &Frame(&table.rows))
+}
 
 /// A validated grid, as a worker has it.
 #[pyclass(frozen, name = "Plan")]
-pub(super) struct PyPlan(SweepPlan, Arc<AtomicBool>);
+pub(super) struct PyPlan {
+    plan: SweepPlan,
+    is_interrupted: Arc<AtomicBool>,
+}
 
 #[pymethods]
 impl PyPlan {
     #[new]
-    fn new(py: Python<'_>, job: Job, is_former: bool) -> PyResult<Self> {
-        let (sweep, flag) = (job.sweep()?, Arc::new(AtomicBool::new(false)));
-        let plan = py.detach(|| sweep.interrupt(Arc::clone(&flag)).plan())?;
-        Ok(Self(if is_former { plan.into_former() } else { plan }, flag))
+    fn new(py: Python<'_>, request: PyRequest) -> PyResult<Self> {
+        let is_interrupted = Arc::default();
+        let sweep = request.sweep(interrupt::on_signal().or_flag(Arc::clone(&is_interrupted)));
+        Ok(Self { plan: py.detach(|| failure::or(sweep.plan()))?, is_interrupted })
     }
 
     /// Ends the trials that are running, without a row.
     fn interrupt(&self) {
-        self.1.store(true, Ordering::Relaxed);
+        self.is_interrupted.store(true, Ordering::Relaxed);
     }
 
-    /// The row of one trial, as a result file.
-    fn run(&self, py: Python<'_>, point: usize, trial: u64, seed: u64) -> PyResult<Vec<u8>> {
-        interrupt::prepare();
-        let mut listen = |_: News| if interrupt::should_stop() { failure::or(Ok(())) } else { Ok(()) };
-        py.detach(|| {
-            Ok(results::to_csv(self.0.run(Task { point, trial }, seed, &self.0.options, &mut listen)?.as_slice()))
-        })
+    /// The record of the trial with this seed at a point, as a result file.
+    fn run(&self, py: Python<'_>, point: usize, seed: u64) -> PyResult<Vec<u8>> {
+        let cancel = interrupt::on_signal().or_flag(Arc::clone(&self.is_interrupted));
+        py.detach(|| Ok(results::to_csv(self.plan.run(point, seed, &cancel, &mut |_| Ok(()))?.as_slice())))
     }
 }
 
-/// A sweep, and its session while an executor runs its trials.
-#[pyclass(name = "Sweep")]
-pub(super) struct PySweep(Sweep, Option<Session>);
+/// A sweep whose trials an executor runs.
+#[pyclass(name = "Session")]
+pub(super) struct PySession(Option<Session>);
 
 #[pymethods]
-impl PySweep {
+impl PySession {
+    /// Opens the file.
     #[new]
-    fn new(
-        job: Job,
-        seed: Option<u64>,
-        shard: Option<String>,
-        out: Option<PathBuf>,
-        threads: Option<u64>,
-    ) -> PyResult<Self> {
-        let mut sweep = job.sweep()?;
-        (sweep.seed, sweep.shard, sweep.out, sweep.threads) = (seed, shard, out, threads);
-        Ok(Self(sweep, None))
+    fn new(py: Python<'_>, request: PyRequest) -> PyResult<Self> {
+        Ok(Self(Some(interruptible(py, |cancel| request.sweep(cancel).open(&mut warn_of))?)))
     }
 
-    /// Runs on local threads. `progress` is told how many of how many trials have ended, at most ten times a second.
-    fn run(&self, py: Python<'_>, progress: Py<PyAny>) -> PyResult<Frame> {
-        let (mut ended, mut total, mut has_warned) = (0_u64, 0, false);
-        let listen = |event: Event| {
-            match event {
-                Event::Started { trials, .. } => total = trials,
-                Event::Row(_) => ended += 1,
-                Event::Progress(_) => {
-                    Python::attach(|py| progress.call1(py, (ended, total)).map(drop)).map_err(raised)?
-                }
-                Event::Fallback { .. } if std::mem::replace(&mut has_warned, true) => {}
-                other => warn_of(other)?,
-            }
-            Ok(())
-        };
-        let result = interruptible(py, |flag| self.0.clone().interrupt(flag).run_observed(listen))?;
-        frame(py, result)
-    }
-
-    /// The lines of `rare --json` for the same grid, each with its repeats as a result file. `progress` is told how things
-    /// stand, at most ten times a second.
-    fn rare(
-        &self,
-        py: Python<'_>,
-        event: Option<String>,
-        score: Option<String>,
-        precision: f64,
-        progress: Py<PyAny>,
-    ) -> PyResult<Vec<(String, Vec<u8>)>> {
-        let mut rare = Rare { event, score, precision, ..Rare::over(self.0.clone()) };
-        rare.time_limit = rare.sweep.stopping.time_limit.take();
-        let listen = |event: Event| match event {
-            Event::Progress(status) => Python::attach(|py| progress.call1(py, (status().1,)).map(drop)).map_err(raised),
-            other => warn_of(other),
-        };
-        let estimates = interruptible(py, |flag| rare.interrupt(flag).run_observed(listen))?;
-        Ok(estimates.iter().map(|estimate| (estimate.to_json(), results::to_csv(&estimate.rows))).collect())
-    }
-
-    /// Opens the file. Returns the seed, whether the plan goes by its former inputs, and the points and trials to run.
-    fn open(&mut self, py: Python<'_>) -> PyResult<(u64, bool, Vec<PointAndTrial>)> {
-        let session = interruptible(py, |flag| self.0.clone().interrupt(flag).open(&mut warn_of))?;
-        let session = self.1.insert(session);
-        Ok((
-            session.seed,
-            session.plan.is_former,
-            session.pending.iter().map(|task| (task.point, task.trial)).collect(),
-        ))
+    /// The point, the index and the seed of each trial to run.
+    fn pending(&self) -> PyResult<Vec<(usize, u64, u64)>> {
+        let session = self.0.as_ref().ok_or_else(closed)?;
+        let seed_of = session.seeder();
+        Ok(session.pending.iter().map(|&task| (task.point, task.trial, seed_of(task))).collect())
     }
 
     /// Stores what [`PyPlan::run`] gave.
     fn add(&mut self, py: Python<'_>, point: usize, trial: u64, rows: &[u8]) -> PyResult<()> {
-        let (session, task) = (self.1.as_mut().ok_or_else(closed)?, Task { point, trial });
-        match results::from_csv(rows)?.pop() {
-            Some(row) if row.identity() == session.identity(task) => Ok(py.detach(|| session.store(task, row))?),
-            _ => Err(PyValueError::new_err(
+        let (session, task) = (self.0.as_mut().ok_or_else(closed)?, Task { point, trial });
+        let (ours, seed) = (&session.plan.points[point], session.identity(task).0);
+        // A worker knows nothing of the inputs under which a file of an earlier release goes on.
+        let asked = ours.present_inputs.as_ref().unwrap_or(ours.inputs());
+        let Some(record) = results::from_csv(rows)?.pop().filter(|record| record.identity() == asked.identity(seed))
+        else {
+            return Err(PyValueError::new_err(
                 "a worker ran another trial than it was given: its protocol file or its popbatch differs from this one",
-            )),
-        }
+            ));
+        };
+        let Record { inputs, expressions, .. } = ours.blank.clone();
+        let record = session.stamped(task, Record { inputs, expressions, ..record });
+        Ok(py.detach(|| session.store(task, record))?)
     }
 
-    /// Releases the file, and returns the rows of this sweep's own trials.
-    fn close(&mut self, py: Python<'_>) -> PyResult<Frame> {
-        frame(py, SweepResult::of(self.1.take().ok_or_else(closed)?)?)
+    /// Releases the file, and returns the columns of this sweep's own trials.
+    fn close(&mut self, py: Python<'_>) -> PyResult<Py<PyAny>> {
+        to_python(py, &Frame(&SweepResult::of(self.0.take().ok_or_else(closed)?)?.0.rows))
     }
 }
 
 fn closed() -> PyErr {
     PyValueError::new_err("the sweep is not open")
-}
-
-fn frame(py: Python<'_>, result: SweepResult) -> PyResult<Frame> {
-    abandonable(py, move || Ok(results::to_frame(&result.0.rows)))
-}
-
-/// Result files without their repeats and whatever a spreadsheet did to them, as one.
-#[pyfunction]
-pub(super) fn read_results(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<Frame> {
-    let table = abandonable(py, move || results::read_all(&paths))?;
-    table.notes.iter().try_for_each(warn)?;
-    frame(py, SweepResult(table))
 }

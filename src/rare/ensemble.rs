@@ -5,17 +5,19 @@
 
 use std::time::Instant;
 
+use popbatch_state_compiler::{Cancel, Interrupted};
 use rand::{RngExt, SeedableRng};
 
 use super::event::Problem;
 use super::repeat::Repeat;
 use super::score::Scorer;
 use crate::engine::Group;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{AnySimulation, AnyState, failure};
+use crate::request::MAX_INTERACTIONS;
 use crate::sampling::Rng;
 use crate::simulation::{Stop, Until};
-use crate::trial::{MAX_INTERACTIONS, News, Observer, Options, seed};
+use crate::trial::{News, Observer, seed};
 
 /// No walker is split below this share of the event's probability, as far as that is known, over the resolution.
 const DEPTH: f64 = 0.1;
@@ -59,17 +61,18 @@ struct Ensemble<'a> {
 }
 
 /// Runs one ensemble with about `resolution` walkers for each factor of e in rarity. `guess` is the probability as far as
-/// it is known. Returns `None` if the `options` interrupt it.
+/// it is known. Returns `None` once `cancel` is set.
 pub(super) fn run(
     problem: &Problem,
     (resolution, guess): (u32, f64),
     seed: u64,
-    options: &Options,
+    cancel: &Cancel,
     observer: Observer,
 ) -> Result<Option<Repeat>> {
     let (started, mut simulation) = (Instant::now(), problem.instance.simulation(seed)?);
     let turn = simulation.turn()?.min(MAX_INTERACTIONS as f64);
-    let start = simulation.prepare_walkers(&Until { interrupt: options.interrupt.clone(), ..problem.until.clone() });
+    simulation.set_conditions(&Until { cancel: cancel.clone(), ..problem.until.clone() });
+    let start = simulation.as_walker();
     let mut ensemble = Ensemble {
         problem,
         simulation,
@@ -89,9 +92,7 @@ pub(super) fn run(
         let longest = (LONG_STEP.0 * turn).max(growth * step);
         step = (step * (SPLIT_SHARE / split_share).sqrt().clamp(0.5, 1.5)).clamp(1.0, longest);
         let next = (now + step.round() as u128).min(limit);
-        match failure::with_cutoff(options.interrupt.clone(), || {
-            failure::or(ensemble.advance((now, next), limit, options))
-        }) {
+        match failure::or(ensemble.advance((now, next), limit, cancel)) {
             Err(error) if error.is_interrupt() => return Ok(None),
             other => other?,
         }
@@ -106,7 +107,7 @@ pub(super) fn run(
 
 impl Ensemble<'_> {
     /// Takes each walker from one number of interactions to the next. Those that stop on the way leave.
-    fn advance(&mut self, (now, next): (u128, u128), limit: u128, options: &Options) -> Result<()> {
+    fn advance(&mut self, (now, next): (u128, u128), limit: u128, cancel: &Cancel) -> Result<()> {
         let mut is_held = vec![false; self.states.len()];
         self.walkers.iter().flat_map(|walker| &walker.counts).for_each(|held| is_held[held.0 as usize] = true);
         self.simulation.expect_states(is_held.into_iter().filter(|&is_held| is_held).count());
@@ -120,8 +121,8 @@ impl Ensemble<'_> {
             let stop = self.simulation.run_walker(&mut walker.counts, now, next)?;
             self.turnover += if walker.counts.len() == occupied { 0.0 } else { share };
             self.repeat.interactions = self.repeat.interactions.saturating_add(self.simulation.interactions() - now);
-            if stop == Stop::Interrupted || options.is_interrupted() {
-                return Err(Error::interrupted());
+            if stop == Stop::Interrupted || cancel.is_set() {
+                return Err(Interrupted.into());
             } else if stop == Stop::Limit && next < limit {
                 continue;
             } else if self.problem.is_met(stop, || self.simulation.counts()) {

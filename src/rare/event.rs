@@ -1,12 +1,17 @@
 //! What is asked for: an event, and the stops that end a walker with it or without it.
 
-use std::sync::Arc;
+use popbatch_state_compiler::Cancel;
+use popbatch_state_compiler::formula::{Formula, Sort};
 
-use super::score::{Formula, Scorer};
+use super::score::Scorer;
 use crate::error::{Error, Result};
-use crate::model::{AnyState, Instance, Outcome};
+use crate::model::{AnyState, Counting, Criterion, Instance, Outcome};
+use crate::request::{Options, Target};
+use crate::results::StoppedBy;
 use crate::simulation::{Stop, Until};
-use crate::trial::{Options, StoppedBy, Stops, Target};
+use crate::trial::Stops;
+
+const INVALID_SCORE: &str = "invalid score";
 
 #[derive(Clone, Debug, PartialEq)]
 enum Event {
@@ -21,7 +26,7 @@ enum Event {
 #[derive(Clone)]
 pub(crate) struct Question {
     event: Event,
-    score: Option<String>,
+    score: Option<Formula>,
 }
 
 /// A [`Question`] for one instance.
@@ -29,7 +34,7 @@ pub(super) struct Problem<'a> {
     pub instance: &'a Instance,
     pub until: Until<AnyState>,
     question: &'a Question,
-    formula: Option<Arc<Formula>>,
+    formula: Option<Counting>,
     stops: Stops,
 }
 
@@ -41,20 +46,25 @@ impl Question {
             None | Some("fallback") => Event::Fallback,
             Some("wrong") => Event::Wrong,
             Some("failure") => Event::Failure,
-            Some(text) => Event::Stop(text.parse().map_err(|_: Error| {
-                Error::input(format!(
-                    "`{text}` is no event: write fallback, wrong, failure, or a stop condition such as count(A)>=K or time=T"
-                ))
+            Some(text) => Event::Stop(text.parse().map_err(|error: Error| {
+                let forms = "write fallback, wrong, failure, or a stop condition such as count(A)>=K or time=T";
+                if text.contains(['(', '=']) { error } else { Error::input(format!("`{text}` is no event: {forms}")) }
             })?),
         };
-        Ok(Self { event, score: score.map(|text| text.split_whitespace().collect::<Vec<_>>().join(" ")) })
+        let score = score.map(|text| Formula::parse(text, Sort::Number)).transpose();
+        Ok(Self { event, score: score.map_err(|why| Error::from(why).within(INVALID_SCORE))? })
+    }
+
+    /// What a result file has in place of the stops that the user gave in `options`.
+    pub fn label(&self, options: &Options) -> String {
+        let given: String = options.until.iter().map(|target| format!(" until {target}")).collect();
+        let words = |score: &Formula| Vec::from_iter(score.text().split_whitespace()).join(" ");
+        let score = self.score.as_ref().map(|score| format!(" with the score {}", words(score))).unwrap_or_default();
+        format!("{}{}{given}{score}", super::repeat::LABEL, self.event())
     }
 
     /// The options under which a walker stops. The event comes first, and then the user's own stops.
     pub fn options(&self, mut options: Options) -> Options {
-        let given: String = options.until.iter().map(|target| format!(" until {target}")).collect();
-        let score = self.score.as_ref().map(|score| format!(" with the score {score}")).unwrap_or_default();
-        options.until_label = Some(format!("{}{}{given}{score}", super::repeat::LABEL, self.event()));
         options.stop_on_fallback = matches!(self.event, Event::Fallback | Event::Failure);
         let needs_end = options.until.is_empty() || !matches!(self.event, Event::Stop(_));
         if let Event::Stop(target) = &self.event {
@@ -95,9 +105,9 @@ impl Question {
         if let Some(refusal) = refusal {
             return Err(Error::input(format!("{name} {refusal}")));
         }
-        let formula = self.score.as_ref().map(|text| Formula::new(text, instance).map(Arc::new)).transpose()?;
+        let formula = self.score.as_ref().map(|score| Counting::new(score).looked_up(instance)).transpose()?;
         let stops = stops.with_ends(instance);
-        Ok(Problem { instance, until: stops.until(), question: self, formula, stops })
+        Ok(Problem { instance, until: stops.until(Cancel::default()), question: self, formula, stops })
     }
 }
 
@@ -111,7 +121,7 @@ impl Problem<'_> {
             Event::Fallback => fell_back,
             Event::Wrong => outcome() == Some(Outcome::Wrong),
             Event::Failure => fell_back || matches!(outcome(), Some(Outcome::Wrong | Outcome::Undecided)),
-            Event::Stop(target) => by == StoppedBy::Target(target.clone()),
+            Event::Stop(target) => by == StoppedBy::of_text(&target.to_string()),
         }
     }
 
@@ -121,10 +131,13 @@ impl Problem<'_> {
         let instance = self.instance;
         let own = instance.model.scores(&instance.initial);
         let needs_more = own.iter().all(|score| score.is_foreign);
-        let formula = self.formula.clone().map(Scorer::of_formula);
+        let formula = self.formula.clone().map(|formula| Scorer::of_formula(formula, instance)).transpose();
+        let formula = formula.map_err(|why| why.within(INVALID_SCORE))?;
         let mut scorers: Vec<_> = own.into_iter().map(Scorer::of_function).chain(formula).collect();
         match &self.question.event {
-            Event::Stop(target) => scorers.extend(target.condition(instance)?.map(Scorer::of_distance)),
+            Event::Stop(target) if let Some(criterion) = Criterion::of(target) => {
+                scorers.push(Scorer::of_distance(criterion.condition(instance)?));
+            }
             Event::Wrong | Event::Failure if needs_more => scorers.extend(Scorer::of_wrong_answers(instance)),
             _ => {}
         }

@@ -1,7 +1,7 @@
 //! One repeat of an ensemble, and its row in a result file.
 
 use crate::model::Value;
-use crate::results::{Inputs, Row, measure_cell};
+use crate::results::{Inputs, Record, StoppedBy};
 
 /// The cell `until` of a repeat starts with this, and goes on with the event.
 pub(super) const LABEL: &str = "rare ";
@@ -23,7 +23,7 @@ pub(crate) struct Repeat {
 }
 
 /// Whether the row is a repeat of an ensemble, and not a trial.
-pub(crate) fn is_repeat(row: &Row) -> bool {
+pub(crate) fn is_repeat(row: &Record) -> bool {
     event_of(&row.inputs).is_some()
 }
 
@@ -33,7 +33,7 @@ pub(crate) fn event_of(inputs: &Inputs) -> Option<&str> {
 }
 
 impl Repeat {
-    pub fn of(row: &Row) -> Option<Self> {
+    pub fn of(row: &Record) -> Option<Self> {
         Some(Self {
             resolution: row.measure("resolution").filter(|_| is_repeat(row))? as u32,
             weight: row.measure("weight")?,
@@ -46,8 +46,8 @@ impl Repeat {
         })
     }
 
-    /// Fills in a row that has only its inputs and its seed.
-    pub(super) fn to_row(self, blank: Row) -> Row {
+    /// Fills in a record that has only its inputs.
+    pub(super) fn to_record(self, blank: Record) -> Record {
         let measures: [(_, Value); 5] = [
             ("hits", self.hits.into()),
             ("resolution", self.resolution.into()),
@@ -55,13 +55,14 @@ impl Repeat {
             ("weight", self.weight.into()),
             ("work", self.work.into()),
         ];
-        Row {
-            measures: measures.iter().filter_map(|(name, value)| measure_cell(name, value)).collect(),
+        Record {
+            measures: measures.into_iter().map(|(name, value)| (name.into(), value)).collect(),
             interactions: self.interactions,
             states_used: self.states_used,
-            seconds: (self.seconds * 1e6).round() / 1e6,
-            stopped_by: LABEL.trim().into(),
+            seconds: self.seconds,
+            stopped_by: StoppedBy::of_text(LABEL.trim()),
             ..blank
         }
+        .into_stored()
     }
 }

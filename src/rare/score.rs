@@ -3,57 +3,14 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use popbatch_state_compiler::syntax::count::Selection;
-use popbatch_state_compiler::syntax::{Number, expression};
 
 use crate::engine::Group;
-use crate::error::{Error, Result};
-use crate::model::{AnyScore, AnyState, Instance, Scoring, by_state};
+use crate::error::Result;
+use crate::model::{AnyScore, AnyState, Counting, Instance, Scoring, by_state};
 use crate::simulation::Condition;
-use crate::trial::grouping;
 
 /// The values of a slow score that are remembered hold at most so many counts (32 MB).
 const MAX_REMEMBERED: usize = 1 << 21;
-
-type Test = Box<dyn Fn(&AnyState) -> bool + Send + Sync>;
-
-/// A formula in counts, n and the parameters.
-pub(super) struct Formula {
-    text: String,
-    /// Each `count(...)` as it is written, with a test for the states that it counts.
-    terms: Vec<(String, Test)>,
-    constants: Vec<(String, Number)>,
-}
-
-impl Formula {
-    pub fn new(text: &str, instance: &Instance) -> Result<Self> {
-        let names = std::cell::RefCell::new(Vec::new());
-        let is_known = |name: &str| {
-            names.borrow_mut().push(name.to_owned());
-            Selection::take(name).is_ok() || instance.value(name).is_some()
-        };
-        expression::validate(text, &is_known).map_err(|why| Error::input(format!("invalid score: {why}")))?;
-        let mut formula = Self { text: text.into(), terms: Vec::new(), constants: Vec::new() };
-        for name in names.into_inner() {
-            if let Ok((Selection { field, values }, _)) = Selection::take(&name) {
-                let test = grouping::test(instance, field, &Vec::from_iter(values.into_iter().map(String::from)))?;
-                formula.terms.push((name, Box::new(test)));
-            } else {
-                formula.constants.extend(instance.value(&name).map(|value| (name, value)));
-            }
-        }
-        Ok(formula)
-    }
-
-    /// The value for these counts of its terms. Where it has none, as after a division by 0, it is not a number.
-    fn value(&self, counts: &[u64]) -> f64 {
-        let scope = |name: &str| match self.terms.iter().position(|term| term.0 == name) {
-            Some(term) => Some(counts[term].into()),
-            None => self.constants.iter().find(|constant| constant.0 == name).map(|constant| constant.1.clone()),
-        };
-        expression::value(&self.text, &scope).map_or(f64::NAN, |value| value.to_f64())
-    }
-}
 
 /// Any kind of score, ready to rank walkers.
 pub(super) struct Scorer(Box<Scoring>);
@@ -63,15 +20,18 @@ impl Scorer {
         self.0(counts, states)
     }
 
-    pub fn of_formula(formula: Arc<Formula>) -> Self {
-        let (tests, mut memory, mut sums) = (Arc::clone(&formula), Memory::default(), Vec::new());
-        let read = move |state: &AnyState| Vec::from_iter(tests.terms.iter().map(|term| (term.1)(state)));
-        Self(by_state(read, move |counts, terms| {
-            let sum =
-                |term: usize| counts.iter().filter(|held| terms[held.0 as usize][term]).map(|held| held.1).sum::<u64>();
-            sums.splice(.., (0..formula.terms.len()).map(sum));
-            memory.recall(&sums, || formula.value(&sums))
-        }))
+    /// Where the formula has no value, as after a division by 0, the score is not a number.
+    pub fn of_formula(Counting { formula, tests }: Counting, instance: &Instance) -> Result<Self> {
+        let (formula, terms) = (formula.bind(&|name| instance.value(name))?, tests.len());
+        let (mut memory, mut sums) = (Memory::default(), Vec::new());
+        let read = move |state: &AnyState| Vec::from_iter(tests.iter().map(|test| test(state)));
+        Ok(Self(by_state(read, move |counts, passed| {
+            let sum = |term: usize| {
+                counts.iter().filter(|held| passed[held.0 as usize][term]).map(|held| held.1).sum::<u64>()
+            };
+            sums.splice(.., (0..terms).map(sum));
+            memory.recall(&sums, || formula.value(&sums).map_or(f64::NAN, |value| value.to_f64()))
+        })))
     }
 
     pub fn of_function(AnyScore { mut value, is_foreign }: AnyScore) -> Self {

@@ -6,13 +6,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
 
 use super::assessment::{Doubt, PILOT_REPEATS};
 use super::{Assessment, Question, Repeat, ensemble};
 use crate::error::Result;
-use crate::sweep::{Point, Session, Task};
-use crate::trial::{Options, Schedule, Update};
+use crate::sweep::{Session, Task};
+use crate::trial::{Point, Schedule, Update};
 
 /// The resolution of the first stage. Each further stage doubles it.
 const FIRST_RESOLUTION: u32 = 3;
@@ -31,14 +30,12 @@ const MAX_SIZE: u64 = 1 << 23;
 const MAX_WORK: (f64, f64) = (1e9, 1e8);
 
 /// When to stop at each point.
-#[derive(Clone, Copy)]
-pub(crate) struct Wishes {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Effort {
     /// The half-width of the interval, as a share of the estimate.
     pub precision: f64,
-    pub time_limit: Option<Duration>,
-    /// The share of [`MAX_WORK`] to allow. Only tests ask for less than all.
+    /// The share of [`MAX_WORK`] to allow, which is infinite under a time limit. Only tests ask for less than all.
     pub patience: f64,
-    pub threads: Option<u64>,
 }
 
 /// The work on one point of a grid.
@@ -46,7 +43,7 @@ pub(crate) struct Study<'a> {
     pub session: &'a mut Session,
     pub point: usize,
     pub question: &'a Question,
-    pub wishes: Wishes,
+    pub effort: Effort,
 }
 
 impl Study<'_> {
@@ -57,8 +54,8 @@ impl Study<'_> {
 
     /// Runs the repeats that the session's file lacks, and returns them all. `listen` hears of them as they grow, and in between.
     pub fn run(self, mut listen: impl FnMut(&[Repeat]) -> Result<()> + Send) -> Result<Vec<Repeat>> {
-        let Self { session, point, question, wishes } = self;
-        let (plan, seed) = (Arc::clone(&session.plan), session.seed);
+        let Self { session, point, question, effort } = self;
+        let (plan, seed_of) = (Arc::clone(&session.plan), session.seeder());
         let problem = question.pose(&plan.points[point].instance, &plan.points[point].stops)?;
         let task = |trial| Task { point, trial };
         let mut stored = session.rows_of(point);
@@ -66,38 +63,30 @@ impl Study<'_> {
         let mut repeats: Vec<Repeat> = stored.iter().filter_map(|row| Repeat::of(row)).collect();
         let mut next = stored.last().map_or(0, |row| row.trial + 1);
 
-        let deadline = wishes.time_limit.and_then(|limit| Instant::now().checked_add(limit));
-        let outer = plan.options.clone();
-        let is_over = Arc::new(move || outer.is_interrupted() || deadline.is_some_and(|at| Instant::now() >= at));
-        while let Some(stage) = next_stage(&repeats, wishes).filter(|_| !is_over()) {
+        let cancel = plan.request.cancel.or_after(plan.request.time_limit);
+        let effort = Effort { patience: plan.request.time_limit.map_or(effort.patience, |_| f64::INFINITY), ..effort };
+        while let Some(stage) = next_stage(&repeats, effort).filter(|_| !cancel.is_set()) {
             let resolution = FIRST_RESOLUTION << stage;
             let earlier = &repeats[..repeats.partition_point(|repeat| repeat.resolution < resolution)];
             let found = Some(Assessment::of(earlier).probability).filter(|&found| found > 0.0);
-            let effort = (resolution, found.unwrap_or(FIRST_GUESS.powi(1 << stage)));
+            let size = (resolution, found.unwrap_or(FIRST_GUESS.powi(1 << stage)));
             next = next.max(u64::from(stage) * MAX_REPEATS);
 
             let is_decided = Arc::new(AtomicBool::new(false));
-            let (flag, is_over) = (Arc::clone(&is_decided), Arc::clone(&is_over));
-            let interrupt = Arc::new(move || flag.load(Ordering::Relaxed) || is_over());
-            let schedule = Schedule::new(
-                wishes.threads,
-                MAX_REPEATS,
-                &Options { interrupt: Some(interrupt), ..Options::default() },
-            )?;
+            let schedule = Schedule::new(plan.request.threads, MAX_REPEATS, &cancel.or_flag(Arc::clone(&is_decided)))?;
             let mut waiting = BTreeMap::new();
             schedule.run(
-                (next..).take_while(|_| !schedule.options.is_interrupted()),
-                |&trial, observer| {
-                    ensemble::run(&problem, effort, plan.seed(task(trial), seed), &schedule.options, observer)
-                },
+                (next..).take_while(|_| !schedule.cancel.is_set()),
+                |&trial, observer| ensemble::run(&problem, size, seed_of(task(trial)), &schedule.cancel, observer),
                 |&trial, update| {
                     if let Update::Finished(Some(repeat)) = update {
                         waiting.insert(trial, repeat);
                     }
                     while let Some(repeat) = waiting.remove(&next).filter(|_| !is_decided.load(Ordering::Relaxed)) {
-                        session.store(task(next), repeat.to_row(plan.blank_row(task(next), seed)))?;
+                        let record = repeat.to_record(plan.points[point].blank.clone());
+                        session.store(task(next), session.stamped(task(next), record))?;
                         repeats.push(repeat);
-                        is_decided.store(next_stage(&repeats, wishes) != Some(stage), Ordering::Relaxed);
+                        is_decided.store(next_stage(&repeats, effort) != Some(stage), Ordering::Relaxed);
                         next += 1;
                     }
                     session.sync_if_due()?;
@@ -110,7 +99,7 @@ impl Study<'_> {
 }
 
 /// The stage of the next repeat, or `None` if there is to be none.
-fn next_stage(repeats: &[Repeat], wishes: Wishes) -> Option<u32> {
+fn next_stage(repeats: &[Repeat], effort: Effort) -> Option<u32> {
     let Some(last) = repeats.last() else { return Some(0) };
     let stage = (last.resolution / FIRST_RESOLUTION).max(1).ilog2();
     let own = &repeats[repeats.partition_point(|repeat| repeat.resolution < last.resolution)..];
@@ -119,15 +108,15 @@ fn next_stage(repeats: &[Repeat], wishes: Wishes) -> Option<u32> {
         return Some(stage);
     }
     let assessment = Assessment::of(repeats);
-    let most_work = match (wishes.time_limit, assessment.doubt) {
-        (None, Some(Doubt::NeverMet)) if stage >= 2 => MAX_WORK.1,
-        (None, _) if stage >= 3 => MAX_WORK.0,
+    let most_work = match assessment.doubt {
+        Some(Doubt::NeverMet) if stage >= 2 => MAX_WORK.1,
+        _ if stage >= 3 => MAX_WORK.0,
         _ => f64::INFINITY,
     };
     let may_double = own.iter().all(|repeat| repeat.size <= MAX_SIZE)
-        && repeats.iter().map(|repeat| repeat.work as f64).sum::<f64>() < wishes.patience * most_work;
+        && repeats.iter().map(|repeat| repeat.work as f64).sum::<f64>() < effort.patience * most_work;
     match assessment.doubt {
-        None if assessment.is_within(wishes.precision) => None,
+        None if assessment.is_within(effort.precision) => None,
         None | Some(Doubt::FewRepeats) if own.len() < MAX_REPEATS as usize / 2 => Some(stage),
         _ => may_double.then_some(stage + 1),
     }

@@ -4,7 +4,7 @@ use super::figure::Panel;
 use super::overview::main_axis;
 use super::trace::Trace;
 use super::verdict::Family;
-use super::{Choice, Data, Filter, NOT_FOR_TRACES, TIME, trials_and_repeats};
+use super::{Choice, Data, NOT_FOR_TRACES, TIME, trials_and_repeats};
 use crate::error::{Error, Result};
 
 impl Data {
@@ -15,8 +15,8 @@ impl Data {
 
     /// A trace's counts, or a quantity, or with `is_ratio` that quantity over its bound. By default the quantity is the
     /// time, or the probability if there are only repeats of `rare`.
-    pub fn panel(&self, filters: &[Filter], choice: &Choice, bound: Option<&str>, is_ratio: bool) -> Result<Panel> {
-        let (cells, _, claims) = self.resolve(filters, bound)?;
+    pub fn panel(&self, choice: &Choice, is_ratio: bool) -> Result<Panel> {
+        let (cells, _, claims) = self.resolve(choice)?;
         match &self.traces[..] {
             [] => {}
             [_] if is_ratio || !choice.ys.is_empty() => return Err(Error::input(NOT_FOR_TRACES)),

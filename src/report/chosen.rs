@@ -16,34 +16,59 @@ use super::verdict::{Claims, Family};
 use crate::error::{Error, Result};
 use crate::model::to_json;
 use crate::rare::is_repeat;
-use crate::results::Row;
+use crate::results::Record;
 
 /// A setting works if at most one trial in this many does not finish.
 const ONE_IN: usize = 10;
 /// A legend longer than this crowds out its figure.
 const MAX_SERIES: usize = 64;
 
-/// Quantities are written `FORMULA` or `LABEL: FORMULA`.
-#[derive(Clone, Debug, Default)]
+#[cfg(feature = "cli")]
+const ONE_FIGURE: &str = "One figure in place of the page";
+
+// The options of a report. The comments on the fields are the command's help, and Python fills them in by name.
+#[derive(Clone, Debug, Default, serde::Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
+#[serde(default, deny_unknown_fields)]
 pub(crate) struct Choice {
-    /// `None` for n.
-    pub x: Option<String>,
-    /// Empty for the page, which takes none of the options from `x` to `name`.
-    pub ys: Vec<String>,
-    pub references: Vec<String>,
-    /// The inputs that tell curves apart. Empty for all that x does not stand for.
-    pub by: Vec<String>,
-    /// Parameters of which only the least value that works is kept. Of these, each protocol takes the first that it has.
-    pub least: Vec<String>,
-    /// Inputs whose values are written beside the points, likewise.
-    pub marks: Vec<String>,
-    /// Whether a trial that fell back and was then right counts as finished.
-    pub with_fallbacks: bool,
-    /// The logarithmic axes as `--log` names them, or `None` to go by the values.
-    pub log: Option<String>,
-    pub name: Option<String>,
-    /// This also applies to the figures of the page.
+    /// Keep only the trials with one of these values, such as s=2,4, or in a range, such as n=1e4..1e8 or n=1e4..; may be
+    /// repeated
+    #[cfg_attr(feature = "cli", arg(long = "where", value_name = "INPUT=VALUE,...", value_parser = super::filter::parse))]
+    pub filters: Vec<Filter>,
+    /// The formula to hold the parallel time, or --y, against, such as 'ln(n)*log(n,s)' [default: the protocol's own]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "[LABEL:]FORMULA", allow_hyphen_values = true))]
+    pub bound: Option<String>,
+    #[cfg_attr(feature = "cli", command(flatten))]
     pub look: Look,
+    /// What to plot: a column, a formula such as 'parallel_time/ln(n)', failure_rate, or the probability of a rare event; may
+    /// be repeated
+    #[cfg_attr(feature = "cli", arg(long = "y", value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE))]
+    pub ys: Vec<String>,
+    /// What to plot it against [default: n]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE))]
+    pub x: Option<String>,
+    /// A formula of the inputs and x to draw beside the data; may be repeated
+    #[cfg_attr(feature = "cli", arg(long = "curve", value_name = "[LABEL:]FORMULA", help_heading = ONE_FIGURE))]
+    pub references: Vec<String>,
+    /// The inputs that tell curves apart [default: all that --x does not name]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "INPUT,...", help_heading = ONE_FIGURE))]
+    pub by: Vec<String>,
+    /// Keep only the least value of this parameter at which at most 1 trial in 10 does not finish; of several, the
+    /// first that a protocol has
+    #[cfg_attr(feature = "cli", arg(long, value_name = "PARAMETER,...", help_heading = ONE_FIGURE))]
+    pub least: Vec<String>,
+    /// Write beside each point its value of this input; of several, the first that it has
+    #[cfg_attr(feature = "cli", arg(long = "mark", value_name = "INPUT,...", help_heading = ONE_FIGURE))]
+    pub marks: Vec<String>,
+    /// Count the trials that reached the right answer through a fallback as finished, so that means are expectations
+    #[cfg_attr(feature = "cli", arg(long, help_heading = ONE_FIGURE))]
+    pub with_fallbacks: bool,
+    /// The logarithmic axes: none, x, y or xy [default: by the values]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "AXES", help_heading = ONE_FIGURE))]
+    pub log: Option<String>,
+    /// The figure's file name, without .svg [default: from --y]
+    #[cfg_attr(feature = "cli", arg(long, help_heading = ONE_FIGURE))]
+    pub name: Option<String>,
 }
 
 /// What a choice comes to on given trials. Its figure and its verdicts both start from this.
@@ -58,8 +83,15 @@ pub(super) struct Selection<'a> {
 }
 
 impl Choice {
+    /// The same with each list of names, such as `protocol,s`, split up.
+    pub fn split_up(&self) -> Self {
+        let names =
+            |lists: &[String]| lists.iter().flat_map(|list| list.split(',')).map(|name| name.trim().into()).collect();
+        Self { by: names(&self.by), least: names(&self.least), marks: names(&self.marks), ..self.clone() }
+    }
+
     /// `None` if no quantity was chosen.
-    pub(super) fn select<'a>(&'a self, rows: &[Row], cells: &[Cell<'a>]) -> Result<Option<Selection<'a>>> {
+    pub(super) fn select<'a>(&'a self, rows: &[Record], cells: &[Cell<'a>]) -> Result<Option<Selection<'a>>> {
         if self.ys.is_empty() {
             let needs_y = |option| format!("--{option} needs --y, since it applies to one figure and not to the page");
             return self.first_option().map_or(Ok(None), |option| Err(Error::input(needs_y(option))));
@@ -92,7 +124,7 @@ impl Choice {
 
     /// The name of the first option that is set, other than the quantities.
     fn first_option(&self) -> Option<&'static str> {
-        let Self { x, ys: _, references, by, least, marks, with_fallbacks, log, name, look: _ } = self;
+        let Self { x, references, by, least, marks, with_fallbacks, log, name, .. } = self;
         let options = [
             ("x", x.is_some()),
             ("curve", !references.is_empty()),
@@ -115,7 +147,7 @@ impl Choice {
         self.log.as_deref().map(axes).transpose()
     }
 
-    fn plot(&self, rows: &[Row]) -> Result<Plot> {
+    fn plot(&self, rows: &[Record]) -> Result<Plot> {
         let plot = Plot {
             x: Quantity::parse(self.x.as_deref().unwrap_or("n"), rows)?,
             ys: self.ys.iter().map(|text| Quantity::parse(text, rows)).collect::<Result<_>>()?,
@@ -137,7 +169,7 @@ impl Choice {
             true => (cells, Vec::new()),
             false => least_working(&cells, &self.least)?,
         };
-        let has_value = |row: &Row| plot.ys.iter().any(|y| y.is_rate() || y.is_list(row) || y.of(row).is_some());
+        let has_value = |row: &Record| plot.ys.iter().any(|y| y.is_rate() || y.is_list(row) || y.of(row).is_some());
         let (cells, lacking): (Vec<Cell>, Vec<Cell>) = cells.into_iter().partition(|cell| {
             let is_placed = plot.place(cell).is_some();
             is_placed && (cell.rows.iter().any(has_value) || cell.with(Fate::Finished).next().is_none())

@@ -5,11 +5,12 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use popbatch_state_compiler::{Cancel, stable_hash};
+
 use super::page::Document;
 use super::{figure, page, tables};
+use crate::disk::{Replacement, holds_something_else};
 use crate::error::{Error, Result};
-use crate::results::hash;
-use crate::trial::disk::holds_something_else;
 
 /// Says what a figure shows, so that a later one with the same file name can tell whether it is the same figure.
 ///
@@ -26,7 +27,7 @@ impl Stamp {
     const START: &str = "<!-- popbatch figure ";
 
     pub fn new(subject: &str, view: &str) -> Self {
-        let digest = |text: &str| hash(&[&text.replace(' ', "")]) as u32;
+        let digest = |text: &str| stable_hash(&[&text.replace(' ', "")]) as u32;
         Self { subject: digest(subject), view: digest(view) }
     }
 
@@ -47,32 +48,22 @@ type Renames = Vec<(PathBuf, PathBuf)>;
 impl Document {
     /// Writes the files into `folder`, and returns the main one's path.
     ///
-    /// They are written as copies first, and renamed once all are complete. `is_interrupted` is asked before each copy.
-    pub fn save(&self, folder: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<PathBuf> {
+    /// They are written as copies first, and renamed once all are complete. `cancel` is asked before each copy.
+    pub fn save(&self, folder: &Path, cancel: &Cancel) -> Result<PathBuf> {
         fs::create_dir_all(folder)
             .map_err(|error| Error::input(format!("cannot make the folder {}: {error}", folder.display())))?;
         let (paths, displaced) = self.places(folder);
         paths.iter().chain(displaced.iter().map(|(_, to)| to)).try_for_each(|path| self.require_replaceable(path))?;
-        let mut copies = Renames::new();
-        let written = paths.iter().zip(&self.files).try_for_each(|(path, (_, contents))| {
-            if is_interrupted() {
-                return Err(Error::interrupted());
-            }
-            // A rename would replace a symbolic link, not its target.
-            let target = path.canonicalize().unwrap_or_else(|_| path.clone());
-            let copy = target.with_added_extension(format!("{}.tmp", std::process::id()));
-            copies.push((copy.clone(), target));
-            fs::write(&copy, contents).map_err(|error| failure(path, &error))?;
-            // A new file has no permissions to keep, and some network file systems have none at all.
-            path.metadata().and_then(|old| fs::set_permissions(copy, old.permissions())).ok();
-            Ok(())
-        });
-        let rename = |(from, to): &(PathBuf, PathBuf)| fs::rename(from, to).map_err(|error| failure(to, &error));
-        let saved = written.and_then(|()| displaced.iter().chain(&copies).try_for_each(rename));
-        for (copy, _) in copies.iter().filter(|_| saved.is_err()) {
-            fs::remove_file(copy).ok();
+        let write = |(path, (_, content)): (&PathBuf, &(String, String))| {
+            cancel.check()?;
+            Replacement::new(path, content.as_bytes()).map(Replacement::close).map_err(|error| failure(path, &error))
+        };
+        let copies = paths.iter().zip(&self.files).map(write).collect::<Result<Vec<_>>>()?;
+        displaced.iter().try_for_each(|(from, to)| fs::rename(from, to).map_err(|error| failure(to, &error)))?;
+        for (copy, target) in copies {
+            copy.persist(&target).map_err(|refusal| failure(&target, &refusal.error))?;
         }
-        saved.map(|()| paths.into_iter().next().unwrap_or_default())
+        Ok(paths.into_iter().next().unwrap_or_default())
     }
 
     /// The path of each file, and the earlier figures that must make room.

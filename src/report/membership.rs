@@ -2,16 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use popbatch_state_compiler::syntax::expression::{depends_on_n, evaluate};
+use popbatch_state_compiler::formula::{Formula, Sort, at_size};
 
 use super::series::Keys;
-use crate::results::Row;
+use crate::results::Record;
 
 /// An index of the series, so that a trial is not compared with each of them.
 pub(super) struct Membership {
     /// For each set-up, the settings of its series, each as a value or an expression.
     known: BTreeMap<Keys, BTreeSet<Keys>>,
-    expressions: BTreeSet<String>,
+    expressions: BTreeMap<String, Formula>,
     /// For each n, the expressions by their values.
     evaluated: HashMap<u64, HashMap<u64, Vec<String>>>,
 }
@@ -23,21 +23,25 @@ impl Membership {
             known.entry(setup).or_default().insert(settings);
         }
         let rules = known.values().flatten().flatten().map(|(_, rule)| rule);
+        let parsed = |rule: &String| {
+            Some((rule.clone(), Formula::parse(rule, Sort::Amount).ok().filter(Formula::depends_on_n)?))
+        };
         Self {
-            expressions: rules.filter(|rule| depends_on_n(rule)).cloned().collect(),
+            expressions: BTreeSet::from_iter(rules).into_iter().filter_map(parsed).collect(),
             known,
             evaluated: HashMap::new(),
         }
     }
 
     /// The settings of every series of this set-up that `row` lies on.
-    pub fn of(&mut self, setup: &Keys, row: &Row) -> Vec<Keys> {
+    pub fn of(&mut self, setup: &Keys, row: &Record) -> Vec<Keys> {
         let (n, known) = (row.inputs.n, &self.known[setup]);
         let by_value = self.evaluated.entry(n).or_insert_with(|| {
             let mut by_value: HashMap<u64, Vec<String>> = HashMap::new();
-            for (value, rule) in self.expressions.iter().filter_map(|rule| Some((evaluate(rule, Some(n)).ok()?, rule)))
-            {
-                by_value.entry(value).or_default().push(rule.clone());
+            for (rule, formula) in &self.expressions {
+                if let Ok(value) = formula.whole(&at_size(Some(n)), u64::MAX.into()) {
+                    by_value.entry(value as u64).or_default().push(rule.clone());
+                }
             }
             by_value
         });

@@ -28,10 +28,10 @@ use crate::error::{Error, Result};
 use crate::model::{Bounds, Entry};
 use crate::protocols;
 use crate::rare::is_repeat;
-use crate::results::{self, Inputs, Row};
+use crate::results::{self, Inputs, Record};
 pub(crate) use chosen::Choice;
 use figure::Look;
-pub(crate) use filter::Filter;
+use filter::Filter;
 pub(crate) use page::Document;
 use page::Page;
 use popbatch_state_compiler::TIME;
@@ -51,7 +51,7 @@ pub(crate) struct Data {
     names: Vec<String>,
     /// Their canonical paths.
     paths: Vec<PathBuf>,
-    rows: Vec<Row>,
+    rows: Vec<Record>,
     traces: Vec<Trace>,
     /// The bounds of each protocol, by its name and fingerprint.
     bounds: HashMap<(String, Option<u64>), Bounds>,
@@ -60,7 +60,7 @@ pub(crate) struct Data {
 }
 
 /// Calls a protocol file by one path, however the sweeps spelt it.
-fn unify_paths(rows: &mut [Row]) {
+fn unify_paths(rows: &mut [Record]) {
     let mut paths = std::collections::BTreeMap::new();
     for inputs in rows.iter_mut().map(|row| &mut row.inputs) {
         if let Some(fingerprint) = inputs.fingerprint {
@@ -70,9 +70,9 @@ fn unify_paths(rows: &mut [Row]) {
 }
 
 /// What each protocol declares now or, if it is not at hand, what it declared when its trials were run.
-fn bounds(rows: &[Row]) -> HashMap<(String, Option<u64>), Bounds> {
-    let key = |row: &Row| (row.inputs.protocol.clone(), row.inputs.fingerprint);
-    let of_protocol = |rows: &[Row]| {
+fn bounds(rows: &[Record]) -> HashMap<(String, Option<u64>), Bounds> {
+    let key = |row: &Record| (row.inputs.protocol.clone(), row.inputs.fingerprint);
+    let of_protocol = |rows: &[Record]| {
         let stored = || rows.iter().map(|row| &row.bounds).rfind(|bounds| !bounds.is_empty()).cloned();
         let Inputs { protocol, fingerprint, .. } = &rows[0].inputs;
         let declared = match *fingerprint {
@@ -120,12 +120,12 @@ impl Data {
         Ok(Self { names, paths: Vec::new(), rows: table.rows, traces, bounds, notes })
     }
 
-    /// The page with all its figures, or else the one chosen figure. `bound` overrides the declared one.
-    pub fn report(&self, filters: &[Filter], choice: &Choice, bound: Option<&str>) -> Result<Document> {
+    /// The page with all its figures, or else the one chosen figure.
+    pub fn report(&self, choice: &Choice) -> Result<Document> {
         if !self.traces.is_empty() && !choice.ys.is_empty() {
             return Err(Error::input(NOT_FOR_TRACES));
         }
-        let (cells, filters, claims) = self.resolve(filters, bound)?;
+        let (cells, filters, claims) = self.resolve(choice)?;
         let report = match choice.select(&self.rows, &cells)? {
             Some(selection) => selection.draw(&filters, &claims),
             None => self.page(&cells, &filters, &claims, choice.look),
@@ -134,8 +134,8 @@ impl Data {
     }
 
     /// The verdicts of [`Data::report`], without the work of drawing.
-    pub fn verdicts(&self, filters: &[Filter], choice: &Choice, bound: Option<&str>) -> Result<Vec<Verdict>> {
-        let (cells, _, claims) = self.resolve(filters, bound)?;
+    pub fn verdicts(&self, choice: &Choice) -> Result<Vec<Verdict>> {
+        let (cells, _, claims) = self.resolve(choice)?;
         Ok(Family::verdicts(&match choice.select(&self.rows, &cells)? {
             Some(selection) => selection.families(&claims)?,
             None => claims.families(&trials_and_repeats(&cells).0, &Quantity::column(TIME), &[]),
@@ -143,7 +143,7 @@ impl Data {
     }
 
     /// The cells that pass the filters, the filters with their lists of values split up, and the bounds that apply.
-    fn resolve(&self, filters: &[Filter], bound: Option<&str>) -> Result<(Vec<Cell<'_>>, Vec<Filter>, Claims<'_>)> {
+    fn resolve(&self, Choice { filters, bound, .. }: &Choice) -> Result<(Vec<Cell<'_>>, Vec<Filter>, Claims<'_>)> {
         if self.rows.is_empty() && (bound.is_some() || !filters.is_empty()) {
             return Err(Error::input(NOT_FOR_TRACES));
         }
@@ -152,7 +152,7 @@ impl Data {
         }
         let mut cells = series::cells(&self.rows);
         let filters = filters.iter().map(|filter| filter::apply(filter, &mut cells)).collect::<Result<_>>()?;
-        let given = bound.map(|text| Quantity::parse_bound(text, &self.rows)).transpose()?;
+        let given = bound.as_ref().map(|text| Quantity::parse_bound(text, &self.rows)).transpose()?;
         Ok((cells, filters, Claims { declared: &self.bounds, given }))
     }
 

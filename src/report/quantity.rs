@@ -7,8 +7,8 @@ use super::stats::{Estimate, Observations, rate};
 use super::text;
 use crate::error::{Error, Result};
 use crate::rare::is_repeat;
-use crate::results::Row;
-use popbatch_state_compiler::syntax::expression;
+use crate::results::Record;
+use popbatch_state_compiler::formula::{Formula, Invalid, Number, Sort};
 
 const COLUMNS: [&str; 5] = ["n", "parallel_time", "interactions", "states_used", "seconds"];
 const RATES: [&str; 2] = ["failure_rate", "fallback_rate"];
@@ -19,9 +19,14 @@ pub(super) const PROBABILITY: &str = "rare_probability";
 pub(super) struct Quantity {
     pub label: String,
     pub formula: String,
+    parsed: Result<Formula, Invalid>,
 }
 
 impl Quantity {
+    fn new(label: String, formula: &str) -> Self {
+        Self { label, formula: formula.into(), parsed: Formula::parse(formula, Sort::Number) }
+    }
+
     /// A column or rate under its usual name.
     pub fn column(name: &str) -> Self {
         let label = match name {
@@ -32,21 +37,21 @@ impl Quantity {
             _ if name.chars().all(|c| c.is_alphanumeric() || c == '_') => name.replace('_', " "),
             _ => text::formula(name),
         };
-        Self { label, formula: name.into() }
+        Self::new(label, name)
     }
 
     /// Reads `FORMULA` or `LABEL: FORMULA`, which must give a value for some of the `rows`.
-    pub fn parse(text: &str, rows: &[Row]) -> Result<Self> {
+    pub fn parse(text: &str, rows: &[Record]) -> Result<Self> {
         match Self::labelled(text, Self::column) {
-            Self { label, formula } if formula == "probability" && rows.iter().any(is_repeat) => {
-                Ok(Self { label, formula: PROBABILITY.into() })
+            Self { label, formula, .. } if formula == "probability" && rows.iter().any(is_repeat) => {
+                Ok(Self::new(label, PROBABILITY))
             }
             quantity => Self::checked(quantity, rows),
         }
     }
 
     /// Like [`Quantity::parse`], for a formula that is claimed to bound another.
-    pub fn parse_bound(text: &str, rows: &[Row]) -> Result<Self> {
+    pub fn parse_bound(text: &str, rows: &[Record]) -> Result<Self> {
         let bound = Self::checked(Self::labelled(text, Self::bound), rows).map_err(|error| error.within("--bound"))?;
         if rows.iter().any(|row| bound.of(row).is_some_and(|value| value > 0.0)) {
             return Ok(bound);
@@ -55,29 +60,29 @@ impl Quantity {
     }
 
     /// Like [`Quantity::parse`], for a formula that may also name the `x` at which it is drawn.
-    pub fn parse_curve(text: &str, rows: &[Row]) -> Result<Self> {
+    pub fn parse_curve(text: &str, rows: &[Record]) -> Result<Self> {
         let curve = Self::labelled(text, Self::column);
         if !curve.mentions("x") {
             return Self::checked(curve, rows);
         }
         let is_known = |name: &str| name == "x" || rows.iter().any(|row| row.number(name).is_some());
-        expression::validate(&curve.formula, &is_known).map_err(|why| Error::input(why.to_string()))?;
+        curve.parsed.clone()?.validate(&is_known)?;
         Ok(curve)
     }
 
     /// A bound, labelled as a paper would print it.
     pub fn bound(formula: &str) -> Self {
-        Self { label: text::formula(formula), formula: formula.into() }
+        Self::new(text::formula(formula), formula)
     }
 
     fn labelled(text: &str, unlabelled: fn(&str) -> Self) -> Self {
         match text.rsplit_once(':') {
-            Some((label, formula)) => Self { label: label.trim().into(), formula: formula.trim().into() },
+            Some((label, formula)) => Self::new(label.trim().into(), formula.trim()),
             None => unlabelled(text.trim()),
         }
     }
 
-    fn checked(quantity: Self, rows: &[Row]) -> Result<Self> {
+    fn checked(quantity: Self, rows: &[Record]) -> Result<Self> {
         if quantity.is_rate() || rows.iter().any(|row| quantity.is_list(row) || quantity.of(row).is_some()) {
             return Ok(quantity);
         }
@@ -88,7 +93,7 @@ impl Quantity {
         }
         let cause = rows.iter().find_map(|row| quantity.evaluate(row).err()).unwrap_or_default();
         let names = names.into_iter().collect::<Vec<_>>().join(", ");
-        Err(Error::input(format!("cannot use `{}`: {cause}. These trials have: {names}", quantity.formula)))
+        Err(Error::input(format!("{cause}. These trials have: {names}")))
     }
 
     /// A network has no interactions, and its n is a volume.
@@ -110,34 +115,39 @@ impl Quantity {
     }
 
     /// Whether this is a measure with a value for each round or level.
-    pub fn is_list(&self, row: &Row) -> bool {
+    pub fn is_list(&self, row: &Record) -> bool {
         !row.measure_list(&self.formula).is_empty()
     }
 
     /// Whether this depends on a trial's result, and not on its inputs alone.
-    pub fn is_measured(&self, row: &Row) -> bool {
+    pub fn is_measured(&self, row: &Record) -> bool {
         let measures = row.measures.iter().map(|(name, _)| name.as_str());
         COLUMNS.into_iter().filter(|&name| name != "n").chain(measures).any(|name| self.mentions(name))
     }
 
     pub fn mentions(&self, name: &str) -> bool {
-        expression::mentions(&self.formula, name)
+        self.parsed.as_ref().is_ok_and(|formula| formula.mentions(name))
     }
 
     /// The value in one trial, if it has one.
-    pub fn of(&self, row: &Row) -> Option<f64> {
+    pub fn of(&self, row: &Record) -> Option<f64> {
         self.evaluate(row).ok()
     }
 
     /// The same at a place on the horizontal axis, which `x` stands for unless the trial has an input of that name.
-    pub fn at(&self, x: f64, row: &Row) -> Option<f64> {
-        let named = |name: &str| row.number(name).or((name == "x").then_some(x));
-        self.of(row).or_else(|| expression::real(&self.formula, &named).ok())
+    pub fn at(&self, x: f64, row: &Record) -> Option<f64> {
+        self.value(&|name| row.number(name).or((name == "x").then_some(x))).ok()
     }
 
-    fn evaluate(&self, row: &Row) -> Result<f64, String> {
-        let plain = row.number(&self.formula);
-        plain.map_or_else(|| expression::real(&self.formula, &|name| row.number(name)), Ok)
+    fn evaluate(&self, row: &Record) -> Result<f64, String> {
+        row.number(&self.formula).map_or_else(|| self.value(&|name| row.number(name)), Ok)
+    }
+
+    fn value(&self, column: &dyn Fn(&str) -> Option<f64>) -> Result<f64, String> {
+        let value = self.parsed.clone().and_then(|formula| formula.value(&|name| Number::of_float(column(name)?)));
+        Some(value.map_err(|why| why.0)?.to_f64())
+            .filter(|value| value.is_finite())
+            .ok_or_else(|| format!("`{}` is too large", self.formula))
     }
 
     /// The values in a cell's finished trials.
@@ -147,7 +157,7 @@ impl Quantity {
 
     /// A rate among all of a cell's trials, or else the mean of the finished ones.
     pub fn estimate(&self, cell: &Cell) -> Option<Estimate> {
-        let share = |test: fn(&Row) -> bool| rate(cell.rows.iter().filter(|row| test(row)).count(), cell.rows.len());
+        let share = |test: fn(&Record) -> bool| rate(cell.rows.iter().filter(|row| test(row)).count(), cell.rows.len());
         match self.formula.as_str() {
             PROBABILITY => super::rare::reliable(cell),
             "failure_rate" => Some(share(|row| Fate::of(row).is_failure())),

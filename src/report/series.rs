@@ -6,7 +6,7 @@ use super::membership::Membership;
 use super::text::size;
 use crate::model::Outcome;
 use crate::rare::event_of;
-use crate::results::{Inputs, Row};
+use crate::results::{Inputs, Record};
 
 /// Inputs by name, each as the sweep was given it: `s=n^0.25` where the row has `s=10`.
 pub(super) type Keys = Vec<(String, String)>;
@@ -24,7 +24,7 @@ pub(super) enum Fate {
 impl Fate {
     pub const ALL: [Self; 5] = [Self::Finished, Self::FellBack, Self::Wrong, Self::Undecided, Self::CutOff];
 
-    pub fn of(row: &Row) -> Self {
+    pub fn of(row: &Record) -> Self {
         match row.outcome {
             Outcome::Wrong => Self::Wrong,
             Outcome::Undecided => Self::Undecided,
@@ -51,15 +51,15 @@ impl Fate {
 }
 
 /// The time to reach a count is a result like any other, not a limit on one.
-fn is_cut_off(row: &Row) -> bool {
-    row.outcome == Outcome::Limit && !row.stopped_by.starts_with("count")
+fn is_cut_off(row: &Record) -> bool {
+    row.outcome == Outcome::Limit && row.stopped_by.is_limit()
 }
 
 /// The trials of one set of inputs; at least one.
 #[derive(Clone)]
 pub(super) struct Cell<'a> {
     pub keys: Keys,
-    pub rows: &'a [Row],
+    pub rows: &'a [Record],
     /// Whether the means take in the trials that fell back, which then count as failed only if they were not right.
     pub with_fallbacks: bool,
 }
@@ -70,7 +70,7 @@ impl<'a> Cell<'a> {
     }
 
     /// How a trial counts in means, figures and verdicts.
-    pub fn fate(&self, row: &Row) -> Fate {
+    pub fn fate(&self, row: &Record) -> Fate {
         match Fate::of(row) {
             Fate::FellBack if self.with_fallbacks && row.outcome == Outcome::Correct => Fate::Finished,
             Fate::FellBack if self.with_fallbacks && is_cut_off(row) => Fate::CutOff,
@@ -79,7 +79,7 @@ impl<'a> Cell<'a> {
     }
 
     /// The trials that count as having this fate.
-    pub fn with(&self, fate: Fate) -> impl Iterator<Item = &'a Row> {
+    pub fn with(&self, fate: Fate) -> impl Iterator<Item = &'a Record> {
         self.rows.iter().filter(move |row| self.fate(row) == fate)
     }
 
@@ -109,12 +109,12 @@ impl<'a> Cell<'a> {
 }
 
 /// The cells of `rows`, which are sorted by inputs. Inputs that lie on several series make a cell on each.
-pub(super) fn cells(rows: &[Row]) -> Vec<Cell<'_>> {
+pub(super) fn cells(rows: &[Record]) -> Vec<Cell<'_>> {
     let mut membership = Membership::new(unlike(rows).map(|row| (setup(&row.inputs), row.series())));
     let mut cells = Vec::new();
     for rows in rows.chunk_by(|a, b| a.inputs == b.inputs) {
         let (first, common) = (&rows[0], setup(&rows[0].inputs));
-        let all: BTreeSet<Keys> = unlike(rows).map(Row::series).chain(membership.of(&common, first)).collect();
+        let all: BTreeSet<Keys> = unlike(rows).map(Record::series).chain(membership.of(&common, first)).collect();
         for series in all {
             let mut keys = common.clone();
             keys.splice(1..1, series);
@@ -126,7 +126,7 @@ pub(super) fn cells(rows: &[Row]) -> Vec<Cell<'_>> {
 }
 
 /// The rows that may lie on another series than the row before.
-fn unlike(rows: &[Row]) -> impl Iterator<Item = &Row> {
+fn unlike(rows: &[Record]) -> impl Iterator<Item = &Record> {
     rows.chunk_by(|a, b| a.inputs == b.inputs && a.expressions == b.expressions).map(|alike| &alike[0])
 }
 
@@ -155,9 +155,10 @@ fn setup(inputs: &Inputs) -> Keys {
         ("init", inputs.init.clone()),
         ("event", event.unwrap_or_default().into()),
         ("until", event.map_or_else(|| inputs.until.clone(), |_| String::new())),
-        ("stop_on_fallback", event.map_or_else(|| inputs.stop_on_fallback.to_string(), |_| String::new())),
     ];
-    let given = all.into_iter().filter(|(name, value)| *name == "protocol" || !value.is_empty());
+    let options = inputs.options.iter().filter(|_| event.is_none());
+    let options = options.filter_map(|(name, value)| Some((*name, value.as_ref()?.to_string())));
+    let given = all.into_iter().chain(options).filter(|(name, value)| *name == "protocol" || !value.is_empty());
     given.map(|(name, value)| (name.to_owned(), value)).collect()
 }
 

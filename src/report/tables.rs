@@ -62,7 +62,7 @@ pub(super) fn unfinished(series: &Series) -> Option<(String, Table)> {
     for (cell, row) in trials.iter().take(LISTED) {
         let inputs = varying.iter().map(|name| cell.setting(name).unwrap_or_default());
         let (fate, time) = (Fate::of(row).name().into(), number(row.parallel_time(), 4));
-        let result = [row.seed.to_string(), fate, row.stopped_by.clone(), time];
+        let result = [row.seed.to_string(), fate, row.stopped_by.text().into(), time];
         table.rows.push([size(row.inputs.n)].into_iter().chain(inputs).chain(result).collect());
     }
     let which = if trials.len() > LISTED { format!("the first {LISTED} of the") } else { "the".into() };

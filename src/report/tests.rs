@@ -2,9 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use popbatch_state_compiler::Cancel;
+
 use super::*;
-use crate::model::{Outcome, Param};
-use crate::results::Inputs;
+use crate::model::{Outcome, Value};
+use crate::request::Param;
+use crate::results::{Inputs, StoppedBy};
 
 const TRACE: &str = "trace_format,protocol,n,seed,interactions,parallel_time,load,count\n\
     1,demo,2000,7,0,0,-1,800\n1,demo,2000,7,0,0,1,1200\n\
@@ -14,14 +17,14 @@ const TRACE: &str = "trace_format,protocol,n,seed,interactions,parallel_time,loa
 const TRACKS: &str = "for n from 10<sup>3</sup> to 10<sup>8</sup>, so it tracks the bound (drift +0.00 [";
 
 /// Ten trials at each of six sizes, whose mean parallel time is 3 ln² n.
-fn sweep() -> Vec<Row> {
-    let row = |n: u64, trial: u64| Row {
-        inputs: Inputs { protocol: "example".into(), n, ..Inputs::default() },
+fn sweep() -> Vec<Record> {
+    let row = |n: u64, trial: u64| Record {
+        inputs: Inputs { protocol: "example".into(), n, ..Record::example().inputs },
         bounds: vec![("parallel_time".into(), "ln(n)^2".into())],
         trial,
         seed: 1000 + trial,
         interactions: (n as f64 * 3.0 * (n as f64).ln().powi(2) * (1.0 + 1e-4 * (trial as f64 - 4.5))) as u128,
-        ..Row::example()
+        ..Record::example()
     };
     (3..9).flat_map(|exponent| (0..10).map(move |trial| row(10_u64.pow(exponent), trial))).collect()
 }
@@ -30,10 +33,11 @@ fn report_on(bytes: &[u8], filters: &[Filter], choice: Option<&Choice>) -> Resul
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("data.csv");
     std::fs::write(&path, bytes).unwrap();
-    Ok(Data::read(&[path])?.report(filters, choice.unwrap_or(&Choice::default()), None)?.files.into_iter().collect())
+    let choice = Choice { filters: filters.into(), ..choice.cloned().unwrap_or_default() };
+    Ok(Data::read(&[path])?.report(&choice)?.files.into_iter().collect())
 }
 
-fn page_of(rows: &[Row]) -> BTreeMap<String, String> {
+fn page_of(rows: &[Record]) -> BTreeMap<String, String> {
     report_on(&results::to_csv(rows), &[], None).unwrap()
 }
 
@@ -51,7 +55,8 @@ fn column(csv: &str, name: &str) -> Vec<String> {
 fn a_page_gives_the_verdict_and_holds_every_figure() {
     let mut rows = sweep();
     for row in &mut rows {
-        row.measures = vec![("hours".into(), "4".into()), ("round_lengths".into(), "[3,null,5]".into())];
+        let lengths = Value::List(vec![Value::Integer(3), Value::None, Value::Integer(5)]);
+        row.measures = vec![("hours".into(), Value::Integer(4)), ("round_lengths".into(), lengths)];
     }
     let files = page_of(&rows);
     assert!(files["index.html"].contains(TRACKS));
@@ -65,7 +70,8 @@ fn a_page_gives_the_verdict_and_holds_every_figure() {
 fn failed_and_cut_off_trials_are_shown_and_kept_out_of_the_verdict() {
     let mut rows = sweep();
     (rows[0].outcome, rows[1].outcome, rows[2].fell_back) = (Outcome::Wrong, Outcome::Undecided, true);
-    (rows[2].interactions, rows[59].outcome, rows[59].stopped_by) = (10_000_000, Outcome::Limit, "time=900".into());
+    (rows[2].interactions, rows[59].outcome, rows[59].stopped_by) =
+        (10_000_000, Outcome::Limit, StoppedBy::of_text("time=900"));
     rows[50].interactions /= 2;
     let files = page_of(&rows);
     for expected in [
@@ -133,7 +139,7 @@ fn least_keeps_the_smallest_value_that_works() {
     for (m, row) in (4..=7).flat_map(|m| sweep().into_iter().map(move |row| (m, row))) {
         let failures = if m < u64::from(row.inputs.n.ilog10()) { 2 } else { 1 };
         let outcome = if row.trial < failures { Outcome::Fallback } else { Outcome::Correct };
-        rows.push(Row {
+        rows.push(Record {
             inputs: Inputs { params: vec![("m".into(), Param::Whole(m.into()))], ..row.inputs },
             outcome,
             ..row
@@ -151,10 +157,10 @@ fn each_protocol_is_tuned_and_marked_by_the_parameter_that_it_has() {
     for (protocol, name, value, works) in
         [("one", "m", "3", false), ("one", "m", "4", true), ("two", "c", "10", true), ("two", "c", "2.5", true)]
     {
-        rows.extend(sweep().into_iter().take(10).map(|row| Row {
+        rows.extend(sweep().into_iter().take(10).map(|row| Record {
             inputs: Inputs {
                 protocol: protocol.into(),
-                params: vec![(name.into(), value.to_owned().into())],
+                params: vec![(name.into(), Param::of_stored(value))],
                 ..row.inputs
             },
             outcome: if works { Outcome::Correct } else { Outcome::Fallback },
@@ -172,10 +178,10 @@ fn each_protocol_is_tuned_and_marked_by_the_parameter_that_it_has() {
 
 #[test]
 fn a_mean_with_fallbacks_has_the_slow_trials_that_ended_right() {
-    let ended = |row: Row| match row.trial {
-        0 => Row { fell_back: true, interactions: 82_000, ..row },
-        1 => Row { fell_back: true, outcome: Outcome::Fallback, ..row },
-        _ => Row { interactions: 1000, ..row },
+    let ended = |row: Record| match row.trial {
+        0 => Record { fell_back: true, interactions: 82_000, ..row },
+        1 => Record { fell_back: true, outcome: Outcome::Fallback, ..row },
+        _ => Record { interactions: 1000, ..row },
     };
     let rows = results::to_csv(&sweep().into_iter().take(10).map(ended).collect::<Vec<_>>());
     let draw = |y, with_fallbacks| report_on(&rows, &[], Some(&Choice { with_fallbacks, ..choice(y) }));
@@ -187,9 +193,10 @@ fn a_mean_with_fallbacks_has_the_slow_trials_that_ended_right() {
 #[test]
 fn a_backup_that_was_cut_off_keeps_its_point_out_of_a_verdict_with_fallbacks() {
     let mut rows = sweep();
-    (rows[59].fell_back, rows[59].outcome, rows[59].stopped_by) = (true, Outcome::Limit, "time=900".into());
+    (rows[59].fell_back, rows[59].outcome, rows[59].stopped_by) =
+        (true, Outcome::Limit, StoppedBy::of_text("time=900"));
     let data = Data::of_table(results::Table { rows, notes: Vec::new() }).unwrap();
-    let verdicts = data.verdicts(&[], &Choice { with_fallbacks: true, ..choice("parallel_time") }, None).unwrap();
+    let verdicts = data.verdicts(&Choice { with_fallbacks: true, ..choice("parallel_time") }).unwrap();
     assert_eq!(verdicts[0].n_max, Some(10_000_000));
 }
 
@@ -197,9 +204,12 @@ fn a_backup_that_was_cut_off_keeps_its_point_out_of_a_verdict_with_fallbacks() {
 fn an_interrupt_leaves_none_of_a_reports_files() {
     let folder = tempfile::tempdir().unwrap();
     let data = Data::of_table(results::Table { rows: sweep(), notes: Vec::new() }).unwrap();
-    let (report, count) =
-        (data.report(&[], &Choice::default(), None).unwrap(), || folder.path().read_dir().unwrap().count());
-    assert!(report.save(folder.path(), &|| count() == 3).unwrap_err().to_string().contains("interrupted"));
+    let path = folder.path().to_owned();
+    let count = move || path.read_dir().unwrap().count();
+    let so_far = count.clone();
+    let cancel = Cancel::default().or_when(move || so_far() == 3);
+    let refusal = data.report(&Choice::default()).unwrap().save(folder.path(), &cancel).unwrap_err();
+    assert!(refusal.to_string().contains("interrupted"));
     assert_eq!(count(), 0);
 }
 
@@ -244,7 +254,7 @@ fn a_report_never_overwrites_its_input() {
     let (path, bytes) = (folder.path().join("summary.csv"), results::to_csv(&sweep()));
     std::fs::write(&path, &bytes).unwrap();
     let data = Data::read(std::slice::from_ref(&path)).unwrap();
-    let refusal = data.report(&[], &Choice::default(), None).unwrap().save(folder.path(), &|| false).unwrap_err();
+    let refusal = data.report(&Choice::default()).unwrap().save(folder.path(), &Cancel::default()).unwrap_err();
     assert!(refusal.to_string().contains("would overwrite"));
     assert_eq!(std::fs::read(path).unwrap(), bytes);
 }
@@ -261,7 +271,7 @@ fn one_protocol_file_under_two_paths_is_one_series() {
 
 #[test]
 fn trials_that_take_no_time_are_named_as_the_reason_for_no_verdict() {
-    let rows: Vec<Row> = sweep().into_iter().map(|row| Row { interactions: 0, ..row }).collect();
+    let rows: Vec<Record> = sweep().into_iter().map(|row| Record { interactions: 0, ..row }).collect();
     assert!(page_of(&rows)["index.html"].contains("the mean or the bound has no value above 0"));
 }
 
@@ -276,7 +286,7 @@ fn figures_are_legible_with_no_failures_few_trials_and_a_default_start() {
     let given = rows
         .iter()
         .filter(|row| row.trial < 2)
-        .map(|row| Row { inputs: Inputs { init: "A=1".into(), ..row.inputs.clone() }, ..row.clone() });
+        .map(|row| Record { inputs: Inputs { init: "A=1".into(), ..row.inputs.clone() }, ..row.clone() });
     rows.extend(given.collect::<Vec<_>>());
     let files = page_of(&rows);
     let rates = report_on(&results::to_csv(&rows), &[], Some(&choice("failure_rate"))).unwrap();
@@ -293,10 +303,10 @@ fn figures_are_legible_with_no_failures_few_trials_and_a_default_start() {
 
 #[test]
 fn a_row_serves_every_series_that_passes_through_it() {
-    let row = |n: u64, s: u64, rule: Option<&str>| Row {
-        inputs: Inputs { n, params: vec![("s".into(), Param::Whole(s.into()))], ..Row::example().inputs },
+    let row = |n: u64, s: u64, rule: Option<&str>| Record {
+        inputs: Inputs { n, params: vec![("s".into(), Param::Whole(s.into()))], ..Record::example().inputs },
         expressions: rule.map(|rule| ("s".into(), rule.into())).into_iter().collect(),
-        ..Row::example()
+        ..Record::example()
     };
     let rows = [row(100, 10, Some("sqrt(n)")), row(400, 10, None), row(400, 20, Some("sqrt(n)")), row(900, 30, None)];
     let summary = &page_of(&rows)["summary.csv"];

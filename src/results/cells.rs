@@ -1,46 +1,38 @@
-//! A row as named cells, and back.
+//! A record as named cells, and back.
 
+use std::borrow::Cow;
 use std::str::FromStr;
+use std::sync::LazyLock;
 
-use popbatch_state_compiler::syntax::size::Exact;
+use popbatch_state_compiler::formula::{self, Decimal};
 use serde::Deserialize;
 use serde::de::value::{Error as NameError, StrDeserializer};
+use serde_json::value::RawValue;
 
 use super::check::Check;
-use super::number::{Mark, Number, truth};
-use super::{FORMAT, Inputs, Row};
+use super::number::{Mark, Number};
+use super::{FORMAT, Inputs, Record, StoppedBy};
 use crate::engine::TICKS;
-use crate::model::{Outcome, Param, SCHEDULER, Value, to_json};
+use crate::model::{Outcome, SCHEDULER, Value, to_json};
+use crate::request::{Options, Param, StoredOptions};
 
 /// The columns before the parameters.
 pub(super) const LEADING: [&str; 3] = ["protocol", "n", "bias"];
 /// The columns between the parameters and the measures.
 pub(super) const MIDDLE: [&str; 8] =
     ["trial", "seed", "outcome", "fell_back", "interactions", "parallel_time", "states_used", "seconds"];
-/// The columns after the measures. `check` is last, so that a line with a whole `check` is a whole line.
-pub(super) const TRAILING: [&str; 15] = [
-    "stable",
-    "stopped_by",
-    "time_limit",
-    "expressions",
-    "parameters",
-    "measured",
-    "init",
-    "until",
-    "stop_on_fallback",
-    "fingerprint",
-    "sweep_seed",
-    "version",
-    "format",
-    "exact",
-    "check",
+/// The columns after the measures, which have those of the options between them. `check` is last, so that a line with a
+/// whole `check` is a whole line.
+const TRAILING: [&[&str]; 2] = [
+    &["stable", "stopped_by", "time_limit", "expressions", "parameters", "measured", "init", "until"],
+    &["fingerprint", "sweep_seed", "version", "format", "exact", "check"],
 ];
 /// Columns that a file has only if a row needs them. They say nothing of a trial, so `check` does not cover them.
 pub(super) const BOUNDS: &str = "bounds";
 pub(super) const RULE_DIGEST: &str = "rule_digest";
 pub(super) const MEASURE_PREFIX: &str = "measure_";
 /// Columns whose cells are never numbers, even if they look like one.
-const TEXT: [&str; 13] = [
+pub(super) const TEXT: [&str; 13] = [
     BOUNDS,
     RULE_DIGEST,
     "protocol",
@@ -64,8 +56,14 @@ pub(super) const UNCHECKED: [&str; 6] = ["parallel_time", "seconds", "exact", "c
 /// Columns and their values.
 pub(super) type Cells = Vec<(String, String)>;
 
+pub(super) fn trailing_columns<'a>() -> impl Iterator<Item = &'a str> {
+    static OPTIONS: LazyLock<StoredOptions> = LazyLock::new(|| Options::default().stored());
+    let options = OPTIONS.iter().map(|(name, _)| *name);
+    TRAILING[0].iter().copied().chain(options).chain(TRAILING[1].iter().copied())
+}
+
 pub(super) fn fixed_columns() -> impl Iterator<Item = &'static str> {
-    LEADING.into_iter().chain(MIDDLE).chain(TRAILING)
+    LEADING.into_iter().chain(MIDDLE).chain(trailing_columns())
 }
 
 /// Whether a column is popbatch's own, so that it holds neither a parameter nor a user's notes.
@@ -80,8 +78,20 @@ pub(crate) fn stored_param(name: &str, value: &Param) -> Option<(String, Param)>
     let is_free = !is_reserved(name)
         && name.starts_with(char::is_alphabetic)
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-    let text = canonical(name, &value.to_string(), Mark::Point);
-    (is_free && reads_back(&text)).then(|| (name.to_owned(), text.into()))
+    is_free.then(|| (name.to_owned(), read_param(&Cell::Param(value).text())))
+}
+
+/// A parameter as text. A word that would read back as anything else, such as `007`, is in quotes.
+pub(crate) fn param_text(value: &Param) -> String {
+    match value {
+        Param::Word(word) if !reads_back(word) || read_param(&spelt(word)) != *value => to_json(word),
+        _ => value.to_string(),
+    }
+}
+
+fn read_param(text: &str) -> Param {
+    let quoted = || serde_json::from_str(text).ok().map(Param::Word).filter(|word| param_text(word) == text);
+    text.starts_with('"').then(quoted).flatten().unwrap_or_else(|| Param::of_stored(text))
 }
 
 /// A number as a file spells it, or any other text as it is.
@@ -102,59 +112,94 @@ pub(super) fn number(column: &str, text: &str, mark: Mark) -> Option<Number> {
 
 /// The spelling in which a value is written and checked.
 pub(super) fn canonical(column: &str, text: &str, mark: Mark) -> String {
-    let flag = ["fell_back", "stable", "stop_on_fallback"].contains(&column) && ["0", "1"].contains(&text);
-    match (number(column, text, mark), truth(text)) {
-        _ if flag => (text == "1").to_string(),
-        (Some(number), _) => number.to_string(),
-        (_, Some(truth)) if !TEXT.contains(&column) => truth.to_string(),
-        _ => text.to_owned(),
+    if let Some(number) = number(column, text, mark) {
+        return number.to_string();
+    }
+    let is_truth = ["true", "false"].iter().any(|word| word.eq_ignore_ascii_case(text));
+    if is_truth && !TEXT.contains(&column) { text.to_ascii_lowercase() } else { text.to_owned() }
+}
+
+/// One value of a record. A file has its text, and a frame has the value itself.
+pub(super) enum Cell<'a> {
+    Empty,
+    Flag(bool),
+    Count(u128),
+    Real(f64),
+    /// A network's time.
+    Ticks(u128),
+    Text(Cow<'a, str>),
+    Param(&'a Param),
+    Measured(&'a Value),
+}
+
+impl Cell<'_> {
+    fn text(&self) -> String {
+        match self {
+            Self::Empty => String::new(),
+            Self::Flag(flag) => flag.to_string(),
+            Self::Count(count) => count.to_string(),
+            Self::Real(real) | Self::Param(Param::Real(real)) | Self::Measured(Value::Real(real)) => {
+                spelt(&format!("{real:e}"))
+            }
+            Self::Ticks(ticks) => spelt(&format!("{ticks}e-{}", TICKS.ilog10())),
+            Self::Text(text) => text.trim().into(),
+            Self::Param(value) => param_text(value),
+            Self::Measured(value) => to_json(value),
+        }
     }
 }
 
-/// A measured value as a row keeps it. A missing one is not kept.
-pub(crate) fn measure_cell(name: &str, value: &Value) -> Option<(String, String)> {
-    let text = to_json(value);
-    (text != "null").then(|| (name.to_owned(), canonical(MEASURE_PREFIX, &text, Mark::Point)))
+/// Every value that a row of a result file has, by its column.
+pub(super) fn typed(record: &Record) -> Vec<(Cow<'_, str>, Cell<'_>)> {
+    let inputs = &record.inputs;
+    let count = |value: Option<u64>| value.map_or(Cell::Empty, |value| Cell::Count(value.into()));
+    let text = |text: String| Cell::Text(text.into());
+    let (interactions, time) = match inputs.is_network {
+        true => (Cell::Empty, Cell::Ticks(record.interactions)),
+        false => (Cell::Count(record.interactions), Cell::Real(record.parallel_time())),
+    };
+    let fixed = [
+        ("protocol", Cell::Text(Cow::from(&inputs.protocol))),
+        ("n", count(Some(inputs.n))),
+        ("bias", count(inputs.bias)),
+        ("trial", count(Some(record.trial))),
+        ("seed", count(Some(record.seed))),
+        ("outcome", text(record.outcome.to_string())),
+        ("fell_back", Cell::Flag(record.fell_back)),
+        ("stable", Cell::Flag(record.stable)),
+        ("stopped_by", Cell::Text(record.stopped_by.text().into())),
+        ("time_limit", record.time_limit.map_or(Cell::Empty, Cell::Real)),
+        ("interactions", interactions),
+        ("parallel_time", time),
+        ("states_used", count(Some(record.states_used))),
+        ("seconds", Cell::Real(record.seconds)),
+        ("expressions", text(join_pairs(&record.expressions))),
+        ("parameters", text(Vec::from_iter(inputs.params.iter().map(|(name, _)| name.as_str())).join(" "))),
+        ("measured", text(record.measured.join(" "))),
+        ("init", Cell::Text(Cow::from(&inputs.init))),
+        ("until", Cell::Text(Cow::from(&inputs.until))),
+        ("fingerprint", text(inputs.fingerprint.map(|hash| format!("x{hash:016x}")).unwrap_or_default())),
+        ("sweep_seed", count(record.sweep_seed)),
+        ("version", Cell::Text(Cow::from(&record.version))),
+        ("format", count(Some(FORMAT))),
+        (BOUNDS, text(join_pairs(&record.bounds))),
+        (RULE_DIGEST, Cell::Text(Cow::from(&record.rule_digest))),
+    ];
+    let options = inputs.options.iter().map(|(name, value)| (*name, value.as_ref().map_or(Cell::Empty, Cell::Param)));
+    let params = inputs.params.iter().map(|(name, value)| (name.as_str(), Cell::Param(value)));
+    let measures =
+        record.measures.iter().map(|(name, value)| (format!("{MEASURE_PREFIX}{name}").into(), Cell::Measured(value)));
+    fixed.into_iter().chain(options).chain(params).map(|(column, cell)| (column.into(), cell)).chain(measures).collect()
 }
 
-/// The cells that `check` covers: all but the wall time and those that follow from others. A network's time follows from none.
-pub(super) fn essential(row: &Row) -> Cells {
-    let inputs = &row.inputs;
-    let optional = |value: Option<u64>| value.map(|value| value.to_string()).unwrap_or_default();
-    let fixed = [
-        ("protocol", inputs.protocol.clone()),
-        ("n", inputs.n.to_string()),
-        ("bias", optional(inputs.bias)),
-        ("trial", row.trial.to_string()),
-        ("seed", row.seed.to_string()),
-        ("outcome", row.outcome.to_string()),
-        ("fell_back", row.fell_back.to_string()),
-        ("stable", row.stable.to_string()),
-        ("stopped_by", row.stopped_by.clone()),
-        ("time_limit", row.time_limit.map(|seconds| seconds.to_string()).unwrap_or_default()),
-        match inputs.is_network {
-            true => (
-                "parallel_time",
-                format!("{}.{:018}", row.interactions / u128::from(TICKS), row.interactions % u128::from(TICKS)),
-            ),
-            false => ("interactions", row.interactions.to_string()),
-        },
-        ("states_used", row.states_used.to_string()),
-        ("expressions", join_pairs(&row.expressions)),
-        ("parameters", inputs.params.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(" ")),
-        ("measured", row.measured.join(" ")),
-        ("init", inputs.init.clone()),
-        ("until", inputs.until.clone()),
-        ("stop_on_fallback", inputs.stop_on_fallback.to_string()),
-        ("fingerprint", inputs.fingerprint.map(|hash| format!("x{hash:016x}")).unwrap_or_default()),
-        ("sweep_seed", optional(row.sweep_seed)),
-        ("version", row.version.clone()),
-        ("format", FORMAT.to_string()),
-    ];
-    let params = inputs.params.iter().map(|(name, value)| (name.clone(), value.to_string()));
-    let measures = row.measures.iter().map(|(name, value)| (format!("{MEASURE_PREFIX}{name}"), value.clone()));
-    let cells = fixed.into_iter().map(|(column, value)| (column.to_owned(), value)).chain(params).chain(measures);
-    cells.map(|(column, value)| (column.clone(), canonical(&column, value.trim(), Mark::Point))).collect()
+/// Whether `check` covers a cell. It leaves out the wall time and what follows from others, which a network's time does not.
+fn is_essential((column, cell): &(Cow<str>, Cell)) -> bool {
+    matches!(cell, Cell::Ticks(_)) || !UNCHECKED.contains(&&**column)
+}
+
+/// The cells that `check` covers.
+pub(super) fn essential(record: &Record) -> Cells {
+    typed(record).into_iter().filter(is_essential).map(|(column, cell)| (column.into_owned(), cell.text())).collect()
 }
 
 pub(super) fn check_of(cells: &[(String, String)]) -> Check {
@@ -162,52 +207,21 @@ pub(super) fn check_of(cells: &[(String, String)]) -> Check {
 }
 
 /// Every cell of a row.
-pub(super) fn encode(row: &Row) -> Cells {
-    let mut cells = essential(row);
+pub(super) fn encode(record: &Record) -> Cells {
+    let (checked, others): (Vec<_>, Vec<_>) = typed(record).into_iter().partition(is_essential);
+    let mut cells = Cells::from_iter(checked.into_iter().map(|(column, cell)| (column.into_owned(), cell.text())));
     let at_risk =
         |(column, value): &&(String, String)| value.len() > SAFE_LENGTH && number(column, value, Mark::Point).is_some();
-    let (exact, check) = (join_pairs(&cells.iter().filter(at_risk).cloned().collect::<Cells>()), check_of(&cells));
-    cells.extend(derived(row));
-    cells.extend([("exact".into(), exact), ("check".into(), check.to_string())]);
-    cells
-}
-
-/// A cell as a frame holds it.
-#[cfg(feature = "python")]
-#[derive(pyo3::IntoPyObject)]
-pub(crate) enum Typed {
-    Flag(bool),
-    Value(Param),
-}
-
-#[cfg(feature = "python")]
-impl Typed {
-    /// A missing cell is NaN, as pandas has it.
-    pub(super) fn new(column: &str, text: Option<&String>) -> Self {
-        match text.filter(|text| !text.is_empty()) {
-            None => Self::Value(Param::Real(f64::NAN)),
-            Some(text) if TEXT.contains(&column) => Self::Value(Param::Word(text.clone())),
-            Some(text) if ["parallel_time", "seconds"].contains(&column) => {
-                Self::Value(Param::Real(text.parse().unwrap_or(f64::NAN)))
-            }
-            Some(text) => truth(text).map_or_else(|| Self::Value(text.clone().into()), Self::Flag),
-        }
+    let exact = join_pairs(&cells.iter().filter(at_risk).cloned().collect::<Cells>());
+    cells.extend([("exact".into(), exact), ("check".into(), check_of(&cells).to_string())]);
+    for (column, cell) in others {
+        let text = match cell {
+            Cell::Real(seconds) if column == "seconds" => format!("{seconds:.6}"),
+            Cell::Real(time) => time.to_string(),
+            _ => cell.text(),
+        };
+        cells.push((column.into_owned(), text));
     }
-}
-
-/// The cells of a row, but for `exact` and `check`.
-#[cfg(feature = "python")]
-pub(super) fn shown(row: &Row) -> Cells {
-    [essential(row), derived(row)].concat()
-}
-
-/// The cells that `check` does not cover, but for `exact` and itself.
-fn derived(row: &Row) -> Cells {
-    let mut cells =
-        Cells::from_iter((!row.inputs.is_network).then(|| ("parallel_time".into(), row.parallel_time().to_string())));
-    cells.push(("seconds".into(), format!("{:.6}", row.seconds)));
-    cells.extend((!row.bounds.is_empty()).then(|| (BOUNDS.to_owned(), join_pairs(&row.bounds))));
-    cells.extend((!row.rule_digest.is_empty()).then(|| (RULE_DIGEST.to_owned(), row.rule_digest.clone())));
     cells
 }
 
@@ -218,10 +232,15 @@ pub(super) struct Source<'a> {
 }
 
 /// The row that canonical cells describe, or what is wrong with them.
-pub(super) fn decode(cells: &Source) -> Result<Row, String> {
+pub(super) fn decode(cells: &Source) -> Result<Record, String> {
     let text = |column: &str| (cells.get)(column).unwrap_or("");
     let words = |column: &str| text(column).split_whitespace().map(str::to_owned);
-    let named_param = |name: String| value::<String>(cells, &name, "text").map(|text| (name, text.into()));
+    let named_param = |name: String| value::<String>(cells, &name, "text").map(|text| (name, read_param(&text)));
+    let option = |(name, default): (&'static str, Option<Param>)| match (text(name), default) {
+        ("", default) => Ok((name, default)),
+        (_, Some(Param::Flag(_))) => flag(cells, name).map(|flag| (name, Some(Param::Flag(flag)))),
+        (text, _) => Ok((name, Some(read_param(text)))),
+    };
     let fingerprint = text("fingerprint").strip_prefix('x').and_then(|hash| u64::from_str_radix(hash, 16).ok());
     if fingerprint.is_none() && !text("fingerprint").is_empty() {
         return Err(format!("`fingerprint` is `{}`, which is not a fingerprint", text("fingerprint")));
@@ -236,17 +255,21 @@ pub(super) fn decode(cells: &Source) -> Result<Row, String> {
         params: words("parameters").map(named_param).collect::<Result<_, String>>()?,
         init: text("init").to_owned(),
         until: text("until").to_owned(),
-        stop_on_fallback: value(cells, "stop_on_fallback", "true or false")?,
+        options: Options::default().stored().into_iter().map(option).collect::<Result<_, _>>()?,
     };
     let seconds: f64 = value(cells, "seconds", "a number")?;
     if inputs.n < 2 - u64::from(is_network) || !(0.0..f64::INFINITY).contains(&seconds) {
         return Err(format!("`n` is {} and `seconds` is {seconds}, which no trial can have", inputs.n));
     }
     let measures = cells.measures.iter().filter(|column| !text(column).is_empty());
-    let mut measures: Cells =
-        measures.map(|column| (column[MEASURE_PREFIX.len()..].into(), text(column).into())).collect();
-    measures.sort();
-    Ok(Row {
+    let measure = |&column: &&str| match read_measure(text(column)) {
+        Some(value) => Ok((column[MEASURE_PREFIX.len()..].to_owned(), value)),
+        None => Err(format!("`{column}` is `{}`, which is not a measured value", text(column))),
+    };
+    let mut measures = measures.map(measure).collect::<Result<Vec<_>, _>>()?;
+    measures.sort_by(|a, b| a.0.cmp(&b.0));
+    let ticks = || formula::Number::of_decimal(&Decimal::parse(text("parallel_time"))?).ok()?.times_rounded_up(TICKS);
+    Ok(Record {
         inputs,
         expressions: split_pairs(text("expressions")),
         measured: words("measured").collect(),
@@ -255,24 +278,42 @@ pub(super) fn decode(cells: &Source) -> Result<Row, String> {
         sweep_seed: optional(cells, "sweep_seed", WHOLE)?,
         outcome: Outcome::deserialize(StrDeserializer::<NameError>::new(text("outcome")))
             .map_err(|_| format!("`outcome` is `{}`, which is not an outcome", text("outcome")))?,
-        fell_back: value(cells, "fell_back", "true or false")?,
-        stable: value(cells, "stable", "true or false")?,
-        stopped_by: text("stopped_by").to_owned(),
+        fell_back: flag(cells, "fell_back")?,
+        stable: flag(cells, "stable")?,
+        stopped_by: StoppedBy::of_text(text("stopped_by")),
         time_limit: optional(cells, "time_limit", "a number")?,
         interactions: match is_network {
             true => {
-                value::<Exact>(cells, "parallel_time", "a time")?.times(TICKS).ok_or("`parallel_time` is too large")?
+                ticks().ok_or_else(|| format!("`parallel_time` is `{}`, which is not a time", text("parallel_time")))?
             }
             false => value(cells, "interactions", WHOLE)?,
         },
         states_used: value(cells, "states_used", WHOLE)?,
         seconds,
         measures,
+        counts: None,
         version: text("version").to_owned(),
         bounds: split_pairs(text(BOUNDS)),
         rule_digest: text(RULE_DIGEST).to_owned(),
         added: Vec::new(),
     })
+}
+
+/// A number, a truth value, or a list in JSON.
+fn read_measure(text: &str) -> Option<Value> {
+    if !text.starts_with('[') {
+        let number = || text.parse().map(Value::Integer).ok().or_else(|| text.parse().map(Value::Real).ok());
+        return number().or_else(|| text.parse().map(Value::Flag).ok()).or((text == "null").then_some(Value::None));
+    }
+    let items: Vec<&RawValue> = serde_json::from_str(text).ok()?;
+    items.into_iter().map(|item| read_measure(item.get())).collect::<Option<_>>().map(Value::List)
+}
+
+fn flag(cells: &Source, column: &str) -> Result<bool, String> {
+    match (cells.get)(column) {
+        Some(digit @ ("0" | "1")) => Ok(digit == "1"),
+        _ => value(cells, column, "true or false"),
+    }
 }
 
 const WHOLE: &str = "a whole number";

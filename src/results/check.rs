@@ -4,6 +4,10 @@
 //! to one cell moves the second sum by that column's weight times as much as the first.
 
 use std::fmt;
+use std::hash::Hasher;
+
+use fnv::FnvHasher;
+use popbatch_state_compiler::stable_hash as hash;
 
 const PRIME: u64 = (1 << 32) - 5;
 
@@ -27,7 +31,9 @@ impl Check {
         if value.is_empty() {
             return self;
         }
-        let term = extend(column.prefix, value) % PRIME;
+        let mut hasher = FnvHasher::with_key(column.prefix);
+        hasher.write(value.as_bytes());
+        let term = hasher.finish() % PRIME;
         Self { plain: (self.plain + term) % PRIME, weighted: (self.weighted + term * column.weight) % PRIME }
     }
 
@@ -65,13 +71,4 @@ impl Column {
 
 fn weight(column: &str) -> u64 {
     hash(&[column]) % PRIME
-}
-
-/// FNV-1a with 64 bits. Stored checks and seeds depend on it, which rules out the standard library's hashers.
-pub(crate) fn hash(parts: &[&str]) -> u64 {
-    parts.iter().fold(0xcbf2_9ce4_8422_2325, |hash, part| extend(hash, part))
-}
-
-fn extend(hash: u64, text: &str) -> u64 {
-    text.bytes().fold(hash, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
 }

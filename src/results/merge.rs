@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use hashbrown::{HashMap, HashSet};
+use popbatch_state_compiler::Cancel;
 
 use super::cells::{self, MEASURE_PREFIX};
 use super::read::{Parsed, listing, load};
-use super::row::lookup;
-use super::{Inputs, Row, Table, Writer, added};
+use super::record::lookup;
+use super::{Inputs, Record, Table, Writer, added};
 use crate::error::{Error, Result};
 use crate::model::counted;
 
@@ -22,19 +23,7 @@ pub(crate) fn read_all(paths: &[PathBuf]) -> Result<Table> {
     join(paths.iter().map(|path| Ok((path.as_path(), load(path)?))))
 }
 
-/// Like [`read_all`], for the contents of one file that was never saved.
-#[cfg(feature = "python")]
-pub(crate) fn read_frame(bytes: &[u8]) -> Result<Table> {
-    let name = Path::new("the frame");
-    // A frame has no `check`, which is not worth a note.
-    let parsed = super::read::parse(bytes, name, &|| false).map(|mut parsed| {
-        parsed.table.notes.clear();
-        (name, parsed)
-    });
-    join(std::iter::once(parsed))
-}
-
-fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<Table> {
+pub(super) fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<Table> {
     let (mut rows, mut places, mut notes) = (Vec::new(), Vec::new(), Vec::new());
     for file in files {
         let (path, mut parsed) = file?;
@@ -58,7 +47,7 @@ fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<T
             conflicts.extend(conflict((kept, &place(first)), (&row, &place(index))));
             absorb(kept, row);
         } else if progress(&row) > progress(kept) {
-            *kept = Row { added: std::mem::take(&mut kept.added), ..row };
+            *kept = Record { added: std::mem::take(&mut kept.added), ..row };
             places[first] = places[index];
         }
         repeats += 1;
@@ -84,7 +73,7 @@ fn join<'a>(files: impl Iterator<Item = Result<(&'a Path, Parsed)>>) -> Result<T
 }
 
 /// Sorts by inputs and trial. The rows are large and their inputs slow to compare, so the inputs are ranked first.
-fn sort(rows: &mut [Row]) {
+fn sort(rows: &mut [Record]) {
     let distinct: HashSet<&Inputs> = rows.iter().map(|row| &row.inputs).collect();
     let ranks: HashMap<Inputs, usize> = BTreeSet::from_iter(distinct).into_iter().cloned().zip(0..).collect();
     rows.sort_by_cached_key(|row| (ranks[&row.inputs], row.sweep_seed, row.trial, row.seed));
@@ -92,19 +81,17 @@ fn sort(rows: &mut [Row]) {
 
 /// Writes the trials of `inputs` to `out`, which may be one of them, and returns them. Nothing in `out` is lost.
 ///
-/// `is_interrupted` is first asked just before `out` is touched. Until then, the process can be ended without harm.
-pub(crate) fn merge(inputs: &[PathBuf], out: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Table> {
+/// `cancel` is first asked just before `out` is touched. Until then, the process can be ended without harm.
+pub(crate) fn merge(inputs: &[PathBuf], out: &Path, cancel: &Cancel) -> Result<Table> {
     if inputs.is_empty() {
         return Err(Error::input("there is no file to merge"));
     }
     let Table { rows, notes } = read_all(inputs)?;
     let merged: HashMap<_, _> = rows.iter().map(|row| (row.identity(), row)).collect();
-    if is_interrupted() {
-        return Err(Error::interrupted());
-    }
-    let mut writer = Writer::open(out, is_interrupted)?;
+    cancel.check()?;
+    let mut writer = Writer::open(out, cancel)?;
     let mut losses: BTreeMap<String, usize> = BTreeMap::new();
-    for old in writer.table().rows.iter().take_while(|_| !is_interrupted()) {
+    for old in writer.table().rows.iter().take_while(|_| !cancel.is_set()) {
         if let Some(loss) = loss(old, merged.get(&old.identity()).copied()) {
             *losses.entry(loss).or_default() += 1;
         }
@@ -116,12 +103,12 @@ pub(crate) fn merge(inputs: &[PathBuf], out: &Path, is_interrupted: &dyn Fn() ->
         return Err(Error::input(format!("{out} holds {losses}; list it among the inputs, or choose another --out")));
     }
     drop(merged);
-    writer.replace_unless(rows, is_interrupted)?;
+    writer.replace_unless(rows, cancel)?;
     Ok(Table { rows: writer.close()?, notes })
 }
 
 /// What is lost if the row `old` gives way to `new`, in words that can follow "3 trials".
-fn loss(old: &Row, new: Option<&Row>) -> Option<String> {
+fn loss(old: &Record, new: Option<&Record>) -> Option<String> {
     let Some(new) = new else { return Some("that the inputs do not".into()) };
     if old.time_limit.is_some() || new.time_limit.is_some() {
         if progress(new) < progress(old) {
@@ -136,11 +123,11 @@ fn loss(old: &Row, new: Option<&Row>) -> Option<String> {
 }
 
 /// Of two rows of one trial, the one that a time limit cut off later, or not at all, counts.
-fn progress(row: &Row) -> (bool, u128) {
+fn progress(row: &Record) -> (bool, u128) {
     (row.time_limit.is_none(), row.interactions)
 }
 
-fn conflict((first, first_place): (&Row, &str), (second, second_place): (&Row, &str)) -> Option<String> {
+fn conflict((first, first_place): (&Record, &str), (second, second_place): (&Record, &str)) -> Option<String> {
     let others = cells::essential(second);
     let differences: Vec<_> = (cells::essential(first).iter())
         .filter(|(column, _)| RESULTS.contains(&column.as_str()) || column.starts_with(MEASURE_PREFIX))
@@ -163,13 +150,13 @@ fn conflict((first, first_place): (&Row, &str), (second, second_place): (&Row, &
 }
 
 /// Adds to `kept` what only its repeat has measured or knows.
-fn absorb(kept: &mut Row, repeat: Row) {
+fn absorb(kept: &mut Record, repeat: Record) {
     kept.measured.extend(repeat.measured);
     kept.measured.sort();
     kept.measured.dedup();
     kept.measures.extend(repeat.measures);
-    kept.measures.sort();
-    kept.measures.dedup();
+    kept.measures.sort_by(|a, b| a.0.cmp(&b.0));
+    kept.measures.dedup_by(|a, b| a.0 == b.0);
     if !repeat.bounds.is_empty() {
         kept.bounds = repeat.bounds;
     }
@@ -179,13 +166,14 @@ fn absorb(kept: &mut Row, repeat: Row) {
 }
 
 /// A warning for each protocol name that stands for more than one set of rules in the sorted `rows`.
-fn changed_rules(rows: &[Row]) -> impl Iterator<Item = String> {
+fn changed_rules(rows: &[Record]) -> impl Iterator<Item = String> {
     // Digests can be compared only if their walks were equally long.
-    let behave_differently = |a: &Row, b: &Row| match (a.rule_digest.split_once(':'), b.rule_digest.split_once(':')) {
-        (Some(x), Some(y)) => x.0 == y.0 && x.1 != y.1 && a.inputs == b.inputs,
-        _ => false,
-    };
-    let differ = move |pair: &[Row]| {
+    let behave_differently =
+        |a: &Record, b: &Record| match (a.rule_digest.split_once(':'), b.rule_digest.split_once(':')) {
+            (Some(x), Some(y)) => x.0 == y.0 && x.1 != y.1 && a.inputs == b.inputs,
+            _ => false,
+        };
+    let differ = move |pair: &[Record]| {
         pair[0].inputs.fingerprint != pair[1].inputs.fingerprint || behave_differently(&pair[0], &pair[1])
     };
     rows.chunk_by(|a, b| a.inputs.protocol == b.inputs.protocol).filter(move |rows| rows.windows(2).any(differ)).map(

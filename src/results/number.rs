@@ -1,8 +1,8 @@
-//! Numbers and truth values as spreadsheets write them.
+//! Numbers as spreadsheets write them.
 
 use std::fmt;
 
-use popbatch_state_compiler::syntax::Decimal;
+use popbatch_state_compiler::formula::Decimal;
 
 /// The character before the fraction. The other of the two may group thousands.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -76,11 +76,4 @@ impl fmt::Display for Number {
             _ => write!(f, "{sign}{digits}e{exponent}"),
         }
     }
-}
-
-/// A truth value, also in the languages into which spreadsheets most often translate it.
-pub(super) fn truth(text: &str) -> Option<bool> {
-    let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-    let yes = is_among(&["true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda"]);
-    (yes || is_among(&["false", "falsch", "faux", "falso", "onwaar", "fałsz", "faŁsz"])).then_some(yes)
 }

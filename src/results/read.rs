@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use csv::StringRecord;
+use popbatch_state_compiler::Cancel;
 use popbatch_state_compiler::file::decode;
 
-use super::Row;
+use super::Record;
 use super::cells::{self, Cells, LEADING};
 use super::check::Check;
 use super::number::{Mark, Number};
 use super::untouched::Layout;
-use super::verify::{require_columns, verify};
+use super::verify::{Truths, require_columns, verify};
 use crate::error::{Error, Result};
 use crate::model::counted;
 
@@ -23,7 +24,7 @@ const HEADER_LINES: usize = 20;
 /// The trials of one or more result files.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Table {
-    pub rows: Vec<Row>,
+    pub rows: Vec<Record>,
     /// What the user should know: numbers restored, a torn line left out, rows that could not be verified.
     pub notes: Vec<String>,
 }
@@ -43,24 +44,21 @@ pub(super) struct Parsed {
 
 /// The rows in what [`to_csv`](super::to_csv) gave.
 #[cfg(any(test, feature = "python"))]
-pub(crate) fn from_csv(bytes: &[u8]) -> Result<Vec<Row>> {
-    parse(bytes, Path::new("the table"), &|| false).map(|parsed| parsed.table.rows)
+pub(crate) fn from_csv(bytes: &[u8]) -> Result<Vec<Record>> {
+    parse(bytes, Path::new("the table"), &Cancel::default()).map(|parsed| parsed.table.rows)
 }
 
 pub(super) fn load(path: &Path) -> Result<Parsed> {
     let bytes =
         std::fs::read(path).map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
-    parse(&bytes, path, &|| false)
+    parse(&bytes, path, &Cancel::default())
 }
 
-/// Gives up once `is_interrupted`.
-pub(super) fn parse(bytes: &[u8], path: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed> {
+pub(super) fn parse(bytes: &[u8], path: &Path, cancel: &Cancel) -> Result<Parsed> {
     let name = path.display();
     let text = decode(without_torn_bytes(bytes)).map_err(|error| Error::input(format!("{name}: {error}")))?;
-    let parsed = parse_text(&text, is_interrupted);
-    if is_interrupted() {
-        return Err(Error::interrupted());
-    }
+    let parsed = parse_text(&text, cancel);
+    cancel.check()?;
     let mut parsed = parsed.map_err(|cause| Error::input(format!("{name} {cause}")))?;
     parsed.is_plain &= bytes.starts_with(text.as_bytes());
     parsed.table.notes.iter_mut().for_each(|note| *note = format!("{name}: {note}"));
@@ -79,8 +77,8 @@ fn without_torn_bytes(bytes: &[u8]) -> &[u8] {
     }
 }
 
-/// Reads only up to the line at which it `is_interrupted`.
-fn parse_text(text: &str, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed, String> {
+/// Reads only up to the line at which `cancel` is set.
+fn parse_text(text: &str, cancel: &Cancel) -> Result<Parsed, String> {
     let start = LEADING.join(",");
     if text.trim().is_empty() || (!text.contains('\n') && (start.starts_with(text) || text.starts_with(&start))) {
         return Ok(Parsed::default());
@@ -92,7 +90,7 @@ fn parse_text(text: &str, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed, S
 
     let mut reader = Reader { mark, ..Reader::default() };
     reader.parsed.is_plain = text.starts_with(&start);
-    let mut records = records(text, delimiter).take_while(|_| !is_interrupted()).peekable();
+    let mut records = records(text, delimiter).take_while(|_| !cancel.is_set()).peekable();
     while let Some((_, record)) = records.next_if(|(_, record)| !is_header(record)) {
         reader.parsed.has_extras |= !record[0].starts_with("sep");
     }
@@ -130,6 +128,7 @@ fn parse_text(text: &str, is_interrupted: &dyn Fn() -> bool) -> Result<Parsed, S
 struct Reader {
     parsed: Parsed,
     mark: Mark,
+    truths: Truths,
     damage: Vec<String>,
     /// The columns with numbers that had been rounded.
     restored: BTreeSet<String>,
@@ -137,14 +136,14 @@ struct Reader {
 }
 
 impl Reader {
-    fn push(&mut self, row: Row, line: u64) {
+    fn push(&mut self, row: Record, line: u64) {
         self.parsed.table.rows.push(row);
         self.parsed.lines.push(line);
     }
 
     /// Reads a row that may be spelt in another way than it was written.
     fn restore(&mut self, record: &StringRecord, columns: &[String], cells: &Cells, line: u64) {
-        let mut verified = match whole(record, columns).and_then(|()| verify(cells, self.mark)) {
+        let mut verified = match whole(record, columns).and_then(|()| verify(cells, self.mark, &mut self.truths)) {
             Ok(verified) => verified,
             Err(cause) => return self.damage.push(format!("line {line}: {cause}")),
         };
@@ -261,9 +260,9 @@ fn named(record: &StringRecord, columns: &[String]) -> Cells {
 }
 
 fn refuse_newer_format(cells: &Cells, mark: Mark) -> Result<(), String> {
-    let format =
-        super::row::lookup(cells, "format").and_then(|text| cells::canonical("format", text, mark).parse::<u64>().ok());
-    let is_totals = super::row::lookup(cells, "outcome").is_some_and(String::is_empty);
+    let format = super::record::lookup(cells, "format")
+        .and_then(|text| cells::canonical("format", text, mark).parse::<u64>().ok());
+    let is_totals = super::record::lookup(cells, "outcome").is_some_and(String::is_empty);
     match format {
         Some(format) if super::FORMAT < format && !is_totals => Err(format!(
             "has result format {format}, but this popbatch reads formats up to {}; update popbatch",
@@ -273,6 +272,6 @@ fn refuse_newer_format(cells: &Cells, mark: Mark) -> Result<(), String> {
     }
 }
 
-fn owns(row: &Row, column: &str) -> bool {
+fn owns(row: &Record, column: &str) -> bool {
     cells::is_reserved(column) || row.param(column).is_some()
 }

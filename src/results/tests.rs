@@ -1,40 +1,48 @@
 use std::fs;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use popbatch_state_compiler::Cancel;
 
 use super::*;
-use crate::model::Param;
+use crate::model::Value;
+use crate::request::Param;
 
 /// Rows with everything that a spreadsheet likes to change.
-fn rows() -> Vec<Row> {
+fn rows() -> Vec<Record> {
     let pairs = |pairs: &[(&str, &str)]| pairs.iter().map(|&(a, b)| (a.to_owned(), b.to_owned())).collect();
     let params = vec![("s".into(), Param::Whole(316)), ("variant".into(), Param::Word("literal".into()))];
-    let large = Row {
-        inputs: Inputs { n: 10_000_000_000, bias: Some(2), params, ..Row::example().inputs },
+    let large = Record {
+        inputs: Inputs { n: 10_000_000_000, bias: Some(2), params, ..Record::example().inputs },
         expressions: pairs(&[("s", "max(2,n^0.25)")]),
         measured: vec!["rounds".into()],
         seed: 987_654_321_012_345,
         interactions: 18_312_345_678_901_234_567,
         seconds: 1.234,
-        measures: pairs(&[("lengths", "[1.5,null,20]"), ("mean", "-0.12345678901234568"), ("tiny", "0.125")]),
-        ..Row::example()
+        measures: vec![
+            ("lengths".into(), Value::List(vec![Value::Real(1.5), Value::None, Value::Integer(20)])),
+            ("mean".into(), Value::Real(-0.123_456_789_012_345_68)),
+            ("tiny".into(), Value::Real(0.125)),
+        ],
+        ..Record::example()
     };
     let from_file = Inputs {
         protocol: "=é, \"x\".pp".into(),
         fingerprint: Some(0x1e5),
         init: "-1=400,1=600".into(),
         until: "time=2.5".into(),
-        ..Row::example().inputs
+        ..Record::example().inputs
     };
     vec![
         large,
-        Row {
+        Record {
             inputs: from_file,
             trial: 1,
             bounds: pairs(&[("parallel_time", "log(n,2)")]),
             time_limit: Some(0.5),
-            ..Row::example()
+            ..Record::example()
         },
-        Row::example(),
+        Record::example(),
     ]
 }
 
@@ -66,7 +74,7 @@ fn refusal(bytes: &[u8]) -> String {
     from_csv(bytes).unwrap_err().to_string()
 }
 
-fn stored(directory: &Path, name: &str, rows: &[Row]) -> std::path::PathBuf {
+fn stored(directory: &Path, name: &str, rows: &[Record]) -> std::path::PathBuf {
     let path = directory.join(name);
     fs::write(&path, to_csv(rows)).unwrap();
     path
@@ -103,12 +111,13 @@ fn what_a_spreadsheet_rounds_or_respells_is_restored() {
 #[test]
 fn a_parameter_reads_back_as_it_is_stored() {
     let word = |text: &str| stored_param("p", &Param::Word(text.into()));
-    for text in ["0.50", "-1", "1e-3", "True", "2.0", "=a", "two words"] {
-        let inputs = Inputs { params: vec![word(text).unwrap()], ..Row::example().inputs };
-        let rows = [Row { inputs, ..Row::example() }];
+    for text in ["0.50", "-1", "1e-3", "True", "2.0", "=a", "two words", "007", "NA", "a\nb", "", " a", "\"1\"", "'a"] {
+        assert_eq!(word(text), Some(("p".into(), Param::Word(text.into()))));
+        let inputs = Inputs { params: vec![word(text).unwrap()], ..Record::example().inputs };
+        let rows = [Record { inputs, ..Record::example() }];
         assert_eq!(from_csv(&to_csv(&rows)).unwrap(), rows);
     }
-    assert_eq!([word("NA"), word("a\nb"), stored_param("seed", &Param::Whole(1))], [None, None, None]);
+    assert_eq!(stored_param("seed", &Param::Whole(1)), None);
 }
 
 #[test]
@@ -121,7 +130,7 @@ fn a_change_to_any_cell_is_named() {
         _ if cell.contains('=') => format!("a{cell}"),
         _ => format!("7{}", cell.trim_start_matches('-')),
     };
-    let unchecked = ["seconds", "exact", "check", "parameters"];
+    let unchecked = ["seconds", "exact", "check", "parameters", "bounds", "rule_digest"];
     let columns = cells::encode(&rows()[0]).into_iter().map(|(column, _)| column);
     for target in columns.filter(|column| !unchecked.contains(&column.as_str())) {
         let change =
@@ -149,7 +158,7 @@ fn a_file_cut_at_any_byte_is_completed_to_the_same_file() {
         assert_eq!(from_csv(&whole[..cut]).unwrap(), rows()[..kept], "cut at {cut}");
         if cut % 16 == 0 || ends.contains(&cut) {
             fs::write(&path, [&whole[..cut], &vec![0; if cut > 8 { cut % 3 } else { 0 }]].concat()).unwrap();
-            let mut writer = Writer::open(&path, &|| false).unwrap();
+            let mut writer = Writer::open(&path, &Cancel::default()).unwrap();
             writer.prepare().unwrap();
             rows().into_iter().for_each(|row| writer.append(row).unwrap());
             assert_eq!(fs::read(&path).unwrap(), whole, "cut at {cut}");
@@ -160,33 +169,33 @@ fn a_file_cut_at_any_byte_is_completed_to_the_same_file() {
 #[test]
 fn a_writer_keeps_its_lock_when_columns_are_added_and_spares_a_users_notes() {
     let directory = tempfile::tempdir().unwrap();
-    let path = stored(directory.path(), "a.csv", &[Row::example()]);
-    let mut writer = Writer::open(&path, &|| false).unwrap();
+    let path = stored(directory.path(), "a.csv", &[Record::example()]);
+    let mut writer = Writer::open(&path, &Cancel::default()).unwrap();
     writer.append(rows().remove(0)).unwrap();
-    assert!(Writer::open(&path, &|| false).err().unwrap().to_string().contains("another writer"));
+    assert!(Writer::open(&path, &Cancel::default()).err().unwrap().to_string().contains("another writer"));
     drop(writer);
 
     let noted = format!("My trials\n{}", fs::read_to_string(&path).unwrap());
     fs::write(&path, &noted).unwrap();
     assert_eq!(read::load(&path).unwrap().table.rows.len(), 2);
-    assert!(Writer::open(&path, &|| false).unwrap().prepare().unwrap_err().to_string().contains("a title"));
+    assert!(Writer::open(&path, &Cancel::default()).unwrap().prepare().unwrap_err().to_string().contains("a title"));
     assert_eq!(fs::read_to_string(&path).unwrap(), noted);
 }
 
 #[test]
 fn merge_drops_repeats_names_conflicts_and_destroys_nothing() {
     let directory = tempfile::tempdir().unwrap();
-    let file = |name, rows: &[Row]| stored(directory.path(), name, rows);
-    let merge = |inputs: &[std::path::PathBuf], out: &Path| merge(inputs, out, &|| false);
-    let finished = Row { time_limit: None, interactions: 99_999, ..rows().remove(1) };
+    let file = |name, rows: &[Record]| stored(directory.path(), name, rows);
+    let merge = |inputs: &[std::path::PathBuf], out: &Path| merge(inputs, out, &Cancel::default());
+    let finished = Record { time_limit: None, interactions: 99_999, ..rows().remove(1) };
     let first = file("first.csv", &rows());
-    let second = file("second.csv", &[Row { seconds: 9.0, ..Row::example() }, finished.clone()]);
+    let second = file("second.csv", &[Record { seconds: 9.0, ..Record::example() }, finished.clone()]);
     let out = directory.path().join("out.csv");
     merge(&[first.clone(), second.clone()], &out).unwrap();
-    assert_eq!(read::load(&out).unwrap().table.rows, [finished, Row::example(), rows().remove(0)]);
+    assert_eq!(read::load(&out).unwrap().table.rows, [finished, Record::example(), rows().remove(0)]);
 
     let before = fs::read(&out).unwrap();
-    let other = file("other.csv", &[Row { interactions: 7, ..Row::example() }]);
+    let other = file("other.csv", &[Record { interactions: 7, ..Record::example() }]);
     let message = merge(&[first, other], &out).unwrap_err().to_string();
     for part in ["`interactions` is 12345 and 7", "first.csv line 4", "other.csv line 2"] {
         assert!(message.contains(part), "{message}");
@@ -200,12 +209,13 @@ fn merge_drops_repeats_names_conflicts_and_destroys_nothing() {
 fn a_merge_that_is_interrupted_at_any_step_changes_nothing() {
     let directory = tempfile::tempdir().unwrap();
     let inputs = [stored(directory.path(), "in.csv", &rows())];
-    for out in [directory.path().join("new.csv"), stored(directory.path(), "old.csv", &[Row::example()])] {
+    for out in [directory.path().join("new.csv"), stored(directory.path(), "old.csv", &[Record::example()])] {
         let state = || (fs::read(&out).ok(), directory.path().read_dir().unwrap().count());
         let before = state();
         for allowed in 0.. {
-            let asked = std::cell::Cell::new(0);
-            let Err(error) = merge(&inputs, &out, &|| asked.replace(asked.get() + 1) >= allowed) else {
+            let asked = AtomicUsize::new(0);
+            let cancel = Cancel::default().or_when(move || asked.fetch_add(1, Ordering::Relaxed) >= allowed);
+            let Err(error) = merge(&inputs, &out, &cancel) else {
                 assert!(allowed > rows().len());
                 break;
             };
@@ -217,8 +227,10 @@ fn a_merge_that_is_interrupted_at_any_step_changes_nothing() {
 #[test]
 fn a_trial_that_is_run_again_keeps_the_notes_of_all_its_rows() {
     let directory = tempfile::tempdir().unwrap();
-    let noted = |note: &str| Row { added: vec![("note".into(), note.into())], time_limit: Some(1.0), ..Row::example() };
-    let mut writer = Writer::open(&stored(directory.path(), "a.csv", &[noted("a"), noted("b")]), &|| false).unwrap();
-    writer.append(Row::example()).unwrap();
-    assert_eq!(writer.close().unwrap(), [Row { time_limit: None, ..noted("a | b") }]);
+    let noted =
+        |note: &str| Record { added: vec![("note".into(), note.into())], time_limit: Some(1.0), ..Record::example() };
+    let mut writer =
+        Writer::open(&stored(directory.path(), "a.csv", &[noted("a"), noted("b")]), &Cancel::default()).unwrap();
+    writer.append(Record::example()).unwrap();
+    assert_eq!(writer.close().unwrap(), [Record { time_limit: None, ..noted("a | b") }]);
 }

@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use super::cells::{self, MEASURE_PREFIX, Source, UNCHECKED};
 use super::check::{Check, Column};
 use super::number::Mark;
-use super::{FORMAT, Row};
+use super::{FORMAT, Record};
 
 /// A header, prepared for many rows.
 pub(super) struct Layout<'a> {
@@ -35,7 +35,7 @@ impl<'a> Layout<'a> {
     }
 
     /// The row, unless there is any doubt about it.
-    pub fn read(&self, record: &StringRecord, mark: Mark) -> Option<Row> {
+    pub fn read(&self, record: &StringRecord, mark: Mark) -> Option<Record> {
         if mark != Mark::Point || record.len() != self.places.len() {
             return None;
         }

@@ -1,14 +1,14 @@
 //! Undoes a spreadsheet's rounding of one row, and makes sure that nothing else has changed.
 
-use super::Row;
+use super::Record;
 use super::cells::{self, Cells, MEASURE_PREFIX, Source};
 use super::check::Check;
 use super::number::{Mark, Number};
-use super::row::lookup;
+use super::record::lookup;
 
 /// A row that was read.
 pub(super) struct Verified {
-    pub row: Row,
+    pub row: Record,
     /// The columns whose numbers had been rounded.
     pub restored: Vec<String>,
     /// Whether the row had a `check`.
@@ -24,8 +24,35 @@ pub(super) fn require_columns(header: &[String]) -> Result<(), String> {
     }
 }
 
+/// The words that stand for `true` and `false` in a file, where a spreadsheet has translated them.
+pub(super) type Truths = [String; 2];
+
 /// The row that the cells hold, or what is damaged.
-pub(super) fn verify(written: &Cells, mark: Mark) -> Result<Verified, String> {
+///
+/// Truth values may be in any language, since `check` tells which word is which. The last that fitted are kept in `truths`.
+pub(super) fn verify(written: &Cells, mark: Mark, truths: &mut Truths) -> Result<Verified, String> {
+    let is_word = |text: &str| text.starts_with(char::is_alphabetic) && text.chars().all(char::is_alphabetic);
+    let is_foreign = |text: &&String| is_word(text) && text.to_ascii_lowercase().parse::<bool>().is_err();
+    let Some(flag) = lookup(written, "stable").filter(is_foreign).filter(|_| lookup(written, "check").is_some()) else {
+        return verify_translated(written, mark);
+    };
+    let may_be_flag = |(column, text): &(String, String)| !cells::TEXT.contains(&column.as_str()) && is_word(text);
+    let others = written.iter().filter(|cell| may_be_flag(cell)).map(|cell| cell.1.as_str()).chain([""]);
+    let guesses = others.flat_map(|other| [[flag.clone(), other.into()], [other.into(), flag.clone()]]);
+    for guess in [truths.clone()].into_iter().chain(guesses) {
+        let translate = |cell: &(String, String)| match guess.iter().position(|word| *word == cell.1) {
+            Some(place) if may_be_flag(cell) => (cell.0.clone(), (place == 0).to_string()),
+            _ => cell.clone(),
+        };
+        if let Ok(verified) = verify_translated(&written.iter().map(translate).collect(), mark) {
+            *truths = guess;
+            return Ok(verified);
+        }
+    }
+    Err("it does not match its `check`, whatever its truth values stand for".into())
+}
+
+fn verify_translated(written: &Cells, mark: Mark) -> Result<Verified, String> {
     let check = lookup(written, "check")
         .map(|text| Check::parse(text).ok_or_else(|| format!("`check` is `{text}`, which is not a whole check")))
         .transpose()?;
@@ -80,7 +107,7 @@ fn is_at_risk(column: &str, written: &Cells) -> bool {
     !can_tell && ["seed", "interactions"].contains(&column)
 }
 
-fn compare(check: Check, row: &Row, written: &Cells) -> Result<(), String> {
+fn compare(check: Check, row: &Record, written: &Cells) -> Result<(), String> {
     let found = cells::check_of(&cells::essential(row));
     if found == check {
         return Ok(());

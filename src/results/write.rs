@@ -7,14 +7,15 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use hashbrown::HashSet;
+use popbatch_state_compiler::Cancel;
 
-use super::cells::{self, LEADING, MEASURE_PREFIX, MIDDLE, TRAILING};
+use super::cells::{self, LEADING, MEASURE_PREFIX, MIDDLE};
 use super::number::Mark;
 use super::read::{Parsed, parse};
-use super::row::lookup;
-use super::{Row, Table, added};
+use super::record::lookup;
+use super::{Record, Table, added};
+use crate::disk::{self, Replacement};
 use crate::error::{Error, Result};
-use crate::trial::disk;
 
 /// Rows reach the operating system at once. Waiting for the disk after each would slow down short trials.
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
@@ -40,39 +41,24 @@ pub(crate) struct Writer {
 
 /// The contents of a file that holds `rows`.
 #[cfg(any(test, feature = "python"))]
-pub(crate) fn to_csv(rows: &[Row]) -> Vec<u8> {
+pub(crate) fn to_csv(rows: &[Record]) -> Vec<u8> {
     table(rows.iter(), &columns(rows, &[]))
 }
 
-fn table<'a>(rows: impl Iterator<Item = &'a Row>, columns: &[String]) -> Vec<u8> {
+fn table<'a>(rows: impl Iterator<Item = &'a Record>, columns: &[String]) -> Vec<u8> {
     lines(std::iter::once(columns.to_vec()).chain(rows.map(|row| spelling(row, columns))))
-}
-
-/// The columns of a frame that holds `rows`, each with its cells. Those that only guard a file are left out.
-#[cfg(feature = "python")]
-pub(crate) fn to_frame(rows: &[Row]) -> Vec<(String, Vec<cells::Typed>)> {
-    let wanted =
-        columns(rows, &[]).into_iter().filter(|column| !["exact", "check", cells::RULE_DIGEST].contains(&&**column));
-    let mut frame: Vec<_> = wanted.map(|column| (column, Vec::with_capacity(rows.len()))).collect();
-    for row in rows {
-        let cells = cells::shown(row);
-        for (column, values) in &mut frame {
-            values.push(cells::Typed::new(column, lookup(&cells, column).or_else(|| lookup(&row.added, column))));
-        }
-    }
-    frame
 }
 
 impl Writer {
     /// Locks the file, which is created if need be, and reads it. Changes nothing in it.
-    pub fn open(path: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Self> {
+    pub fn open(path: &Path, cancel: &Cancel) -> Result<Self> {
         let refuse = |error: io::Error| Error::input(format!("cannot write {}: {error}", path.display()));
         let was_absent = !path.exists();
         let (mut file, locked) = open_locked(path).map_err(refuse)?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).map_err(refuse)?;
         // A new file must not be given up here, since only a writer removes it again.
-        let mut parsed = if bytes.is_empty() { Parsed::default() } else { parse(&bytes, path, is_interrupted)? };
+        let mut parsed = if bytes.is_empty() { Parsed::default() } else { parse(&bytes, path, cancel)? };
         if !locked {
             parsed.table.notes.push(format!("{} cannot be locked: make sure that it has one writer", path.display()));
         }
@@ -80,7 +66,7 @@ impl Writer {
         let is_ours = |column: &str| column.is_empty() || cells::is_reserved(column);
         let added = parsed.columns.iter().filter(|column| !is_ours(column)).cloned().collect();
         Ok(Self {
-            // A symbolic link stays one when the file is replaced.
+            // A link to a file that is new must stay when that is removed again.
             path: if path.is_symlink() { fs::canonicalize(path).map_err(refuse)? } else { path.to_owned() },
             file,
             added,
@@ -102,19 +88,18 @@ impl Writer {
     /// Makes the file ready for appending: gives it a header, cuts off a torn line, undoes a spreadsheet's spelling.
     pub fn prepare(&mut self) -> Result<()> {
         self.refuse_extras()?;
+        disk::remove_leftovers(&self.path);
         if self.columns.is_empty() {
             return self.replace(self.table.rows.clone());
         }
-        // A writer that was killed may have left its copy behind.
-        fs::remove_file(self.copy()).ok();
         self.file.set_len(self.length).map_err(|error| self.failure(&error))
     }
 
     /// Adds a row. If that fails, the file is as it was before.
     ///
     /// A trial is never added twice: its row replaces one that a time limit cut off, and is otherwise dropped.
-    pub fn append(&mut self, row: Row) -> Result<()> {
-        let is_same = |old: &Row| old.seed == row.seed && old.identity() == row.identity();
+    pub fn append(&mut self, row: Record) -> Result<()> {
+        let is_same = |old: &Record| old.seed == row.seed && old.identity() == row.identity();
         if !self.seeds.insert(row.seed) && self.table.rows.iter().any(is_same) {
             if self.table.rows.iter().any(|old| is_same(old) && old.time_limit.is_none()) {
                 return Ok(());
@@ -150,7 +135,7 @@ impl Writer {
     }
 
     /// Waits for the disk, releases the file, and returns its rows.
-    pub fn close(mut self) -> Result<Vec<Row>> {
+    pub fn close(mut self) -> Result<Vec<Record>> {
         self.sync().map(|()| std::mem::take(&mut self.table.rows))
     }
 
@@ -160,36 +145,22 @@ impl Writer {
     }
 
     /// Makes the file hold just `rows`, by renaming a finished copy over it.
-    fn replace(&mut self, rows: Vec<Row>) -> Result<()> {
-        self.replace_unless(rows, &|| false)
+    fn replace(&mut self, rows: Vec<Record>) -> Result<()> {
+        self.replace_unless(rows, &Cancel::default())
     }
 
-    /// Like [`Writer::replace`], but leaves the file as it was if `is_interrupted` before the copy is written.
-    pub(super) fn replace_unless(&mut self, rows: Vec<Row>, is_interrupted: &dyn Fn() -> bool) -> Result<()> {
+    /// Like [`Writer::replace`], but leaves the file as it was if `cancel` is set before the copy is written.
+    pub(super) fn replace_unless(&mut self, rows: Vec<Record>, cancel: &Cancel) -> Result<()> {
         self.refuse_extras()?;
         let columns = columns(&rows, &self.added);
-        let (bytes, copy) = (table(rows.iter().take_while(|_| !is_interrupted()), &columns), self.copy());
-        if is_interrupted() {
-            return Err(Error::interrupted());
-        }
-        let written = File::create(&copy).and_then(|mut file| {
-            lock(&file)?;
-            file.write_all(&bytes)?;
-            // Some network file systems keep no permissions.
-            file.set_permissions(self.file.metadata()?.permissions()).ok();
-            disk::sync(&file)?;
-            fs::rename(&copy, &self.path).map(|()| file)
-        });
-        self.file = written.map_err(|error| {
-            fs::remove_file(&copy).ok();
-            self.failure(&error)
-        })?;
-        (self.table.rows, self.columns, self.length) = (rows, columns, bytes.len() as u64);
-        disk::sync_folder_of(&self.path).map_err(|error| self.failure(&error))
-    }
-
-    fn copy(&self) -> PathBuf {
-        self.path.with_added_extension("popbatch-tmp")
+        let bytes = table(rows.iter().take_while(|_| !cancel.is_set()), &columns);
+        cancel.check()?;
+        self.file =
+            Replacement::new(&self.path, &bytes).and_then(Replacement::commit).map_err(|error| self.failure(&error))?;
+        self.table.rows = rows;
+        self.columns = columns;
+        self.length = bytes.len() as u64;
+        Ok(())
     }
 
     fn refuse_extras(&self) -> Result<()> {
@@ -250,7 +221,7 @@ fn in_use() -> io::Error {
 }
 
 /// The header for `rows`. The user's columns come last: those that are `added`, and those in which a row has a cell.
-fn columns(rows: &[Row], added: &[String]) -> Vec<String> {
+pub(super) fn columns(rows: &[Record], added: &[String]) -> Vec<String> {
     let mut params = Vec::new();
     for (name, _) in rows.iter().flat_map(|row| &row.inputs.params) {
         if !params.contains(&name.as_str()) {
@@ -264,12 +235,12 @@ fn columns(rows: &[Row], added: &[String]) -> Vec<String> {
     let digest = rows.iter().any(|row| !row.rule_digest.is_empty()).then_some(cells::RULE_DIGEST);
     let added = added.iter().chain(rows.iter().flat_map(|row| &row.added).map(|(column, _)| column));
     let mut seen = HashSet::new();
-    let all = columns.chain(bounds).chain(digest).chain(TRAILING).chain(added.map(String::as_str));
+    let all = columns.chain(bounds).chain(digest).chain(cells::trailing_columns()).chain(added.map(String::as_str));
     all.filter(|column| seen.insert(*column)).map(str::to_owned).collect()
 }
 
 /// The cells of `row` as they are written below `columns`.
-pub(super) fn spelling(row: &Row, columns: &[String]) -> Vec<String> {
+pub(super) fn spelling(row: &Record, columns: &[String]) -> Vec<String> {
     let cells = cells::encode(row);
     let cell = |column: &String| {
         let Some(value) = lookup(&cells, column) else {

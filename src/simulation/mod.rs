@@ -5,13 +5,12 @@ mod tests;
 mod until;
 mod walkers;
 
-use popbatch_state_compiler::{
-    Compiled, DENSE_STATES, Id, Interrupted, Numbering, Protocol, RuleError, ShouldInterrupt,
-};
+use popbatch_state_compiler::{Cancel, Compiled, DENSE_STATES, Id, Interrupted, Numbering, Protocol, RuleError};
 
 pub use crate::engine::Stop;
 use crate::engine::{Engine, Regime, Scheduler, Seed};
 use crate::error::{Error, Result};
+pub(crate) use until::Test;
 pub use until::{Condition, Until};
 
 /// An observer's answer.
@@ -30,19 +29,23 @@ pub(crate) struct Snapshot<S> {
     pub counts: Vec<(S, u64)>,
     pub states_used: Vec<S>,
     pub interactions: u128,
+    pub origin: Origin,
     pub seed: Seed,
 }
 
+/// The parallel time and the interactions at the last change of the population's size.
+pub(crate) type Origin = (f64, u128);
+
 impl<S> Snapshot<S> {
     pub fn at_start(counts: Vec<(S, u64)>, seed: u64) -> Self {
-        Self { counts, states_used: Vec::new(), interactions: 0, seed: Engine::expand_seed(seed) }
+        Self { counts, states_used: Vec::new(), interactions: 0, origin: (0.0, 0), seed: Engine::expand_seed(seed) }
     }
 
     /// The same with the states in another form.
     pub fn map<T>(self, convert: impl Fn(S) -> T) -> Snapshot<T> {
         let counts = self.counts.into_iter().map(|(state, count)| (convert(state), count)).collect();
         let states_used = self.states_used.into_iter().map(convert).collect();
-        Snapshot { counts, states_used, interactions: self.interactions, seed: self.seed }
+        Snapshot { counts, states_used, interactions: self.interactions, origin: self.origin, seed: self.seed }
     }
 }
 
@@ -50,6 +53,7 @@ impl<S> Snapshot<S> {
 pub struct Simulation<P: Protocol> {
     table: Compiled<Numbering<P>>,
     engine: Engine,
+    origin: Origin,
 }
 
 impl<P: Protocol> Simulation<P> {
@@ -92,17 +96,33 @@ impl<P: Protocol> Simulation<P> {
         scheduler.size(snapshot.counts.iter().map(|&(_, count)| count))?;
         let mut numbering = Numbering::new(protocol);
         numbering.extend_used(snapshot.states_used);
-        let occupied = snapshot.counts.into_iter().filter(|&(_, count)| count > 0);
-        let counts: Vec<_> = occupied.map(|(state, count)| (numbering.intern(state), count)).collect();
+        let groups = numbered(&mut numbering, snapshot.counts);
         let mut table = Compiled::new(numbering);
-        let engine = Engine::new(&mut table, &counts, snapshot.interactions, snapshot.seed, scheduler);
-        Ok(Self { table, engine })
+        let engine = Engine::new(&mut table, &groups, snapshot.interactions, snapshot.seed, scheduler);
+        Ok(Self { table, engine, origin: snapshot.origin })
+    }
+
+    /// Replaces the configuration, as a fault or a newcomer would. Time and the random stream go on.
+    ///
+    /// The counts may have another sum than before. Each interaction then takes 1 / (that sum) of parallel time. A network
+    /// keeps its volume.
+    ///
+    /// # Errors
+    /// As for [`Simulation::new`]. Nothing has then changed.
+    pub fn set_counts(&mut self, counts: impl IntoIterator<Item = (P::State, u64)>) -> Result<()> {
+        let (counts, scheduler) = (Vec::from_iter(counts), self.engine.scheduler());
+        if scheduler.n(scheduler.size(counts.iter().map(|held| held.1))?) != self.population() {
+            self.origin = (self.parallel_time(), self.interactions());
+        }
+        let groups = numbered(self.table.source_mut(), counts);
+        self.engine.set_counts(&mut self.table, &groups);
+        Ok(())
     }
 
     /// Fills the table in advance if the protocol has few states, and says whether it did. The run is the same either
     /// way, but this also asks the protocol about pairs that never meet.
-    pub(crate) fn precompute(&mut self, interrupt: Option<ShouldInterrupt>) -> Result<bool> {
-        self.table.source_mut().interrupt_when(interrupt);
+    pub(crate) fn precompute(&mut self, cancel: &Cancel) -> Result<bool> {
+        self.table.source_mut().set_cancel(cancel.clone());
         self.table.precompute(DENSE_STATES).or_else(|error| unless_interrupted(error, false))
     }
 
@@ -121,9 +141,14 @@ impl<P: Protocol> Simulation<P> {
     ///
     /// # Errors
     /// As for [`Simulation::run`].
-    pub fn run_observed(&mut self, until: &Until<P::State>, mut observer: impl FnMut(&Self) -> Next) -> Result<Stop> {
+    pub fn run_observed(&mut self, until: &Until<P::State>, observer: impl FnMut(&Self) -> Next) -> Result<Stop> {
         self.set_conditions(until);
-        let mut stop = self.engine.begin(&mut self.table, until.limit);
+        self.run_to(until.limit, observer)
+    }
+
+    /// The same under the conditions that were set last.
+    pub(crate) fn run_to(&mut self, limit: Option<u128>, mut observer: impl FnMut(&Self) -> Next) -> Result<Stop> {
+        let mut stop = self.engine.begin(&mut self.table, limit);
         loop {
             stop = match stop {
                 Err(error) => return unless_interrupted(error, Stop::Interrupted),
@@ -139,10 +164,10 @@ impl<P: Protocol> Simulation<P> {
         }
     }
 
-    fn set_conditions(&mut self, until: &Until<P::State>) {
+    pub(crate) fn set_conditions(&mut self, until: &Until<P::State>) {
         self.table.source_mut().set_labels(until.conditions.iter().map(|c| c.label.clone()).collect());
-        self.table.source_mut().interrupt_when(until.interrupt.clone());
-        self.engine.interrupt_when(until.interrupt.clone());
+        self.table.source_mut().set_cancel(until.cancel.clone());
+        self.engine.set_cancel(until.cancel.clone());
         self.engine.set_goals(until.conditions.iter().map(|condition| condition.goal.clone()).collect());
     }
 
@@ -184,9 +209,14 @@ impl<P: Protocol> Simulation<P> {
         self.engine.interactions()
     }
 
-    /// Interactions divided by the population, or a network's time.
+    /// The interactions, each divided by the population at its time. For a network, it is its continuous time.
     pub fn parallel_time(&self) -> f64 {
-        self.interactions() as f64 / self.unit() as f64
+        self.time_at(self.interactions())
+    }
+
+    /// The parallel time after so many `interactions`, which the population has made at its present size.
+    pub(crate) fn time_at(&self, interactions: u128) -> f64 {
+        self.origin.0 + (interactions - self.origin.1) as f64 / self.unit() as f64
     }
 
     /// The interactions in one unit of parallel time.
@@ -233,7 +263,7 @@ impl<P: Protocol> Simulation<P> {
 
     fn snapshot_with(&self, seed: Seed) -> Snapshot<P::State> {
         let states_used = self.states_used().to_vec();
-        Snapshot { counts: self.counts(), states_used, interactions: self.interactions(), seed }
+        Snapshot { counts: self.counts(), states_used, interactions: self.interactions(), origin: self.origin, seed }
     }
 
     /// Overrides the cost model, for tests and benchmarks. Not a stable interface.
@@ -241,6 +271,10 @@ impl<P: Protocol> Simulation<P> {
     pub fn force(&mut self, regime: Regime) {
         self.engine.force(regime);
     }
+}
+
+fn numbered<P: Protocol>(numbering: &mut Numbering<P>, counts: Vec<(P::State, u64)>) -> Vec<(Id, u64)> {
+    counts.into_iter().filter(|held| held.1 > 0).map(|(state, count)| (numbering.intern(state), count)).collect()
 }
 
 fn unless_interrupted<T>(error: RuleError, otherwise: T) -> Result<T> {

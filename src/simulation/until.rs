@@ -3,10 +3,14 @@
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use popbatch_state_compiler::syntax::{Amount, Comparison, Predicate};
-use popbatch_state_compiler::{Interner, Label, ShouldInterrupt};
+use popbatch_state_compiler::formula::{OfCounts, Threshold};
+use popbatch_state_compiler::{Cancel, Interner, Label};
+use smallvec::SmallVec;
 
 use crate::engine::{Census, Goal, census};
+
+/// Tells the states whose agents are counted.
+pub(crate) type Test<S> = Arc<dyn Fn(&S) -> bool + Send + Sync>;
 
 /// A property of a configuration. A run stops at the exact interaction after which it first holds.
 ///
@@ -56,24 +60,27 @@ impl<S> Condition<S> {
         Self::by_class(S::clone, move |counts| u64::from(!test(counts)))
     }
 
-    /// The counts of `n` agents satisfy `predicate`. `has` says whether a state has a value in a field.
-    pub(crate) fn satisfying(
-        predicate: Predicate,
-        n: u64,
-        has: impl Fn(&S, &str, &str) -> bool + Send + Sync + 'static,
-    ) -> Self {
-        let terms = Arc::new(predicate.terms());
-        let known = Arc::clone(&terms);
-        // A class is the list of the terms that count its states.
-        let class =
-            move |state: &S| Vec::from_iter((0..known.len()).filter(|&at| has(state, &known[at].0, &known[at].1)));
-        Self::by_class(class, move |classes| {
-            let count = |field: &str, value: &str| {
-                let term = terms.partition_point(|term| (&*term.0, &*term.1) < (field, value));
-                classes.iter().filter(|class| class.0.contains(&term)).map(|class| class.1).sum()
-            };
-            predicate.distance(n, &count)
-        })
+    /// `predicate` holds for the numbers of agents that pass each of `tests`.
+    pub(crate) fn satisfying(predicate: OfCounts, tests: Arc<[Test<S>]>) -> Self
+    where
+        S: 'static,
+    {
+        let terms = tests.len();
+        match predicate.threshold() {
+            Some(Threshold::AtMost(most)) => Self::at_most(most, move |state| tests[0](state)),
+            Some(Threshold::AtLeast(least)) => Self::at_least(least, move |state| tests[0](state)),
+            // A class is the list of the tests that its states pass.
+            None => Self::by_class(
+                move |state| SmallVec::<[usize; 4]>::from_iter((0..terms).filter(|&term| tests[term](state))),
+                move |classes| {
+                    let mut counts = SmallVec::<[u64; 8]>::from_elem(0, terms);
+                    for (passed, count) in classes {
+                        passed.iter().for_each(|&term| counts[term] += count);
+                    }
+                    predicate.distance(&counts)
+                },
+            ),
+        }
     }
 
     /// A condition on the number of agents in each class. `distance` is as for [`Goal::Distance`].
@@ -97,24 +104,6 @@ impl<S> Condition<S> {
         Self { goal: Goal::Distance(Arc::new(of_census)), label: Arc::new(label) }
     }
 
-    /// The number of agents that pass `test` compares so with `amount`, in a population of `n`.
-    pub(crate) fn comparing(
-        comparison: Comparison,
-        amount: Amount,
-        n: u64,
-        test: impl Fn(&S) -> bool + Send + Sync + 'static,
-    ) -> Self {
-        match comparison {
-            Comparison::AtMost => Self::at_most(amount.floor(n), test),
-            Comparison::AtLeast => Self::at_least(amount.ceil(n), test),
-            Comparison::Above => Self::at_least(amount.floor(n).saturating_add(1), test),
-            Comparison::Below => match amount.ceil(n).checked_sub(1) {
-                Some(most) => Self::at_most(most, test),
-                None => Self::at_least(1, |_| false),
-            },
-        }
-    }
-
     /// The same condition on states of another type, which `relabel` shows to this one's label.
     pub(crate) fn relabelled<T>(
         self,
@@ -136,25 +125,25 @@ impl<S> Condition<S> {
 pub struct Until<S> {
     pub(crate) conditions: Vec<Condition<S>>,
     pub(crate) limit: Option<u128>,
-    /// Once this says so, the run gives up a long batch or search, and calls the observer or ends.
-    pub(crate) interrupt: Option<ShouldInterrupt>,
+    /// Once this is set, the run gives up a long batch or search, and calls the observer or ends.
+    pub(crate) cancel: Cancel,
 }
 
 impl<S> Clone for Until<S> {
     fn clone(&self) -> Self {
-        Self { conditions: self.conditions.clone(), limit: self.limit, interrupt: self.interrupt.clone() }
+        Self { conditions: self.conditions.clone(), limit: self.limit, cancel: self.cancel.clone() }
     }
 }
 
 impl<S> Until<S> {
     /// Until the simulation has made `total` interactions, counted from its start.
     pub fn interactions(total: u128) -> Self {
-        Self { conditions: Vec::new(), limit: Some(total), interrupt: None }
+        Self { conditions: Vec::new(), limit: Some(total), cancel: Cancel::default() }
     }
 
     /// Until `condition` holds.
     pub fn when(condition: Condition<S>) -> Self {
-        Self { conditions: vec![condition], limit: None, interrupt: None }
+        Self { conditions: vec![condition], limit: None, cancel: Cancel::default() }
     }
 
     /// Also stops when `condition` holds.

@@ -4,14 +4,13 @@
 
 use popbatch_state_compiler::Protocol;
 
-use super::{Simulation, Stop, Until, unless_interrupted};
+use super::{Simulation, Stop, unless_interrupted};
 use crate::engine::Group;
 use crate::error::Result;
 
 impl<P: Protocol> Simulation<P> {
-    /// Sets the conditions at which each walker stops, and returns the present counts as a walker.
-    pub(crate) fn prepare_walkers(&mut self, until: &Until<P::State>) -> Vec<Group> {
-        self.set_conditions(until);
+    /// The present counts as a walker.
+    pub(crate) fn as_walker(&self) -> Vec<Group> {
         self.engine.occupied().into_iter().map(|(id, count)| (self.table.source().index_in_used(id), count)).collect()
     }
 
@@ -34,7 +33,7 @@ impl<P: Protocol> Simulation<P> {
         let mut stop = self.engine.restart(&mut self.table, counts, from, to);
         while let Ok(None) = stop {
             stop = self.engine.advance(&mut self.table, u128::MAX);
-            stop = stop.map(|stop| stop.or(self.engine.is_interrupted().then_some(Stop::Interrupted)));
+            stop = stop.map(|stop| stop.or(self.engine.is_cancelled().then_some(Stop::Interrupted)));
         }
         counts
             .splice(.., self.engine.ranked().iter().map(|&(id, count)| (self.table.source().index_in_used(id), count)));

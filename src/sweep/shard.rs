@@ -2,51 +2,27 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::str::FromStr;
 
-use super::grid::Point;
-use crate::error::{Error, Result};
 use crate::model::Speed;
+use crate::request::Shard;
+use crate::trial::Point;
 
-const MAX_SHARDS: u32 = 1_000_000;
-
-/// Part `index` of `count`, counted from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Shard {
-    index: u32,
-    count: u32,
-}
-
-impl FromStr for Shard {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let numbers = text.split_once('/').and_then(|(i, k)| Some((i.trim().parse().ok()?, k.trim().parse().ok()?)));
-        match numbers {
-            Some((index, count)) if index < count && count <= MAX_SHARDS => Ok(Self { index, count }),
-            _ => Err(Error::input(format!("a shard is I/K, with I from 0 to K-1 and K from 1 to {MAX_SHARDS}"))),
-        }
-    }
-}
-
-impl Shard {
-    /// This shard's share of `items`, which are sorted by rising cost.
-    ///
-    /// Starting with the costliest, each goes to the shard with the least so far. Two shards then differ by at most the cost
-    /// of one item, and the trials of a point are spread even if its cost is misjudged.
-    pub(super) fn select<T>(self, items: impl DoubleEndedIterator<Item = T>, cost: impl Fn(&T) -> u128) -> Vec<T> {
-        let mut loads: BinaryHeap<_> = (0..self.count).map(|index| Reverse((0, index))).collect();
-        let is_ours = |item: &T| {
-            loads.peek_mut().is_some_and(|mut least| {
-                let Reverse((load, index)) = &mut *least;
-                *load += cost(item);
-                *index == self.index
-            })
-        };
-        let mut ours: Vec<_> = items.rev().filter(is_ours).collect();
-        ours.reverse();
-        ours
-    }
+/// A shard's share of `items`, which are sorted by rising cost.
+///
+/// Starting with the costliest, each goes to the shard with the least so far. Two shards then differ by at most the cost
+/// of one item, and the trials of a point are spread even if its cost is misjudged.
+pub(super) fn select<T>(shard: Shard, items: impl DoubleEndedIterator<Item = T>, cost: impl Fn(&T) -> u128) -> Vec<T> {
+    let mut loads: BinaryHeap<_> = (0..shard.count).map(|index| Reverse((0, index))).collect();
+    let is_ours = |item: &T| {
+        loads.peek_mut().is_some_and(|mut least| {
+            let Reverse((load, index)) = &mut *least;
+            *load += cost(item);
+            *index == shard.index
+        })
+    };
+    let mut ours: Vec<_> = items.rev().filter(is_ours).collect();
+    ours.reverse();
+    ours
 }
 
 /// A rough guess at the nanoseconds that one trial takes.
@@ -78,7 +54,7 @@ mod tests {
             costs.sort_unstable();
             let count = rng.random_range(1..12);
             let shares: Vec<_> =
-                (0..count).map(|index| Shard { index, count }.select(0..costs.len(), |&i| costs[i])).collect();
+                (0..count).map(|index| select(Shard { index, count }, 0..costs.len(), |&i| costs[i])).collect();
             let mut all = shares.concat();
             all.sort_unstable();
             assert_eq!(all, (0..costs.len()).collect::<Vec<_>>());

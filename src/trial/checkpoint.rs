@@ -1,22 +1,25 @@
 //! Saves a trial as it runs, so that it can go on to the same result after any interruption.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use popbatch_state_compiler::file::decode;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use serde_json::value::to_raw_value;
+use serde_json::{Value, json};
 
-use super::measures::{Measures, Quantities, SavedMeasures};
-use super::run::Options;
-use super::trace::Position;
-use super::{disk, identity};
+use super::Point;
+use super::measures::{Measures, SavedMeasures};
+use super::trace::Trace;
+use super::trace_file::Position;
+use crate::disk::{self, Replacement};
 use crate::engine::Seed;
 use crate::error::{Error, Result};
-use crate::model::{AnySimulation, AnyState, Instance, Memories, VERSION};
+use crate::migration::{self, Former};
+use crate::model::{AnySimulation, AnyState, Definition, Instance, VERSION, to_json};
+use crate::request::{Options, Param};
+use crate::results::Inputs;
 use crate::simulation::Snapshot;
 
 const FORMAT: u64 = 2;
@@ -29,26 +32,26 @@ const WORK_PER_SAVE: u32 = 20;
 
 /// The file's content.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Saved<M = SavedMeasures> {
+pub(super) struct Saved {
     popbatch_checkpoint: u64,
     pub version: String,
     pub seed: u64,
-    pub inputs: Value,
+    inputs: Value,
     #[serde(default, skip_serializing_if = "String::is_empty")]
-    pub rule_digest: String,
-    pub interactions: u128,
-    pub seconds: f64,
+    rule_digest: String,
+    interactions: u128,
+    seconds: f64,
     generator: Seed,
     counts: Vec<(String, u64)>,
     states_used: Vec<String>,
-    measures: M,
+    measures: SavedMeasures,
     pub trace: Option<Position>,
 }
 
 impl Saved {
     /// Reads `path`. A missing or empty file holds no checkpoint yet.
     pub fn read(path: &Path) -> Result<Option<Self>> {
-        let refuse = |cause: String| Error::input(format!("cannot use the checkpoint {}: {cause}", path.display()));
+        let refuse = |cause: String| refusal(path, &cause);
         match fs::metadata(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             Ok(metadata) if !metadata.is_file() => return Err(refuse("it is not a regular file".into())),
@@ -63,16 +66,20 @@ impl Saved {
         #[derive(Deserialize)]
         struct Header {
             popbatch_checkpoint: u64,
+            #[serde(default)]
+            version: String,
         }
         let header: Header = serde_json::from_str(&text).map_err(|error| damaged(error.to_string()))?;
-        match header.popbatch_checkpoint {
-            FORMAT => serde_json::from_str(&text).map(Some).map_err(|error| damaged(error.to_string())),
-            1 => serde_json::from_str(&text)
-                .and_then(from_format_1)
-                .map(Some)
-                .map_err(|error| damaged(error.to_string())),
-            other => Err(refuse(format!("it has format {other}, and popbatch {VERSION} reads formats up to {FORMAT}"))),
-        }
+        let text = match header.popbatch_checkpoint {
+            format @ 1..=FORMAT if migration::is_before_0_5(&header.version) => migration::checkpoint(&text, format),
+            1..=FORMAT => Ok(text),
+            other => {
+                return Err(refuse(format!(
+                    "it has format {other}, and popbatch {VERSION} reads formats up to {FORMAT}"
+                )));
+            }
+        };
+        text.and_then(|text| serde_json::from_str(&text)).map(Some).map_err(|error| damaged(error.to_string()))
     }
 
     /// The simulation and its measures as they were.
@@ -97,60 +104,16 @@ impl Saved {
             counts: self.counts.iter().map(|(name, count)| Ok((state(name)?, *count))).collect::<Result<_>>()?,
             states_used: self.states_used.iter().map(|name| state(name)).collect::<Result<_>>()?,
             interactions: self.interactions,
+            origin: (0.0, 0),
             seed: self.generator,
         };
-        Measures::new(&options.measures, instance, Some(&self.measures))?;
+        Measures::new(options, instance, Some(&self.measures))?;
         Ok(Resumed {
             simulation: instance.model.restore(snapshot, instance.scheduler)?,
             measures: Some(self.measures),
             seconds: self.seconds,
         })
     }
-}
-
-/// Format 1 kept the times of the samples among the memories, and one memory for both `hours` and `rounds`. It did not
-/// say whether a measure was still watching, and one sample more changes no value.
-fn from_format_1(old: Saved<Memories>) -> serde_json::Result<Saved> {
-    let Saved {
-        popbatch_checkpoint,
-        version,
-        seed,
-        mut inputs,
-        rule_digest,
-        interactions,
-        seconds,
-        generator,
-        counts,
-        states_used,
-        measures,
-        trace,
-    } = old;
-    let time = |key: &str| serde_json::from_str(measures.get(key).map_or("null", |time| time.get()));
-    let all = measures
-        .iter()
-        .map(|(name, memory)| (name.as_str(), memory))
-        .chain(measures.get("rounds").map(|memory| ("hours", memory)));
-    let memories = all
-        .map(|(name, memory)| Ok((name.to_owned(), to_raw_value(&(true, memory))?)))
-        .collect::<serde_json::Result<_>>()?;
-    let measures = SavedMeasures { sampled: time("sampled")?, due: time("due")?, memories };
-    if let Some(Value::String(list)) = inputs.get_mut("measure") {
-        *list = Quantities::from(list.as_str()).to_string();
-    }
-    Ok(Saved {
-        popbatch_checkpoint,
-        version,
-        seed,
-        inputs,
-        rule_digest,
-        interactions,
-        seconds,
-        generator,
-        counts,
-        states_used,
-        measures,
-        trace,
-    })
 }
 
 /// A trial in the middle of its run.
@@ -170,46 +133,90 @@ fn read_if_marked(path: &Path) -> io::Result<Option<Vec<u8>>> {
     Ok(String::from_utf8_lossy(&narrow).contains(MARK).then_some(bytes))
 }
 
+/// All that fixes a trial and its by-products, but for the seed.
+type Identity = Vec<(String, Value)>;
+
+/// A protocol file is known by its rules, so it may be moved.
+fn identity(inputs: &Inputs, instance: &Instance, options: &Options, trace: Option<&str>) -> Identity {
+    let value = |param: &Param| match param {
+        Param::Word(word) => json!(word),
+        _ => param.to_string().parse::<u64>().map_or_else(|_| json!(param.to_string()), Value::from),
+    };
+    let fixed = [
+        ("protocol", inputs.fingerprint.map_or(inputs.protocol.as_str(), |_| "file").into()),
+        ("rules", inputs.fingerprint.map(|hash| format!("{hash:016x}")).into()),
+        ("n", inputs.n.into()),
+        ("bias", inputs.bias.into()),
+        ("params", inputs.params.iter().map(|(name, param)| (name, value(param))).collect()),
+        ("init", json!(instance.named(&instance.initial))),
+        ("until", options.targets().iter().map(ToString::to_string).collect()),
+        ("measure", options.measured().join(",").into()),
+        ("trace", trace.into()),
+    ];
+    let options = inputs.options.iter().map(|(name, value)| (*name, json!(value)));
+    fixed.into_iter().chain(options).map(|(key, value)| (key.replace('_', "-"), value)).collect()
+}
+
 /// The file to which one trial is saved.
 pub(super) struct Checkpoint {
     path: PathBuf,
-    temporary: PathBuf,
+    instance: Instance,
     seed: u64,
-    inputs: Vec<(&'static str, Value)>,
+    trace: Option<String>,
+    identity: Identity,
     rule_digest: String,
+    /// When this command began the trial, and the wall time that it had had before.
+    started: Instant,
+    earlier_seconds: f64,
     not_before: Instant,
-    /// Where the trial starts, if not at the beginning.
-    pub resumed: Option<Resumed>,
 }
 
 impl Checkpoint {
-    /// Checks that `path` can be written, and that what was `resumed` from it belongs to this very trial.
-    pub fn new(
-        path: &Path,
-        resumed: Option<Saved>,
-        instance: &Instance,
-        seed: u64,
-        options: &Options,
-        trace: Option<String>,
-    ) -> Result<Self> {
-        let refuse = |cause: String| Error::input(format!("cannot use the checkpoint {}: {cause}", path.display()));
-        let inputs = identity::inputs(instance, options, trace);
-        if let Some(saved) = &resumed
-            && let Some(cause) = identity::difference(saved, seed, inputs.clone(), instance)?
-        {
-            return Err(refuse(format!("{cause}. Repeat the first command, or remove the file to start again")));
-        }
-        let resumed = resumed.map(|saved| saved.restore(instance, options)).transpose()?;
+    /// Checks that `path` can be written. `instance` has the start of the trial with this seed.
+    pub fn new(path: &Path, point: &Point, instance: &Instance, seed: u64, trace: Option<&Trace>) -> Result<Self> {
         if path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
-            return Err(refuse("it names no file".into()));
+            return Err(refusal(path, "it names no file"));
         }
-        // A rename would replace a symbolic link, not its target.
-        let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
-        remove_leftovers(&path);
-        let probe = File::create(&temporary).and_then(|_| fs::remove_file(&temporary));
-        probe.map_err(|error| refuse(format!("it cannot be written: {error}")))?;
-        Ok(Self { path, temporary, seed, inputs, rule_digest: instance.digest()?, not_before: Instant::now(), resumed })
+        disk::remove_leftovers(path);
+        Replacement::new(path, &[]).map_err(|error| refusal(path, &format!("it cannot be written: {error}")))?;
+        let trace = trace.map(|trace| trace.describe(instance));
+        Ok(Self {
+            path: path.to_owned(),
+            instance: instance.clone(),
+            seed,
+            identity: identity(point.inputs(), instance, &point.request.options, trace.as_deref()),
+            trace,
+            rule_digest: instance.digest()?,
+            started: Instant::now(),
+            earlier_seconds: 0.0,
+            not_before: Instant::now(),
+        })
+    }
+
+    /// The trial as it was `saved`, unless that was another one.
+    pub fn resume(&mut self, saved: Saved, point: &Point, definition: &Definition) -> Result<Resumed> {
+        const CHANGED: &str = "the protocol file has changed since it was written";
+        let (instance, options) = (&self.instance, &point.request.options);
+        let difference = |identity: Identity| identity.into_iter().find(|(key, value)| saved.inputs[key] != *value);
+        let agrees = |former| {
+            difference(identity(&point.former_inputs(former), instance, options, self.trace.as_deref())).is_none()
+        };
+        let is_former =
+            || migration::is_before_0_5(&saved.version) && Former::all(definition, instance).into_iter().any(agrees);
+        let show = |value: &Value| if value.is_null() || value == "" { "none".into() } else { value.to_string() };
+        let cause = match difference(self.identity.clone()).filter(|_| !is_former()) {
+            Some((key, _)) if key == "rules" => CHANGED.into(),
+            Some((key, value)) => {
+                format!("it was written with {key} = {}, not {}", show(&saved.inputs[&key]), show(&value))
+            }
+            None if saved.seed != self.seed => format!("it was written with seed = {}, not {}", saved.seed, self.seed),
+            None if !instance.agrees_with(&saved.rule_digest)? => CHANGED.into(),
+            None => {
+                self.earlier_seconds = saved.seconds;
+                return saved.restore(instance, options);
+            }
+        };
+        Err(refusal(&self.path, &format!("{cause}. Repeat the first command, or remove the file to start again")))
     }
 
     pub fn is_due(&self) -> bool {
@@ -217,69 +224,33 @@ impl Checkpoint {
     }
 
     /// Replaces the file in one step, so that it always holds a whole checkpoint.
-    pub fn save(
-        &mut self,
-        instance: &Instance,
-        snapshot: &Snapshot<AnyState>,
-        seconds: f64,
-        measures: &Measures,
-        trace: impl FnOnce() -> Result<Option<Position>>,
-    ) -> Result<()> {
+    pub fn save(&mut self, snapshot: &Snapshot<AnyState>, measures: &Measures, trace: Option<&Trace>) -> Result<()> {
         let started = Instant::now();
         let saved = Saved {
             popbatch_checkpoint: FORMAT,
             version: VERSION.into(),
             seed: self.seed,
-            inputs: self.inputs.iter().cloned().collect(),
+            inputs: self.identity.iter().cloned().collect(),
             rule_digest: self.rule_digest.clone(),
             interactions: snapshot.interactions,
-            seconds,
+            seconds: self.earlier_seconds + self.started.elapsed().as_secs_f64(),
             generator: snapshot.seed,
-            counts: instance.named(&snapshot.counts).0,
-            states_used: snapshot.states_used.iter().map(|state| instance.model.state_name(state)).collect(),
+            counts: self.instance.named(&snapshot.counts).0,
+            states_used: snapshot.states_used.iter().map(|state| self.instance.model.state_name(state)).collect(),
             measures: measures.save().map_err(|error| Error::system(format!("cannot save the measures: {error}")))?,
-            trace: trace()?,
+            trace: trace.map(Trace::save).transpose()?,
         };
-        self.replace(&saved).map_err(|error| {
-            // The earlier checkpoint is intact, and the partial one is of no use.
-            let _ = fs::remove_file(&self.temporary);
-            Error::system(format!("cannot write the checkpoint {}: {error}", self.path.display()))
-        })?;
+        Replacement::new(&self.path, (to_json(&saved) + "\n").as_bytes())
+            .and_then(Replacement::commit)
+            .map_err(|error| Error::system(format!("cannot write the checkpoint {}: {error}", self.path.display())))?;
         // The start is always tiny, so a slow save there only shows a busy machine.
         if snapshot.interactions > 0 {
             self.not_before = Instant::now() + started.elapsed() * WORK_PER_SAVE;
         }
         Ok(())
     }
-
-    fn replace(&self, saved: &Saved) -> io::Result<()> {
-        let file = File::create(&self.temporary)?;
-        // The lock tells this copy from a leftover. A file system without locks still gets its checkpoint.
-        file.try_lock().ok();
-        let mut file = io::BufWriter::new(file);
-        serde_json::to_writer(&mut file, saved)?;
-        file.write_all(b"\n")?;
-        let file = file.into_inner()?;
-        disk::sync(&file)?;
-        fs::rename(&self.temporary, &self.path).and_then(|()| disk::sync_folder_of(&self.path))
-    }
 }
 
-/// Removes the copies `FILE.PID.tmp` that commands were writing when they were killed.
-fn remove_leftovers(path: &Path) {
-    let folder = path.parent().filter(|folder| folder != &Path::new("")).unwrap_or(Path::new("."));
-    let (name, start) = (path.file_name().unwrap_or_default().to_string_lossy(), format!("{{\"{MARK}\""));
-    let is_copy = |other: &str| {
-        let process = other.strip_prefix(&*name).and_then(|rest| rest.strip_prefix('.')?.strip_suffix(".tmp"));
-        process.is_some_and(|process| process.parse::<u32>().is_ok())
-    };
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry.file_name().to_str().is_some_and(is_copy)
-            && entry.path().is_file()
-            && !disk::holds_something_else(&entry.path(), start.len() as u64, |text| start.starts_with(text))
-            && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
-        {
-            fs::remove_file(entry.path()).ok();
-        }
-    }
+fn refusal(path: &Path, cause: &str) -> Error {
+    Error::input(format!("cannot use the checkpoint {}: {cause}", path.display()))
 }

@@ -1,35 +1,18 @@
 //! Which of a protocol's measures a trial takes, and when.
 
-use std::fmt;
-
+use popbatch_state_compiler::TIME;
+use popbatch_state_compiler::formula::Number;
 use serde::{Deserialize, Serialize};
 
+use super::timeline::{Moment, Sampler, Timing};
 use crate::error::{Error, Result};
 use crate::model::{AnySimulation, Instance, Measurements, Memories, Value, suggestion};
+use crate::request::Options;
 
 const SAMPLES_PER_UNIT_TIME: u128 = 8;
 
 /// In a very long run, samples are this share of the elapsed time apart.
 const RELATIVE_GAP: u128 = 1 << 15;
-
-/// The sorted names in a list such as `junta,rounds`. `all` stands for those that the protocol has.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Quantities(pub Vec<String>);
-
-impl From<&str> for Quantities {
-    fn from(list: &str) -> Self {
-        let mut names: Vec<String> = list.split([',', ' ']).filter(|name| !name.is_empty()).map(Into::into).collect();
-        names.sort();
-        names.dedup();
-        Self(names)
-    }
-}
-
-impl fmt::Display for Quantities {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.join(","))
-    }
-}
 
 /// The measures of one trial as a checkpoint stores them.
 #[derive(Serialize, Deserialize)]
@@ -50,9 +33,10 @@ pub(crate) struct Measures {
 
 impl Measures {
     /// Refuses a quantity that is asked for by name and that the protocol lacks. The measures go on from what was `saved`.
-    pub fn new(Quantities(wanted): &Quantities, instance: &Instance, saved: Option<&SavedMeasures>) -> Result<Self> {
-        let mut measurements = instance.model.measurements(&instance.initial);
-        let known = measurements.names();
+    pub fn new(options: &Options, instance: &Instance, saved: Option<&SavedMeasures>) -> Result<Self> {
+        let (wanted, mut measurements) = (options.measured(), instance.measurements());
+        let mut known = measurements.names();
+        known.extend(instance.declared.measures.iter().map(|(name, _)| name.as_str()));
         if let Some(name) = wanted.iter().find(|&name| name != "all" && !known.contains(&name.as_str())) {
             let (protocol, list) =
                 (&instance.about.name, if known.is_empty() { "none".into() } else { known.join(", ") });
@@ -68,27 +52,50 @@ impl Measures {
         Ok(Self { measurements, sampled: *sampled, due: *due, gap })
     }
 
-    /// Takes a sample if one is due, and returns the interaction at which the next one is.
-    pub fn observe(&mut self, simulation: &dyn AnySimulation) -> u128 {
-        if !self.measurements.is_watching() {
-            return u128::MAX;
-        }
-        let now = simulation.interactions();
-        if now >= self.due {
-            self.measurements.see(simulation, now - self.sampled);
-            self.sampled = now;
-            self.due = now + self.gap.max(now / RELATIVE_GAP).max(1);
-        }
-        self.due
-    }
-
     /// The values at the end of the run. `is_stable` says that no output can change any more.
-    pub fn finish(mut self, simulation: &dyn AnySimulation, is_stable: bool) -> Vec<(String, Value)> {
+    pub fn finish(
+        mut self,
+        simulation: &dyn AnySimulation,
+        instance: &Instance,
+        is_stable: bool,
+    ) -> Vec<(String, Value)> {
         let readings = self.measurements.report(simulation, simulation.interactions() - self.sampled, is_stable);
-        readings.into_iter().map(|(name, value)| (name.into(), value)).collect()
+        let scope = |name: &str| match name {
+            "interactions" => instance.interactions(i128::try_from(simulation.interactions()).ok()?.into()),
+            TIME => Number::of_float(simulation.parallel_time()),
+            _ => instance.value(name),
+        };
+        let counts = std::cell::LazyCell::new(|| simulation.counts());
+        let of_formulas = instance.declared.measures.iter().map(|(name, formula)| {
+            let value = |number: Number| number.whole().map_or(Value::Real(number.to_f64()), Value::Integer);
+            (name.clone(), formula.value(&counts, &scope).map_or(Value::None, value))
+        });
+        readings.into_iter().map(|(name, value)| (name.into(), value)).chain(of_formulas).collect()
     }
 
     pub fn save(&self) -> serde_json::Result<SavedMeasures> {
         Ok(SavedMeasures { sampled: self.sampled, due: self.due, memories: self.measurements.save()? })
+    }
+}
+
+impl Sampler for Measures {
+    fn timing(&self) -> Timing {
+        Timing::Late
+    }
+
+    fn due(&self) -> u128 {
+        if self.measurements.is_watching() { self.due } else { u128::MAX }
+    }
+
+    fn take(&mut self, Moment { simulation, interactions, .. }: Moment) -> Result<()> {
+        self.measurements.see(simulation, interactions - self.sampled);
+        self.sampled = interactions;
+        self.due = interactions + self.gap.max(interactions / RELATIVE_GAP).max(1);
+        Ok(())
+    }
+
+    /// [`Measures::finish`] takes that, once it is known how the run has ended.
+    fn wants_end(&self, _: u128) -> bool {
+        false
     }
 }

@@ -1,26 +1,33 @@
-//! One run: its stops, measures, trace, checkpoint and record.
+//! One run: its stops, and the timeline that takes its samples and saves it on the way.
 
 mod checkpoint;
-mod cutoff;
-pub(crate) mod disk;
 mod fallback;
 mod files;
-pub(crate) mod grouping;
-mod identity;
+mod history;
 mod measures;
-mod record;
+mod point;
 mod run;
 mod schedule;
 pub(crate) mod seed;
 mod stops;
-mod target;
-pub(crate) mod trace;
+mod timeline;
+mod trace;
+mod trace_file;
 
-pub(crate) use files::{Files, Paths};
+pub(crate) use files::Files;
+pub(crate) use history::History;
+#[cfg(feature = "python")]
+pub(crate) use history::Samples;
 #[cfg(test)]
 pub(crate) use measures::Measures;
-pub(crate) use record::{Record, StoppedBy};
-pub(crate) use run::{News, Observer, Options, run_trial};
-pub(crate) use schedule::{Schedule, Update, thread_limit};
+pub(crate) use point::Point;
+pub(crate) use run::{News, Observer};
+pub(crate) use schedule::{Schedule, Update};
 pub(crate) use stops::Stops;
-pub(crate) use target::{MAX_INTERACTIONS, Target};
+#[cfg(feature = "python")]
+pub(crate) use stops::limit;
+#[cfg(feature = "python")]
+pub(crate) use timeline::Timeline;
+#[cfg(test)]
+pub(crate) use timeline::{Moment, Sampler};
+pub(crate) use trace_file::TRACE_FORMAT;

@@ -5,13 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 
+use popbatch_state_compiler::Cancel;
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
-use super::run::{News, Observer, Options};
+use super::run::{News, Observer};
 use crate::error::{Error, Result};
-
-/// More threads than this are a slip of the finger.
-const MAX_THREADS: u64 = 4096;
 
 /// What the listener of [`Schedule::run`] hears of one job.
 pub(crate) enum Update<'a, T> {
@@ -19,21 +17,21 @@ pub(crate) enum Update<'a, T> {
     Finished(T),
 }
 
-/// The threads and the options of some trials.
+/// The threads of some trials.
 pub(crate) struct Schedule {
     /// `None` for the calling thread alone.
     pool: Option<rayon::ThreadPool>,
     threads: Vec<JoinHandle<()>>,
-    /// Their interrupt also comes when one trial has failed.
-    pub options: Options,
+    /// It is also set when one trial has failed.
+    pub cancel: Cancel,
     has_failed: Arc<AtomicBool>,
 }
 
 impl Schedule {
     /// Takes `threads`, by default one for each core, but no more than there are `jobs`.
-    pub fn new(threads: Option<u64>, jobs: u64, options: &Options) -> Result<Self> {
+    pub fn new(threads: Option<u64>, jobs: u64, cancel: &Cancel) -> Result<Self> {
         let cores = || if jobs > 1 { std::thread::available_parallelism().map_or(1, NonZeroUsize::get) } else { 1 };
-        let threads = thread_limit(threads)?.unwrap_or_else(|| cores() as u64).min(jobs);
+        let threads = threads.unwrap_or_else(|| cores() as u64).min(jobs);
         let mut handles = Vec::new();
         let spawn = |thread: rayon::ThreadBuilder| {
             std::thread::Builder::new().spawn(|| thread.run()).map(|handle| handles.push(handle))
@@ -43,14 +41,7 @@ impl Schedule {
         let pool =
             pool.transpose().map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))?;
         let has_failed = Arc::new(AtomicBool::new(false));
-        let (flag, outer) = (Arc::clone(&has_failed), options.clone());
-        let interrupt = Arc::new(move || flag.load(Ordering::Relaxed) || outer.is_interrupted());
-        Ok(Self {
-            pool,
-            threads: handles,
-            options: Options { interrupt: Some(interrupt), ..options.clone() },
-            has_failed,
-        })
+        Ok(Self { pool, threads: handles, cancel: cancel.or_flag(Arc::clone(&has_failed)), has_failed })
     }
 
     /// Starts `jobs` in order. `listen` is called on the threads of the trials, but on one at a time.
@@ -89,15 +80,5 @@ impl Drop for Schedule {
     fn drop(&mut self) {
         self.pool = None;
         self.threads.drain(..).for_each(|thread| drop(thread.join()));
-    }
-}
-
-/// The number of threads, if it is within the limit.
-pub(crate) fn thread_limit(threads: Option<u64>) -> Result<Option<u64>> {
-    match threads.filter(|&threads| threads > MAX_THREADS) {
-        Some(threads) => {
-            Err(Error::input(format!("the number of threads can be at most {MAX_THREADS}, not {threads}")))
-        }
-        None => Ok(threads),
     }
 }

@@ -22,8 +22,8 @@ pub(crate) fn start_of_trial(instance: &Instance, seed: u64) -> Result<Cow<'_, I
     }
     let start = failure::or(Ok(instance.model.random_start(instance.n, of_start(seed)).unwrap_or_default()))?;
     match instance.clone().starting_from(start)? {
-        drawn if drawn.n == instance.n => Ok(Cow::Owned(drawn)),
-        drawn => Err(Error::input(format!("a random start has {} agents, but n is {}", drawn.n, instance.n))),
+        drawn if drawn.agents() == instance.n => Ok(Cow::Owned(drawn)),
+        drawn => Err(Error::input(format!("a random start has {} agents, but n is {}", drawn.agents(), instance.n))),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::cancel::{Cancel, Poll};
 use crate::interner::fingerprint;
-use crate::interrupt::{Poll, ShouldInterrupt};
 use crate::outcomes::{Completion, Origin, complete, pick};
 use crate::{Branch, Id, Interner, Protocol, Reaction, RuleError, Transition, Visitor};
 
@@ -141,9 +141,9 @@ impl<P: Protocol> Numbering<P> {
         }
     }
 
-    /// Makes [`Source::evaluate`] fail with [`Interrupted`](crate::Interrupted) while `wanted` says so.
-    pub fn interrupt_when(&mut self, wanted: Option<ShouldInterrupt>) {
-        self.poll = Poll::new(wanted);
+    /// Makes [`Source::evaluate`] fail with [`Interrupted`](crate::Interrupted) once `cancel` is set.
+    pub fn set_cancel(&mut self, cancel: Cancel) {
+        self.poll = Poll::new(cancel);
     }
 
     /// Replaces the labels.

@@ -4,7 +4,7 @@ use std::hash::Hash;
 
 use hashbrown::HashMap;
 
-use crate::syntax::Invalid;
+use crate::formula::Invalid;
 
 /// Where probabilities come from, which decides how far above 1 their sum may lie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -21,7 +21,7 @@ fn each_mistake_is_named() {
         ("stable-majorty", "`stable-majority`"),
         ("stable-majority -p junta_levl=2", "`junta_level`"),
         ("approximate-majority --init A=1.5,B=2", "not a whole number"),
-        ("approximate-majority --init A=2^64,B=2", "overflows"),
+        ("approximate-majority --init A=2^64,B=2", "limit of 10^18"),
         ("approximate-majority --init A=2^63,B=2^63", "10^18"),
         ("sum.pp --init A=5,B=5", "above 1"),
         ("epidemic --trials 0", "at least 1"),

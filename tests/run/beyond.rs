@@ -181,7 +181,7 @@ fn what_has_no_meaning_is_refused() {
         ("A -> B", "need the line `network`"),
         ("A + B -> A + A + A", "need the line `network`"),
         ("symmetric\nA + B + B -> A + A + A\nB + A + B -> B + B + B", "write its rules in one order"),
-        ("network\nA <-> B", "write its reverse on another line"),
+        ("network\nA <-> B : 2", "a rate for each"),
         ("network\n0.5 A -> B", "a whole coefficient"),
         ("network\nA + nothing -> B", "alone on its side"),
         ("network\n22 A -> B", "at most 21 reactants"),

@@ -70,9 +70,9 @@ impl Folder {
         Running(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     }
 
-    /// Standard output and standard error of a command that must succeed.
+    /// Standard output and standard error of a command that must succeed, or of a check that may find a fault.
     fn streams(&self, line: &str) -> (String, String) {
-        self.spawn(line).succeed()
+        self.spawn(line).end_with(if line.starts_with("check") { &[0, 3] } else { &[0] })
     }
 
     fn trials(&self, line: &str) -> Vec<Value> {
@@ -112,9 +112,13 @@ impl Running {
     }
 
     fn succeed(self) -> (String, String) {
+        self.end_with(&[0])
+    }
+
+    fn end_with(self, statuses: &[i32]) -> (String, String) {
         let output = self.wait();
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        assert_eq!(output.status.code(), Some(0), "{stderr}");
+        assert!(output.status.code().is_some_and(|code| statuses.contains(&code)), "{}: {stderr}", output.status);
         (stdout, stderr)
     }
 }

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::{Folder, parse};
 
-fn assert_within(expected: &Value, found: &Value, line: &str) {
+pub(super) fn assert_within(expected: &Value, found: &Value, line: &str) {
     match expected.as_object() {
         Some(fields) => fields.iter().for_each(|(key, value)| assert_within(value, &found[key], line)),
         None => assert_eq!(expected, found, "{line}"),
@@ -30,10 +30,10 @@ fn a_request_has_one_meaning() {
             (trial, line) = (trial.n(100), line + " -n 100");
         }
         if let Some(bias) = case["bias"].as_str() {
-            (trial, line) = (trial.bias_formula(bias), format!("{line} --bias {bias}"));
+            (trial, line) = (trial.bias(bias), format!("{line} --bias {bias}"));
         }
         for (state, amount) in pairs("init") {
-            (trial, line) = (trial.init_formula(state, amount), format!("{line} --init {state}={amount}"));
+            (trial, line) = (trial.init(state, amount), format!("{line} --init {state}={amount}"));
         }
         for (name, value) in pairs("params") {
             (trial, line) = (trial.param(name, value), format!("{line} -p {name}={value}"));

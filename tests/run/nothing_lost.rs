@@ -60,10 +60,10 @@ fn a_column_of_the_users_survives_resuming_and_merging() {
 #[test]
 fn the_copy_that_a_killed_command_left_is_removed() {
     let folder = Folder::new();
-    folder.write("run.json.123.tmp", "{\"popbatch_checkpoint\":2,\"ver");
+    folder.write("run.json.Ab3xYz.popbatch-tmp", "{\"popbatch_checkpoint\":2,\"ver");
     folder.write("run.json.124.tmp", "my own");
     folder.streams("run epidemic -n 100 --checkpoint run.json");
-    assert_eq!([folder.read("run.json.123.tmp"), folder.read("run.json.124.tmp")], ["", "my own"]);
+    assert_eq!([folder.read("run.json.Ab3xYz.popbatch-tmp"), folder.read("run.json.124.tmp")], ["", "my own"]);
 }
 
 #[cfg(unix)]

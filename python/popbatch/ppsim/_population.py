@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
+from .. import _migration, _native
 from .._numbers import MAX_INTERACTIONS
 from .._pickling import restore_engine, save_engine
 from .._values import State
@@ -42,13 +43,16 @@ class Population:
     rate: Fraction
     _engine: _native.Simulation
     _time: int
-    # The time at which the count of interactions was 0.
+    # The time at which the engine's count of interactions was 0, or would have been at the present rate.
     _origin: int
+    # That count when the size last changed, from which ppsim counts anew.
+    _base: int
 
     def __init__(self, rulebook: Rulebook, is_continuous: bool, rng: np.random.Generator) -> None:
         self.rulebook, self.is_continuous, self.rng = rulebook, is_continuous, rng
-        # A run that has not reached its end. Its time is found on demand, since Ctrl-C can come at any line.
-        self._leg: tuple[int, int | None, int | None] | None = None
+        # A run that has not reached its end, as the interactions at its start and at its times, and those times. Where
+        # it stands is found on demand, since Ctrl-C can come at any line.
+        self._leg: tuple[list[int], list[int]] | None = None
         # The array that `config_array` has handed out, its states, and the content that the engine has.
         self._lent: tuple[NDArray[np.int64], Listing, bytes] | None = None
         # The rules and the size for which `_instance` and `rate` were made.
@@ -58,16 +62,21 @@ class Population:
         """Starts at time 0 with a new random stream."""
         coded = self._admit(counts)
         self._engine = _native.Simulation(self._instance.starting_from(coded), int(self.rng.integers(2**63)))
-        self._time, self._origin, self._leg = 0, 0, None
+        self._time = self._origin = self._base = 0
+        self._leg = None
 
     def replace(self, counts: Mapping[State, int]) -> None:
         """Goes on from other counts. If their size is new, interactions are counted anew."""
-        time, n = self.time, self._instance.n
+        time, n, fitted = self.time, self._instance.n, self._fitted
         coded = sorted(self._admit(counts))
-        _, _, interactions, generator = self._engine.save()
+        if fitted and fitted[0] is self.rulebook.table:
+            self._engine.set_counts(coded)
+        else:
+            _, _, interactions, origin, generator = self._engine.save()
+            self._engine = _native.Simulation.restore(self._instance, (coded, [], interactions, origin, generator))
         if self._instance.n != n:
-            interactions, self._origin = 0, time
-        self._engine = _native.Simulation.restore(self._instance, (coded, [], interactions, generator))
+            self._base = self._engine.interactions()
+            self.set_clock(time, self.rate)
 
     def _admit(self, counts: Mapping[State, int]) -> list[tuple[int, int]]:
         rulebook, n = self.rulebook, sum(counts.values())
@@ -106,7 +115,7 @@ class Population:
 
     @property
     def interactions(self) -> int:
-        return self._engine.interactions()
+        return self._engine.interactions() - self._base
 
     @property
     def time(self) -> int:
@@ -161,17 +170,30 @@ class Population:
 
     def advance(self, to: int | None, stop_if_silent: bool = False) -> bool:
         """Runs to the time `to`, or to the moment of silence, and says whether it was that."""
-        if self._lent:
-            self.take_writes()
-            self._end_loan()
-        engine, now = self._engine, self.time if self._leg else self._time
-        start = engine.interactions()
-        limit = None if to is None else self._limit(start, now, to)
-        self._leg = start, limit, to
-        if not engine.advance(limit, stop_if_silent) or to is None:
+        limits = self._set_out([] if to is None else [to])
+        if not self._engine.advance(limits[0] if limits else None, stop_if_silent) or to is None:
             return True
         self._time, self._leg = to, None
         return False
+
+    def advance_through(self, times: list[int], rows: list[Row]) -> None:
+        """Runs to the last of these times, and adds to `rows` the counts at each."""
+        limits = self._set_out(times)
+        self._engine.advance_through(rows, limits)
+        self._time, self._leg = times[-1], None
+
+    def _set_out(self, times: list[int]) -> list[int]:
+        """Begins a run through these times, and returns the count of interactions at each."""
+        if self._lent:
+            self.take_writes()
+            self._end_loan()
+        now = self.time if self._leg else self._time
+        counts = [self._engine.interactions()]
+        for time in times:
+            counts.append(self._limit(counts[-1], now, time))
+            now = time
+        self._leg = counts, times
+        return counts[1:]
 
     def _limit(self, start: int, now: int, to: int) -> int:
         """The count of interactions at the time `to`, if it is `start` at the time `now`."""
@@ -185,18 +207,22 @@ class Population:
             raise ValueError("a simulation can make at most 10^36 interactions")
         return limit
 
-    def _time_of_last(self, start: int, limit: int | None, to: int | None) -> int:
-        """When the last interaction took place, in a run that was to go from `start` to `limit`."""
+    def _time_of_last(self, counts: list[int], times: list[int]) -> int:
+        """When the last interaction took place in a run that has not reached its end, or the last record after it."""
         end = self._engine.interactions()
-        if end == start:
+        if end == counts[0]:
             return self._time
+        passed = bisect.bisect_right(counts, end, hi=max(len(times), 1)) - 1
+        start, since = counts[passed], times[passed - 1] if passed else self._time
+        if end == start:
+            return since
         if not self.is_continuous:
             return self._origin + self._duration(end)
-        if limit is None or to is None:
-            return self._time + int(self.rng.standard_gamma(float(end - start)) * (self._pace[1] / self._pace[0]))
+        if not times:
+            return since + int(self.rng.standard_gamma(float(end - start)) * (self._pace[1] / self._pace[0]))
         # Given their number, the interactions of an interval are uniform in it.
-        share = self.rng.beta(float(end - start), float(limit - end + 1))
-        return min(to, self._time + int(share * (to - self._time)))
+        share = self.rng.beta(float(end - start), float(counts[passed + 1] - end + 1))
+        return min(times[passed], since + int(share * (times[passed] - since)))
 
     def sample_futures(self, span: int, samples: int) -> list[Row]:
         """The configurations after independent runs of length `span` from here."""
@@ -210,9 +236,11 @@ class Population:
     def save(self) -> dict[str, Any]:
         self.take_writes()
         clock = {"time": Fraction(self.time, PER_UNIT), "origin": Fraction(self._origin, PER_UNIT), "rate": self.rate}
-        return {**save_engine(self._engine, self.rulebook.table.states), **clock}
+        return {**save_engine(self._engine, self.rulebook.table.states), **clock, "base": self._base}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
+        saved = _migration.population(saved, self.rate)
+        self._base = saved["base"]
         self._engine = restore_engine(saved, self._instance, self.rulebook.table.states)
-        self._set_rate(saved.get("rate", self.rate))
+        self._set_rate(saved["rate"])
         self._time, self._origin = math.ceil(saved["time"] * PER_UNIT), math.floor(saved["origin"] * PER_UNIT)

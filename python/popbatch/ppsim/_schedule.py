@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from ._listing import Row
 from ._population import Population
 from ._record import Record
 from ._ticks import PER_UNIT, to_ticks
@@ -16,6 +17,10 @@ Predicate = Callable[[dict[Any, int]], Any]
 Interval = float | Callable[[float], float]
 Pause = Callable[[], None] | None
 """Called whenever a run records or checks."""
+
+# The most that a run does between two pauses, unless one record takes more.
+_MAX_RECORDS = 1000
+_MAX_INTERACTIONS = 10**6
 
 
 def _interval(value: float, name: str) -> int | None:
@@ -53,15 +58,29 @@ class Schedule:
         spacing = _interval(self.history_interval(now / PER_UNIT), "history_interval")
         return None if spacing is None else now + spacing
 
-    def run_for(self, now: int, span: int, population: Population, record: Record, pause: Pause) -> None:
-        """Runs for a fixed time from `now`."""
+    def run_for(self, span: int, population: Population, record: Record, pause: Pause, is_watched: bool) -> None:
+        """Runs for a fixed time. Unless it `is_watched`, the engine makes many records between two pauses."""
+        now = population.time
         end, spacing = now + span, self._spacing
+        batch = 1
+        if spacing and span > spacing and not is_watched:
+            batch = min(_MAX_RECORDS, 1 + _MAX_INTERACTIONS // (1 + population.interactions_in(spacing)))
         while now < end:
-            due = now + spacing if spacing else self._next_record(now)
-            if due is None or due >= end or (end - due < (due - now) >> 10 and _is_noise(due, end, span)):
-                due = end
-            population.advance(now := due)
-            record.add(population.row(), now)
+            times: list[int] = []
+            while now < end and len(times) < batch:
+                due = now + spacing if spacing else self._next_record(now)
+                if due is None or due >= end or (end - due < (due - now) >> 10 and _is_noise(due, end, span)):
+                    due = end
+                times.append(now := due)
+            rows: list[Row] = []
+            start = len(record.times)
+            try:
+                population.advance_through(times, rows)
+                record.put(start, rows, times)
+            except BaseException:
+                # Ctrl-C may also have come in the middle of the line above.
+                record.put(start, rows, times)
+                raise
             if pause and now < end:
                 pause()
 

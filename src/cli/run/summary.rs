@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
 use crate::model::{Outcome, Value, grouped, real};
-use crate::trial::{Record, StoppedBy, Target};
+use crate::results::{Record, StoppedBy};
 
 /// The most states, outputs or entries of a list that are shown.
 const SHOWN: usize = 6;
@@ -32,18 +32,20 @@ pub(super) fn details(record: &Record) -> String {
     let remarks: String = remarks(record).iter().map(|remark| format!(", {remark}")).collect();
     let mut lines = vec![line("outcome", format!("{}{remarks}", record.outcome))];
     let certificate = if record.stable { format!(" ({CERTIFICATE})") } else { String::new() };
-    let time = if record.header.is_network { "time" } else { "parallel time" };
-    lines.push(line(time, real(record.parallel_time) + &certificate));
-    lines.extend(record.interactions.map(|interactions| line("interactions", grouped(interactions))));
-    let counts: HashSet<_> = record.counts.0.iter().collect();
-    if record.outputs.0.iter().any(|output| !counts.contains(output)) {
-        lines.extend(largest("outputs", &record.outputs.0));
+    let time = if record.inputs.is_network { "time" } else { "parallel time" };
+    lines.push(line(time, real(record.parallel_time()) + &certificate));
+    lines.extend((!record.inputs.is_network).then(|| line("interactions", grouped(record.interactions))));
+    if let Some(all) = &record.counts {
+        let counts: HashSet<_> = all.counts.0.iter().collect();
+        if all.outputs.0.iter().any(|output| !counts.contains(output)) {
+            lines.extend(largest("outputs", &all.outputs.0));
+        }
+        lines.extend(largest("counts", &all.counts.0));
     }
-    lines.extend(largest("counts", &record.counts.0));
     lines.push(line("states used", grouped(record.states_used)));
     lines.push(line("wall time", format!("{:.2} s", record.seconds)));
-    let width = record.measures.0.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
-    for (index, (name, value)) in record.measures.0.iter().enumerate() {
+    let width = record.measures.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    for (index, (name, value)) in record.measures.iter().enumerate() {
         lines.push(line(if index == 0 { "measures" } else { "" }, format!("{name:width$}  {}", measure(value))));
     }
     lines.join("\n")
@@ -52,9 +54,9 @@ pub(super) fn details(record: &Record) -> String {
 /// One of several trials.
 pub(super) fn row(index: u64, record: &Record) -> String {
     let Record { seed, states_used, seconds, .. } = record;
-    let (outcome, time) = (record.outcome.to_string(), real(record.parallel_time));
+    let (outcome, time) = (record.outcome.to_string(), real(record.parallel_time()));
     let mut notes = remarks(record);
-    let scalars = record.measures.0.iter().filter(|(_, value)| !matches!(value, Value::List(_)));
+    let scalars = record.measures.iter().filter(|(_, value)| !matches!(value, Value::List(_)));
     notes.extend(scalars.map(|(name, value)| format!("{name} = {}", measure(value))));
     let row = format!(
         "{index:>6}  {seed:>15}  {outcome:<9}  {time:>13}  {states_used:>11}  {seconds:>8.2}  {}",
@@ -65,15 +67,15 @@ pub(super) fn row(index: u64, record: &Record) -> String {
 
 fn remarks(record: &Record) -> Vec<String> {
     let stop = match &record.stopped_by {
-        StoppedBy::Target(Target::End) if record.outcome == Outcome::Silent => {
-            let cause = if record.header.bias == Some(0) {
+        StoppedBy::End if record.outcome == Outcome::Silent => {
+            let cause = if record.inputs.bias == Some(0) {
                 "a tie has no right answer"
             } else {
                 "no right answer is declared, and no goal"
             };
-            Some(format!("ended with {} ({cause})", reached(&record.outputs.0)))
+            record.counts.as_ref().map(|all| format!("ended with {} ({cause})", reached(&all.outputs.0)))
         }
-        StoppedBy::Target(Target::End | Target::Silent) | StoppedBy::Fallback => None,
+        StoppedBy::End | StoppedBy::Silent | StoppedBy::Fallback => None,
         StoppedBy::Target(target) => Some(format!("stopped at {target}")),
         StoppedBy::Stuck => Some("nothing can change, so the stop condition will never hold".into()),
         StoppedBy::TimeLimit => Some("out of time".into()),
@@ -145,10 +147,10 @@ impl Tally {
         self.uncertified |= !record.stable;
         let times =
             self.groups.entry((record.outcome, record.fell_back && record.outcome != Outcome::Fallback)).or_default();
-        let deviation = record.parallel_time - times.mean;
+        let deviation = record.parallel_time() - times.mean;
         times.count += 1;
         times.mean += deviation / times.count as f64;
-        times.squares += deviation * (record.parallel_time - times.mean);
+        times.squares += deviation * (record.parallel_time() - times.mean);
     }
 
     pub fn cut_short(&self) -> u64 {

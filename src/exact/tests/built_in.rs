@@ -8,8 +8,8 @@ use crate::model::{End, Entry, Model, Setup};
 use crate::protocols::BUILT_IN;
 use crate::protocols::parts::StableAgent as Agent;
 use crate::protocols::stable_majority::StableMajority;
-use crate::protocols::tests::instantiate;
 use crate::protocols::tests::least_n;
+use crate::protocols::tests::{instance, request};
 use crate::simulation::Condition;
 use popbatch_state_compiler::{Protocol, Transition};
 
@@ -20,8 +20,8 @@ fn built_in(name: &str, n: u64, more: &[(&str, &str)]) -> Instance {
     let entry = BUILT_IN.iter().find(|entry| entry.name == name).unwrap();
     let is_known = |(key, _): &&(&str, &str)| entry.parameters.iter().any(|param| param.name == *key);
     let params: BTreeMap<_, _> = SMALLEST.iter().chain(more).filter(is_known).copied().collect();
-    let params = params.into_iter().map(|(key, value)| (key.into(), value.into())).collect();
-    instantiate(&Request { protocol: name.into(), n: Some(n), params, ..Request::default() }).unwrap()
+    let params = String::from_iter(params.into_iter().map(|(key, value)| format!(" {key}={value}")));
+    instance(&format!("{name} n={n}{params}"))
 }
 
 /// The literal variant loses the right answer by a schedule that can be played, and the default never does.
@@ -119,11 +119,8 @@ impl Model for Hasty {
 
 #[test]
 fn a_false_claim_of_stability_is_refuted() {
-    let params = ["m", "junta_level"].map(|name| (name.into(), "1".into())).into();
     let definition = crate::model::Definition { entry: Entry::of::<Hasty>(), source: None };
-    let hasty = definition
-        .instantiate(&Request { n: Some(3), params, ..Request::default() }, crate::model::Purpose::Run, None)
-        .unwrap();
+    let hasty = definition.instantiate(&request("hasty n=3 m=1 junta_level=1"), crate::model::Purpose::Run).unwrap();
     let certificates = checked(&hasty, DEFAULT_BUDGET).certificates;
     assert!(certificates.confirmed < certificates.claimed);
     let [claim, flip] = certificates.refutation.unwrap();

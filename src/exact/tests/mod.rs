@@ -4,13 +4,14 @@ mod built_in;
 mod oracle;
 
 use super::*;
-use crate::model::{AnyState, Instance, Outcome, Request};
+use crate::model::{AnyState, Instance, Outcome};
 use crate::protocols::file;
+use crate::request::Request;
 
 const APPROXIMATE: &str = "symmetric\nA + B -> U + U\nA + U -> A + A\nB + U -> B + B\nanswer majority A, B";
 
 fn file(text: &str, n: u64) -> Instance {
-    file::from_text(text, &Request { n: Some(n), ..Request::default() }).unwrap()
+    file::from_text(text, &Request { sizes: vec![n.into()], ..Request::default() }).unwrap()
 }
 
 fn checked(instance: &Instance, budget: u64) -> Report {

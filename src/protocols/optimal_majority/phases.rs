@@ -1,4 +1,4 @@
-//! The eleven phases. `docs/rivals.md` has their rules as a table.
+//! The eleven phases. `docs/protocols.md` has their rules as a table.
 
 use popbatch_state_compiler::Transition;
 

@@ -16,7 +16,8 @@ fn the_population_is_conserved_and_every_state_has_its_own_name() {
             assert!(!name.contains([',', '=', ' ']), "{text}: {name}");
         }
         for output in run.simulation.counts().iter().take(2).map(|(state, _)| model.output(state)) {
-            assert_eq!(instance.find_output(&output), Some(output));
+            let found = instance.find_value(&instance.field("output").unwrap(), &output).unwrap();
+            assert_eq!(found, Some(output.into()));
         }
     }
 }

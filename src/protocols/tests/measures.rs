@@ -5,8 +5,9 @@ use serde_json::{Map, Value};
 use super::{Fields, instance, prepare};
 use crate::model::{AnySimulation, Instance};
 use crate::protocols::BUILT_IN;
+use crate::request::Options;
 use crate::simulation::{Next, Stop};
-use crate::trial::Measures;
+use crate::trial::{Measures, Moment, Sampler};
 
 /// Runs to the end. `also` sees the simulation at every chance that the engine gives.
 fn watch(
@@ -15,18 +16,21 @@ fn watch(
     seed: u64,
     mut also: impl FnMut(&dyn AnySimulation),
 ) -> (Map<String, Value>, Box<dyn AnySimulation>) {
-    let mut measures = Measures::new(&list.into(), instance, None).unwrap();
+    let options = Options { measure: vec![list.into()], ..Options::default() };
+    let mut measures = Measures::new(&options, instance, None).unwrap();
     let (mut simulation, endings, until) = prepare(instance, seed);
-    let stop = simulation.run(&until, &mut |simulation| {
+    let stop = simulation.run_to(until.limit, &mut |simulation| {
         also(simulation);
-        measures.observe(simulation);
+        if measures.due() <= simulation.interactions() {
+            measures.take(Moment::now(simulation)).unwrap();
+        }
         Next::At(simulation.interactions() + 1)
     });
     let Ok(Stop::Condition(ending)) = stop else { panic!("no end") };
     also(&*simulation);
-    let restored = Measures::new(&list.into(), instance, Some(&measures.save().unwrap())).unwrap();
-    let values = measures.finish(&*simulation, endings[ending].stable);
-    assert_eq!(restored.finish(&*simulation, endings[ending].stable), values);
+    let restored = Measures::new(&options, instance, Some(&measures.save().unwrap())).unwrap();
+    let values = measures.finish(&*simulation, instance, endings[ending].stable);
+    assert_eq!(restored.finish(&*simulation, instance, endings[ending].stable), values);
     (values.into_iter().map(|(name, value)| (name, serde_json::json!(value))).collect(), simulation)
 }
 
@@ -48,9 +52,9 @@ fn measuring_changes_no_run_and_nothing_is_sampled_unasked() {
     for entry in BUILT_IN {
         let instance = instance(&format!("{} n=120", entry.name));
         let (mut plain, _, until) = prepare(&instance, 5);
-        let mut nothing = Measures::new(&"".into(), &instance, None).unwrap();
-        assert_eq!(nothing.observe(&*plain), u128::MAX);
-        plain.run(&until, &mut |_| Next::At(u128::MAX)).unwrap();
+        let nothing = Measures::new(&Options::default(), &instance, None).unwrap();
+        assert_eq!(nothing.due(), u128::MAX);
+        plain.run_to(until.limit, &mut |_| Next::At(u128::MAX)).unwrap();
         let (_, watched) = watch(&instance, "all", 5, |_| ());
         assert_eq!((plain.interactions(), plain.counts()), (watched.interactions(), watched.counts()));
     }
@@ -126,8 +130,10 @@ fn the_flip_bound_follows_the_junta_and_the_streak() {
 
 #[test]
 fn a_quantity_that_does_not_exist_is_refused() {
-    let refusal =
-        |list: &str, protocol| Measures::new(&list.into(), &instance(protocol), None).err().unwrap().to_string();
+    let refusal = |list: &str, protocol| {
+        let options = Options { measure: vec![list.into()], ..Options::default() };
+        Measures::new(&options, &instance(protocol), None).err().unwrap().to_string()
+    };
     assert!(refusal("round", "phase-clock").contains("did you mean `rounds`"));
     assert!(refusal("rounds", "junta").contains("junta, levels"));
 }

@@ -13,15 +13,14 @@ use rand::{RngExt, SeedableRng};
 
 use super::Catalogue;
 use crate::error::Result;
-use crate::model::{
-    AnyModel, AnySimulation, AnyState, End, Field, FieldValue, Instance, Outcome, Param, Purpose, Request,
-};
+use crate::model::{AnyModel, AnySimulation, AnyState, End, Field, FieldValue, Instance, Outcome, Purpose};
+use crate::request::{Given, Param, Request};
 use crate::simulation::{Next, Stop, Until};
 
 type Ends = Vec<End<AnyState>>;
 
 pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
-    Catalogue::default().find(&request.protocol)?.instantiate(request, Purpose::Run, None)
+    Catalogue::default().find(&request.protocol)?.instantiate(request, Purpose::Run)
 }
 
 /// A protocol's fields, to be read by name.
@@ -53,15 +52,15 @@ fn output(model: &dyn AnyModel, state: &AnyState) -> i64 {
 }
 
 /// Reads `protocol n=9 bias=3 s=2 A:5`, where `A:5` is an initial count.
-fn request(text: &str) -> Request {
+pub(crate) fn request(text: &str) -> Request {
     let mut words = text.split_whitespace();
     let mut request = Request { protocol: words.next().unwrap().into(), ..Request::default() };
     for word in words {
         match (word.split_once('='), word.split_once(':')) {
-            (Some(("n", n)), _) => request.n = Some(n.parse().unwrap()),
-            (Some(("bias", bias)), _) => request.bias = Some(bias.into()),
-            (Some((key, value)), _) => request.params.push((key.into(), value.into())),
-            (None, count) => request.init.extend(count.map(|(name, count)| (name.into(), count.parse().unwrap()))),
+            (Some(("n", n)), _) => request.sizes = vec![n.parse::<u64>().unwrap().into()],
+            (Some(("bias", bias)), _) => request.biases = vec![Given::Text(bias.into())],
+            (Some((key, value)), _) => request.params.push((key.into(), vec![Given::Text(value.into())])),
+            (None, count) => request.init.extend(count.map(|(name, count)| (name.into(), Given::Text(count.into())))),
         }
     }
     request
@@ -92,7 +91,9 @@ fn prepare(instance: &Instance, seed: u64) -> (Box<dyn AnySimulation>, Ends, Unt
     let endings = instance.ends();
     let limit = Until::interactions(u128::from(instance.n).pow(2) * 10_000 + 10_000_000);
     let until = endings.iter().fold(limit, |until, ending| until.or(ending.condition.clone()));
-    (instance.simulation(seed).unwrap(), endings, until)
+    let mut simulation = instance.simulation(seed).unwrap();
+    simulation.set_conditions(&until);
+    (simulation, endings, until)
 }
 
 struct Run {
@@ -105,7 +106,7 @@ struct Run {
 impl Run {
     fn new(instance: &Instance, seed: u64) -> Self {
         let (mut simulation, endings, until) = prepare(instance, seed);
-        let Stop::Condition(index) = simulation.run(&until, &mut |_| Next::At(u128::MAX)).unwrap() else {
+        let Stop::Condition(index) = simulation.run_to(until.limit, &mut |_| Next::At(u128::MAX)).unwrap() else {
             return Self { outcome: Outcome::Limit, fell_back: false, simulation, fields: Fields::of(instance) };
         };
         let correct = instance.correct_output();

@@ -2,6 +2,7 @@
 
 use super::{Fields, Request, instance, instantiate, least_n, number, request};
 use crate::protocols::BUILT_IN;
+use crate::request::Given;
 
 #[test]
 fn a_refusal_names_its_cause() {
@@ -68,9 +69,10 @@ fn resolved_parameters_give_the_same_instance() {
             let request = request(&format!("{text} n={n}"));
             let first = instantiate(&request).unwrap();
             let own = first.params.iter().filter(|(name, _)| name != crate::model::SCHEDULER);
-            let params = own.map(|(name, value)| (name.clone(), value.to_string())).collect();
+            let params = own.map(|(name, value)| (name.clone(), vec![Given::Text(value.to_string())])).collect();
             let second =
-                instantiate(&Request { params, bias: first.bias.map(|bias| bias.to_string()), ..request }).unwrap();
+                instantiate(&Request { params, biases: Vec::from_iter(first.bias.map(Given::from)), ..request })
+                    .unwrap();
             assert_eq!(first.initial.iter().map(|&(_, count)| count).sum::<u64>(), n);
             assert_eq!((first.params, first.initial, first.bias), (second.params, second.initial, second.bias));
         }

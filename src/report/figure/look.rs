@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use popbatch_state_compiler::formula;
+
 use super::{Figure, WIDTH};
 use crate::error::{Error, Result};
 
@@ -11,22 +13,38 @@ const UNITS: [(&str, f64); 5] =
 /// Panels stand side by side only in a figure of at least so many pixels.
 const TWO_COLUMNS: i32 = 600;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 pub(crate) struct Look {
+    /// The width of each figure, such as 8.5cm or 3.3in; its text keeps a size of about 9 pt
+    #[cfg_attr(feature = "cli", arg(long, value_name = "LENGTH"))]
     pub width: Option<Width>,
+    /// Leave out the title above each figure
+    #[cfg_attr(feature = "cli", arg(long = "no-title"))]
     pub hides_title: bool,
+    /// Leave out the caption below each figure
+    #[cfg_attr(feature = "cli", arg(long = "no-caption"))]
     pub hides_caption: bool,
 }
 
 /// In pixels.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Deserialize)]
+#[serde(try_from = "String")]
 pub(crate) struct Width(i32);
+
+impl TryFrom<String> for Width {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
+}
 
 impl FromStr for Width {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let in_unit = |(unit, pixels)| Some(text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok()? * pixels);
+        let in_unit = |(unit, pixels)| Some(formula::real(text.trim().strip_suffix(unit)?).ok()? * pixels);
         let pixels = UNITS.into_iter().find_map(in_unit).filter(|pixels| (188.0..2269.0).contains(pixels));
         pixels.map(|pixels| Self(pixels.round() as i32)).ok_or_else(|| {
             Error::input(format!("--width takes a length from 5cm to 60cm, in cm, mm, in, pt or px, not `{text}`"))

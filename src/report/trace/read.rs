@@ -7,10 +7,10 @@ use csv::StringRecord;
 use popbatch_state_compiler::file::decode;
 
 use super::{Grouping, Trace};
+use crate::disk::holds_something_else;
 use crate::error::{Error, Result};
 use crate::results::{Mark, Number, decimal_mark, find_delimiter, records};
-use crate::trial::disk::holds_something_else;
-use crate::trial::trace::FORMAT;
+use crate::trial::TRACE_FORMAT as FORMAT;
 
 /// The columns of every trace. The others are named after fields.
 const COLUMNS: [&str; 7] = ["trace_format", "protocol", "n", "seed", "interactions", "parallel_time", "count"];
@@ -66,9 +66,10 @@ fn entries(text: &str, delimiter: u8) -> Result<(Vec<String>, Vec<Entry>), Strin
     let field = named("state").or_else(|| others.iter().copied().find(|&i| others.len() == 1 || i + 1 == places[6]));
     let field = field.ok_or("the trace needs one column for the traced field, such as `state`, before `count`")?;
     places.push(field);
-    if named("state").and(named("output")).is_some() {
-        places.extend(others.iter().filter(|&&i| i != field));
-    }
+    // A trace by several fields has them all between the time and the count.
+    let has_overview = named("state").and(named("output")).is_some();
+    let is_traced = |&&i: &&usize| i != field && (has_overview || places[5] < i && i < places[6]);
+    places.extend(Vec::from_iter(others.iter().filter(is_traced)));
     let torn_line = (!text.ends_with('\n')).then(|| text.lines().count() as u64);
     let mut entries = Vec::new();
     for (line, record) in rows {

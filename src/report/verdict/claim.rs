@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, HashMap};
 
 use popbatch_state_compiler::TIME;
-use popbatch_state_compiler::syntax::expression::mentions;
 
 use super::drift::Means;
 use super::{Trend, Verdict};
@@ -45,7 +44,8 @@ impl Claims<'_> {
             let formulas = self.given.iter().map(|given| given.formula.as_str());
             let mut formulas = formulas.chain(self.declared_on(cell.inputs(), quantity)).peekable();
             separates(key)
-                && !(formulas.peek().is_some() && key == "bias" || formulas.any(|formula| mentions(formula, key)))
+                && !(formulas.peek().is_some() && key == "bias"
+                    || formulas.any(|formula| Quantity::bound(formula).mentions(key)))
         };
         let mut members: BTreeMap<_, Vec<Claim>> = BTreeMap::new();
         for series in group(cells, separates) {

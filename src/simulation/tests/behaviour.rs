@@ -37,7 +37,7 @@ fn neither_observing_nor_precomputing_changes_a_run() {
             let [mut plain, mut observed, mut dense] = [(); 3].map(|()| start(rules, &initial, regime, 7));
             plain.run(&until).unwrap();
             observed.run_observed(&until, |simulation| Next::At(simulation.interactions() + 37)).unwrap();
-            assert_eq!(dense.precompute(None).unwrap(), initial != SPREAD);
+            assert_eq!(dense.precompute(&Default::default()).unwrap(), initial != SPREAD);
             dense.run(&until).unwrap();
             let end = |s: &Simulation<_>| (s.interactions(), s.counts(), s.states_used().len());
             assert_eq!([end(&observed), end(&dense)], [end(&plain), end(&plain)], "{regime:?}");

@@ -122,12 +122,13 @@ fn an_epoch_that_is_interrupted_or_observed_is_the_same_epoch() {
     let until = Until::interactions(40_000_000).or(Condition::at_most(initial[0].1 / 50 * 47, |&state| state == 0));
     let polls = Arc::new(AtomicU32::new(0));
     let counter = Arc::clone(&polls);
-    let interrupt = Arc::new(move || counter.fetch_add(1, Ordering::Relaxed).is_power_of_two());
+    let cancel = popbatch_state_compiler::Cancel::default()
+        .or_when(move || counter.fetch_add(1, Ordering::Relaxed).is_power_of_two());
     for regime in [Regime::Classes(10_000_000), Regime::Batch(10_000_000)] {
         let [mut plain, mut disturbed] = [(); 2].map(|()| start(TIMER, &initial, regime, 55));
         plain.run(&until).unwrap();
         polls.store(0, Ordering::Relaxed);
-        let until = Until { interrupt: Some(interrupt.clone()), ..until.clone() };
+        let until = Until { cancel: cancel.clone(), ..until.clone() };
         while disturbed.run_observed(&until, |_| Next::At(0)).unwrap() == crate::Stop::Interrupted {}
         assert!(polls.load(Ordering::Relaxed) > 8);
         assert_eq!((plain.interactions(), plain.counts()), (disturbed.interactions(), disturbed.counts()));

@@ -1,6 +1,8 @@
 //! The interaction at which a run stops, jointly with the counts then, against exact hitting laws.
 
-use popbatch_state_compiler::syntax::Predicate;
+use std::sync::Arc;
+
+use popbatch_state_compiler::formula::{Formula, Sort, at_size};
 
 use super::rules::{APPROXIMATE, ASYMMETRIC, EPIDEMIC, FRATRICIDE, Fixed, HISTORY, RANDOMIZED, Rules, depth};
 use super::{regimes, seeds, sorted_counts, start};
@@ -148,8 +150,12 @@ fn the_first_of_more_conditions_than_the_countdown_has_lanes_is_met() {
 #[ignore = "second tier"]
 fn a_condition_on_several_counts_is_met_at_its_interaction() {
     let (text, n) = ("count(1) + 2 count(2) > count(0) + 4 and count(2) mod 2 = 0 or count(0) = 41", 50);
-    let has = |state: &u64, _: &str, name: &str| state.to_string() == name;
-    let predicate = [Condition::satisfying(Predicate::parse(text, &|_| None).unwrap().0, n, has)];
+    let formula = Formula::parse(text, Sort::Predicate).unwrap();
+    let tests = formula.selections().iter().map(|selection| -> crate::simulation::Test<u64> {
+        let counted: u64 = selection.clauses[0].values[0].parse().unwrap();
+        Arc::new(move |&state| state == counted)
+    });
+    let predicate = [Condition::satisfying(formula.bind(&at_size(Some(n))).unwrap(), tests.collect())];
     let holds = |lead| {
         move |counts: &[(u64, u64)]| {
             let [x, y, z] = [0, 1, 2].map(|state| count(counts, |s| s == state));

@@ -1,15 +1,19 @@
 //! Guesses at what the writer of a file meant: hints for a line that is refused, and warnings for one that is read.
-//!
-//! A file that a release has accepted keeps its meaning, so a likely slip can only be warned of.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hashbrown::{HashMap, HashSet};
 use unicode_security::skeleton;
 
-use super::ProtocolFile;
 use super::line::{Token, WORD_MARKS};
 use super::statement::{Answer, Statements};
-use crate::Id;
+use super::{FileError, ProtocolFile};
+use crate::formula::{Decimal, Scope};
+
+/// What other programs write for the empty side of a reaction, in lower case. The first few are never names of species.
+const EMPTY_SIDES: [&str; 13] =
+    ["nothing", "null", "nil", "ø", "φ", "ϕ", "none", "empty", "emptyset", "void", "_", "*", "{}"];
+const NEVER_SPECIES: usize = 4;
 
 /// The most warnings for one file.
 const MAX_WARNINGS: usize = 10;
@@ -43,15 +47,22 @@ pub(super) fn on_refusal(line: &str) -> Option<String> {
 }
 
 /// The places where `file` probably means something else than it says. Agents may also start in the states `given`.
-pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&str]) -> Vec<String> {
-    let mut warnings: Vec<String> =
-        statements.amounts.iter().filter_map(grouped_by_points).take(MAX_WARNINGS).collect();
+///
+/// Fails where it is certain that it does.
+pub(super) fn warnings(
+    statements: &Statements,
+    file: &ProtocolFile,
+    given: &[&str],
+    scope: Scope,
+) -> Result<Vec<String>, FileError> {
+    let mut warnings = Vec::from_iter(statements.init.iter().filter_map(|entry| grouped_by_points(&entry.text)));
     let answer = statements.answer.iter().filter_map(|answer| match answer {
         Answer::Predicate(written, _) => Some(written),
         _ => None,
     });
     for written in answer.chain(&statements.goal).chain(&statements.stops) {
-        let how = written.predicate.settled_remainder().map(|holds| if holds { "always" } else { "never" });
+        let settled = written.formula.bind(scope).ok().and_then(|predicate| predicate.settled_remainder());
+        let how = settled.map(|holds| if holds { "always" } else { "never" });
         let text =
             |how| format!("a comparison here {how} holds, since a remainder is from 0 to one less than its modulus");
         warnings.extend(how.map(|how| written.text.warning(text(how))));
@@ -60,7 +71,7 @@ pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&s
     let mut suspects = BTreeSet::new();
     // A `states` line is the writer's word that the names are meant.
     if statements.states.is_empty() {
-        let names = Names::new(statements, file);
+        let names = Names::new(statements, file, given);
         let mut seen = BTreeSet::new();
         let first_uses = statements.rules.iter().flat_map(|rule| &rule.states).filter(|name| seen.insert(name.text));
         for (name, cause) in first_uses.filter_map(|name| Some((name, names.suspicion(name.text)?))).take(MAX_WARNINGS)
@@ -70,13 +81,14 @@ pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&s
                 "`{}` is read as a state of its own, {cause}. If it is one, list the states in a `states` line",
                 name.text
             );
+            if names.is_misspelt_source(name.text) {
+                return Err(name.error(text));
+            }
             warnings.push(name.warning(text));
         }
     }
-    // A parameter may switch rules off on purpose.
-    if let Some(reached) = reachable(file, given).filter(|_| statements.parameters.is_empty() && file.agents == Some(2))
-    {
-        let is_missing = |name: &&Token| file.state(name.text).is_some_and(|state| !reached[state as usize]);
+    if let Some(reached) = reachable(statements, file, given) {
+        let is_missing = |name: &&Token| !reached.contains(name.text);
         let missing = statements.rules.iter().filter_map(|rule| rule.before().iter().find(is_missing));
         let mut seen = BTreeSet::new();
         for name in missing.filter(|name| !suspects.contains(&name.line) && seen.insert(name.text)).take(MAX_WARNINGS) {
@@ -86,7 +98,7 @@ pub(super) fn warnings(statements: &Statements, file: &ProtocolFile, given: &[&s
         }
     }
     warnings.truncate(MAX_WARNINGS);
-    warnings
+    Ok(warnings)
 }
 
 /// Whether two names look the same because one has letters of another script, as with a Cyrillic А and a Latin A.
@@ -133,10 +145,12 @@ struct Names<'a> {
     /// The states that a rule produces, and those that another statement names.
     produced: BTreeSet<&'a str>,
     mentioned: BTreeSet<&'a str>,
+    /// The states that stand beside another on some side.
+    accompanied: HashSet<&'a str>,
 }
 
 impl<'a> Names<'a> {
-    fn new(statements: &Statements<'a>, file: &'a ProtocolFile) -> Self {
+    fn new(statements: &Statements<'a>, file: &'a ProtocolFile, given: &[&'a str]) -> Self {
         let side = |side: usize| {
             statements.rules.iter().flat_map(move |rule| [rule.before(), rule.after()][side]).map(|name| name.text)
         };
@@ -145,9 +159,25 @@ impl<'a> Names<'a> {
             read.entry(name.to_lowercase()).or_default().insert(name);
         }
         let assigned =
-            statements.outputs.iter().map(|entry| &entry.0).chain(statements.init.iter().map(|entry| &entry.0));
-        let mentioned = assigned.chain(&statements.inputs).map(|name| name.text).collect();
-        Self { file, read, produced: side(1).collect(), mentioned }
+            statements.outputs.iter().map(|entry| &entry.0).chain(statements.init.iter().map(|entry| &entry.state));
+        let mentioned = assigned.chain(&statements.inputs).map(|name| name.text).chain(given.iter().copied()).collect();
+        let sides = statements.rules.iter().flat_map(|rule| [rule.before(), rule.after()]);
+        let accompanied = sides.filter(|side| side.len() > 1).flatten().map(|name| name.text).collect();
+        Self { file, read, produced: side(1).collect(), mentioned, accompanied }
+    }
+
+    fn is_read(&self, name: &str) -> bool {
+        self.read.get(&name.to_lowercase()).is_some_and(|names| names.contains(name))
+    }
+
+    /// Whether `name` is one of `spellings` of an empty side, and stands alone on each side that has it.
+    fn is_for_empty_side(&self, name: &str, spellings: &[&str]) -> bool {
+        spellings.contains(&name.to_lowercase().as_str()) && !self.accompanied.contains(name)
+    }
+
+    /// Whether a reaction such as `null -> X` was meant to need nothing. As it stands, it waits for a molecule.
+    fn is_misspelt_source(&self, name: &str) -> bool {
+        self.is_for_empty_side(name, &EMPTY_SIDES[..NEVER_SPECIES]) && self.is_read(name)
     }
 
     /// Why `name` looks like a slip, as the end of a sentence.
@@ -155,14 +185,18 @@ impl<'a> Names<'a> {
         if self.mentioned.contains(name) {
             return None;
         }
-        let is_read = self.read.get(&name.to_lowercase()).is_some_and(|names| names.contains(name));
+        let is_read = self.is_read(name);
         let is_one_sided = !is_read || !self.produced.contains(name);
         let is_state = |name: &str| self.file.state(name).is_some();
         let bare = name.trim_start_matches(|c: char| c.is_ascii_digit() || c == '*');
         let cause = if name.contains("//") || name.contains("/*") {
             format!("since {COMMENTS}")
-        } else if name.split_once('@').is_some_and(|(_, rate)| rate.parse::<f64>().is_ok()) && !is_read {
-            "since a probability is written after a colon, as in `C + D : 0.5`".into()
+        } else if self.is_for_empty_side(name, &EMPTY_SIDES) {
+            "since an empty side is written `nothing`, `∅` or `0`".into()
+        } else if !is_read && self.has_weight_attached(name) {
+            "since a probability or a rate is written after a colon, as in `C + D : 0.5`".into()
+        } else if let Some((factor, _)) = name.rsplit_once('*').filter(|(_, last)| is_state(last) && bare == name) {
+            format!("since `{factor}` is no parameter, and only a network has coefficients")
         } else if name.ends_with('-') && !self.produced.contains(name) {
             "since the arrow is `->`, with one dash".into()
         } else if ["_", "*", "?", "∅"].contains(&name) && is_one_sided {
@@ -177,6 +211,15 @@ impl<'a> Names<'a> {
             return None;
         };
         Some(cause)
+    }
+
+    /// Whether `name` ends in a number as other programs attach a rate: `C@0.5`, `C[5]` or `C{5}`.
+    fn has_weight_attached(&self, name: &str) -> bool {
+        let Some((stem, number)) = name.trim_end_matches([']', '}']).rsplit_once(['@', '[', '{']) else { return false };
+        // Beside a state `S[1]` that a rule reads, `S[2]` is one more of the family.
+        let family = name[..=stem.len()].to_lowercase();
+        let has_family = self.read.range(family.clone()..).next().is_some_and(|(other, _)| other.starts_with(&family));
+        Decimal::parse(number).is_some() && !has_family
     }
 
     /// A state that rules read, and whose name differs only by case or, in a word, by one letter more or one swap.
@@ -196,22 +239,25 @@ impl<'a> Names<'a> {
     }
 }
 
-/// For each state, whether agents can come to it from the start, if there is one.
-fn reachable(file: &ProtocolFile, given: &[&str]) -> Option<Vec<bool>> {
-    let own = file.start.iter().flat_map(|start| start.states()).chain(file.input_states().iter().copied());
-    let mut waiting: Vec<Id> = own.chain(given.iter().filter_map(|name| file.state(name))).collect();
+/// The states that agents can come to from the start, if there is one. A parameter may switch a rule off on purpose, so
+/// a rule counts whatever its weight.
+fn reachable<'a>(statements: &'a Statements, file: &'a ProtocolFile, given: &[&'a str]) -> Option<HashSet<&'a str>> {
+    let own = file.start.iter().flat_map(|start| start.states()).chain(file.input_states());
+    let mut waiting =
+        Vec::from_iter(own.map(|&state| file.states[state as usize].as_str()).chain(given.iter().copied()));
     waiting.first()?;
-    let mut rules_of = vec![Vec::new(); file.states.len()];
-    for (&(a, b), branches) in &file.rules {
-        rules_of[a as usize].push((b, branches));
-        rules_of[b as usize].push((a, branches));
+    let mut readers: HashMap<&str, Vec<_>> = HashMap::new();
+    for rule in &statements.rules {
+        let products = rule.after().iter().chain(&rule.absent).map(|name| name.text);
+        waiting.extend(products.clone().filter(|_| rule.before().is_empty()));
+        rule.before().iter().for_each(|name| readers.entry(name.text).or_default().push((rule, products.clone())));
     }
-    let mut reached = vec![false; file.states.len()];
+    let mut reached = HashSet::new();
     while let Some(state) = waiting.pop() {
-        if !std::mem::replace(&mut reached[state as usize], true) {
-            let firing = rules_of[state as usize].iter().filter(|(partner, _)| reached[*partner as usize]);
-            waiting
-                .extend(firing.flat_map(|(_, branches)| branches.iter()).flat_map(|branch| [branch.to.0, branch.to.1]));
+        for (rule, products) in readers.remove(state).filter(|_| reached.insert(state)).into_iter().flatten() {
+            if rule.before().iter().all(|name| reached.contains(name.text)) {
+                waiting.extend(products);
+            }
         }
     }
     Some(reached)

@@ -1,8 +1,8 @@
 //! One line as words and symbols.
 
 use super::FileError;
-use super::text::NOT_TEXT;
-use crate::syntax::is_blank;
+use super::text::{DAMAGE, NOT_TEXT};
+use crate::formula::{Fault, Formula, Sort, is_blank};
 
 /// The most characters in a name or a number.
 const MAX_WORD: usize = 100;
@@ -11,9 +11,14 @@ const MAX_WORD: usize = 100;
 pub(super) const WORD_MARKS: &str = "_-.'*^/%|[]{}!?@~⊥⊤∅∞′";
 
 /// Spellings of the symbols, each before those that it starts with.
-const SYMBOLS: [(&str, &str); 14] = [
+const SYMBOLS: [(&str, &str); 19] = [
     ("->", "->"),
     ("→", "->"),
+    ("<->", "<->"),
+    ("<=>", "<->"),
+    ("⇌", "<->"),
+    ("⇄", "<->"),
+    ("↔", "<->"),
     ("<=", "<="),
     ("≤", "<="),
     (">=", ">="),
@@ -33,8 +38,8 @@ const SYMBOLS: [(&str, &str); 14] = [
 pub(super) struct Token<'a> {
     pub text: &'a str,
     pub line: usize,
-    column: usize,
-    is_word: bool,
+    pub column: usize,
+    pub is_word: bool,
 }
 
 impl<'a> Token<'a> {
@@ -48,6 +53,16 @@ impl<'a> Token<'a> {
 
     pub fn error(&self, cause: impl Into<String>) -> FileError {
         FileError::at(self.line, self.column, cause)
+    }
+
+    /// Places a fault that the parser of formulas has found in this token.
+    pub fn fault(&self, (place, cause): Fault<'a>) -> FileError {
+        self.part(place).error(cause)
+    }
+
+    /// All of the token as a formula.
+    pub fn formula(&self, sort: Sort) -> Result<Formula, FileError> {
+        Formula::locating_faults(self.text, sort).map_err(|fault| self.fault(fault))
     }
 
     /// A remark on this token.
@@ -78,7 +93,7 @@ impl<'a> Line<'a> {
     }
 
     pub fn has_arrow(&self) -> bool {
-        self.rest.contains("->") || self.rest.contains('→')
+        self.rest.contains("->") || self.rest.contains("<=>") || self.rest.contains(['→', '⇌', '⇄', '↔'])
     }
 
     fn advance(&mut self, bytes: usize) -> &'a str {
@@ -103,7 +118,7 @@ impl<'a> Line<'a> {
         let length = self.rest.char_indices().find(ends_word).map_or(self.rest.len(), |(at, _)| at);
         (token.text, token.is_word) = (self.advance(length), true);
         match token.text.chars().count() {
-            0 if first == '\0' => Err(token.error(NOT_TEXT)),
+            0 if DAMAGE.contains(&first) => Err(token.error(NOT_TEXT)),
             0 => Err(token.error(format!("the character {first:?} (U+{:04X}) has no meaning here", u32::from(first)))),
             1..=MAX_WORD => Ok(token),
             _ => Err(token.error(format!("a name or a number may have at most {MAX_WORD} characters"))),
@@ -115,7 +130,7 @@ impl<'a> Line<'a> {
         self.up_to(str::len)
     }
 
-    /// The text up to the comma before the next `STATE =`. Any other comma is taken to be within a number or a formula.
+    /// The text up to the comma before the next `NAME =`. Any other comma is taken to be within a number or a formula.
     pub fn item(&mut self) -> Token<'a> {
         self.up_to(|rest| {
             let starts_item = |after: &str| {

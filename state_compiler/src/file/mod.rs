@@ -20,10 +20,10 @@ use hashbrown::HashMap;
 
 pub use advice::look_alike;
 pub use error::FileError;
-pub use start::Start;
+pub use start::{Start, Total};
 pub use text::decode;
 
-use crate::syntax::{Amount, Comparison, Predicate, Scope};
+use crate::formula::{Formula, Scope, Selection};
 use crate::{Branch, Id, Reaction};
 
 /// The newest version of the format.
@@ -55,30 +55,43 @@ pub struct ProtocolFile {
     /// For each state that has a rule, the states that it has one with.
     pub partners: HashMap<Id, Vec<Id>>,
     /// The initial counts, if the file gives any.
-    pub start: Option<Start>,
+    pub start: Option<Start<Id>>,
     /// The states of the `inputs` lines, sorted.
     pub inputs: Vec<Id>,
     /// The right answer, if the file declares one.
     pub answer: Option<Answer>,
-    /// The conditions that end a run before silence does.
-    pub stops: Vec<StopRule>,
+    /// Whether a run ends when all agents have the same output.
+    pub stops_at_consensus: bool,
+    /// The predicates that end a run, sorted by their text.
+    pub stops: Vec<Formula>,
     /// What the final counts should satisfy.
-    pub goal: Option<Predicate>,
+    pub goal: Option<Formula>,
     /// Names, each with a formula in the final counts.
-    pub measures: Vec<(String, String)>,
+    pub measures: Vec<(String, Formula)>,
     /// Quantities, each with the formula that is claimed to bound it. They are no part of the fingerprint.
     pub bounds: Vec<(String, String)>,
-    /// If the meaning depends on n or on parameters, a text that is the same for all their values.
-    pub template: Option<String>,
+    /// A hash of the meaning, for all values of n and the parameters. Comments, encoding, spacing and the order of lines
+    /// do not affect it.
+    pub fingerprint: u64,
+}
+
+/// A [`ProtocolFile`] with what was noticed on reading it.
+pub struct Reading {
+    /// Its meaning.
+    pub file: ProtocolFile,
+    /// Where it probably means something else than it says.
+    pub warnings: Vec<String>,
+    /// Whether the rules are the same for every n and every value of the parameters.
+    pub is_fixed: bool,
 }
 
 /// A `param` statement.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Parameter {
     /// What `-p` and formulas call it.
     pub name: String,
     /// A formula in n and in the parameters above it.
-    pub default: String,
+    pub default: Formula,
     /// Whether it is whole or real, if the statement says so or its default has a decimal point.
     pub is_whole: Option<bool>,
 }
@@ -94,25 +107,14 @@ pub struct ProtocolText {
 }
 
 /// The output that every agent should reach.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Answer {
     /// The output with this index.
     Output(Id),
     /// The output of whichever of these states has the most agents at the start.
     Majority(Vec<Id>),
     /// The first of these outputs if the initial counts satisfy the predicate, and else the second.
-    Predicate(Predicate, [Id; 2]),
-}
-
-/// A condition that ends a run.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum StopRule {
-    /// All agents have the same output.
-    Consensus,
-    /// The number of agents in these states, which are sorted, compares so with the amount.
-    Count(Vec<Id>, Comparison, Amount),
-    /// The counts satisfy this.
-    Predicate(Predicate),
+    Predicate(Formula, [Id; 2]),
 }
 
 impl ProtocolText {
@@ -127,48 +129,67 @@ impl ProtocolText {
         let text = text::decode_lossy(bytes).to_string();
         let wanted = |line: &line::Line| statement::declares(line, "version") || statement::declares(line, "param");
         let is_network = text.lines().any(|text| statement::declares(&line::Line::new(text, 0), "network"));
-        let parameters = statement::read((&text, is_network), wanted, &|_| None)?.parameters;
-        Ok(Self { text, parameters, is_network })
+        let mut file = Self { text, parameters: Vec::new(), is_network };
+        file.parameters = statement::read(&file, wanted, &|_| None)?.parameters;
+        Ok(file)
     }
 
     /// The number of agents, if the `init` lines fix it without any name that `scope` lacks.
     pub fn population(&self, scope: Scope) -> Option<u64> {
-        let statements =
-            statement::read((&self.text, self.is_network), |line| statement::declares(line, "init"), scope).ok()?;
-        let entries: Vec<_> = (0..).zip(statements.init.iter().map(|entry| entry.1)).collect();
-        Start::new(&entries, self.is_network).ok().filter(|_| !entries.is_empty())?.population()
+        let init = statement::read(self, |line| statement::declares(line, "init"), scope).ok()?.init;
+        Start::new(init.into_iter().map(|entry| ((), entry.amount))).ok()?.population(scope)
     }
 
-    /// The file's meaning for the n and the parameters in `scope`, and where it probably means something else than it
-    /// says. `given` names states that agents start in besides those of the file's own start.
+    /// The file's meaning for the n and the parameters in `scope`. `given` names states that agents start in besides those
+    /// of the file's own start.
     ///
     /// # Errors
     /// At the first fault, with its line and column.
-    pub fn parse(&self, scope: Scope, given: &[&str]) -> Result<(ProtocolFile, Vec<String>), FileError> {
-        let varies = Cell::new(!self.parameters.is_empty());
-        let statements = statement::read((&self.text, self.is_network), |_| true, &|name| {
-            scope(name).inspect(|_| varies.set(true))
-        })?;
-        let template = varies.get().then(|| canonical::template(&self.text));
-        let file = ProtocolFile { template, ..resolve::resolve(&statements)? };
-        let warnings = advice::warnings(&statements, &file, given);
-        Ok((file, warnings))
+    pub fn parse(&self, scope: Scope, given: &[&str]) -> Result<Reading, FileError> {
+        let varies = Cell::new(false);
+        let watched = |name: &str| scope(name).inspect(|_| varies.set(true));
+        let statements = statement::read(self, |line| !statement::declares(line, "param"), &watched)?;
+        let mut file = resolve::resolve(&statements)?;
+        let has_template = varies.get() || !self.parameters.is_empty();
+        let canonical = (!has_template).then(|| file.canonical_text()).flatten();
+        file.fingerprint =
+            crate::stable_hash(&[&canonical.unwrap_or_else(|| canonical::template(&self.text, &statements))]);
+        let warnings = advice::warnings(&statements, &file, given, scope)?;
+        Ok(Reading { file, warnings, is_fixed: !varies.get() })
+    }
+
+    /// The texts that differ from this one only in that some parameters are not declared `whole`.
+    pub fn without_declarations(&self) -> impl Iterator<Item = Self> {
+        let is_parameter = |text: &&str| statement::declares(&line::Line::new(text, 0), "param");
+        let declaration =
+            |text: &str| text.find("whole ").map(|at| text.as_ptr() as usize - self.text.as_ptr() as usize + at);
+        let places = Vec::from_iter(self.text.lines().filter(is_parameter).filter_map(declaration).take(8));
+        (1..1_u32 << places.len()).map(move |left_out| {
+            let mut other = self.clone();
+            for (_, &at) in places.iter().enumerate().filter(|(index, _)| left_out >> index & 1 == 1) {
+                other.text.replace_range(at..at + 5, "     ");
+            }
+            other
+        })
     }
 }
 
 impl ProtocolFile {
-    /// Reads a file whose formulas need neither n nor a parameter.
+    /// Reads a file whose rules need neither n nor a parameter.
     ///
     /// # Errors
     /// At the first fault, with its line and column.
     pub fn parse(bytes: &[u8]) -> Result<Self, FileError> {
-        ProtocolText::new(bytes)?.parse(&|_| None, &[]).map(|(file, _)| file)
+        ProtocolText::new(bytes)?.parse(&|_| None, &[]).map(|reading| reading.file)
     }
 
-    /// Whether `count(field = value)` counts the agents in `state`.
-    pub fn is_counted(&self, state: Id, field: &str, value: &str) -> bool {
-        let state = state as usize;
-        value == if field == "state" { &self.states[state] } else { &self.outputs[self.output_of[state] as usize] }
+    /// Whether `selection` counts the agents in `state`.
+    pub fn is_counted(&self, state: Id, selection: &Selection) -> bool {
+        let (name, output) = (&self.states[state as usize], &self.outputs[self.output_of[state as usize] as usize]);
+        selection
+            .clauses
+            .iter()
+            .all(|clause| clause.values.contains(if clause.field == "state" { name } else { output }))
     }
 
     /// The states over which an input is spread: those of `inputs`, or else those of `answer majority`.

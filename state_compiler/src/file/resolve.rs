@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::advice::look_alike;
 use super::line::Token;
-use super::statement::{self, Selection, Statements, Written};
-use super::{Answer, FileError, MAX_STATES, ProtocolFile, Start, StopRule, position, rules};
+use super::statement::{self, Statements, Written};
+use super::{Answer, FileError, MAX_STATES, ProtocolFile, Start, position, rules};
 use crate::Id;
+use crate::formula::compact;
 
-/// The most thresholds that a file may stop at.
-const MAX_THRESHOLDS: usize = 16;
+/// The most predicates that a file may stop at.
+const MAX_STOPS: usize = 16;
 
 pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError> {
     let states = state_names(statements)?;
@@ -32,10 +33,10 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         Some(_) => (BTreeMap::new(), rules::of_tuples(tuples, statements.symmetric)?),
     };
 
-    let initial_states = state_names.distinct(statements.init.iter().map(|entry| entry.0), "an initial count")?;
-    let entries: Vec<_> = initial_states.into_iter().zip(statements.init.iter().map(|entry| entry.1)).collect();
-    let start = (!entries.is_empty()).then(|| Start::new(&entries, statements.is_network)).transpose();
-    let start = start.map_err(|(index, cause)| statements.init[index].0.error(cause))?;
+    let initial_states = state_names.distinct(statements.init.iter().map(|entry| entry.state), "an initial count")?;
+    let entries = initial_states.iter().copied().zip(statements.init.iter().map(|entry| entry.amount.clone()));
+    let start = (!initial_states.is_empty()).then(|| Start::new(entries)).transpose();
+    let start = start.map_err(|(index, cause)| statements.init[index].state.error(cause))?;
 
     let mut inputs = state_names.distinct(statements.inputs.iter().copied(), "its place among the inputs")?;
     inputs.sort_unstable();
@@ -43,50 +44,34 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         None => None,
         Some(statement::Answer::Output(output)) => Some(Answer::Output(output_names.number(*output)?)),
         Some(statement::Answer::Majority(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
-        Some(statement::Answer::Predicate(Written { text, predicate, counted }, [yes, no])) => {
-            let mut names = Vec::new();
-            for selection in counted {
-                let Selection::States(states) = selection else {
-                    return Err(text.error("a predicate counts agents by their initial states, as in `count(A, B)`"));
-                };
-                names.extend(states);
-            }
-            for name in names {
+        Some(statement::Answer::Predicate(written, [yes, no])) => {
+            for (field, name) in counted_names(written) {
+                if field.text != "state" {
+                    return Err(field.error("a predicate counts agents by their initial states, as in `count(A, B)`"));
+                }
                 let state = state_names.number(name)?;
-                let is_initial = inputs.contains(&state) || entries.iter().any(|entry| entry.0 == state);
-                if !inputs.is_empty() && !is_initial {
-                    return Err(name.error(format!(
-                        "a predicate is over the initial counts, but `{}` is not among the `inputs`",
-                        name.text
-                    )));
+                if !inputs.is_empty() && !inputs.contains(&state) && !initial_states.contains(&state) {
+                    let cause = "a predicate is over the initial counts";
+                    return Err(name.error(format!("{cause}, but `{}` is not among the `inputs`", name.text)));
                 }
             }
-            Some(Answer::Predicate(predicate.clone(), [output_names.number(*yes)?, output_names.number(*no)?]))
+            Some(Answer::Predicate(written.formula.clone(), [output_names.number(*yes)?, output_names.number(*no)?]))
         }
     };
 
-    if statements.thresholds.len() + statements.stops.len() > MAX_THRESHOLDS {
-        return Err(FileError::whole(format!("a file may have at most {MAX_THRESHOLDS} `stop count` lines")));
+    if statements.stops.len() > MAX_STOPS {
+        return Err(FileError::whole(format!("a file may have at most {MAX_STOPS} `stop count` lines")));
     }
-    let mut stops = BTreeSet::from_iter(statements.stops_at_consensus.then_some(StopRule::Consensus));
-    let counted = |selection: &Selection| -> Result<BTreeSet<Id>, FileError> {
-        match selection {
-            Selection::States(names) => names.iter().map(|&name| state_names.number(name)).collect(),
-            Selection::Outputs(names) => {
-                let outputs =
-                    names.iter().map(|&name| output_names.number(name)).collect::<Result<BTreeSet<_>, _>>()?;
-                Ok((0..states.len() as Id).filter(|&state| outputs.contains(&output_of[state as usize])).collect())
-            }
-        }
-    };
-    for (selection, comparison, amount) in &statements.thresholds {
-        stops.insert(StopRule::Count(counted(selection)?.into_iter().collect(), *comparison, *amount));
+    let measures = statements.measures.iter().map(|measure| &measure.1);
+    for (field, name) in statements.stops.iter().chain(&statements.goal).chain(measures).flat_map(counted_names) {
+        match field.text {
+            "state" => state_names.number(name)?,
+            "output" => output_names.number(name)?,
+            _ => return Err(field.instead_of("`state` or `output` before `=`")),
+        };
     }
-    stops.extend(statements.stops.iter().map(|stop| StopRule::Predicate(stop.predicate.clone())));
-    let in_predicates = statements.stops.iter().chain(&statements.goal).flat_map(|written| &written.counted);
-    for selection in in_predicates.chain(statements.measures.iter().flat_map(|measure| &measure.2)) {
-        counted(selection)?;
-    }
+    let mut stops = Vec::from_iter(statements.stops.iter().map(|stop| stop.formula.clone()));
+    stops.sort_by_cached_key(|stop| compact(stop.text()));
     let bounds = statements.bounds.iter().map(|&(quantity, formula)| (quantity.into(), formula.into())).collect();
     Ok(ProtocolFile {
         states,
@@ -99,11 +84,25 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
         start,
         inputs,
         answer,
-        stops: stops.into_iter().collect(),
-        goal: statements.goal.as_ref().map(|goal| goal.predicate.clone()),
-        measures: statements.measures.iter().map(|&(name, formula, _)| (name.into(), formula.into())).collect(),
+        stops_at_consensus: statements.stops_at_consensus,
+        stops,
+        goal: statements.goal.as_ref().map(|goal| goal.formula.clone()),
+        measures: statements.measures.iter().map(|(name, written)| ((*name).into(), written.formula.clone())).collect(),
         bounds,
-        template: None,
+        fingerprint: 0,
+    })
+}
+
+/// Each field and value in the formula's counts, with its place in the file.
+fn counted_names<'a>(Written { text, formula }: &'a Written) -> impl Iterator<Item = (Token<'a>, Token<'a>)> {
+    formula.selections().iter().flat_map(move |selection| {
+        let inside = &text.text[selection.span.clone()];
+        let token =
+            move |name: &'a String| Token { text: name, ..text.part(&inside[inside.find(name).unwrap_or(0)..]) };
+        selection
+            .clauses
+            .iter()
+            .flat_map(move |clause| clause.values.iter().map(move |value| (token(&clause.field), token(value))))
     })
 }
 
@@ -124,7 +123,7 @@ fn agents(statements: &Statements) -> Result<Option<usize>, FileError> {
 fn state_names(statements: &Statements) -> Result<Vec<String>, FileError> {
     let rules = if statements.states.is_empty() { &statements.rules[..] } else { &[] };
     let mut names = BTreeSet::new();
-    for token in statements.states.iter().chain(rules.iter().flat_map(|rule| &rule.states)) {
+    for token in statements.states.iter().chain(rules.iter().flat_map(|rule| rule.states.iter().chain(&rule.absent))) {
         if names.insert(token.text) && names.len() > MAX_STATES {
             return Err(token.error(format!("a file may have at most {MAX_STATES} states")));
         }

@@ -1,137 +1,149 @@
-//! Initial counts that may depend on the population.
+//! Counts from amounts, such as `A = 60%, B = rest`.
 
-use crate::Id;
-use crate::syntax::{Amount, Fraction};
+use crate::MAX_POPULATION;
+use crate::formula::{Formula, Number, Scope};
 
-/// The `init` statements of a file, or `--init`. They are all counts, or they sum to n, or they have a `rest`.
-/// In a network they may have any sum.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Start {
+/// The amounts of some states `K`: the `init` statements of a file, `--init`, or the argument of `set_counts`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Start<K> {
     /// Sorted by state.
-    pub(super) amounts: Vec<(Id, Amount)>,
-    pub(super) rest: Option<Id>,
-    is_network: bool,
+    pub(super) amounts: Vec<(K, Formula)>,
+    pub(super) rest: Option<K>,
 }
 
-impl Start {
+/// What the amounts of a [`Start`] must add up to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Total {
+    /// All of so many agents.
+    Exactly(u64),
+    /// Anything. A `rest` makes them add up to so many.
+    Any(u64),
+}
+
+impl<K: Clone + Ord> Start<K> {
     /// Takes distinct states with their amounts, where `None` is `rest`.
     ///
     /// # Errors
-    /// With the index of the entry at which they stop fitting together, and the cause.
-    pub fn new(entries: &[(Id, Option<Amount>)], is_network: bool) -> Result<Self, (usize, String)> {
-        let mut start = Self { amounts: Vec::new(), rest: None, is_network };
-        let (mut counted, mut shared) = (0_i128, None);
-        for (index, &(state, amount)) in entries.iter().enumerate() {
-            let Some(amount) = amount else {
-                if start.rest.replace(state).is_some() {
-                    return Err((index, "only one state can take the `rest`".into()));
-                }
-                continue;
-            };
-            let (share, count) = amount.parts();
-            counted += count;
-            if counted > u64::MAX.into() {
-                return Err((index, "the counts sum to more than the limit of 10^18".into()));
+    /// With the index of a second `rest`, and the cause.
+    pub fn new(entries: impl IntoIterator<Item = (K, Option<Formula>)>) -> Result<Self, (usize, String)> {
+        let mut start = Self { amounts: Vec::new(), rest: None };
+        for (index, (state, amount)) in entries.into_iter().enumerate() {
+            match amount {
+                Some(amount) => start.amounts.push((state, amount)),
+                None if start.rest.is_some() => return Err((index, "only one state can take the `rest`".into())),
+                None => start.rest = Some(state),
             }
-            if let Some(share) = share.filter(|_| !is_network) {
-                let sum = share.plus(shared.unwrap_or(Fraction(0, 1)));
-                let sum = sum.ok_or_else(|| (index, "the shares have no common denominator below 2^64".into()))?;
-                if sum.0 > sum.1 {
-                    return Err((index, format!("the shares sum to {}/{} of n, which is above 1", sum.0, sum.1)));
-                }
-                shared = Some(sum);
-            }
-            start.amounts.push((state, amount));
         }
-        start.amounts.sort();
-        // Whether formulas sum to n shows only in `counts`.
-        let has_formula = start.amounts.iter().any(|(_, amount)| matches!(amount, Amount::Computed(_)));
-        let cause = match shared.filter(|_| start.rest.is_none() && !has_formula) {
-            Some(_) if counted != 0 => "counts and shares together must sum to n; give one state the `rest`".into(),
-            Some(Fraction(numerator, denominator)) if numerator < denominator => format!(
-                "the shares sum to {numerator}/{denominator} of n; make them sum to 1, or give one state the `rest`"
-            ),
-            _ => return Ok(start),
-        };
-        Err((entries.len() - 1, cause))
+        start.amounts.sort_by(|a, b| a.0.cmp(&b.0));
+        Ok(start)
     }
 
     /// The states that it names.
-    pub fn states(&self) -> impl Iterator<Item = Id> {
-        self.amounts.iter().map(|&(state, _)| state).chain(self.rest)
+    pub fn states(&self) -> impl Iterator<Item = &K> {
+        self.amounts.iter().map(|(state, _)| state).chain(&self.rest)
     }
 
-    /// The population, if nothing but counts are given.
-    pub fn population(&self) -> Option<u64> {
-        let mut counts = self.amounts.iter().map(|&(_, amount)| match amount {
-            Amount::Count(count) => Some(count),
-            Amount::Computed(_) => Some(amount.floor(0)).filter(|&count| count == amount.ceil(0)),
-            Amount::Share(..) | Amount::Shifted(..) => None,
-        });
-        let sum = counts.try_fold(0, |sum, count| count?.checked_add(sum));
-        sum.filter(|&sum| self.rest.is_none() && (sum > 0 || !self.is_network))
+    /// Each state with its amount as results store it. That of a constant is its value.
+    pub fn labels(&self) -> impl Iterator<Item = (&K, String)> {
+        let label = |amount: &Formula| match amount.value(&|_| None).ok().and_then(|value| value.whole()) {
+            Some(count) if !amount.text().contains(['(', '/']) => count.to_string(),
+            _ => amount.text().replace(' ', ""),
+        };
+        let rest = self.rest.iter().map(|state| (state, "rest".into()));
+        self.amounts.iter().map(move |(state, amount)| (state, label(amount))).chain(rest)
+    }
+
+    /// Refuses a constant that is no count.
+    ///
+    /// # Errors
+    /// With the cause.
+    pub fn validate_constants(&self) -> Result<(), String> {
+        let mut constants = self.amounts.iter().filter(|(_, amount)| amount.is_constant());
+        constants.try_for_each(|(_, amount)| agents(amount, &|_| None).map(drop))
+    }
+
+    /// The population, if the amounts are whole numbers that do not depend on it, and some agent is among them.
+    pub fn population(&self, scope: Scope) -> Option<u64> {
+        let count = |amount: &Formula| {
+            u64::try_from(amount.value(scope).ok().filter(|_| !amount.depends_on_n())?.whole()?).ok()
+        };
+        let sum = self.amounts.iter().try_fold(0_u64, |sum, (_, amount)| Some(sum.saturating_add(count(amount)?)));
+        sum.filter(|&sum| self.rest.is_none() && sum > 0)
     }
 
     /// The counts of the states other than `inputs` in a population of `n`, such as that of a leader.
-    pub fn besides(&self, inputs: &[Id], n: u64) -> Vec<(Id, u64)> {
-        let as_given = |_| self.amounts.iter().map(|&(state, amount)| (state, amount.floor(n))).collect();
-        let mut counts = self.counts(n).unwrap_or_else(as_given);
+    pub fn besides(&self, inputs: &[K], n: u64, scope: Scope) -> Vec<(K, u64)> {
+        let rounded = |amount: &Formula| agents(amount, scope).map_or(0, |agents| floor(&agents));
+        let as_given = |_| self.amounts.iter().map(|(state, amount)| (state.clone(), rounded(amount))).collect();
+        let mut counts = self.counts(Total::Exactly(n), scope).unwrap_or_else(as_given);
         counts.retain(|(state, _)| !inputs.contains(state));
         counts
     }
 
-    /// The states that are to have some agents, but get none by rounding in a population of `n`.
-    pub fn rounded_away(&self, n: u64) -> impl Iterator<Item = Id> {
-        let is_lost = move |(&(state, amount), (_, count)): (&(Id, Amount), _)| {
-            (count == 0 && amount.ceil(n) > 0).then_some(state)
-        };
-        self.amounts.iter().zip(self.counts(n).unwrap_or_default()).filter_map(is_lost)
+    /// The states that are to have some agents, but have none among its `counts` after rounding.
+    pub fn rounded_away<'a>(&'a self, counts: &'a [(K, u64)], scope: Scope<'a>) -> impl Iterator<Item = &'a K> {
+        let is_lost = |amount: &Formula, count| count == 0 && amount.value(scope).is_ok_and(|agents| !agents.is_zero());
+        self.amounts
+            .iter()
+            .zip(counts)
+            .filter(move |((_, amount), held)| is_lost(amount, held.1))
+            .map(|(_, held)| &held.0)
     }
 
-    /// The counts in a population of `n`, some of which may be 0.
+    /// The counts, some of which may be 0.
     ///
-    /// Shares are rounded down. The agents left over go to the `rest` or, without one, singly to the states with the
-    /// largest remainders, where a tie goes to the name that sorts first.
+    /// Amounts are rounded down. The agents left over go to the `rest` or, if the amounts add up to an exact total, singly to
+    /// the states with the largest remainders, where a tie goes to the state that sorts first.
     ///
     /// # Errors
-    /// If the counts do not fit `n`.
-    pub fn counts(&self, n: u64) -> Result<Vec<(Id, u64)>, String> {
-        if let Some(fixed) = self.population().filter(|&fixed| fixed != n && !self.is_network) {
-            return Err(format!("`init` gives {fixed} agents, but n is {n}; use shares or `rest` to let it follow n"));
-        }
-        let is_negative = |amount: &Amount| matches!(*amount, Amount::Shifted(a, b, shift) if i128::from(Amount::Share(a, b).floor(n)) < -i128::from(shift));
-        if let Some(amount) = self.amounts.iter().map(|&(_, amount)| amount).find(is_negative) {
-            return Err(format!("the initial count {amount} is negative at n = {n}"));
-        }
-        let mut counts: Vec<_> = self.amounts.iter().map(|&(state, amount)| (state, amount.floor(n))).collect();
-        if self.is_network && self.rest.is_none() {
-            return Ok(counts);
-        }
+    /// If an amount has no value, or the amounts do not fit the total.
+    pub fn counts(&self, total: Total, scope: Scope) -> Result<Vec<(K, u64)>, String> {
+        let values = self.amounts.iter().map(|(_, amount)| agents(amount, scope)).collect::<Result<Vec<_>, _>>()?;
+        let mut counts = Vec::from_iter(self.states().cloned().zip(values.iter().map(floor)));
+        let (Total::Exactly(n) | Total::Any(n)) = total;
         let placed: u128 = counts.iter().map(|&(_, count)| u128::from(count)).sum();
-        let Some(left) = u128::from(n).checked_sub(placed) else {
-            return Err(format!("`init` places {placed} agents, but n is only {n}"));
-        };
-        if let Some(rest) = self.rest {
-            counts.push((rest, left as u64));
+        let left = u128::from(n).checked_sub(placed).map(|left| left as u64);
+        if let Some(rest) = &self.rest {
+            let left = left.ok_or_else(|| format!("`init` places {placed} agents, but n is only {n}"))?;
+            counts.push((rest.clone(), left));
             return Ok(counts);
         }
-        let remainder = |index: usize| {
-            let (numerator, denominator) = self.amounts[index].1.exactly(n);
-            (numerator % denominator, denominator)
+        if total == Total::Any(n) || left == Some(0) && values.iter().all(Number::is_whole) {
+            return Ok(counts);
+        }
+        let remainder = |value: &Number| value.plus(&value.rounded_down().negated());
+        let remainders = values.iter().map(remainder).collect::<Result<Vec<_>, _>>()?;
+        let fractions: f64 = remainders.iter().map(Number::to_f64).sum();
+        let Some(left) = left.filter(|&left| (fractions - left as f64).abs() <= 1e-3) else {
+            let sum = if fractions == 0.0 { placed.to_string() } else { (placed as f64 + fractions).to_string() };
+            return Err(format!(
+                "the initial counts sum to {sum}, but n is {n}; use shares of n, or give one state the `rest`"
+            ));
         };
-        let fractions: f64 = (0..counts.len()).map(remainder).map(|(above, below)| above as f64 / below as f64).sum();
-        if (fractions - left as f64).abs() > 1e-3 {
-            let sum = placed as f64 + fractions;
-            return Err(format!("the initial counts sum to {sum}, but n is {n}; give one state the `rest`"));
-        }
-        let mut order: Vec<usize> = (0..counts.len()).collect();
-        order.sort_by(|&i, &j| {
-            let (x, y) = (remainder(i), remainder(j));
-            (y.0 * x.1).cmp(&(x.0 * y.1))
-        });
-        for &index in &order[..left as usize] {
-            counts[index].1 += 1;
-        }
+        let mut order = Vec::from_iter(0..counts.len());
+        order.sort_by(|&i, &j| remainders[j].compare(&remainders[i]));
+        order[..left as usize].iter().for_each(|&index| counts[index].1 += 1);
         Ok(counts)
     }
+}
+
+/// The agents that an amount stands for, before rounding.
+pub(super) fn agents(amount: &Formula, scope: Scope) -> Result<Number, String> {
+    let (value, text) = (amount.value(scope).map_err(|why| why.0)?, amount.text());
+    match value.floor() {
+        Some(count) if count < 0 => Err(format!("the count {text} is negative")),
+        Some(count) if count <= MAX_POPULATION.into() => {
+            if value.is_whole() || !amount.is_constant() || text.contains('(') {
+                return Ok(value);
+            }
+            let hint = if count == 0 { format!("; for that share of n, write {text}*n") } else { String::new() };
+            Err(format!("the count {text} is not a whole number{hint}"))
+        }
+        _ => Err(format!("the count {text} is beyond the limit of 10^18")),
+    }
+}
+
+/// For a value that [`agents`] has given.
+fn floor(agents: &Number) -> u64 {
+    agents.floor().unwrap_or_default() as u64
 }

@@ -1,4 +1,4 @@
-//! The one reader of decimal numbers. Sizes, expressions, protocol files and result files all build on it.
+//! The one reader of decimal numbers. Formulas and result files build on it.
 
 /// The most digits in a number.
 const MAX_DIGITS: usize = 400;
