@@ -15,6 +15,7 @@ mod rare_coverage;
 mod results;
 mod states;
 mod stopping;
+mod texts;
 mod traces;
 mod verdicts;
 
