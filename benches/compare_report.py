@@ -1,6 +1,7 @@
-"""The table and the plot of the comparison with peers."""
+"""Writes the comparison with peers into its section of docs/performance.md, and draws its plot."""
 
 import platform
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,46 +18,13 @@ STYLES = {
     "agent loop": "#555555",
 }
 
-PAGE = """\
-# Speed beside other simulators
+SECTION = re.compile(r"^## Beside other simulators\n.*?(?=^## )", re.DOTALL | re.MULTILINE)
+TABLE = re.compile(r"(?:^\|.*\n)+", re.MULTILINE)
+MACHINE = re.compile(r"(?<=on one core \().*(?=\)\.)")
 
-`benches/peers` writes this page. All figures are from one run, on one core ({machine}).
-
-## Population protocols
-
-![Interactions per second against n](peers.svg)
-
-Interactions per second:
-
+HEADER = """\
 | states | n | popbatch | ppsim 0.1.6 | **ratio** | ppsim 1.0.2 | batss 1.0.4 | agent loop | set-up, s: ours, 0.1.6 |
 |---|---|---|---|---|---|---|---|---|
-{rows}
-
-- The protocol with three states is approximate majority, restarted at parallel time 10 so that it never ends. The
-  others are uniformly random transition tables in which both agents may change.
-- All start from equal counts, and every simulator gets the same table.
-- popbatch is the command line with default settings. ppsim has its default settings and is timed in its core, without
-  history or polling. Each is timed for a second, three times in turn, and the median is shown.
-- The ratio is to ppsim 0.1.6, its fastest release. ppsim 1.0.2 and the loop are timed once, for comparison only.
-- batss simulates any chemical reaction network in continuous time, and pads the population with filler molecules
-  to do so. It gets each table as reactions, is timed in its core, and is shown at the best of three settings, its
-  default among them. With 128 states it was too slow to be timed this way, and an empty cell has no figure.
-- The agent loop simulates one interaction at a time, on an array with one byte per agent. It keeps no counts, and
-  prefetches agents from memory. For n = 10^10 it is timed at 10^8.
-
-## Reaction networks
-
-These are the five networks of batss's own benchmarks, which `benches/networks.py` lists with their starts.
-
-{0}
-
-batss is timed in its core, at the best of ten settings, for three seconds or to the end of its benchmark. popbatch then
-simulates up to the same time, with default settings. Its figure is the median of three means over 0.3 seconds each.
-
-In a small volume there is little to batch, and the peer is rebop, which has Gillespie's direct method in Rust. The
-table gives the mean time of one whole trial. rebop's core is its run without the xarray that it builds for each result.
-
-{1}
 """
 
 
@@ -101,8 +69,17 @@ def plot(results: Results, path: Path) -> None:
         figure.savefig(path, metadata={"Date": None})
 
 
+def with_tables(page: str, tables: list[str]) -> str:
+    """The `page` with these tables and this machine in its section on the peers."""
+    [section] = SECTION.findall(page)
+    *before_tables, rest = TABLE.split(MACHINE.sub(lambda _: machine(), section))
+    parts = (f"{text}{table.strip()}\n" for text, table in zip(before_tables, tables, strict=True))
+    return page.replace(section, "".join(parts) + rest)
+
+
 def write_report(results: Results, networks: list[str], docs: Path) -> None:
     """`networks` has the tables for batss and for rebop."""
     rows = "\n".join(row(states, power, timings) for (states, power), timings in results.items())
-    (docs / "peers.md").write_text(PAGE.format(*map(str.strip, networks), machine=machine(), rows=rows))
+    page = docs / "performance.md"
+    page.write_text(with_tables(page.read_text(), [HEADER + rows, *networks]))
     plot(results, docs / "peers.svg")
