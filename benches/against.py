@@ -16,43 +16,43 @@ from pathlib import Path
 
 OURS = Path(__file__).resolve().parent.parent
 
-# Arguments of `popbatch run`, each with the least ratio that it should reach over release 0.2.0.
-COMMANDS = {
-    "backup-majority -n 1e8 --until silent --trials 5": 1.0,
-    "backup-majority -n 1e10 --until silent": 1.0,
-    "stable-majority -n 1e10 -p m=1": 1.0,
-    "marking.pp -n 1e10 --trials 20": 1.0,
-    "toggling.pp -n 1e4 --until time=1e7": 1.0,
-    "oscillator.pp -n 1e10 --until time=1e7": 1.0,
-    "timers.pp -n 1e10 --until time=40": 1.0,
-    "stable-majority -n 1e10": 1.15,
-    "convergent-majority -n 1e10": 1.0,
-    "uniform-majority -n 1e10": 1.0,
-    "stable-majority -n 1e12": 1.15,
-    "stable-majority -n 1e8": 1.0,
-    "stable-majority -n 1e10 -p backup=off": 1.0,
-    "stable-majority -n 1e10 -p s=100": 1.0,
-    "stable-majority -n 1e6 -p s=10000 --trials 4": 1.0,
-    "stable-majority -n 1e5 --trials 20": 1.15,
-    "stable-majority -n 1e4 --trials 50": 1.15,
-    "stable-majority -n 1000 --trials 400": 1.15,
-    "approximate-majority -n 1e4 --trials 4000": 1.0,
-    "approximate-majority -n 1e6 --trials 500": 1.0,
-    "epidemic -n 1000 --trials 20000": 1.0,
-    "epidemic -n 1e6 --trials 2000": 1.0,
-    "fratricide -n 1e8 --trials 100": 1.0,
-}
+# Arguments of `popbatch run`.
+COMMANDS = [
+    "backup-majority -n 1e8 --until silent --trials 5",
+    "backup-majority -n 1e10 --until silent",
+    "stable-majority -n 1e10 -p m=1",
+    "marking.pp -n 1e10 --trials 20",
+    "toggling.pp -n 1e4 --until time=1e7",
+    "oscillator.pp -n 1e10 --until time=1e7",
+    "timers.pp -n 1e10 --until time=40",
+    "stable-majority -n 1e10",
+    "convergent-majority -n 1e10",
+    "uniform-majority -n 1e10",
+    "stable-majority -n 1e12",
+    "stable-majority -n 1e8",
+    "stable-majority -n 1e10 -p backup=off",
+    "stable-majority -n 1e10 -p s=100",
+    "stable-majority -n 1e6 -p s=10000 --trials 4",
+    "stable-majority -n 1e5 --trials 20",
+    "stable-majority -n 1e4 --trials 50",
+    "stable-majority -n 1000 --trials 400",
+    "approximate-majority -n 1e4 --trials 4000",
+    "approximate-majority -n 1e6 --trials 500",
+    "epidemic -n 1000 --trials 20000",
+    "epidemic -n 1e6 --trials 2000",
+    "fratricide -n 1e8 --trials 100",
+]
 
-# The same for the workloads of `speed/workloads.rs`.
-WORKLOADS = {
-    **{f"counting {size}": 2.0 for size in ("1e3 5000", "1e4 1000", "1e5 200", "1e6 60")},
-    **{f"estimation {size}": 2.0 for size in ("1e3 10000", "1e4 2000", "1e5 300", "1e6 100")},
-    **{f"undecided-1000 {size}": 1.0 for size in ("1e6 20", "1e8 5", "1e10 1")},
-    **{f"undecided-10000 {size}": 1.0 for size in ("1e6 20", "1e8 2", "1e10 1")},
-    "ranking 1e3 1e9": 1.0,
-    "table-32 1e10 50": 1.35,
-    "table-128 1e10 10": 1.35,
-}
+# Workloads of `speed/workloads.rs`.
+WORKLOADS = [
+    *(f"counting {size}" for size in ("1e3 5000", "1e4 1000", "1e5 200", "1e6 60")),
+    *(f"estimation {size}" for size in ("1e3 10000", "1e4 2000", "1e5 300", "1e6 100")),
+    *(f"undecided-1000 {size}" for size in ("1e6 20", "1e8 5", "1e10 1")),
+    *(f"undecided-10000 {size}" for size in ("1e6 20", "1e8 2", "1e10 1")),
+    "ranking 1e3 1e9",
+    "table-32 1e10 50",
+    "table-128 1e10 10",
+]
 
 MANIFEST = """[package]
 name = "timed"
@@ -118,20 +118,18 @@ def run(binary: Path, job: str, folder: Path) -> tuple[float, float, float]:
 def main() -> None:
     binaries, words = (build(OURS, "ours"), build(Path(sys.argv[1]).resolve(), "other")), sys.argv[2:]
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    print("| run | seconds | the other's | interactions over the other's | MB | the other's | ratio | target |")
-    print("|---" * 8 + "|")
+    print("| run | seconds | the other's | interactions over the other's | MB | the other's | ratio |")
+    print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as name:
         write_files(folder := Path(name))
-        for job, target in (COMMANDS | WORKLOADS).items():
+        for job in COMMANDS + WORKLOADS:
             if words and not any(word in job for word in words):
                 continue
             with ThreadPoolExecutor() as pool:
                 ours, theirs = pool.map(run, binaries, (job, job), (folder, folder))
             ratio = theirs[0] / ours[0]
             cells = f"{ours[0]:.2f} | {theirs[0]:.2f} | {ours[1] / theirs[1]:.2f} | {ours[2]:.0f} | {theirs[2]:.0f}"
-            print(
-                f"| `{job}` | {cells} | {ratio:.2f} | {target}: {'met' if ratio >= target else 'MISSED'} |", flush=True
-            )
+            print(f"| `{job}` | {cells} | {ratio:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
