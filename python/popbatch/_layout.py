@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import dataclasses
 import enum
-import numbers
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -18,16 +17,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _native
-from ._values import State, attributes, field_text, fields_of, key_of, name_of, private_copy
+from ._generated import has_generated_equality
+from ._values import State, attributes, changes_types, dotted, field_texts, fields_of, key_of, name_of, private_copy
 
 MAX_BYTES = 256
 
 
 class Shape(NamedTuple):
-    """The class of the states, and each field's name and type: `int`, `bool`, an enum, or `object` for any other."""
+    """A class of states, and each field's name and type.
+
+    That is `int`, `bool`, an enum, the shape of a nested dataclass or named tuple, or `object` for any other.
+    """
 
     cls: type
-    fields: tuple[tuple[str, type], ...]
+    fields: tuple[tuple[str, type | Shape], ...]
+
+    def leaves(self, outer: str = "") -> Iterator[tuple[str, type]]:
+        """The dotted name and the type of each field that has no shape of its own."""
+        for name, kind in self.fields:
+            yield from kind.leaves(dotted(outer, name)) if isinstance(kind, Shape) else [(dotted(outer, name), kind)]
 
 
 def shape_of(start: Iterable[State]) -> Shape | None:
@@ -35,13 +43,17 @@ def shape_of(start: Iterable[State]) -> Shape | None:
     states = list(start)
     if (first := next(filter(_can_be_packed, states), None)) is None:
         return None
-    if not (fields := fields_of(first)):
-        return Shape(int, (("", int),))
+    if not fields_of(first):
+        return None if any(isinstance(state, (bool, float)) for state in states) else Shape(int, (("", int),))
     # A thousand states tell the types as well as a million.
-    alike = [fields_of(state) or {} for state in states[:1000] if type(state) is type(first)]
-    columns = {name: [one.get(name, value) for one in (fields, *alike)] for name, value in fields.items()}
-    shape = Shape(type(first), tuple((str(name), _type_of(values)) for name, values in columns.items()))
-    return shape if sum(_size_of(kind) for _, kind in shape.fields) <= MAX_BYTES else None
+    shape = _common_shape([first, *(state for state in states[:1000] if type(state) is type(first))])
+    return shape if sum(_size_of(kind) for _, kind in shape.leaves()) <= MAX_BYTES else None
+
+
+def _common_shape(alike: Sequence[Any]) -> Shape:
+    rows = [fields_of(one) or {} for one in alike]
+    columns = {name: [row.get(name, value) for row in rows] for name, value in rows[0].items()}
+    return Shape(type(alike[0]), tuple((str(name), _type_of(values)) for name, values in columns.items()))
 
 
 def loses_types(shape: Shape, reachable: Iterable[Any]) -> bool:
@@ -60,20 +72,25 @@ def _can_be_packed(state: Any) -> bool:
         return equal is tuple.__eq__ and len(state) > 0 and not attributes(state)
     if not dataclasses.is_dataclass(state) or isinstance(state, type):
         return type(state) is int or isinstance(state, np.integer)
-    is_generated = getattr(getattr(equal, "__code__", None), "co_filename", "") == "<string>"
     compared = {field.name for field in dataclasses.fields(state) if field.compare}
     is_plain = type(state).__new__ is object.__new__ and compared == attributes(state).keys()
-    return is_generated and is_plain and 0 < len(compared) == len(dataclasses.fields(state))
+    return is_plain and 0 < len(compared) == len(dataclasses.fields(state)) and has_generated_equality(type(state))
 
 
-def _type_of(values: Sequence[Any]) -> type:
+def _type_of(values: Sequence[Any]) -> type | Shape:
     kinds = set(map(type, values))
     if kinds <= {bool, np.bool_}:
         return bool
-    if all(kind in (int, bool) or issubclass(kind, np.integer) for kind in kinds):
+    if all(kind is int or issubclass(kind, np.integer) for kind in kinds):
         return int
     kind = kinds.pop()
-    return kind if not kinds and issubclass(kind, enum.Enum) and not issubclass(kind, enum.Flag) else object
+    if kinds:
+        return object
+    if issubclass(kind, enum.Enum):
+        return object if issubclass(kind, enum.Flag) else kind
+    # A plain tuple may well vary in length.
+    has_names = hasattr(kind, "_fields") or dataclasses.is_dataclass(kind)
+    return _common_shape(values) if has_names and all(map(_can_be_packed, values)) else object
 
 
 def has_small_values(kind: Iterable[Any]) -> bool:
@@ -99,41 +116,57 @@ class Symbol(NamedTuple):
     word: int
     value: Any
     name: str
-    text: str | None
-
-
-def _symbol(word: int, value: Any) -> Symbol:
-    return Symbol(word % 2**64, value, sys.intern(name_of(value)), None if value is None else field_text(value))
+    texts: list[tuple[str, str]]
 
 
 class Field:
-    """`layout.rs` reads the attributes. `offset` and `size` are in bytes."""
+    """`layout.rs` reads the attributes. The name is dotted if it is nested, and `offset` and `size` are in bytes."""
 
     def __init__(self, name: str, kind: type, offset: int) -> None:
-        self.name, self.type, self.offset, self.size = sys.intern(name), kind, offset, _size_of(kind)
+        self.name = name
+        self.type = kind
+        self.offset = offset
+        self.size = _size_of(kind)
         self.kind = kind.__name__ if kind in (int, bool) else "symbol"
         members = words_of(kind) if issubclass(kind, enum.Enum) else {}
-        self.members = [_symbol(word, member) for member, word in members.items()]
-        self._symbols = {symbol.word: symbol for symbol in self.members}
+        self.members = [self._symbol(word, member) for member, word in members.items()]
+        self._by_value: dict[Any, Symbol] = {}
+        self._by_word: dict[int, Symbol] = {}
+
+    def _symbol(self, word: int, value: Any) -> Symbol:
+        return Symbol(word % 2**64, value, sys.intern(name_of(value)), field_texts(value, self.name))
 
     def convert(self, value: Any) -> int | Symbol | None:
-        """The word of a number or the symbol of any other value, or `None` if the field cannot hold it."""
-        if self.kind != "symbol":
-            is_number = isinstance(value, (numbers.Real, np.bool_)) and not isinstance(value, enum.Enum)
-            limit = 2**63 if isinstance(value, numbers.Integral) else 2**53
-            word = int(value) if is_number and -limit < value < limit and int(value) == value else None
-            return word if self.type is int or word in (0, 1) else None
+        """The word of a number or the symbol of any other value, or `None` if it would not come back as it is."""
+        if self.type is bool:
+            return int(value) if isinstance(value, np.bool_) else None
+        if self.type is int:
+            return int(value) if isinstance(value, np.integer) and int(value) < 2**63 else None
         if self.members:
-            return next((symbol for symbol in self.members if symbol.value == value), None)
+            return next((symbol for symbol in self.members if symbol.value is value), None)
         try:
-            is_constant = value in {value} and private_copy(value) is value and value == value
+            symbol = self._by_value.get(value)
         except TypeError:
+            # That is reported when the state gets a key.
             return None
-        if not is_constant:
-            return None
-        word = key_of(name_of(value)) % 2**62
-        symbol = self._symbols.setdefault(word, _symbol(word, value))
-        return symbol if symbol.value == value else None
+        if symbol is None:
+            if private_copy(value) is not value or value != value:
+                return None
+            word = key_of(name_of(value)) % 2**62
+            symbol = self._by_word.setdefault(word, self._symbol(word, value))
+            if symbol.value != value:
+                return None
+            self._by_value[value] = symbol
+        return None if changes_types(value, symbol.value) else symbol
+
+
+class Group(NamedTuple):
+    """A tuple or a dataclass: the state itself, whose name is empty, or one inside it. `layout.rs` reads it."""
+
+    name: str
+    cls: type
+    attributes: list[str]
+    parts: list[Group | Field]
 
 
 class Layout:
@@ -142,7 +175,17 @@ class Layout:
     def __init__(self, shape: Shape) -> None:
         self.shape, self.cls = shape, shape.cls
         offsets, end = {}, 0
-        for name, kind in sorted(shape.fields, key=lambda field: -_size_of(field[1])):
-            offsets[name], end = end, end + _size_of(kind)
-        self.fields = [Field(name, kind, offsets[name]) for name, kind in shape.fields]
-        self.native = _native.Layout(shape.cls, self.fields)
+        for name, kind in sorted(shape.leaves(), key=lambda field: -_size_of(field[1])):
+            offsets[name] = end
+            end += _size_of(kind)
+        fields = {name: Field(name, kind, offsets[name]) for name, kind in shape.leaves()}
+
+        def part(name: str, kind: type | Shape) -> Group | Field:
+            if not isinstance(kind, Shape):
+                return fields[name]
+            parts = [part(dotted(name, key), inner) for key, inner in kind.fields]
+            return Group(name, kind.cls, [sys.intern(key) for key, _ in kind.fields], parts)
+
+        self.fields = list(fields.values())
+        self.root = part("", int if shape.cls is int else shape)
+        self.native = _native.Layout(self.root)

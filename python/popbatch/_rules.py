@@ -34,7 +34,7 @@ _SLOW_RULE = (
 )
 _SLOW_DESPITE_COMPILING = (
     "this run spends most of its time in the interpreter despite `compile=True`, which leaves to it any pair with a "
-    "number beyond 64 bits, a negative power of an integer, or a value that the type of its field cannot hold"
+    "number beyond 64 bits, an exception or a value that its field cannot hold, and all under NUMBA_DISABLE_JIT"
 )
 _SLOW_SECONDS = 2
 
@@ -133,7 +133,8 @@ class Table:
 
     def is_current(self) -> bool:
         """Whether the answers so far still hold, because nothing that the user's functions can read has changed."""
-        return self.reach.is_unchanged() and (self._classes is None or self._classes.is_unchanged())
+        is_unchanged = self.reach.is_unchanged() and (self._classes is None or self._classes.is_unchanged())
+        return is_unchanged and not self.states.has_mixture
 
     def result(self, a: State, b: State) -> Any:
         """The pair of new states, or a dict from such pairs to probabilities."""

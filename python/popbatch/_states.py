@@ -11,7 +11,7 @@ from typing import Any
 
 from . import _compiling, _native
 from ._layout import Layout, Shape
-from ._values import Code, State, field_text, fields_of, key_of, name_of, private_copy
+from ._values import Code, State, changes_types, field_texts, key_of, name_of, private_copy
 
 
 class States(typing.Protocol):
@@ -92,6 +92,22 @@ def _decoder(keyed: dict[Code, State], layout: Layout | None) -> Callable[[Code]
     return lambda code: private_copy(keyed[code]) if code in keyed or layout is None else layout.native.decode(code)
 
 
+def _packed_twin(catalog: _native.Catalog, layout: Layout, state: State) -> State | None:
+    """The packed state that equals this one, whatever their types."""
+    code = catalog.pack(state)
+    if code is None:
+        code = catalog.find_packed(name_of(state))
+    twin = None if code is None else layout.native.decode(code)
+    return twin if twin == state else None
+
+
+def _mixture(given: State, held: State) -> TypeError:
+    return TypeError(
+        f"the states {given!r} and {held!r} are equal but differ in their types, so one would turn into the other. "
+        "Give each value the same type in the start and in the rule, as with `int(...)`, `bool(...)` or a start of 0.0"
+    )
+
+
 class PythonStates:
     """The states of rules written in Python. Those that fit `shape` are packed, and the others kept as they come up."""
 
@@ -102,6 +118,8 @@ class PythonStates:
         self.catalog = catalog = _native.Catalog(layout.native if layout else None)
         self.is_closed = False
         """Whether the rules can make no further state."""
+        self.has_mixture = False
+        """Whether a state was refused because of one that is kept here, which the next run may not have."""
         self.examples = examples = dict[type, Any]({shape.cls: shape.cls} if shape else {})
         """A way to each class of states."""
         self._compile = compile
@@ -110,14 +128,11 @@ class PythonStates:
         outputs = _Keys(lambda key, name, _: weak.add_output(key, name), lambda _: None)
 
         def add_state(key: int, name: str, state: State) -> None:
+            if layout and (twin := _packed_twin(catalog, layout, state)) is not None:
+                raise _mixture(state, twin)
             answer = key if output is None else outputs.key(output(private_copy(state)))
-            fields = [
-                (str(field), field_text(value))
-                for field, value in (fields_of(state) or {}).items()
-                if value is not None
-            ]
             examples.setdefault(type(state), state)
-            catalog.add_state(key, name, answer, fields)
+            catalog.add_state(key, name, answer, field_texts(state))
 
         self._states = _Keys(add_state, catalog.find)
         self._outputs = None if output is None else outputs
@@ -126,14 +141,23 @@ class PythonStates:
             catalog.set_outputs(self.labels(output, outputs.key))
 
     def encode(self, state: State) -> Code:
-        code = self.catalog.pack(state) if self.layout else None
-        return self._states.key(state) if code is None else code
+        if self.layout and (code := self.catalog.pack(state)) is not None:
+            return code
+        key = self._states.key(state)
+        if changes_types(state, self._states.values[key]):
+            self.has_mixture = True
+            raise _mixture(state, self._states.values[key])
+        return key
 
     def decode(self, code: Code) -> State:
         return self._states.values[code] if code in self._states.values else self.fresh(code)
 
     def encode_output(self, output: State) -> Code:
-        return self.encode(output) if self._outputs is None else self._outputs.key(output)
+        if self._outputs is not None:
+            return self._outputs.key(output)
+        # No rule sees an output, so an equal state of any type serves.
+        twin = self.layout and _packed_twin(self.catalog, self.layout, output)
+        return self._states.key(output) if twin is None else self.encode(twin)
 
     def named(self, name: str) -> State:
         if (code := self.catalog.find(name)) is None:

@@ -16,6 +16,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ._numbers import whole
+from ._species import Specie
 
 State = Hashable
 Code = Any
@@ -63,6 +64,19 @@ def key_of(name: str) -> int:
 def field_text(value: object) -> str:
     """The value of a field, as `count(FIELD=...)` has it."""
     return value.name if isinstance(value, enum.Enum) else name_of(value)
+
+
+def field_texts(value: object, name: str = "") -> list[tuple[str, str]]:
+    """The `field_text` of a field with this name, and of those inside it under dotted names. `None` has none."""
+    own = [(name, field_text(value))] if name and value is not None else []
+    is_named = hasattr(value, "_fields") or not isinstance(value, tuple)
+    inner = (fields_of(value) or {}) if is_named or not name else {}
+    return own + [text for key, part in inner.items() for text in field_texts(part, dotted(name, key))]
+
+
+def dotted(outer: str, inner: object) -> str:
+    """The name of a field inside another, or inside the state itself if `outer` is empty."""
+    return f"{outer}.{inner}" if outer else str(inner)
 
 
 def label_of(value: Any) -> int | str:
@@ -143,6 +157,32 @@ def private_copy(value: T) -> T:
     for key, part in own.items():
         object.__setattr__(duplicate, key, private_copy(part))
     return duplicate
+
+
+def changes_types(given: Any, held: Any) -> bool:
+    """Whether something in `given` would get another type if `held`, which equals it, took its place.
+
+    NumPy's numbers count as Python's, a species is its name, and a plain tuple loses nothing to a named one.
+    """
+    if given is held:
+        return False
+    kind: type = type(given)
+    if kind is not type(held):
+        if isinstance(given, np.generic) or isinstance(held, np.generic):
+            given, held = (one.item() if isinstance(one, np.generic) else one for one in (given, held))
+            return type(given) is not type(held) and (given == held) is True
+        if not (kind is tuple and isinstance(held, tuple)):
+            return (given == held) is True and Specie not in (kind, type(held))
+    if kind in _ATOMS or isinstance(given, numbers.Number) or compares_by_identity(given):
+        return False
+    if isinstance(given, (tuple, list)):
+        return any(map(changes_types, given, held))
+    if isinstance(given, (frozenset, set)):
+        members = {member: member for member in held}
+        return any(changes_types(member, members.get(member, member)) for member in given)
+    parts_of: Any = dict if isinstance(given, dict) else vars if _is_plain_dataclass(kind) else attributes
+    others = parts_of(held)
+    return any(changes_types(part, others.get(key, part)) for key, part in parts_of(given).items())
 
 
 def fields_of(state: Any) -> dict[Any, Any] | None:

@@ -126,7 +126,21 @@ def mixing(u, v, draw, settings=Settings()):
     return Agent(u.role, (u.timer + int(v.level).bit_count()) % settings.top if u.marked else 0, level, v.timer < 3), v
 
 
+@dataclass(unsafe_hash=True)
+class Voter:
+    coin: bool = False
+    choice: int = 0
+    count: int = 0
+
+
+def voting(u, v, draw):
+    u.coin = draw.coin()
+    u.choice = draw.choice([1, 1 + v.choice]) if v.coin else v.choice
+    u.count = min(u.count + u.choice, 3)
+
+
 RULES = {
+    voting: Voter(),
     mixing: Agent(),
     changing: Agent(),
     returning: Agent(),
@@ -197,10 +211,10 @@ def test_every_tool_gives_the_same(tmp_path):
 
 
 def test_a_sweep_compiles_once_and_a_changed_global_again(monkeypatch):
-    from popbatch._compiling import pipeline
+    from popbatch._compiling import entry
 
-    codes, code, top = [], pipeline.Code, [3]
-    monkeypatch.setattr(pipeline, "Code", lambda *given: codes.append(code(*given)) or codes[-1])
+    codes, code, top = [], entry.Code, [3]
+    monkeypatch.setattr(entry, "Code", lambda *given: codes.append(code(*given)) or codes[-1])
     protocol = pb.Protocol(lambda u, v, n, k: (min(u + k, top[0] * n), v), init=lambda n: {0: n}, compile=True)
     assert len(pb.sweep(protocol, n=[10, 20], params={"k": [1, 2, 3]})) == 6
     assert len(codes) == 1
@@ -296,22 +310,28 @@ def helper_of_recursive(u, v):
     return recursive(u - 1, v)
 
 
-def catching(u, v):
-    try:
-        return u * u, v
-    except Exception:
-        return 0, 0
-
-
 def filling(u, v):
     outcomes = {}
     outcomes[u, v] = 1.0
     return outcomes
 
 
-def truncating(u, v):
-    weights = [1, 1]
-    weights[0] *= 0.5
+def appending(u, v):
+    WEIGHTS.append(u)
+
+
+def keeping(u, v):
+    pairs = zip((u, v), (v, u))  # noqa: B905
+    return len(list(pairs)), len(list(pairs))
+
+
+def counting(u, v):
+    def step():
+        nonlocal u
+        u += 1
+
+    step()
+    return u, v
 
 
 def misspelling(u, v):
@@ -331,14 +351,17 @@ def misspelling(u, v):
         (lambda u, v: (u.minute, v), Clock(), "minute"),
         (lambda u, v: (u._replace(hour=None), v), Clock(), "`hour` holds int"),
         (lambda u, v: (u, v) if u.role == "leader" else (v, u), Agent(), "one of its members"),
-        (truncating, 0, "[0.0] * k"),
+        (appending, 0, "only a list that the rule has made"),
+        (keeping, 0, "`zip` is kept"),
+        (counting, 0, "`nonlocal`"),
+        (lambda u, v: (sum(k for k in (u, v)), v), 0, "generator"),
+        (lambda u, v: (u > v, v), 0, "holds int in the start, and gets bool"),
         (lambda u, v: (len(Clock), v), 0, "used as a value"),
         (lambda u, v: (len({u, v}), v), 0, "used as a value"),
         (lambda u, v: (len({0: u, 1: v}), v), 0, "no native form of len"),
         (lambda u, v: (round(u / 3, 1) > 1, v), 0, "rounding to digits"),
         (lambda u, v: (len(range(u / 2)), v), 0, "float"),
         (recursive, 0, "calls itself"),
-        (catching, 0, "`try`"),
         (filling, 0, "draw.choice"),
         (misspelling, Agent(), "`timr`"),
     ],
@@ -358,11 +381,32 @@ def test_states_that_cannot_be_compiled(state, words):
 
 def test_numba_is_needed_only_for_compiling():
     script = (
-        "import sys; sys.modules['numba'] = None; import popbatch as pb; rule = lambda u, v, draw: (1, draw.coin());"
+        "import sys; sys.modules['numba'] = None; import popbatch as pb; rule = lambda u, v, draw: (1, 0);"
         "pb.run(rule, {0: 9}, until='time=1'); pb.run(pb.Protocol(rule, compile=True), {0: 9}, until='time=1')"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "pip install 'popbatch[compile]'" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("version", ["0.60.0", "0.69.0rc1", "1.0.0"])
+def test_a_numba_that_is_not_tested_is_refused(version, monkeypatch):
+    monkeypatch.setattr("numba.__version__", version)
+    with pytest.raises(ImportError, match=f"needs Numba 0.61 to 0.68, and {version} is installed"):
+        pb.Simulation(pb.Protocol(lambda u, v: None, compile=True), {0: 2})
+
+
+def test_the_package_asks_for_the_numba_that_is_checked():
+    oldest, newest = _compiling.OLDEST_NUMBA, _compiling.NEWEST_NUMBA
+    wanted = f"numba>={oldest[0]}.{oldest[1]},<{newest[0]}.{newest[1] + 1}"
+    assert all(wanted in (ROOT / file).read_text() for file in ("pyproject.toml", "scripts/requirements-test.txt"))
+
+
+def test_numbas_switch_leaves_all_to_the_interpreter():
+    script = (
+        "import popbatch as pb, time; rule = lambda u, v: (min(u + 1, 3), time.sleep(0) or v);"
+        "print(pb.run(pb.Protocol(rule, compile=True), {0: 9}).counts[0])"
+    )
+    assert python("-c", script, NUMBA_DISABLE_JIT="1") == "{3: 9}\n"
 
 
 def test_a_slow_rule_names_the_switch_once(monkeypatch):

@@ -181,7 +181,7 @@ def test_a_seed_repeats_in_other_processes():
 def test_a_seed_repeats_whatever_came_before():
     protocol, start = pb.Protocol(average), {0: 300, 77: 300, 200: 300}
     expected = final(average, start, 1, time=2)
-    final(protocol, {200.0: 300, 13: 300, False: 300}, 9, time=9)
+    final(protocol, {200.0: 300, 13.0: 300, 0.0: 300}, 9, time=9)
     assert final(protocol, dict(reversed(start.items())), 1, time=2) == expected
     assert final(protocol, start, 2, time=2) != expected
     unseeded = pb.Simulation(protocol, start)

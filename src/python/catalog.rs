@@ -79,7 +79,11 @@ impl Catalog {
     /// The state with this name, if it has come up or can be packed.
     pub fn find(&self, name: &str) -> Option<Code> {
         let key = self.read(|keyed| keyed.keys.get(name).map(|&key| [key].into()));
-        key.or_else(|| self.layout()?.parse(name)).map(Code)
+        key.map(Code).or_else(|| self.find_packed(name))
+    }
+
+    fn find_packed(&self, name: &str) -> Option<Code> {
+        self.layout()?.parse(name).map(Code)
     }
 }
 
@@ -121,7 +125,7 @@ impl Catalog {
     }
 
     pub fn field_names(&self) -> Vec<String> {
-        let mut names: Vec<String> = self.layout().into_iter().flat_map(Layout::field_names).cloned().collect();
+        let mut names = self.layout().map(Layout::field_names).unwrap_or_default();
         let others =
             self.read(|keyed| Vec::from_iter(keyed.fields.iter().filter(|name| !names.contains(name)).cloned()));
         names.extend(others);

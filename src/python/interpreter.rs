@@ -165,7 +165,7 @@ impl Function {
         let encode = |new: &Bound<'_, PyAny>| {
             let mut words = [0; W];
             match (0..2)
-                .find(|&role| new.is(&agents[role]) && layout(states[role]).is_some_and(|layout| !layout.is_mutable()))
+                .find(|&role| new.is(&agents[role]) && layout(states[role]).is_some_and(|layout| !layout.is_mutable))
             {
                 Some(role) => Ok(*states[role]),
                 None if catalog.layout().map_or(Ok(false), |layout| layout.pack(new, &mut words))? => Ok(State(words)),

@@ -1,18 +1,17 @@
-//! Calls the machine code that Numba has made of a user's function, and serves what that code calls in return.
+//! Calls the machine code that `_compiling` has made of a user's function, and serves what that code calls in return.
 
 use std::cell::RefCell;
-use std::ffi::c_void;
 
 use popbatch_state_compiler::{Draw, Transition};
 use pyo3::prelude::*;
 
 use super::state::{State, WIDTHS};
 
-/// The words for the states that one call of a rule makes by their class: 512 KB.
-const ARENA: usize = 1 << 16;
+/// The words for the lists and dataclasses that one call of a rule makes: 8 MB, of which only those in use take memory.
+const ARENA: usize = 1 << 20;
 
-/// Numba's convention: places for the result and for an exception, then the arguments. It returns 0 unless it raised.
-type Entry = unsafe extern "C" fn(*mut u64, *mut *const c_void, *mut u64, *const u64, *mut Context) -> i32;
+/// Takes the place for the result, the agents, the parameters and the context. It returns 0 unless it has given up.
+type Entry = unsafe extern "C" fn(*mut u64, *mut u64, *const u64, *mut Context) -> u64;
 
 /// What a running rule draws from, and the outcomes of the dict that it returns.
 struct Context<'a> {
@@ -29,7 +28,7 @@ impl Context<'_> {
 }
 
 thread_local! {
-    static STATES: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
+    static OBJECTS: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
 }
 
 /// A `Program` of `_compiling`, whose code stays loaded for as long as `owner` lives.
@@ -38,25 +37,25 @@ pub(super) struct Program {
     address: usize,
     /// The values of the parameters, as the code reads them.
     params: Vec<u64>,
-    /// Whether the code makes states by their class.
+    /// Whether the code calls [`allocate`].
     allocates: bool,
     #[expect(dead_code, reason = "it is only kept alive")]
     owner: Py<PyAny>,
 }
 
 impl Program {
-    /// The result, or `None` if the code has raised. `agents` has the words that the code was compiled for.
+    /// The result, or `None` if the code has given up. `agents` has the words that the code was compiled for.
     #[inline(always)]
     fn call(&self, agents: &mut [u64], context: *mut Context) -> Option<u64> {
         if self.allocates {
-            STATES.with_borrow_mut(Vec::clear);
+            OBJECTS.with_borrow_mut(Vec::clear);
         }
-        let (mut result, mut exception) = (0, std::ptr::null());
+        let mut result = 0;
         // SAFETY: `_compiling` has compiled the function at this address for this layout and these parameters, with checked
         // indices. It keeps no pointer, and needs neither the interpreter nor a lock.
         let status = unsafe {
             let entry: Entry = std::mem::transmute(self.address);
-            entry(&raw mut result, &raw mut exception, agents.as_mut_ptr(), self.params.as_ptr(), context)
+            entry(&raw mut result, agents.as_mut_ptr(), self.params.as_ptr(), context)
         };
         (status == 0).then_some(result)
     }
@@ -87,7 +86,7 @@ impl Program {
     }
 }
 
-/// The value of a draw, or −1 if it was invalid. `kind` is the method's place in `DRAWS` of `_compiling/inline.py`.
+/// The value of a draw, or −1 if it was invalid. `kind` is the method's place in `DRAWS` of `_compiling/draws.py`.
 unsafe extern "C" fn draw(context: &mut Context, kind: i64, arguments: *const f64, count: usize) -> i64 {
     // SAFETY: the code passes an array of so many floats, and at least one unless it makes a choice.
     let (draw, arguments) =
@@ -110,17 +109,17 @@ unsafe extern "C" fn outcome(context: &mut Context, probability: f64, agents: *c
     0
 }
 
-/// Room for a state, filled with zeros and valid to the end of the call; or null if the call has made too many.
+/// So many words, valid to the end of the call; or null if the call has taken too many.
 extern "C" fn allocate(words: usize) -> *mut u64 {
-    STATES.with_borrow_mut(|states| {
-        let start = states.len();
-        if start + words > ARENA {
+    OBJECTS.with_borrow_mut(|objects| {
+        let start = objects.len();
+        if words > ARENA - start {
             return std::ptr::null_mut();
         }
         // The room is all reserved at once, so it never moves.
-        states.reserve_exact(ARENA - start);
-        states.resize(start + words, 0);
-        states.as_mut_ptr().wrapping_add(start)
+        objects.reserve_exact(ARENA - start);
+        objects.resize(start + words, 0);
+        objects.as_mut_ptr().wrapping_add(start)
     })
 }
 

@@ -163,14 +163,9 @@ impl<const W: usize> Typed<W> {
     fn compared(&self, compiled: Answer<W>, pair: Pair<W>) -> Answer<W> {
         self.checked.store((self.checked.load(Relaxed) + 1).min(FIRST_CHECKED), Relaxed);
         let answer = self.interpreted(pair);
-        let (ours, theirs) = (outcomes(&compiled), outcomes(&answer));
-        // The last digits of a power or a logarithm may differ.
-        let is_same =
-            |(x, y): (&(Pair<W>, f64), &(Pair<W>, f64))| x.0 == y.0 && (x.1 - y.1).abs() <= 1e-9 * y.1 + 1e-14;
-        let agree = ours.len() == theirs.len() && ours.iter().zip(&theirs).all(is_same);
         match (&compiled, &answer, &self.function) {
             (Transition::Fail(_), ..) | (_, Transition::Fail(_), _) | (.., None) => answer,
-            _ if agree => compiled,
+            _ if outcomes(&compiled) == outcomes(&answer) => compiled,
             (.., Some(function)) => {
                 attach(|py| function.mismatch.call1(py, (pair.0.code(), pair.1.code())).map_or_else(failed, |_| answer))
             }

@@ -1,208 +1,264 @@
-"""Arithmetic that gives what Python gives, or else raises."""
+"""Arithmetic that gives what Python gives, in value and in type, or else gives up. No operand is a union."""
 
 from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, lowering, types
-from numba.core.analysis import compute_cfg_from_blocks
-from numba.core.ir import SetItem, StaticSetItem
 
-from .refusal import refusal
+from .._layout import words_of
+from . import prelude
+from .emitter import Emitter
+from .refusal import RefusedError
+from .values import BIT, FLOAT, INT, REAL, WORD, Member, Native, Number, Value, integer, known
 
-WORD, REAL = ir.IntType(64), ir.DoubleType()
-# A loop that turns more often in one call is left to the interpreter, where Ctrl-C works.
-_MAX_TURNS = 10**8
-_CHECKED = {operator.add: "sadd_with_overflow", operator.sub: "ssub_with_overflow", operator.mul: "smul_with_overflow"}
-_WIDER = (types.boolean, types.int64, types.float64)
-_BITWISE = (operator.lshift, operator.rshift, operator.and_, operator.or_, operator.xor)
-_TO_INTEGER = (int, round, math.floor, math.ceil, math.trunc)
-
-
-def require(context: Any, builder: Any, condition: Any) -> None:
-    """Raises unless the condition holds."""
-    with builder.if_then(builder.not_(condition), likely=False):
-        context.call_conv.return_user_exc(builder, ValueError)
-
-
-def is_within(builder: Any, number: Any, bound: float) -> Any:
-    """Whether a word or a float lies strictly between `-bound` and `bound`."""
-    compare = builder.fcmp_ordered if number.type == REAL else builder.icmp_signed
-    return builder.and_(compare("<", number, number.type(bound)), compare(">", number, number.type(-bound)))
-
-
-def plain(kind: Any) -> Any:
-    """The type without what is known of its value, and without `None`."""
-    return types.unliteral(kind.type if isinstance(kind, types.Optional) else kind)
-
-
-def is_renumbered(kind: Any) -> bool:
-    """Whether it is an enum whose members stand for those of another, with other values."""
-    return isinstance(kind, types.EnumMember) and kind.instance_class.__module__ == __package__
-
-
-class CheckedLower(lowering.Lower):
-    """Numba's own integers wrap around, and its floats turn to NaN where Python raises."""
-
-    def _require(self, condition: Any) -> None:
-        require(self.context, self.builder, condition)
-
-    def _as(self, variable: Any, kind: Any) -> Any:
-        value, given = self.loadvar(variable.name), self.typeof(variable.name)
-        if kind == types.float64 and isinstance(plain(given), types.Integer):
-            self._require(is_within(self.builder, self._as(variable, types.int64), 2**53))
-        return self.context.cast(self.builder, value, given, kind)
-
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        loops = compute_cfg_from_blocks(self.blocks).loops()
-        self._headers = [self.blocks[header] for header in loops]
-        self._turns = cgutils.alloca_once_value(self.builder, WORD(0))
-
-    def pre_block(self, block: Any) -> None:
-        super().pre_block(block)
-        if any(block is header for header in self._headers):
-            turns = self.builder.add(self.builder.load(self._turns), WORD(1))
-            self.builder.store(turns, self._turns)
-            self._require(self.builder.icmp_signed("<", turns, WORD(_MAX_TURNS)))
-
-    def lower_inst(self, inst: Any) -> None:
-        if isinstance(inst, (SetItem, StaticSetItem)):
-            held, given = (
-                getattr(plain(self.typeof(inst.target.name)), "dtype", None),
-                plain(self.typeof(inst.value.name)),
-            )
-            if held != given and not (held in _WIDER and given in _WIDER[: _WIDER.index(held)]):
-                raise refusal(
-                    self.loc, f"a list of {held} gets {given}. Fill it with such values from the start, as in [0.0] * k"
-                )
-        super().lower_inst(inst)
-
-    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
-        builder, signature = self.builder, self.fndesc.calltypes[expr]
-        kinds = [plain(self.typeof(side.name)) for side in (expr.lhs, expr.rhs)]
-        is_membership = op is operator.contains
-        if any(isinstance(kind, types.Array) for kind in kinds) and not is_membership:
-            raise refusal(self.loc, "a whole array or long list is an operand. Write a loop over its items")
-        if any(map(is_renumbered, kinds)) and kinds[0] != kinds[1] and types.none not in kinds and not is_membership:
-            raise refusal(self.loc, "an enum is compared with something else. Compare it with one of its members")
-        if not all(isinstance(kind, (types.Number, types.Boolean, types.IntEnumMember)) for kind in kinds):
-            return super().lower_binop(resty, expr, op)
-        result = plain(signature.return_type)
-        is_real = any(isinstance(kind, types.Float) for kind in (result, *kinds))
-        if is_real and op in _BITWISE:
-            raise refusal(self.loc, "a float has no bits. Write `int(...)`")
-        x, y = (self._as(side, types.float64 if is_real else types.int64) for side in (expr.lhs, expr.rhs))
-        if op is operator.pow:
-            value = self._real_power(x, y) if is_real else self._whole_power(x, y)
-        elif op in _CHECKED and not is_real:
-            value, has_overflowed = cgutils.unpack_tuple(builder, getattr(builder, _CHECKED[op])(x, y), 2)
-            self._require(builder.not_(has_overflowed))
-        else:
-            if op in (operator.lshift, operator.rshift):
-                self._require(builder.icmp_unsigned("<", y, WORD(64)))
-            if op is operator.lshift:
-                self._require(builder.icmp_signed("==", builder.ashr(builder.shl(x, y), y), x))
-            if op in (operator.floordiv, operator.mod) and not is_real:
-                self._require(builder.icmp_signed("!=", x, WORD(-(2**63))))
-            return super().lower_binop(resty, expr, op)
-        return self.context.cast(builder, value, types.float64 if is_real else types.int64, resty)
-
-    def _real_power(self, x: Any, y: Any) -> Any:
-        function = cgutils.get_or_insert_function(self.module, ir.FunctionType(REAL, [REAL, REAL]), "pow")
-        # A product or a root in its place could differ in the last digit.
-        function.attributes.add("nobuiltin")
-        value = self.builder.call(function, [x, y])
-        self._require(is_within(self.builder, value, math.inf))
-        return value
-
-    def _whole_power(self, x: Any, y: Any) -> Any:
-        rough = self._real_power(*(self.builder.sitofp(side, REAL) for side in (x, y)))
-        self._require(
-            self.builder.and_(is_within(self.builder, rough, 9e18), self.builder.icmp_signed(">=", y, WORD(0)))
-        )
-        return self.context.get_function(operator.pow, types.int64(types.int64, types.int64))(self.builder, (x, y))
-
-    def lower_expr(self, resty: Any, expr: Any) -> Any:
-        kind = plain(self.typeof(expr.value.name)) if expr.op in ("unary", "getattr") else None
-        if expr.op == "getattr" and is_renumbered(kind):
-            raise refusal(self.loc, f"`.{expr.attr}` of an enum needs members whose values are integers")
-        if expr.op == "unary" and expr.fn is not operator.not_ and kind in (types.int64, types.boolean):
-            x = self._as(expr.value, types.int64)
-            self._require(self.builder.icmp_signed("!=", x, WORD(-(2**63))))
-            if expr.fn is operator.invert and kind == types.boolean:
-                raise refusal(self.loc, "`~` of a truth value is a negative number. Write `not`")
-        return super().lower_expr(resty, expr)
-
-    def lower_call(self, resty: Any, expr: Any) -> Any:
-        function = getattr(self.typeof(expr.func.name), "typing_key", None)
-        kinds = [plain(self.typeof(one.name)) for one in expr.args]
-        if function is round and len(kinds) + len(expr.kws) > 1:
-            raise refusal(self.loc, "rounding to digits would differ from Python's. Write `round(x * 100) / 100`")
-        needs_integers = function is range or function in ("list.count", "list.index", "list.remove")
-        if needs_integers and types.float64 in kinds and types.float64 not in self.fndesc.calltypes[expr].args:
-            raise refusal(self.loc, "a float stands where an integer is needed. Write `int(...)`")
-        if function in _TO_INTEGER and kinds[:1] == [types.float64]:
-            self._require(is_within(self.builder, self._as(expr.args[0], types.float64), 2.0**53))
-        value = super().lower_call(resty, expr)
-        if getattr(function, "__module__", "") == "math" and value.type == REAL:
-            self._require(is_within(self.builder, value, math.inf))
-        return value
-
-
-# These take the place of functions that Numba lacks or does not check. They are compiled like the user's own.
-
-
-def _abs(x: Any) -> Any:
-    return -x if x < 0 else x
-
-
-def _sum(items: Sequence[Any], start: Any = 0) -> Any:
-    total = start
-    for item in items:
-        total = total + item
-    return total
-
-
-def _any(items: Sequence[Any]) -> bool:
-    return len([1 for item in items if item]) > 0
-
-
-def _all(items: Sequence[Any]) -> bool:
-    return len([1 for item in items if not item]) == 0
-
-
-def _bit_length(x: int) -> int:
-    rest, length = abs(x), 0
-    while rest:
-        rest, length = rest >> 1, length + 1
-    return length
-
-
-def _isqrt(x: int) -> int:
-    root = int(math.sqrt(x))
-    return root - (root * root > x) + ((root + 1) * (root + 1) <= x)
-
-
-def logarithm(x: float, base: float) -> float:
-    """`math.log` with two arguments."""
-    return math.log(x) / math.log(base)
-
-
-METHODS: dict[str, Any] = {
-    "bit_length": _bit_length,
-    "bit_count": lambda x: sum([abs(x) >> bit & 1 for bit in range(63)]),
+COMPARISONS = {
+    operator.eq: "==",
+    operator.ne: "!=",
+    operator.lt: "<",
+    operator.le: "<=",
+    operator.gt: ">",
+    operator.ge: ">=",
 }
-SUBSTITUTES: dict[Any, Any] = {
-    abs: _abs,
-    math.isqrt: _isqrt,
-    sum: _sum,
-    any: _any,
-    all: _all,
-    pow: lambda x, y: x**y,
-    divmod: lambda x, y: (x // y, x % y),
-}
+_WITH_OVERFLOW = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
+_OF_REALS = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
+_BITWISE = {operator.and_: "and_", operator.or_: "or_", operator.xor: "xor"}
+_SHIFTS = (operator.lshift, operator.rshift)
+OPERATORS = frozenset({*_OF_REALS, *_BITWISE, *_SHIFTS, operator.floordiv, operator.mod, operator.pow})
+
+_PYTHON_CLASSES = {BIT: bool, WORD: int, REAL: float}
+_NUMPY_CLASSES = {BIT: np.bool_, WORD: np.int64, REAL: np.float64}
+_SMALLEST = WORD(-(2**63))
+
+
+def is_number(value: Value) -> bool:
+    """Members of an `IntEnum` count."""
+    kind, cls = value.kind, value.kind.cls
+    if isinstance(kind, Member) and issubclass(kind.cls, int):
+        words: dict[Any, int] = words_of(cls)
+        return all(int(member) == word for member, word in words.items())
+    return isinstance(kind, Number)
+
+
+def is_numpy(value: Value) -> bool:
+    """NumPy's numbers have arithmetic of their own: the sum of two truth values is a truth value."""
+    return isinstance(value.kind, Number) and value.kind.is_numpy
+
+
+def _result(native: Native, *operands: Value) -> Value:
+    classes = _NUMPY_CLASSES if any(map(is_numpy, operands)) else _PYTHON_CLASSES
+    return Value(Number(classes[native.type]), (native,))
+
+
+def word_of(emitter: Emitter, value: Value) -> Native:
+    """Of a value that Python takes as an index."""
+    if not is_number(value) or value.native.type == REAL or value.kind.cls is np.bool_:
+        remedy = ". Write `int(...)`" if is_number(value) else ""
+        raise RefusedError(f"{value.kind} stands where an integer is needed{remedy}")
+    return _widened(emitter, value.native)
+
+
+def _widened(emitter: Emitter, native: Native) -> Native:
+    return WORD(int(native.constant)) if isinstance(native, ir.Constant) else emitter.builder.zext(native, WORD)
+
+
+def real_of(emitter: Emitter, value: Value) -> Native:
+    """The nearest float."""
+    if not is_number(value):
+        raise RefusedError(f"{value.kind} stands where a number is needed")
+    if value.native.type == REAL:
+        return value.native
+    return emitter.builder.sitofp(_widened(emitter, value.native), REAL)
+
+
+def _exact_real_of(emitter: Emitter, value: Value) -> Native:
+    """Python divides integers without rounding them first."""
+    emitter.require(_is_exact_as_real(emitter, value))
+    return real_of(emitter, value)
+
+
+def _is_exact_as_real(emitter: Emitter, value: Value) -> Native:
+    return _is_within(emitter, value.native, 2**53 + 1) if value.native.type == WORD else BIT(1)
+
+
+def _is_within(emitter: Emitter, number: Native, bound: float) -> Native:
+    compare = emitter.builder.fcmp_ordered if number.type == REAL else emitter.builder.icmp_signed
+    return emitter.builder.and_(compare("<", number, number.type(bound)), compare(">", number, number.type(-bound)))
+
+
+def _require_within(emitter: Emitter, real: Native, bound: float) -> None:
+    emitter.require(_is_within(emitter, real, bound))
+
+
+def compare(emitter: Emitter, op: Any, left: Value, right: Value) -> Value:
+    """Of two numbers."""
+    if REAL in (left.native.type, right.native.type):
+        builder, reals = emitter.builder, [real_of(emitter, one) for one in (left, right)]
+        # Rounding an integer keeps its order with a float, unless it makes the two equal.
+        is_exact = builder.and_(_is_exact_as_real(emitter, left), _is_exact_as_real(emitter, right))
+        emitter.require(builder.or_(is_exact, builder.fcmp_ordered("!=", *reals)))
+        return _result(builder.fcmp_ordered(COMPARISONS[op], *reals), left, right)
+    x, y = _widened(emitter, left.native), _widened(emitter, right.native)
+    if isinstance(x, ir.Constant) and isinstance(y, ir.Constant):
+        return _result(BIT(op(x.constant, y.constant)), left, right)
+    return _result(emitter.builder.icmp_signed(COMPARISONS[op], x, y), left, right)
+
+
+def binary(emitter: Emitter, op: Any, left: Value, right: Value) -> Value:
+    """One of `OPERATORS`, of two numbers."""
+    types = {left.native.type, right.native.type}
+    has_numpy = is_numpy(left) or is_numpy(right)
+    if types == {BIT} and op in _BITWISE:
+        return _result(getattr(emitter.builder, _BITWISE[op])(left.native, right.native), left, right)
+    if types == {BIT} and has_numpy:
+        raise RefusedError("NumPy's truth values do not count as 0 and 1. Write `int(...)`")
+    if op is operator.pow:
+        if has_numpy:
+            raise RefusedError("NumPy has powers of its own. Write `int(...)` or `float(...)`")
+        return _power(emitter, left, right)
+    if REAL not in types and op is not operator.truediv:
+        x, y = _widened(emitter, left.native), _widened(emitter, right.native)
+        return _result(_of_words(emitter, op, x, y), left, right)
+    if op in _BITWISE or op in _SHIFTS:
+        raise RefusedError("a float has no bits. Write `int(...)`")
+    convert = real_of if REAL in types else _exact_real_of
+    real = _of_reals(emitter, op, convert(emitter, left), convert(emitter, right))
+    if has_numpy:
+        _require_within(emitter, real, math.inf)
+    emitter.require(emitter.builder.fcmp_ordered("==", real, real))
+    return _result(real, left, right)
+
+
+def _of_words(emitter: Emitter, op: Any, x: Native, y: Native) -> Native:
+    builder = emitter.builder
+    if op in _BITWISE:
+        return getattr(builder, _BITWISE[op])(x, y)
+    if op in _WITH_OVERFLOW:
+        pair = getattr(builder, f"{_WITH_OVERFLOW[op]}_with_overflow")(x, y)
+        emitter.require(builder.not_(builder.extract_value(pair, 1)))
+        return builder.extract_value(pair, 0)
+    if op in _SHIFTS:
+        emitter.require(builder.icmp_unsigned("<", y, WORD(64)))
+        if op is operator.rshift:
+            return builder.ashr(x, y)
+        shifted = builder.shl(x, y)
+        emitter.require(builder.icmp_signed("==", builder.ashr(shifted, y), x))
+        return shifted
+    emitter.require(builder.and_(builder.icmp_signed("!=", y, WORD(0)), builder.icmp_signed("!=", x, _SMALLEST)))
+    # The machine rounds towards 0, and Python down.
+    rest = builder.srem(x, y)
+    has_other_sign = builder.icmp_signed("<", builder.xor(rest, y), WORD(0))
+    is_off = builder.and_(builder.icmp_signed("!=", rest, WORD(0)), has_other_sign)
+    if op is operator.mod:
+        return builder.select(is_off, builder.add(rest, y), rest)
+    return builder.sub(builder.sdiv(x, y), builder.zext(is_off, WORD))
+
+
+def _of_reals(emitter: Emitter, op: Any, x: Native, y: Native) -> Native:
+    builder = emitter.builder
+    if op in (operator.truediv, operator.floordiv, operator.mod):
+        emitter.require(builder.fcmp_ordered("!=", y, REAL(0)))
+    if op in _OF_REALS:
+        return getattr(builder, _OF_REALS[op])(x, y)
+    # The steps are those of CPython's `float_divmod`.
+    rest = _from_c(emitter, "fmod", x, y)
+    is_zero = builder.fcmp_ordered("==", rest, REAL(0))
+    has_other_sign = builder.xor(builder.fcmp_ordered("<", rest, REAL(0)), builder.fcmp_ordered("<", y, REAL(0)))
+    is_off = builder.and_(builder.not_(is_zero), has_other_sign)
+    if op is operator.mod:
+        zero = _intrinsic(emitter, "copysign", REAL(0), y)
+        return builder.select(is_zero, zero, builder.select(is_off, builder.fadd(rest, y), rest))
+    rough = builder.fsub(builder.fdiv(builder.fsub(x, rest), y), builder.uitofp(is_off, REAL))
+    below = _intrinsic(emitter, "floor", rough)
+    is_nearer_above = builder.fcmp_ordered(">", builder.fsub(rough, below), REAL(0.5))
+    nearest = builder.select(is_nearer_above, builder.fadd(below, REAL(1)), below)
+    zero = _intrinsic(emitter, "copysign", REAL(0), builder.fdiv(x, y))
+    return builder.select(builder.fcmp_ordered("==", rough, REAL(0)), zero, nearest)
+
+
+def _power(emitter: Emitter, base: Value, exponent: Value) -> Value:
+    def of_reals() -> Value:
+        return from_library(emitter, "pow", base, exponent)
+
+    if REAL in (base.native.type, exponent.native.type):
+        return of_reals()
+    whole = [integer(word_of(emitter, one)) for one in (base, exponent)]
+    is_negative = compare(emitter, operator.lt, exponent, integer(WORD(0))).native
+    return emitter.choose(is_negative, of_reals, lambda: emitter.call(known(prelude.whole_power), whole))
+
+
+def unary(emitter: Emitter, op: Any, value: Value) -> Value:
+    """`-`, `+`, `~` or `abs`."""
+    if not is_number(value) or value.kind.cls is np.bool_:
+        raise RefusedError(f"there is no native form of {op.__name__} for {value.kind}")
+    builder = emitter.builder
+    if op is operator.invert:
+        if value.native.type == BIT:
+            raise RefusedError("`~` of a truth value is a negative number. Write `not`")
+        return _result(builder.not_(word_of(emitter, value)), value)
+    if value.native.type == REAL:
+        if op is operator.pos:
+            return value
+        return _result(_intrinsic(emitter, "fabs", value.native) if op is abs else builder.fneg(value.native), value)
+    word = word_of(emitter, value)
+    if op is operator.pos:
+        return _result(word, value)
+    negative = _of_words(emitter, operator.sub, WORD(0), word)
+    return _result(
+        builder.select(builder.icmp_signed("<", word, WORD(0)), negative, word) if op is abs else negative, value
+    )
+
+
+def to_float(emitter: Emitter, value: Value, /) -> Value:
+    """`float`."""
+    return Value(FLOAT, (real_of(emitter, value),))
+
+
+def to_int(emitter: Emitter, value: Value, /) -> Value:
+    """`int`."""
+    if is_number(value) and value.native.type != REAL:
+        return integer(_widened(emitter, value.native))
+    return rounded(emitter, "trunc", value)
+
+
+def rounded(emitter: Emitter, way: str, value: Value) -> Value:
+    """An integer, by `floor`, `ceil`, `trunc` or `rint`. The last goes to the even one at a tie."""
+    if is_number(value) and value.native.type != REAL:
+        if is_numpy(value):
+            raise RefusedError("NumPy rounds its integers in a way of its own. Write `int(...)`")
+        return integer(word_of(emitter, value))
+    real = real_of(emitter, value)
+    _require_within(emitter, real, 2.0**63)
+    return Value(INT, (emitter.builder.fptosi(_intrinsic(emitter, way, real), WORD),))
+
+
+def from_library(emitter: Emitter, name: str, *arguments: Value) -> Value:
+    """A function that Python, too, takes from the C library. Where that gives no finite number, Python may raise."""
+    real = _from_c(emitter, name, *(real_of(emitter, one) for one in arguments))
+    _require_within(emitter, real, math.inf)
+    return Value(FLOAT, (real,))
+
+
+def logarithm(emitter: Emitter, x: Value, base: Value | None = None, /) -> Value:
+    """`math.log`."""
+    natural = from_library(emitter, "log", x)
+    return natural if base is None else binary(emitter, operator.truediv, natural, from_library(emitter, "log", base))
+
+
+def _declared(emitter: Emitter, name: str, count: int) -> Any:
+    module = emitter.builder.module
+    return module.globals.get(name) or ir.Function(module, ir.FunctionType(REAL, [REAL] * count), name)
+
+
+def _from_c(emitter: Emitter, name: str, *reals: Native) -> Native:
+    function = _declared(emitter, name, len(reals))
+    # What the optimiser would put in its place, such as a root for a power, could differ in the last digit.
+    function.attributes.add("nobuiltin")
+    return emitter.builder.call(function, reals)
+
+
+def _intrinsic(emitter: Emitter, name: str, *reals: Native) -> Native:
+    return emitter.builder.call(_declared(emitter, f"llvm.{name}.f64", len(reals)), reals)
