@@ -1,6 +1,6 @@
 """Rules in Python, compiled and interpreted, against the same rules in Rust and in a plain Python loop.
 
-    pip install '.[compile]' && python benches/python_rules.py [WORKLOAD...]
+    pip install '.[compile]' && python benches/python_rules.py [WORKLOAD... | nesting]
 
 Each figure is the median of three processes, and the contestants take turns. Run it on an idle machine.
 """
@@ -20,7 +20,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from rule_workloads import LARGEST, WORKLOADS
+from rule_workloads import FORMS, LARGEST, WORKLOADS
 
 import popbatch as pb
 
@@ -85,6 +85,30 @@ def memory(name: str, mode: str) -> list[float]:
     return peaks
 
 
+def nesting(mode: str, n: str, span: str) -> list[float]:
+    """The CPU seconds of each form of the election, without compiling. The forms take turns."""
+    times: dict[str, list[float]] = {form: [] for form in FORMS}
+    used = set()
+    for _ in range(2 * ROUNDS + 1):
+        for form, (rule, state) in FORMS.items():
+            simulation = pb.Simulation(pb.Protocol(rule, compile=mode == "compiled"), {state: int(n)}, seed=1)
+            started = time.process_time()
+            simulation.run(time=int(span))
+            times[form].append(time.process_time() - started)
+            used.add(simulation.states_used)
+    if len(used) > 1:
+        raise RuntimeError("the two forms are not the same protocol")
+    return [statistics.median(times[form]) for form in ("nested", "flat")]
+
+
+def compare_forms() -> None:
+    print("| election | n | nested | flat | ratio |\n" + "|---" * 5 + "|")
+    for mode in ("compiled", "interpreted"):
+        for n, span in ((10**4, 2000), (10**6, 1000)):
+            nested, flat = child("nesting", mode, str(n), str(span))
+            print(f"| {mode} | {n} | {nested:.3f} s | {flat:.3f} s | {nested / flat:.2f} |", flush=True)
+
+
 def child(*arguments: str) -> list[float]:
     is_rust = arguments[0] == "rule"
     command = ["cargo", "bench", "-q", "--bench", "speed", "--"] if is_rust else [sys.executable, __file__, "--child"]
@@ -117,5 +141,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
         warnings.simplefilter("ignore")
         print(*globals()[sys.argv[2]](*sys.argv[3:]))
+    elif sys.argv[1:] == ["nesting"]:
+        compare_forms()
     else:
         main(sys.argv[1:] or list(WORKLOADS))

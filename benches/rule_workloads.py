@@ -1,8 +1,10 @@
 """Four protocols with counters, timers and ranks, modelled on recent papers. `speed/workloads.rs` has them too."""
 
 import enum
+import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import popbatch as pb
@@ -107,6 +109,51 @@ def ranking(u: int, v: int, size: int = 1000) -> tuple[int, int] | None:
         return u, (v + 1) % size
     return None
 
+
+@dataclass(unsafe_hash=True)
+class Flat:
+    level: int = 0
+    climbing: bool = True
+    hour: int = 0
+    minute: int = 0
+    candidate: bool = True
+    heads: int = 0
+
+
+def flat_election(u: Flat, v: Flat, draw: pb.Draw, top: int = 3, minutes: int = 8, hours: int = 60) -> None:
+    """`examples/composed_election.py` in one class and one function."""
+    if u.climbing and u.level == 0:
+        u.climbing = v.climbing and v.level == 0
+        if u.climbing:
+            u.level = 1
+            v.climbing = False
+    elif u.climbing and v.level >= u.level:
+        u.level += 1
+        u.climbing = u.level < top
+    else:
+        u.climbing = False
+    hour = u.hour
+    if v.hour > u.hour or (v.hour == u.hour and v.minute >= u.minute):
+        u.hour = v.hour
+        u.minute = v.minute
+        if u.level == top and v.hour < hours:
+            u.hour += (v.minute + 1) // minutes
+            u.minute = (v.minute + 1) % minutes
+    if u.candidate and v.candidate:
+        v.candidate = False
+    elif v.heads > u.heads:
+        u.candidate = False
+    u.heads = max(u.heads, v.heads)
+    if u.hour > hour and u.candidate and draw.coin():
+        u.heads = max(u.heads, u.hour)
+
+
+_COMPOSED = runpy.run_path(str(Path(__file__).parents[1] / "examples/composed_election.py"))
+# One protocol in two forms, each with the state that all agents start in.
+FORMS: dict[str, tuple[Callable[..., Any], Any]] = {
+    "nested": (_COMPOSED["elect"], _COMPOSED["Agent"]()),
+    "flat": (flat_election, Flat()),
+}
 
 # Each with its start and its parallel time.
 WORKLOADS: dict[str, tuple[Callable[..., Any], dict[Any, int], int]] = {

@@ -15,6 +15,7 @@ PRINTS = {
     "averaging.py": "all are within 1 of 250000",
     "averaging.rs": "all agents count 999",
     "clocked_election.rs": "1  leader",
+    "composed_election.py": "1 candidate is left",
     "j_majority.py": "sequential {3: 2",
     "leader_election.py": "n = 8 takes 49.0 interactions",
     "leader_election.rs": "\n1 left at parallel time",
