@@ -173,8 +173,10 @@ class Layout:
     """Where each field of a shape lies. The wide ones come first, so that they are aligned."""
 
     def __init__(self, shape: Shape) -> None:
-        self.shape, self.cls = shape, shape.cls
-        offsets, end = {}, 0
+        self.shape = shape
+        self.cls = shape.cls
+        offsets = {}
+        end = 0
         for name, kind in sorted(shape.leaves(), key=lambda field: -_size_of(field[1])):
             offsets[name] = end
             end += _size_of(kind)

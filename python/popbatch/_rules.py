@@ -134,7 +134,7 @@ class Table:
     def is_current(self) -> bool:
         """Whether the answers so far still hold, because nothing that the user's functions can read has changed."""
         is_unchanged = self.reach.is_unchanged() and (self._classes is None or self._classes.is_unchanged())
-        return is_unchanged and not self.states.has_mixture
+        return is_unchanged and not self.states.has_refused
 
     def result(self, a: State, b: State) -> Any:
         """The pair of new states, or a dict from such pairs to probabilities."""

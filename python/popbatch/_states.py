@@ -118,8 +118,8 @@ class PythonStates:
         self.catalog = catalog = _native.Catalog(layout.native if layout else None)
         self.is_closed = False
         """Whether the rules can make no further state."""
-        self.has_mixture = False
-        """Whether a state was refused because of one that is kept here, which the next run may not have."""
+        self.has_refused = False
+        """Whether a state was refused. The cause may be one that is kept here, which the next run need not have."""
         self.examples = examples = dict[type, Any]({shape.cls: shape.cls} if shape else {})
         """A way to each class of states."""
         self._compile = compile
@@ -143,10 +143,13 @@ class PythonStates:
     def encode(self, state: State) -> Code:
         if self.layout and (code := self.catalog.pack(state)) is not None:
             return code
-        key = self._states.key(state)
-        if changes_types(state, self._states.values[key]):
-            self.has_mixture = True
-            raise _mixture(state, self._states.values[key])
+        try:
+            key = self._states.key(state)
+            if changes_types(state, self._states.values[key]):
+                raise _mixture(state, self._states.values[key])
+        except TypeError:
+            self.has_refused = True
+            raise
         return key
 
     def decode(self, code: Code) -> State:

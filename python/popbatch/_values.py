@@ -69,6 +69,8 @@ def field_text(value: object) -> str:
 def field_texts(value: object, name: str = "") -> list[tuple[str, str]]:
     """The `field_text` of a field with this name, and of those inside it under dotted names. `None` has none."""
     own = [(name, field_text(value))] if name and value is not None else []
+    if type(value) in _ATOMS:
+        return own
     is_named = hasattr(value, "_fields") or not isinstance(value, tuple)
     inner = (fields_of(value) or {}) if is_named or not name else {}
     return own + [text for key, part in inner.items() for text in field_texts(part, dotted(name, key))]
@@ -166,23 +168,29 @@ def changes_types(given: Any, held: Any) -> bool:
     """
     if given is held:
         return False
-    kind: type = type(given)
+    kind: Any = type(given)
     if kind is not type(held):
         if isinstance(given, np.generic) or isinstance(held, np.generic):
             given, held = (one.item() if isinstance(one, np.generic) else one for one in (given, held))
             return type(given) is not type(held) and (given == held) is True
         if not (kind is tuple and isinstance(held, tuple)):
             return (given == held) is True and Specie not in (kind, type(held))
-    if kind in _ATOMS or isinstance(given, numbers.Number) or compares_by_identity(given):
+    if kind in _ATOMS:
+        return False
+    is_plain = _is_plain_dataclass(kind)
+    if not is_plain and (isinstance(given, numbers.Number) or compares_by_identity(given)):
         return False
     if isinstance(given, (tuple, list)):
         return any(map(changes_types, given, held))
     if isinstance(given, (frozenset, set)):
         members = {member: member for member in held}
         return any(changes_types(member, members.get(member, member)) for member in given)
-    parts_of: Any = dict if isinstance(given, dict) else vars if _is_plain_dataclass(kind) else attributes
+    parts_of: Any = dict if isinstance(given, dict) else vars if is_plain else attributes
     others = parts_of(held)
-    return any(changes_types(part, others.get(key, part)) for key, part in parts_of(given).items())
+    for key, part in parts_of(given).items():
+        if part is not (other := others.get(key, part)) and changes_types(part, other):
+            return True
+    return False
 
 
 def fields_of(state: Any) -> dict[Any, Any] | None:

@@ -311,7 +311,8 @@ _RESULTS = {"L": "sum([digits(z) % 999 * (k + 1) for k, z in enumerate({})])", "
 
 def _filled(generator, body, depth):
     def fill(hole):
-        indent, sort = hole[1], hole[2]
+        indent = hole[1]
+        sort = hole[2]
         sort = generator.choice("NNI") if sort == "N" else sort
         if depth > 0 and generator.random() < 0.5:
             chosen = generator.choice([one for one in ALL if one[0] == sort and "draw" not in one])
@@ -325,7 +326,8 @@ def _filled(generator, body, depth):
 
 def source_of(generator, template):
     """A rule that uses the template, with its holes filled at random."""
-    sort, text = template[0], _filled(generator, template[3:], generator.randrange(3))
+    sort = template[0]
+    text = _filled(generator, template[3:], generator.randrange(3))
     if sort in "SDR":
         statements = f"{text}\nresult = {_RESULTS['S']}"
     else:
@@ -366,7 +368,8 @@ class Comparison(NamedTuple):
 
 def compare(source, cls, generator, pairs=40):
     """It raises `TypeError` if the rule is refused."""
-    file, names = f"<generated {hash(source)}>", dict(NAMES)
+    file = f"<generated {hash(source)}>"
+    names = dict(NAMES)
     linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SyntaxWarning)
@@ -376,10 +379,13 @@ def compare(source, cls, generator, pairs=40):
         # The first answers are the interpreter's in any case.
         for index in range(200):
             fast.result(cls(True, index), cls())
-        native, differences = 0, []
+        native = 0
+        differences = []
         for _ in range(pairs):
-            pair, calls = (_agent(generator, cls), _agent(generator, cls)), fast.rules.calls()
-            expected, found = _answer(slow, pair), _answer(fast, pair)
+            pair = (_agent(generator, cls), _agent(generator, cls))
+            calls = fast.rules.calls()
+            expected = _answer(slow, pair)
+            found = _answer(fast, pair)
             native += fast.rules.calls() == calls and found[0] in "({"
             if found != expected:
                 differences.append(f"{pair}\n  interpreted: {expected}\n  compiled: {found}")

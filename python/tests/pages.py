@@ -1,6 +1,7 @@
 """Runs the code in a page of the docs. `python python/tests/pages.py docs/tutorial.md` also renews its pictures."""
 
 import contextlib
+import os
 import re
 import subprocess
 import sys
@@ -15,10 +16,21 @@ ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n!\[[^\]]*\]\((.*?)\))?", re.DOTALL | re.MULTILINE)
 
 
+@contextlib.contextmanager
+def working_in(folder):
+    """`contextlib.chdir`, which Python 3.10 lacks."""
+    before = Path.cwd()
+    os.chdir(folder)
+    try:
+        yield
+    finally:
+        os.chdir(before)
+
+
 def run_page(page, pictures):
     """Runs the Python blocks and the `popbatch` commands, saves the figures under `pictures`, and returns the names."""
     names = {"__name__": "__main__"}
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+    with tempfile.TemporaryDirectory() as scratch, working_in(scratch):
         Path("examples").symlink_to(ROOT / "examples")
         for language, code, picture in BLOCK.findall(page.read_text()):
             if language == "python":

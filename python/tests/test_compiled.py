@@ -334,6 +334,12 @@ def counting(u, v):
     return u, v
 
 
+def starring(u, v):
+    items = [u, v]
+    first, *rest = items
+    return first, rest[0]
+
+
 def misspelling(u, v):
     u.timr = 1
 
@@ -353,6 +359,7 @@ def misspelling(u, v):
         (lambda u, v: (u, v) if u.role == "leader" else (v, u), Agent(), "one of its members"),
         (appending, 0, "only a list that the rule has made"),
         (keeping, 0, "`zip` is kept"),
+        (starring, 0, "first, *rest = items"),
         (counting, 0, "`nonlocal`"),
         (lambda u, v: (sum(k for k in (u, v)), v), 0, "generator"),
         (lambda u, v: (u > v, v), 0, "holds int in the start, and gets bool"),

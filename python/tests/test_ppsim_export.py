@@ -21,6 +21,9 @@ NAMES = ["A", "B", "C", "D"]
 
 # GillesPy2 uses an old interface of the module ast.
 pytestmark = pytest.mark.filterwarnings("ignore:visit_Num:DeprecationWarning")
+needs_the_old_ast = pytest.mark.xfail(
+    sys.version_info >= (3, 14), reason="GillesPy2 loses the numbers in its formulas", raises=SyntaxError, strict=True
+)
 
 
 def network(pairing=1.5):
@@ -40,6 +43,7 @@ def agreement(model, reactions, volume=VOLUME):
     return min(test.pvalue for test in found) * len(found)
 
 
+@needs_the_old_ast
 def test_gillespy2_runs_the_same_process():
     model = ppsim.gillespy2_format(START, network(), VOLUME)
     assert agreement(model, network()) > ALPHA
@@ -47,6 +51,7 @@ def test_gillespy2_runs_the_same_process():
     assert agreement(model, network(), 1.25 * VOLUME) < ALPHA, "the test can tell another volume"
 
 
+@needs_the_old_ast
 def test_gillespy2_imports_the_stochkit_file(tmp_path):
     ppsim.write_stochkit_file(tmp_path / "model.xml", network(), START, VOLUME)
     model = gillespy2.core.model.StochMLDocument.from_file(str(tmp_path / "model.xml")).to_model("imported")

@@ -60,7 +60,8 @@ def test_a_layout_has_the_dotted_name_and_the_type_of_each_field():
 
 
 def test_a_nested_state_is_packed_and_keeps_its_name():
-    states, state = PythonStates(None, shape_of([Agent()])), Agent(Junta(clock=Clock(-3, True)), Clock(7))
+    states = PythonStates(None, shape_of([Agent()]))
+    state = Agent(Junta(clock=Clock(-3, True)), Clock(7))
     assert states.name(state) == name_of(state) == "Agent(Junta(1;(-3;1));(7;0))"
     assert repr(states.named(name_of(state))) == repr(state)
     assert states.known() == []
@@ -130,11 +131,12 @@ def test_compiled_code_refuses_a_late_mixture(late):
     assert max(simulation.counts) == 900
 
 
-def test_a_start_can_be_mended_after_a_mixture():
-    protocol = pb.Protocol(lambda u, v: (u * v, v) if u != 0.5 else (0.0, v))
+@pytest.mark.parametrize("state", [lambda x: x, lambda x: (x,)], ids=["key", "symbol"])
+def test_a_start_can_be_mended_after_a_mixture(state):
+    protocol = pb.Protocol(lambda u, v: (state(0.0), v))
     with pytest.raises(TypeError, match="differ in their types"):
-        pb.run(protocol, {0: 2, 0.5: 2})
-    assert pb.run(protocol, {0.0: 2, 0.5: 2}).counts[0] == {0.0: 4}
+        pb.run(protocol, {state(0): 2, state(0.5): 2})
+    assert repr(pb.run(protocol, {state(0.0): 2, state(0.5): 2}).counts[0]) == repr({state(0.0): 4})
 
 
 def test_numpys_numbers_are_pythons_and_an_answer_may_have_any_type():
@@ -161,6 +163,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import distributed
+import pandas
 
 import popbatch as pb
 
@@ -189,10 +192,25 @@ def elect(u, v, draw):
         u.leader, u.rank = False, v.rank
 
 
+@dataclass(unsafe_hash=True)
+class Flat:
+    leader: bool = True
+    level: int = 0
+
+
+def elect_flat(u, v, draw, top=20):
+    if u.leader and u.level == 0:
+        u.level = min(draw.geometric(0.5), top)
+    elif v.level > u.level or (v.leader and v.level == u.level):
+        u.leader, u.level = False, v.level
+
+
 def rows(compile, executor=None):
-    one_leader = pb.at_most(1, lambda agent: agent.leader)
-    protocol = pb.Protocol(elect, init=lambda n: {Agent(): n}, until=one_leader, compile=compile)
-    return pb.sweep(protocol, n=[30, 100], trials=6, seed=1, executor=executor).drop(columns="seconds")
+    one_leader, found = pb.at_most(1, lambda agent: agent.leader), []
+    for rule, start in ((elect_flat, lambda n: {Flat(): n}), (elect, lambda n: {Agent(): n})):
+        protocol = pb.Protocol(rule, init=start, until=one_leader, compile=compile)
+        found.append(pb.sweep(protocol, n=[30, 3000], trials=6, seed=1, executor=executor).drop(columns="seconds"))
+    return pandas.concat(found)
 
 
 if __name__ == "__main__":

@@ -80,7 +80,8 @@ def _program(function: Any, layout: Layout | None, agents: int) -> Program | Non
 
     given = {}
     if isinstance(function, functools.partial) and not function.args:
-        function, given = function.func, function.keywords
+        given = function.keywords
+        function = function.func
     if not isinstance(function, types.FunctionType):
         raise CannotCompileError(f"{function!r} cannot be compiled. Write the rule with `def`")
     layout = check_states(layout)

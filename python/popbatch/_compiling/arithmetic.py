@@ -36,7 +36,8 @@ _SMALLEST = WORD(-(2**63))
 
 def is_number(value: Value) -> bool:
     """Members of an `IntEnum` count."""
-    kind, cls = value.kind, value.kind.cls
+    kind = value.kind
+    cls = value.kind.cls
     if isinstance(kind, Member) and issubclass(kind.cls, int):
         words: dict[Any, int] = words_of(cls)
         return all(int(member) == word for member, word in words.items())
@@ -96,7 +97,8 @@ def _require_within(emitter: Emitter, real: Native, bound: float) -> None:
 def compare(emitter: Emitter, op: Any, left: Value, right: Value) -> Value:
     """Of two numbers."""
     if REAL in (left.native.type, right.native.type):
-        builder, reals = emitter.builder, [real_of(emitter, one) for one in (left, right)]
+        builder = emitter.builder
+        reals = [real_of(emitter, one) for one in (left, right)]
         # Rounding an integer keeps its order with a float, unless it makes the two equal.
         is_exact = builder.and_(_is_exact_as_real(emitter, left), _is_exact_as_real(emitter, right))
         emitter.require(builder.or_(is_exact, builder.fcmp_ordered("!=", *reals)))

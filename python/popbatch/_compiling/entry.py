@@ -41,16 +41,18 @@ class Code:
         with compiler_lock.global_compiler_lock:
             name = f"popbatch_{next(_serial)}"
             self._library = registry.cpu_target.target_context.codegen().create_library(name)
-            findings, bodies = Findings(), dict[Hashable, dict[int, Block]]()
+            findings = Findings()
+            bodies = dict[Hashable, dict[int, Block]]()
             try:
                 for _ in range(_MAX_ATTEMPTS):
-                    module, before = self._library.create_ir_module(name), findings.changes()
+                    module = self._library.create_ir_module(name)
+                    before = findings.changes()
                     attempt = _Attempt(ir.Function(module, _SIGNATURE, name), findings, bodies, layout)
                     attempt.write(function, agents, varying, fixed)
                     if findings.changes() == before:
                         break
                 else:
-                    raise RefusedError("a value is nested ever more deeply in a loop. Use a list")
+                    raise RefusedError("a tuple or a nesting grows with each turn of a loop. Use a list of numbers")
             except RefusedError as refusal:
                 raise refusal.at(function.__code__.co_filename, function.__code__.co_firstlineno) from None
             if attempt.refusal:
@@ -168,7 +170,8 @@ class _Attempt(Translator):
 
     def _label(self, result: Value) -> Value:
         """A hash of what a function of one state returns, which for an integer or a truth value is that itself."""
-        builder, kind = self.builder, result.kind
+        builder = self.builder
+        kind = result.kind
         if isinstance(kind, Number) and result.native.type != REAL:
             return integer(builder.zext(result.native, WORD))
         if sequences.is_tuple(result):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import inspect
+import re
 import sys
 import types
 from collections.abc import Iterable, Iterator
@@ -64,9 +64,8 @@ def blocks_of(code: types.CodeType, names: dict[str, Any]) -> dict[int, Block]:
 
 
 def _line_of(error: Exception, reader: Any, code: types.CodeType) -> int:
-    _, found, rest = str(error).rpartition(f'{code.co_filename}", line ')
-    with contextlib.suppress(ValueError):
-        return int(rest.partition(":")[0].split()[0] if found else "")
+    if named := re.search(rf'{re.escape(code.co_filename)}(?:", line | \()(\d+)', str(error)):
+        return int(named[1])
     return int((getattr(error, "loc", None) or reader.loc).line or code.co_firstlineno)
 
 

@@ -115,7 +115,8 @@ def for_each_member(emitter: Emitter, value: Value, work: Callable[[Any], Any]) 
 
 def get_attribute(emitter: Emitter, owner: Value, name: str) -> Value:
     """`owner.name`, for anything but the methods of built-in types."""
-    kind, declared = owner.kind, _lookup(owner.kind.cls, name)
+    kind = owner.kind
+    declared = _lookup(owner.kind.cls, name)
     if isinstance(kind, Record) and name in _field_names(kind.cls):
         if not kind.is_whole:
             is_set = emitter.builder.and_(emitter.builder.load(owner.native), _bit_of(kind.cls, name))
@@ -171,7 +172,8 @@ def set_attribute(emitter: Emitter, owner: Value, name: str, value: Value) -> Va
 
 def set_field(emitter: Emitter, owner: Value, name: Value, value: Value, /) -> Value:
     """`object.__setattr__`, which is how a frozen dataclass is filled."""
-    kind, field = owner.kind, getattr(name.kind, "value", None)
+    kind = owner.kind
+    field = getattr(name.kind, "value", None)
     if not isinstance(kind, Record) or field not in _field_names(kind.cls):
         raise RefusedError(f"only a field of an agent or of a new dataclass can be set, and `{field}` is none")
     check_lasting(value)

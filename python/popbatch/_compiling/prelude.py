@@ -1,27 +1,35 @@
 """Built-in functions and operators that need a loop. They are compiled like the user's own code."""
 
+# The built-in functions that a linter would suggest here are those that are being defined.
+# ruff: noqa: C416, SIM110
+
 from __future__ import annotations
 
 import math
 from typing import Any
 
 
+def _whole(number: Any) -> Any:
+    """It is refused for a float, as Python would refuse it."""
+    return number | 0
+
+
 def all_of(items: Any, /) -> bool:
-    for item in items:  # noqa: SIM110
+    for item in items:
         if not item:
             return False
     return True
 
 
 def any_of(items: Any, /) -> bool:
-    for item in items:  # noqa: SIM110
+    for item in items:
         if item:
             return True
     return False
 
 
 def contains(items: Any, value: Any) -> bool:
-    for item in items:  # noqa: SIM110
+    for item in items:
         if item == value:
             return True
     return False
@@ -43,7 +51,7 @@ def index(items: Any, value: Any, /) -> int:
 
 
 def listed(items: Any = (), /) -> list[Any]:
-    return [item for item in items]  # noqa: C416
+    return [item for item in items]
 
 
 def floats(items: Any) -> list[float]:
@@ -52,7 +60,7 @@ def floats(items: Any) -> list[float]:
 
 def extend(items: list[Any], more: Any, /) -> None:
     for item in listed(more):
-        items.append(item)  # noqa: PERF402, RUF100
+        items.append(item)
 
 
 def joined(first: Any, second: Any) -> list[Any]:
@@ -73,7 +81,7 @@ def sliced(items: Any, start: Any, stop: Any) -> list[Any]:
 def _bound(given: Any, length: int, default: int) -> Any:
     if given is None:
         return default
-    return max(given + length, 0) if given >> 63 else min(given, length)
+    return max(given + length, 0) if _whole(given) < 0 else min(given, length)
 
 
 def extreme(items: Any, key: Any, is_largest: bool) -> Any:
@@ -91,11 +99,12 @@ def extreme(items: Any, key: Any, is_largest: bool) -> Any:
 
 def in_order(items: Any, /, *, key: Any = None, reverse: bool = False) -> list[Any]:
     """By insertion, which is stable, as `sorted` is."""
+    is_falling = _whole(reverse)
     scored = [(item if key is None else key(item), item) for item in listed(items)]
     for end in range(1, len(scored)):
         moving = scored[end]
         place = end
-        while place and (scored[place - 1][0] < moving[0] if reverse | 0 else moving[0] < scored[place - 1][0]):
+        while place and (scored[place - 1][0] < moving[0] if is_falling else moving[0] < scored[place - 1][0]):
             scored[place] = scored[place - 1]
             place -= 1
         scored[place] = moving
@@ -167,7 +176,7 @@ def bit_count(x: int, /) -> int:
 
 
 def whole_root(x: int, /) -> int:
-    root = int(math.sqrt(x | 0))
+    root = int(math.sqrt(_whole(x)))
     while root * root > x:
         root -= 1
     while (root + 1) * (root + 1) <= x:

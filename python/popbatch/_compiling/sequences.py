@@ -44,6 +44,7 @@ _RANGE = Special(range)
 _VIEWS = (enumerate, reversed, zip)
 _LENGTH, _CAPACITY, _DATA = range(3)
 _FIRST_CAPACITY = 8
+_EMPTY = fixed(tuple)
 
 
 def is_tuple(value: Value) -> bool:
@@ -92,7 +93,8 @@ def length(emitter: Emitter, value: Value) -> Native:
 
 def item(emitter: Emitter, value: Value, index: Native) -> Value:
     """For an index from 0 to below the length."""
-    builder, kind = emitter.builder, value.kind
+    builder = emitter.builder
+    kind = value.kind
     if isinstance(kind, Fixed):
         return emitter.switch(
             index, {place: functools.partial(value.parts.__getitem__, place) for place in range(kind.length)}
@@ -126,7 +128,9 @@ def _address_of_item(emitter: Emitter, items: Value, index: Native) -> Native:
 def _checked_index(emitter: Emitter, sequence: Value, index: Value) -> Native:
     if sequence.kind.cls is np.ndarray and index.kind.cls is bool:
         raise RefusedError("NumPy takes a truth value as a mask. Write `int(...)`")
-    builder, word, size = emitter.builder, word_of(emitter, index), length(emitter, sequence)
+    builder = emitter.builder
+    word = word_of(emitter, index)
+    size = length(emitter, sequence)
     if isinstance(word, ir.Constant) and isinstance(size, ir.Constant):
         if not -size.constant <= word.constant < size.constant:
             raise GivesUpError
@@ -148,16 +152,16 @@ def get_item(emitter: Emitter, sequence: Value, index: Value) -> Value:
     if index.kind.cls is slice:
         return _slice(emitter, sequence, *index.parts)
     if sequence.kind.cls is np.ndarray and is_tuple(index) and index.parts:
-        return functools.reduce(lambda row, one: emitter.split(_of_array(emitter), row, one), index.parts, sequence)
+        for one in index.parts:
+            sequence = emitter.split(functools.partial(_along_one_axis, emitter), sequence, one)
+        return sequence
     return item(emitter, sequence, _checked_index(emitter, sequence, index))
 
 
-def _of_array(emitter: Emitter) -> Any:
-    def along_one_axis(array: Value, index: Value) -> Value:
-        word_of(emitter, index)
-        return get_item(emitter, array, index)
-
-    return along_one_axis
+def _along_one_axis(emitter: Emitter, array: Value, index: Value) -> Value:
+    if not is_sequence(array):
+        raise RefusedError("an array gets more indices than it has axes")
+    return item(emitter, array, _checked_index(emitter, array, index))
 
 
 def _slice(emitter: Emitter, sequence: Value, start: Value, stop: Value, step: Value) -> Value:
@@ -182,7 +186,8 @@ def _frozen(new_list: Value) -> Value:
 
 def new_list(emitter: Emitter, items: Sequence[Value]) -> Value:
     """`[*items]`."""
-    builder, form = emitter.builder, emitter.findings.form(emitter.site)
+    builder = emitter.builder
+    form = emitter.findings.form(emitter.site)
     capacity = len(items) or _FIRST_CAPACITY
     made = Value(Items(list, form, True), (emitter.allocate(3),))
     builder.store(WORD(len(items)), emitter.word_at(made.native, _LENGTH))
@@ -217,7 +222,8 @@ def set_item(emitter: Emitter, items: Value, index: Value, value: Value) -> Valu
 def append(emitter: Emitter, items: Value, value: Value, /) -> Value:
     """`items.append(value)`."""
     _check_mutable(items)
-    builder, size = emitter.builder, length(emitter, items)
+    builder = emitter.builder
+    size = length(emitter, items)
     capacity = emitter.word_at(items.native, _CAPACITY)
 
     def grow() -> Value:
@@ -293,7 +299,7 @@ def size_of(emitter: Emitter, value: Value, /) -> Value:
     return integer(length(emitter, _iterable(emitter, value)))
 
 
-def to_tuple(emitter: Emitter, value: Value = fixed(tuple), /) -> Value:  # noqa: B008
+def to_tuple(emitter: Emitter, value: Value = _EMPTY, /) -> Value:
     """`tuple`."""
     return fixed(tuple, *value.parts) if is_tuple(value) else _frozen(emitter.call(known(prelude.listed), [value]))
 

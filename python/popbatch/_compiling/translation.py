@@ -54,6 +54,8 @@ class _Frame:
     """For each block that is yet to come, the native blocks that lead to it."""
     loops: dict[int, tuple[Any, dict[str, Variable]]] = dataclasses.field(default_factory=dict)
     results: dict[Any, Value] = dataclasses.field(default_factory=dict)
+    unfit: list[CannotCompileError] = dataclasses.field(default_factory=list)
+    """For each `return` whose value `finish` refuses. The interpreter gets those, unless there are no others."""
 
 
 class Translator(Emitter):
@@ -154,6 +156,8 @@ class Translator(Emitter):
                     self.refusal = self.refusal or self._located(refusal)
         finally:
             self._frames.pop()
+        if frame.unfit and not frame.results:
+            self.refusal = self.refusal or frame.unfit[0]
         return self.join(list(frame.results), [list(frame.results.values())])[0]
 
     def _bound(self, function: Any, arguments: Sequence[Value], keywords: Mapping[str, Value]) -> Variables:
@@ -241,8 +245,12 @@ class Translator(Emitter):
 
     def _on_return(self, frame: _Frame, step: Step, value: Value) -> None:
         sequences.check_lasting(value)
-        result = frame.finish(value) if frame.finish else value
-        frame.results[self.builder.block] = result
+        try:
+            result = frame.finish(value) if frame.finish else value
+        except RefusedError as refusal:
+            frame.unfit.append(self._located(refusal))
+        else:
+            frame.results[self.builder.block] = result
 
     def _on_raise(self, frame: _Frame, step: Step) -> None:
         raise GivesUpError
