@@ -68,6 +68,13 @@ def test_what_is_not_shown_to_be_the_same_is_refused(expression):
         compare(rule_with(f"N: {expression}"), Flat, random.Random(1))
 
 
+def test_a_comprehension_does_not_see_the_variable_that_it_hides():
+    source = rule_with("L: [x + y for x in w for y in (y, 1)] if u.flag else w")
+    comparison = compare(source, Flat, random.Random(1))
+    assert comparison.differences == []
+    assert 0 < comparison.native < 40
+
+
 def test_numba_cannot_switch_off_the_check_of_an_index():
     script = (
         "import random, generated_rules as g;"

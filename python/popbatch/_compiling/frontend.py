@@ -40,8 +40,10 @@ class _Interpreter(interpreter.Interpreter):
         pass
 
     def op_LOAD_FAST_AND_CLEAR(self, inst: Any, res: str) -> None:
-        """A comprehension sets aside a variable, which need not have a value."""
-        self.store(ir.Expr("set_aside", self.loc, value=self.get(self.code_locals[inst.arg])), res)
+        """A comprehension sets aside a variable, which need not have a value, and starts without it."""
+        name = self.code_locals[inst.arg]
+        self.store(ir.Expr("set_aside", self.loc, value=self.get(name)), res)
+        self.store(ir.Expr("unset", self.loc), name)
 
 
 def blocks_of(code: types.CodeType, names: dict[str, Any]) -> dict[int, Block]:
@@ -142,6 +144,8 @@ def _expression(value: Any) -> Step:
             return Step("unpack", _names([value.value]), value.count)
         case "set_aside":
             return Step("set_aside", _names([value.value]), value.value.name)
+        case "unset":
+            return Step("unset")
         case "getiter" | "iternext":
             return Step(value.op, _names([value.value]))
         case "build_tuple" | "build_list" | "build_set":

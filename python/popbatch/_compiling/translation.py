@@ -268,6 +268,9 @@ class Translator(Emitter):
             raise RefusedError(f"an inner function and a comprehension both use the name `{step.detail}`. Rename one")
         return value
 
+    def _on_unset(self, frame: _Frame, step: Step) -> Value:
+        return UNSET
+
     def _on_constant(self, frame: _Frame, step: Step) -> Value:
         """The object in the detail."""
         return constant(self, step.detail)
