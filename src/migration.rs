@@ -10,13 +10,23 @@ use serde_json::{Result as JsonResult, Value};
 
 use crate::engine::Scheduler;
 use crate::error::{Error, Result};
-use crate::model::{Definition, Instance, Memories, enclosed};
+use crate::model::{About, Definition, Instance, Memories, enclosed};
 use crate::request::{Given, Options, Param, Request};
 use crate::results::{Inputs, Record, param_text, spelt};
 
 /// Whether a release is one of those before 0.5, which rounded undeclared parameters and wrote no word in quotes.
 pub(crate) fn is_before_0_5(version: &str) -> bool {
     ["0.1.", "0.2.", "0.3.", "0.4."].iter().any(|release| version.starts_with(release))
+}
+
+fn is_before_0_3(version: &str) -> bool {
+    ["0.1.", "0.2."].iter().any(|release| version.starts_with(release))
+}
+
+/// Whether the digest of a row can be made again. When 0.3 or 0.4 went on with an earlier sweep, it hashed a fingerprint
+/// into the digest that it did not store.
+pub(crate) fn is_comparable(row: &Record, former: Option<Former>) -> bool {
+    !(is_before_0_5(&row.version) && former.is_some_and(|former| former.is_early))
 }
 
 /// How an earlier release wrote the inputs of a trial. A sweep that it began goes on under those, and so with its seeds.
@@ -30,19 +40,56 @@ pub(crate) struct Former {
 }
 
 impl Former {
-    /// Every way in which a release may have written the inputs of `instance`.
+    /// Every way in which a release may have written the inputs of `instance`, unless its rules are in Python.
     pub fn all(definition: &Definition, instance: &Instance) -> Vec<Self> {
         let others = definition.source.iter().flat_map(|source| source.other_fingerprints(instance));
-        let former = |fingerprint, is_early| Self { fingerprint, is_early, has_bare_words: true };
-        let (own, is_code) = (instance.about.fingerprint, instance.about.is_code);
-        let early_file = (own.is_some() && !is_code).then(|| former(own, true));
-        let all =
-            [former(own, false)].into_iter().chain(early_file).chain(others.map(|other| former(Some(other), is_code)));
-        all.filter(|former| !former.is_early || instance.scheduler == Scheduler::Pairs).collect()
+        let own = instance.about.fingerprint;
+        let is_file = own.is_some() && !instance.about.is_code;
+        let early = (is_file && instance.scheduler == Scheduler::Pairs).then(|| Self::new(own, true));
+        [Self::new(own, false)]
+            .into_iter()
+            .chain(early)
+            .chain(others.map(|other| Self::new(Some(other), false)))
+            .collect()
     }
 
-    /// The way in which `rows` have the inputs of `points`, unless that is the present one. `all` is [`Former::all`].
-    pub fn of_rows(rows: &[Record], points: &[&Inputs], all: impl FnOnce() -> Vec<Self>) -> Option<Self> {
+    /// Every way in which a checkpoint of this version and with this fingerprint may have the inputs of `instance`.
+    pub fn of_checkpoint(
+        version: &str,
+        stored: Option<u64>,
+        definition: &Definition,
+        instance: &Instance,
+    ) -> Vec<Self> {
+        match (instance.about.is_code, is_before_0_5(version)) {
+            (true, is_old) if stored.is_some() && (is_old || instance.about.is_vouched_for) => {
+                vec![Self { has_bare_words: is_old, ..Self::new(stored, is_before_0_3(version)) }]
+            }
+            (false, true) => Self::all(definition, instance),
+            _ => Vec::new(),
+        }
+    }
+
+    fn new(fingerprint: Option<u64>, is_early: bool) -> Self {
+        Self { fingerprint, is_early, has_bare_words: true }
+    }
+
+    /// The way in which these rows of a protocol in Python have its inputs, if their fingerprint cannot be made again: an
+    /// earlier release gave it, or the user says so. Their digest then tells whether they had the same rules.
+    pub fn of_code(rows: &[&Record], instance: &Instance) -> Option<Self> {
+        let About { is_code, is_vouched_for, .. } = *instance.about;
+        let first = rows.iter().find(|row| is_code && (is_vouched_for || is_before_0_5(&row.version)))?;
+        let is_early = rows.iter().any(|row| is_before_0_3(&row.version));
+        first.inputs.fingerprint.map(|hash| Self::new(Some(hash), is_early))
+    }
+
+    /// The way in which `rows` have the inputs of `points`, unless that is the present one. It is `known` by
+    /// [`Former::of_code`], or else among `all`, which is [`Former::all`].
+    pub fn of_rows(
+        rows: &[Record],
+        points: &[&Inputs],
+        known: Option<Self>,
+        all: impl FnOnce() -> Vec<Self>,
+    ) -> Option<Self> {
         let ours = points.first()?;
         let theirs = BTreeSet::from_iter(rows.iter().filter(|row| is_before_0_5(&row.version)).map(|row| &row.inputs));
         let lacks_bias = |inputs: &Inputs| !ours.init.is_empty() && inputs.init == ours.init && inputs.bias.is_none();
@@ -51,8 +98,7 @@ impl Former {
             let mut theirs = theirs.iter().filter(|inputs| inputs.fingerprint == former.fingerprint);
             theirs.any(|inputs| is_other || former.is_early && lacks_bias(inputs) && ours.bias.is_some())
         };
-        theirs.first()?;
-        let found = all().into_iter().find(has_rows);
+        let found = known.or_else(|| theirs.first().and_then(|_| all().into_iter().find(has_rows)));
 
         // Two words that were one number cannot both go on from its rows.
         let words =

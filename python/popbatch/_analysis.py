@@ -124,8 +124,8 @@ def check(
     request = Request(protocol, init, n, bias, params, scheduler, lists=["n"])
     if not all_inputs and len(request.fields["sizes"]) > 1:
         raise ValueError("several sizes need `all_inputs=True`")
-    found = _native.check(request, bool(all_inputs), budget)
-    request.settle()
+    with request.working():
+        found = _native.check(request, bool(all_inputs), budget)
     named = request.state_named
     schedule = None
     if "counterexample" in found:
@@ -186,8 +186,8 @@ def states(
         ['A', 'B', 'a', 'b']
     """
     request = Request(protocol, init, n, bias, params)
-    found = _native.states(request, None if budget is None else whole(budget, "budget"))
-    request.settle()
+    with request.working():
+        found = _native.states(request, None if budget is None else whole(budget, "budget"))
     if found["state_names"] is None:
         return Reachable(found["states"], found["complete"], None, None, found)
     named = request.state_named

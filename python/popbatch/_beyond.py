@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import collections
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from . import _native
@@ -15,8 +14,6 @@ from ._states import PythonStates
 from ._values import Code, State
 
 MAX_AGENTS = 21
-# So many of the latest calls may be repeated, to see whether the rule draws random numbers.
-_MAX_RECENT = 1000
 # A symmetric dict is tried in all orders of its agents.
 _MAX_SYMMETRIC = 8
 
@@ -49,7 +46,7 @@ class Beyond:
     ) -> None:
         self._states, self.agents, self.draw = states, agents or 2, draw
         self.network = None if agents else list(map(self._coded, one_way(rule(**params) if callable(rule) else rule)))
-        self.calls, self._recent = 0, collections.deque[list[Code]](maxlen=_MAX_RECENT)
+        self.calls = 0
         self._rule: Callable[..., Any] = functools.partial(rule, **params) if callable(rule) else lambda *_: None
         if isinstance(rule, Mapping):
             table = self._checked(rule, symmetric)
@@ -92,18 +89,9 @@ class Beyond:
             raise ValueError(f"the probabilities of the rule for {agents!r} {error}") from None
         return [(float(p), new) for new, p in outcomes if p > 0]
 
-    def _answer(self, codes: list[Code], draw: _native.Draw | None) -> list[tuple[float, list[Code]]]:
-        agents = tuple(map(self._states.fresh, codes))
-        result = self._rule(*agents, draw=draw) if draw else self._rule(*agents)
-        return [(p, list(map(self._states.encode, new))) for p, new in self._outcomes(agents, result)]
-
     def meet(self, codes: list[Code]) -> list[tuple[float, list[Code]]]:
         """The outcomes for these agents, on the current path through the rule's draws."""
         self.calls += 1
-        self._recent.append(codes)
-        return self._answer(codes, self.draw)
-
-    def take_recent(self) -> Iterator[Callable[[], Any]]:
-        """Functions that repeat the calls since the last time."""
-        while self._recent:
-            yield functools.partial(lambda codes: self._answer(codes, self.draw and _native.Draw()), self._recent.pop())
+        agents = tuple(map(self._states.fresh, codes))
+        result = self._rule(*agents, draw=self.draw) if self.draw else self._rule(*agents)
+        return [(p, list(map(self._states.encode, new))) for p, new in self._outcomes(agents, result)]

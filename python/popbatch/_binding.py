@@ -9,33 +9,23 @@ import functools
 import math
 import numbers
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from . import _misspellings
-from ._arguments import REQUIRED, Params, taken, with_params
+from ._arguments import REQUIRED, Params, is_plain, taken, with_params
 from ._beyond import by_name
-from ._chance import ChanceWatch, draws
-from ._conditions import Compiled, Condition, compile_condition, counter, expanded, states_in
+from ._chance import IN_PART, IN_START, guarded
+from ._conditions import Compiled, compile_condition, counter, expanded, states_in
 from ._counts import counts_of
 from ._layout import shape_of
 from ._protocol import Protocol
-from ._reach import Reach
 from ._states import PythonStates
 from ._values import Code, State, field_text, name_of
 
 Counts = list[tuple[Code, int]]
-
-_RANDOM_START = (
-    "`init` draws random numbers that no seed repeats. For a start from each trial's seed, write `def init(n, rng)` "
-    "and draw with that NumPy generator alone"
-)
-_RANDOM_PART = (
-    "`output`, `correct` or the test of a condition draws random numbers, but its answer is kept and used many times. "
-    "Draw in the rule, and keep the result in the state"
-)
 
 
 class Binding:
@@ -63,6 +53,7 @@ class Binding:
 
         of_init = protocol._arguments["init"]
         self.is_random = "rng" in of_init and "rng" not in params.keys() - params.weak and not names
+        self._init: Any = callable(protocol._init) and guarded(protocol._init, IN_START, *params.values())
         self.bias: int | None = None
         """The bias of its own start."""
         own = {} if names else self._own_start(bias)
@@ -88,15 +79,14 @@ class Binding:
             raise ValueError("silence cannot be a goal; a run ends there in any case")
         correct = protocol._correct
         self.has_answer = correct is not None
-        self._correct: Any = with_params(correct, 1, n, self.params) if callable(correct) else lambda _: correct
-        self._measures = {
-            name: with_params(function, 1, n, self.params) for name, function in protocol._measures.items()
-        }
+        self._correct: Any = self._bound(correct) if callable(correct) else lambda _: correct
+        self._measures = {name: self._bound(function) for name, function in protocol._measures.items()}
         self.has_score = protocol._score is not None
-        self._score: Any = protocol._score and with_params(protocol._score, 1, n, self.params)
+        self._score: Any = protocol._score and self._bound(protocol._score)
 
-        if self._draws_outside_the_rule(until + goal, start, own):
-            self.warnings.append(_RANDOM_PART)
+        self._given = start if names else []
+        self.description: tuple[int, str | None] | None = None
+        """A hash of its `extras`, and why that and the protocol's fingerprint may miss a change."""
 
         self.known = known = {*start, *protocol._inputs}
         """The states that agents may start in."""
@@ -110,12 +100,13 @@ class Binding:
                 answers if self.has_answer else [], self.table, known, "`correct`"
             )
 
-    def _draws_outside_the_rule(self, conditions: list[Any], start: list[State], own: dict[State, int]) -> bool:
-        of_a_state = [self._protocol._output, *(one._test for one in conditions if isinstance(one, Condition))]
-        for function in filter(callable, of_a_state if start else ()):
-            if draws(with_params(function, 1, self._n, self.params), start[0]):
-                return True
-        return bool(own) and callable(self._protocol._correct) and draws(self._correct, Counter(own))
+    def extras(self) -> tuple[Any, ...]:
+        """The objects that the request has brought, which may be functions or have methods."""
+        objects = {name: value for name, value in sorted(self.params.items()) if not is_plain(value)}
+        return objects, sorted(self._given, key=name_of)
+
+    def _bound(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return guarded(with_params(function, 1, self._n, self.params), IN_PART)
 
     def _encoded(self, counts: Mapping[State, int]) -> Counts:
         return [(self.states.encode(state), count) for state, count in counts.items()]
@@ -128,21 +119,18 @@ class Binding:
         values = taken(declared, self._n, self.params) | ({} if bias is None else {"bias": bias})
         if "rng" in declared and "rng" not in values:
             values["rng"] = np.random.default_rng(seed)
-        return counts_of(init(self._n, **values), self._n, self._labels, self._n, must_add_up=must_add_up)
+        return counts_of(self._init(self._n, **values), self._n, self._labels, self._n, must_add_up=must_add_up)
 
     def _own_start(self, bias: int | None) -> dict[State, int]:
-        init, declared = self._protocol._init, self._protocol._arguments["init"].get("bias")
+        declared = self._protocol._arguments["init"].get("bias")
         if declared is not None:
             default = 1 if declared.default is REQUIRED else declared.default
             self.bias = bias if bias is not None else default if type(default) is int and default >= 0 else None
-        watch = ChanceWatch(Reach(init, *self.params.values())) if callable(init) else None
         counts = self._call_init(self.bias)
         if self.bias is not None and (self._n - self.bias) % 2 and sum(counts.values()) != self._n:
             # As for any other protocol, a bias that cannot split n is raised by one.
             self.bias += 1
             counts = self._call_init(self.bias)
-        if watch and watch.is_suspect() and watch.has_drawn([functools.partial(self._call_init, self.bias)]):
-            self.warnings.append(_RANDOM_START)
         return counts
 
     def _sides(self) -> list[Code]:

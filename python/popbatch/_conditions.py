@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from . import _native
 from ._arguments import arguments, with_params
+from ._chance import IN_PART, guarded
 from ._numbers import Given, Size, amount, names_in, whole
 from ._states import States
 from ._values import Code, State, name_of, private_copy
@@ -180,7 +181,7 @@ def as_target(condition: Any, name: Callable[[Any], str] = name_of) -> str:
 
 def counter(counts: Sequence[tuple[Code, int]], states: States) -> Counter[State]:
     """Counts as the user's functions get them: a state that no agent has counts 0."""
-    found = Counter[State]()
+    found: Counter[State] = Counter()
     for code, count in counts:
         found[private_copy(states.decode(code))] += count
     return found
@@ -201,12 +202,12 @@ def compile_condition(condition: AnyCondition, states: States, n: int, params: M
     if isinstance(condition, str):
         return Compiled("text", {"text": condition})
     if not isinstance(condition, Condition):
-        holds = with_params(condition, 1, n, params)
+        holds = guarded(with_params(condition, 1, n, params), IN_PART)
         return Compiled("counts", function=lambda counts: _truth(holds(counter(counts, states))))
     kind, count, test = condition._kind, condition._count, condition._test
     if kind == "silent":
         return Compiled("text", {"text": kind})
-    value = with_params(test, 1, n, params) if callable(test) else None
+    value = guarded(with_params(test, 1, n, params), IN_PART) if callable(test) else None
     if kind == "agree":
         numbers: dict[State, int] = {}
 

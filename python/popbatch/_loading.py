@@ -17,9 +17,6 @@ from ._protocol import Protocol
 from ._source import Source
 from ._species import Reaction
 
-sources: list[Source] = []
-"""Those that the command has loaded."""
-
 
 def is_python(name: str) -> bool:
     """Whether a protocol's name stands for one in a Python file."""
@@ -97,5 +94,4 @@ class _CommandSource(Source):
 def for_command(name: str) -> Source:
     """The protocol for the command line, whose standard output belongs to the results."""
     sys.stdout = sys.stderr
-    sources.append(_CommandSource(name))
-    return sources[-1]
+    return _CommandSource(name)

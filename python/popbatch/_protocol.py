@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from . import _display, _native
 from ._arguments import REQUIRED, arguments, taken, with_params
 from ._beyond import MAX_AGENTS, by_name, one_way
 from ._conditions import AnyCondition, as_conditions
+from ._fingerprint import Fingerprint
 from ._layout import Shape, shape_of
 from ._numbers import Size, whole
 from ._pickling import PICKLE_FORMAT, check_pickle_format
 from ._rules import AnyRule, Pace, Table
 from ._species import Reaction
-from ._values import State, name_of
+from ._values import State, hash_text, name_of
 
 # The answers of the rule are kept for so many sets of parameters.
 _MAX_TABLES = 64
 _COLUMNS = ("n", "bias", "interactions", "parallel_time", "states_used", "seconds")
 _PARTS = ("rule", "symmetric", "init", "output", "correct", "until")
-_EXTRAS = ("goal", "measures", "score", "name", "inputs", "compile")
+_EXTRAS = ("goal", "measures", "score", "name", "inputs", "compile", "assume_unchanged")
 
 
 class Protocol:
@@ -49,6 +51,8 @@ class Protocol:
         compile: Whether to turn the rule into native code with Numba. A seed gives the same run either way.
         agents: The number of agents that the rule takes, from 2 to 21, or a function of the parameters that gives it.
         network: Whether `rule` is a function of the parameters that returns a list of reactions.
+        assume_unchanged: Whether to go on with stored trials although popbatch cannot tell that they had this protocol,
+            as under another version of Python. Only the rule's answers in a short run are then compared.
 
     Example:
         >>> duel = pb.Protocol({("L", "L"): ("L", "F")}, init=lambda n: {"L": n}, goal="count(L) = 1")
@@ -76,6 +80,7 @@ class Protocol:
         compile: bool = False,
         agents: int | Callable[..., int] = 2,
         network: bool = False,
+        assume_unchanged: bool = False,
     ) -> None:
         if isinstance(rule, Reaction) or (isinstance(rule, (list, tuple)) and rule and isinstance(rule[0], Reaction)):
             network = True
@@ -105,6 +110,7 @@ class Protocol:
             raise ValueError(f"`inputs` takes a list of distinct states, not {inputs!r}")
         self._inputs = list(map(by_name, inputs) if network else inputs)
         self._compile, self._pace = bool(compile), Pace(compile)
+        self._assume_unchanged = bool(assume_unchanged)
         self._tables: dict[tuple[str, Shape | None], Table] = {}
         functions = {"init": self._init, "output": output, "correct": correct, "score": score}
         functions |= {f"measure {name}": function for name, function in self._measures.items()}
@@ -122,7 +128,16 @@ class Protocol:
         new |= {} if self._agents == 2 else {"agents": self._agents}
         return {part: getattr(self, f"_{part}") for part in _PARTS} | new
 
-    def _table(self, n: int, params: Mapping[str, Any], start: Iterable[State]) -> Table:
+    def _fingerprint(self) -> Fingerprint:
+        definition = self._definition()
+        return Fingerprint(definition | {"rule": self._listed_rules} if isinstance(self._rule, Mapping) else definition)
+
+    @functools.cached_property
+    def _listed_rules(self) -> int:
+        """A hash of a dict of rules, whatever its order."""
+        return hash_text(name_of(self._rule))
+
+    def _table(self, n: int, params: Mapping[str, Any], start: Sequence[State]) -> Table:
         shape = shape_of(start) if callable(self._rule) and not self._network else None
         given = self._agents
         agents = _checked_agents(with_params(given, 0, n, params)()) if callable(given) else given
@@ -138,6 +153,7 @@ class Protocol:
                 for_rule,
                 output=output,
                 symmetric=self._symmetric,
+                start={type(state): state for state in start}.values(),
                 shape=shape,
                 compile=self._compile,
                 pace=self._pace,
@@ -169,6 +185,7 @@ class Protocol:
 
     def __getstate__(self) -> dict[str, Any]:
         given = {"name": self._name, "bound": self._bounds, "inputs": self._inputs, "compile": self._compile}
+        given["assume_unchanged"] = self._assume_unchanged
         arguments = self._definition() | {part: value for part, value in given.items() if value}
         return {"format": PICKLE_FORMAT, "arguments": arguments}
 

@@ -74,14 +74,17 @@ def rare(
     request.set_running(seed=seed, time_limit=time_limit, threads=threads)
     request.fields["out"] = out and os.fspath(out)
     target = event if event is None or isinstance(event, str) else request.target(event)
-    with unshared(out), tqdm(bar_format="{elapsed} {desc}", delay=1, leave=False, disable=not progress) as bar:
+    with (
+        request.working(gives_rows=True),
+        unshared(out),
+        tqdm(bar_format="{elapsed} {desc}", delay=1, leave=False, disable=not progress) as bar,
+    ):
 
         def show(status: str) -> None:
             bar.set_description_str(status, refresh=False)
             bar.update()
 
         points = _native.rare(request, target, score, precision, show)
-    request.settle()
     return pd.DataFrame([estimate | {REPEATS: json.dumps(repeats)} for estimate, repeats in points])
 
 

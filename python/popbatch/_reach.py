@@ -1,32 +1,49 @@
-"""Finds all that a user's function can read, in order to tell later whether any of it has changed."""
+"""Describes all that a user's function can read. The cache, result files and checkpoints tell a change by that."""
 
 from __future__ import annotations
 
-import array
 import contextlib
-import dis
+import copyreg
+import dataclasses
+import enum
 import functools
 import gc
+import importlib
+import io
+import marshal
 import operator
+import os
 import random
 import sys
+import threading
 import types
 from collections.abc import Iterable, Mapping
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 
+from ._code import summary
+from ._values import attributes, compares_by_identity, name_of
+
+MAX_OBJECTS = 2_000_000
 # Beyond so many objects, looking takes longer than asking a rule again.
-_MAX_OBJECTS = 20_000
-# A container with more items than this is copied whole, or left out once the user's function has made it grow.
+_MAX_FOR_CACHE = 20_000
+# A container with more items than this is described in one piece, or left out once a user's function has made it grow.
 _MANY = 1000
 _LIBRARIES = sys.stdlib_module_names | {"numba", "numpy", "pandas", "popbatch", "scipy"}
 # What a function reads with one of these cannot be found.
-_UNTRACEABLE = {"eval", "exec", "getenv", "globals"}
+_BLIND_BUILTINS = {"eval", "exec", "globals", "open", "input", "__import__"}
+_BLIND_NAMES = {"getenv", "environ", "import_module", "read_text", "read_bytes", "read_csv", "loadtxt", "genfromtxt"}
+# With one of these, it may read any member of a module.
+_REFLECTION = {"getattr", "vars", "__dict__"}
 _ATOMS = frozenset({int, str, bool, float, bytes, type(None)})
-_CONSTANTS = _ATOMS | {tuple, frozenset}
+# The members of a class that only Python itself reads.
+_INTERNAL = {"_abc_impl", "_value2member_map_", "_hashable_values_", "__annotate_func__", "__annotate__"}
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
+# No answer can depend on the state of these. That of a generator is watched by itself.
+_INERT = (*GENERATORS, type(threading.Lock()), type(threading.RLock()), threading.Event)
 
 
 def is_library(module: object) -> bool:
@@ -34,113 +51,210 @@ def is_library(module: object) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES
 
 
-@functools.lru_cache(maxsize=1024)
-def _words(code: types.CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The names and the literal texts in `code`, and in the functions that it defines."""
-    names, texts, constants = list(code.co_names), list[str](), list(code.co_consts)
-    for constant in constants:
-        if isinstance(constant, types.CodeType):
-            names += _words(constant)[0]
-            texts += _words(constant)[1]
-        elif isinstance(constant, (tuple, frozenset)):
-            constants += constant
-        elif isinstance(constant, str):
-            texts.append(constant)
-    return tuple(dict.fromkeys(names)), tuple(texts)
-
-
-@functools.lru_cache(maxsize=1024)
-def _imports(code: types.CodeType) -> list[str]:
-    return [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
-
-
-def _is_written(method: Any) -> bool:
-    """Whether it is a function that someone wrote, and not one that `dataclass` made."""
-    return (
-        isinstance(method, types.FunctionType)
-        and not is_library(method.__globals__.get("__name__"))
-        and "__create_fn__" not in getattr(method.__code__, "co_qualname", "")
-    )
-
-
 class Reach:
-    """The objects that `roots` lead to now: globals, closures, attributes, and the contents of containers."""
+    """What `roots` lead to now: code, globals, closures, attributes, classes, and the contents of containers."""
 
-    def __init__(self, *roots: Any, caches: Mapping[int, Any] | None = None) -> None:
-        self._roots, self._caches = roots, caches or {}
-        self._lengths: list[tuple[Any, int]] = []
-        self.objects: list[Any] = list(roots)
+    def __init__(self, *roots: Any, limit: int = _MAX_FOR_CACHE, caches: Mapping[int, Any] | None = None) -> None:
+        self._roots = roots
+        self._limit = limit
+        self._caches = caches or {}
+        self.objects: list[Any] = []
         self.names: set[str] = set()
         """Of the variables and attributes that the user's code mentions."""
-        self._buffers: list[Any] = []
-        self._modules: dict[str, Any] = {}
+        self.doubt: str | None = None
+        """Why something that the roots can read may be missing from the description."""
+        self.is_whole = True
+        """Whether any change within this process would show."""
+        # Text that is the same for equal objects in every process, and the objects that no equal one can replace.
+        self._description: list[str | bytes] = []
+        self._unique: list[Any] = []
+        self._lengths: list[tuple[Any, int]] = []
+        self._modules: list[types.ModuleType] = []
         self._texts: set[str] = set()
-        seen, followed = set(self._caches), set[tuple[str, str]]()
-        for done, value in enumerate(self.objects, 1):
-            if type(value) not in _ATOMS and id(value) not in seen and len(self.objects) <= _MAX_OBJECTS:
-                seen.add(id(value))
-                self.objects += self._parts(value)
-            if done == len(self.objects):
-                # A module of the user's may be handed around, so any function's names may be its attributes.
-                words = self.names | self._texts
-                found = {(module, name) for module, members in self._modules.items() for name in words & members.keys()}
-                self.objects += [self._modules[module][name] for module, name in sorted(found - followed)]
-                followed = found
+        self._places = dict.fromkeys(self._caches, -1)
+        self._walk(roots)
+        # A module of the user's may be handed around, so any function's names may be its members.
+        followed: set[tuple[int, str]] = set()
+        while self._modules and self.is_whole and (found := self._members() - followed):
+            followed |= found
+            self._walk([part for at, name in sorted(found) for part in (name, vars(self._modules[at])[name])])
 
     def after_calls(self) -> Reach:
         """The same, looked at again after nothing but the user's functions can have changed it."""
         grown = {id(value): value for value, length in self._lengths if len(value) > max(length, _MANY)}
-        return Reach(*self._roots, caches={**self._caches, **grown})
+        return Reach(*self._roots, limit=self._limit, caches={**self._caches, **grown})
 
     def is_unchanged(self) -> bool:
         """Whether it is certain that the roots still lead to the same."""
-        now = Reach(*self._roots, caches=self._caches)
-        is_whole = len(now.objects) == len(self.objects) <= _MAX_OBJECTS and not self.names & _UNTRACEABLE
-        return is_whole and all(map(operator.is_, now.objects, self.objects)) and now._buffers == self._buffers
+        if not self.is_whole:
+            return False
+        now = Reach(*self._roots, limit=self._limit, caches=self._caches)
+        return now._description == self._description and all(map(operator.is_, now._unique, self._unique))
 
-    def _parts(self, value: Any) -> Iterable[Any]:
-        if isinstance(value, types.FunctionType):
+    def hash(self) -> int:
+        """64 bits that are the same in every process of this version of Python."""
+        return int.from_bytes(blake2b(marshal.dumps(self._description, 2), digest_size=8).digest(), "little")
+
+    def _lose_track(self, cause: str) -> None:
+        self.doubt = self.doubt or cause
+        self.is_whole = False
+
+    def _members(self) -> set[tuple[int, str]]:
+        takes_any = self.names & _REFLECTION
+        words = self.names | self._texts
+        return {
+            (at, name)
+            for at, module in enumerate(self._modules)
+            for name in vars(module)
+            if name in words or (takes_any and not name.startswith("__"))
+        }
+
+    def _walk(self, values: Iterable[Any]) -> None:
+        waiting = list(values)[::-1]
+        describe = self._description.append
+        while waiting:
+            if len(self.objects) > self._limit:
+                self._lose_track(f"it can reach more than {self._limit:,} objects")
+                return
+            self.objects.append(value := waiting.pop())
+            if type(value) in _ATOMS:
+                describe(marshal.dumps(value, 2))
+            elif id(value) in self._places:
+                describe(f"as {self._places[id(value)]}")
+            else:
+                # Whether equal constants are one object differs between a script and a notebook.
+                if type(value) not in (tuple, frozenset):
+                    self._places[id(value)] = len(self._description)
+                label, parts = self._parts(value)
+                describe(f"{label} of {len(parts)}")
+                waiting += reversed(parts)
+
+    def _parts(self, value: Any) -> tuple[str, list[Any]]:
+        """What kind of thing a value is, and what it is made of."""
+        kind = type(value)
+        if kind is types.FunctionType:
             return self._of_function(value)
-        if isinstance(value, (type, types.ModuleType)):
-            if is_library(value.__module__ if isinstance(value, type) else value.__name__):
-                return ()
-            own = [part for name, part in vars(value).items() if not name.startswith("__") or _is_written(part)]
-            return [*own, *value.__bases__] if isinstance(value, type) else own
-        if isinstance(value, (dict, list, set)):
-            self._lengths.append((value, len(value)))
-            if (
-                len(value) > _MANY
-                and set(map(type, value.values() if isinstance(value, dict) else value)) <= _CONSTANTS
-            ):
-                self._buffers.append(value.copy())
-                return ()
-        if isinstance(value, dict):
-            return [*value, *value.values(), type(value), *getattr(value, "__dict__", {}).values()]
-        if isinstance(value, np.ndarray) and value.dtype == object:
-            return list(value.flat)
-        if isinstance(value, (np.ndarray, array.array, bytearray)):
-            self._buffers.append(bytes(value) if isinstance(value, bytearray) else value.tobytes())
-            return ()
-        return () if isinstance(value, GENERATORS) else gc.get_referents(value)
+        if kind in (tuple, list, dict, set, frozenset, types.MappingProxyType):
+            return kind.__name__, self._contents(value)
+        if isinstance(value, type):
+            return self._of_class(value)
+        if isinstance(value, types.ModuleType):
+            if is_library(value.__name__):
+                return value.__name__, []
+            self._modules.append(value)
+            return "module", []
+        if kind is types.MethodType:
+            return "method", [value.__func__, value.__self__]
+        if kind in (staticmethod, classmethod):
+            return kind.__name__, [value.__func__]
+        if isinstance(value, property):
+            return "property", [value.fget, value.fset]
+        if isinstance(value, _INERT) or _is_output(value) or _is_simulation(value):
+            return kind.__name__, []
+        if not is_library(kind.__module__) or dataclasses.is_dataclass(kind):
+            return self._of_instance(value)
+        # A cache of a function's answers, or its compiled form, is as good as that function.
+        if callable(value) and (wrapped := getattr(value, "__wrapped__", None)) is not None:
+            return kind.__name__, [wrapped, *((value.args, value.keywords) if kind is functools.partial else ())]
+        return kind.__name__, self._as_pickled(value)
 
-    def _of_function(self, function: types.FunctionType) -> list[Any]:
+    def _contents(self, container: Any) -> list[Any]:
+        self._lengths.append((container, len(container)))
+        items = sorted(container, key=name_of) if isinstance(container, (set, frozenset)) else container
+        if len(items) > _MANY:
+            # This takes only plain values, however deeply they are nested.
+            with contextlib.suppress(ValueError):
+                return [marshal.dumps(items, 2)]
+        return [*items, *items.values()] if isinstance(items, Mapping) else list(items)
+
+    def _of_class(self, kind: type) -> tuple[str, list[Any]]:
+        if is_library(kind.__module__) and not dataclasses.is_dataclass(kind):
+            return kind.__qualname__, []
+        self._unique.append(kind)
+        members = [
+            part
+            for name, member in vars(kind).items()
+            if name not in _INTERNAL and (not name.startswith("__") or hasattr(member, "__code__"))
+            for part in (name, member)
+        ]
+        return f"class {kind.__name__}", [*members, type(kind), *kind.__bases__]
+
+    def _of_instance(self, value: Any) -> tuple[str, list[Any]]:
+        """A class of the user's may hide attributes from pickle, so only one that extends a built-in type asks that."""
+        if isinstance(value, enum.Enum):
+            return "member", [type(value), value.name, value.value]
+        if compares_by_identity(value):
+            self._unique.append(value)
+        is_plain = not any(is_library(base.__module__) for base in type(value).__mro__[:-1])
+        own = attributes(value)
+        inherited = [] if is_plain or dataclasses.is_dataclass(value) else self._as_pickled(value)
+        return "object", [type(value), *own, *own.values(), *inherited]
+
+    def _as_pickled(self, value: Any) -> list[Any]:
+        reducers: Mapping[type, Any] = copyreg.dispatch_table
+        try:
+            reduced = reducers[type(value)](value) if type(value) in reducers else value.__reduce_ex__(4)
+        except Exception:
+            self.doubt = self.doubt or f"it can reach an object of the type `{type(value).__name__}`"
+            return gc.get_referents(value)
+        if isinstance(reduced, str):
+            return [getattr(value, "__module__", None), reduced]
+        # The items of a list or a dict come as iterators.
+        return [*reduced[:3], *(items and list(items) for items in reduced[3:5])]
+
+    def _of_function(self, function: types.FunctionType) -> tuple[str, list[Any]]:
         parts = [function.__defaults__, function.__kwdefaults__, *vars(function).values()]
         for cell in function.__closure__ or ():
             # A variable that has not been assigned yet has an empty cell.
             with contextlib.suppress(ValueError):
                 parts.append(cell.cell_contents)
-        if is_library(function.__globals__.get("__name__")):
-            return parts
-        names, texts = _words(function.__code__)
-        self.names.update(names)
-        self._texts.update(texts)
-        parts += [function.__code__, *texts, *(function.__globals__.get(name) for name in names)]
-        parts += [sys.modules[name] for name in _imports(function.__code__) if name in sys.modules]
-        # A library is followed only into the attributes that the function names, such as `os.environ`.
-        modules = {}
-        for part in parts:
-            if isinstance(part, types.ModuleType) and part.__name__ not in modules:
-                modules[part.__name__] = part
-                parts += [vars(part)[name] for name in names if name in vars(part)]
-        self._modules |= {name: vars(module) for name, module in modules.items() if not is_library(name)}
-        return [part for part in parts if not isinstance(part, types.ModuleType) or is_library(part.__name__)]
+        home = function.__globals__.get("__name__")
+        if is_library(home):
+            return f"{home}.{function.__code__.co_name}", parts if function.__closure__ else []
+        self._unique.append(function)
+        code = summary(function.__code__)
+        self.names.update(code.names)
+        self._texts.update(code.texts)
+        self.objects += code.texts
+        for name in sorted(_BLIND_BUILTINS.intersection(code.globals) - function.__globals__.keys()):
+            self._lose_track(f"it uses `{name}`")
+        for name in sorted(_BLIND_NAMES.intersection(code.names)):
+            self._lose_track(f"it uses `{name}`")
+        parts += [function.__globals__.get(name, name) for name in code.globals]
+        parts += map(self._imported, code.imports)
+        return code.hash, parts + self._library_data(parts, code.names)
+
+    def _imported(self, name: str) -> Any:
+        try:
+            # The function would import it only at its first call.
+            return sys.modules.get(name) or importlib.import_module(name)
+        except Exception:
+            self._lose_track(f"it imports `{name}`")
+            return None
+
+    def _library_data(self, parts: list[Any], names: Iterable[str]) -> list[Any]:
+        """The data that these names find in the libraries among `parts`, such as `sys.argv`."""
+        modules = [part for part in parts if isinstance(part, types.ModuleType) and is_library(part.__name__)]
+        data = []
+        for module in modules:
+            for member in (vars(module)[name] for name in names if name in vars(module)):
+                # A library may load its functions and modules only when they are first used.
+                self.objects.append(member)
+                if isinstance(member, types.ModuleType):
+                    modules += [member] * (member not in modules)
+                elif not callable(member) and member is not os.environ:
+                    data.append(member)
+        return data
+
+
+def _is_output(value: Any) -> bool:
+    return value is sys.stdout or value is sys.stderr or (isinstance(value, io.IOBase) and "r" not in _mode(value))
+
+
+def _mode(file: Any) -> str:
+    return str(getattr(file, "mode", "r"))
+
+
+def _is_simulation(value: Any) -> bool:
+    """A rule may well be a method of an object that also holds its own simulation."""
+    return type(value).__name__ == "Simulation" and type(value).__module__.startswith("popbatch.")

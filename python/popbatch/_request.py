@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from . import _loading, _native
@@ -46,7 +47,7 @@ class Request:
         self._name = self.protocol if isinstance(self.protocol, str) else self.protocol._name
         self._objects: dict[str, dict[str, Any]] = {}
         self._states: dict[str, State] = {}
-        self.is_stored = "params" in lists
+        self._fingerprint: int | None = None
         self.open()
         params = params or {}
         if "bias" in params and not (self.source and self.source.takes("bias")):
@@ -68,8 +69,7 @@ class Request:
             return
         protocol = _loading.load(self.protocol) if isinstance(self.protocol, str) else self.protocol
         self.source = Source(protocol, self._objects, self._states)
-        if self.is_stored:
-            self.source.identify()
+        self.source.fingerprint = self._fingerprint
         self.definition = _native.Definition.of(self.source)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,10 +123,18 @@ class Request:
         """The output that results call `name`."""
         return name if self.source is None else private_copy(self.source.latest.states.output_named(name))
 
-    def settle(self) -> None:
-        """Call after the work is done."""
-        if self.source is not None:
-            self.source.settle()
+    @contextlib.contextmanager
+    def working(self, *, gives_rows: bool = False) -> Iterator[None]:
+        """The extension works on the request within this. Rows carry a fingerprint of the protocol."""
+        if self.source is not None and gives_rows:
+            self.source.identify()
+            # A worker may have another version of Python, and its copy of the protocol may differ in its caches.
+            self._fingerprint = self.source.fingerprint
+        try:
+            yield
+        finally:
+            if self.source is not None:
+                self.source.settle()
 
 
 def _listed(values: Any, what: str) -> list[Any]:

@@ -5,14 +5,13 @@ from __future__ import annotations
 import functools
 import time
 import warnings
-import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from . import _compiling, _native
 from ._arguments import REQUIRED, arguments, with_defaults
 from ._beyond import Beyond
-from ._chance import ChanceWatch
+from ._chance import IN_PART, IN_RULE, guarded
 from ._layout import Shape, loses_types
 from ._reach import Reach
 from ._species import Reaction
@@ -23,11 +22,6 @@ Rule = Mapping[Any, Any] | Callable[..., Any]
 """From the agents to `None`, to their new states, or to a dict from such tuples to probabilities."""
 AnyRule = Rule | Reaction | Sequence[Reaction]
 
-_RANDOM_RULE = (
-    "the rule draws random numbers, but its answer for a pair of states is used many times, so all agents in those "
-    "states get the same toss. Return the probabilities instead, as in {(a, a): 0.5, (b, b): 0.5}, or write "
-    "`def rule(u, v, draw)` and use `draw.coin(p)` and the like"
-)
 _SLOW_RULE = (
     "this run spends most of its time in the Python rule. `Protocol(..., compile=True)` turns it into native code, "
     "and gives the same run"
@@ -66,23 +60,30 @@ class Table:
         output: Callable[[Any], State] | None = None,
         symmetric: bool = False,
         enforce_symmetry: bool = False,
+        start: Iterable[State] = (),
         shape: Shape | None = None,
         compile: bool = False,
         pace: Pace | None = None,
         agents: int | None = 2,
     ) -> None:
-        """Without a number of `agents`, the rule is a network."""
+        """Without a number of `agents`, the rule is a network. `start` has a state of each class that it may meet."""
         self.reach = Reach(output, rule if callable(rule) else None, *params.values())
         """All that the answers depend on, besides the classes of the states."""
         shape = None if shape is None or loses_types(shape, self.reach.objects) else shape
-        self.states = states = PythonStates(output, shape, compile)
+        self.states = states = PythonStates(output and guarded(output, IN_PART), shape, compile)
         self._classes: Reach | None = None
         declared = arguments(rule, agents or 0).get("draw") if callable(rule) and agents else None
         draw = _native.Draw() if declared and declared.default is REQUIRED and "draw" not in params else None
-        self._function = _Function(self, rule, params, draw, pace) if callable(rule) and agents == 2 else None
+        values = {**params, "draw": draw} if draw else params
+        program = None
+        if callable(rule):
+            if compile and agents == 2:
+                program = _compiling.of_rule(functools.partial(rule, **values), states.layout)
+            rule = guarded(rule, IN_RULE, *params.values(), *start)
+        self._function = (
+            _Function(states, with_defaults(rule, values), draw, pace) if callable(rule) and agents == 2 else None
+        )
         self._beyond = None if agents == 2 else Beyond(states, rule, params, agents, draw=draw, symmetric=symmetric)
-        program = _compiling.of_rule(self._function.partial, states.layout) if compile and self._function else None
-        self._watch = ChanceWatch(self.reach) if callable(rule) and agents else None
         self._settled = 0
         entries: list[Any] = []
         if isinstance(rule, Mapping) and agents == 2:
@@ -113,20 +114,10 @@ class Table:
         if enforce_symmetry:
             self.rules.of_pairs([pair for pair, _ in entries])
 
-    def look_for_chance(self) -> None:
-        """Warns if the rule has drawn random numbers since the last look."""
-        watch = self._watch
-        pairs = self.rules.take_recent(watch is not None and watch.is_suspect())
-        calls = (functools.partial(self.rules.ask_again, *pair) for pair in pairs)
-        if watch and watch.has_drawn(self._beyond.take_recent() if self._beyond else calls):
-            self._watch = None
-            warnings.warn(_RANDOM_RULE, RuntimeWarning, stacklevel=2)
-
     def settle(self) -> None:
-        """Call after a run. It warns of a rule that has drawn, and accepts what the rule has changed, like a cache."""
+        """Call after a run. It accepts what the rule has changed, like a cache."""
         calls = self._beyond.calls if self._beyond else self.rules.calls() if self._function else 0
         if calls > self._settled:
-            self.look_for_chance()
             self.reach, self._settled, self._classes = self.reach.after_calls(), calls, None
         if self._classes is None:
             self._classes = Reach(*self.states.examples.values())
@@ -158,28 +149,15 @@ class _Function:
     """What the extension needs in order to ask a function about a pair of states."""
 
     def __init__(
-        self,
-        table: Table,
-        rule: Callable[..., Any],
-        params: Mapping[str, Any],
-        draw: _native.Draw | None,
-        pace: Pace | None,
+        self, states: PythonStates, rule: Callable[..., Any], draw: _native.Draw | None, pace: Pace | None
     ) -> None:
+        self.rule = rule
         self.draw = draw
-        values = {**params, "draw": self.draw} if self.draw else params
-        self.partial = functools.partial(rule, **values)
-        self.rule = with_defaults(rule, values)
-        self.encode, self.fresh = table.states.encode, table.states.fresh
-        self.outcomes = functools.partial(_outcomes, table.states)
-        # The table holds this through the extension, into which the garbage collector cannot see.
-        self._table, self._pace = weakref.ref(table), pace
-
-    def review(self, busy: float) -> None:
+        self.encode = states.encode
+        self.fresh = states.fresh
+        self.outcomes = functools.partial(_outcomes, states)
+        self.review = pace and pace.add
         """Called now and then, with the seconds that the rule has taken since."""
-        if table := self._table():
-            table.look_for_chance()
-        if self._pace:
-            self._pace.add(busy)
 
     def mismatch(self, a: Code, b: Code) -> None:
         """Called with a pair for which compiled code differs from the interpreter."""

@@ -203,13 +203,12 @@ class Simulation:
             None if every is None else number(every, "`every`"),
         ]
         try:
-            reason = self._engine.run(self._instance, conditions, lengths)
+            with self._request.working():
+                return self._engine.run(self._instance, conditions, lengths)
         finally:
             for at, counts in self._engine.take_samples():
                 if self._samples[-1:] != [sample := (at, self._decode(counts))]:
                     self._samples.append(sample)
-        self._request.settle()
-        return reason
 
     def set_counts(self, counts: Mapping[Any, Size]) -> None:
         """Replaces the configuration, as a fault or a newcomer would. Time, history and the random stream go on.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ._arguments import REQUIRED, Params, arguments, given_param, is_plain, kind_of
 from ._binding import Binding
 from ._conditions import formula_in, functions_in
-from ._fingerprint import fingerprints
+from ._fingerprint import Fingerprint
 from ._numbers import Given, is_constant, is_formula, names_in, whole_counts
 from ._protocol import Protocol
 from ._rules import Table
@@ -33,6 +33,7 @@ class Declaration(NamedTuple):
     bounds: list[tuple[str, str]]
     measures: list[str]
     fingerprint: int | None
+    is_vouched_for: bool
 
 
 class Source:
@@ -48,16 +49,18 @@ class Source:
         self.protocol = protocol
         self._objects = objects
         self._states = states
-        self._fingerprints: tuple[int, int] | None = None
+        self.fingerprint: int | None = None
+        """That which results are to carry."""
+        self._doubt: str | None = None
+        self._fingerprints: list[Fingerprint] = []
         self._tables: dict[int, Table] = {}
         self.latest: Binding
 
     def identify(self) -> None:
         """Makes the results carry a fingerprint of the protocol as it is now."""
-        self._fingerprints = fingerprints(self.protocol._definition())
-
-    def early_fingerprint(self) -> int:
-        return (self._fingerprints or (0, 0))[1]
+        self._fingerprints.append(found := self.protocol._fingerprint())
+        self.fingerprint = found.value
+        self._doubt = found.doubt
 
     def takes(self, name: str) -> bool:
         """Whether the rule has an argument with this name."""
@@ -134,7 +137,8 @@ class Source:
             is_network=protocol._network,
             bounds=list(protocol._bounds.items()),
             measures=list(protocol._measures),
-            fingerprint=self._fingerprints and self._fingerprints[0],
+            fingerprint=self.fingerprint,
+            is_vouched_for=protocol._assume_unchanged,
         )
 
     def bind(self, n: int, bias: int | None, read: list[tuple[str, Any]], init: list[str]) -> Binding:
@@ -151,12 +155,17 @@ class Source:
         params = Params({name: value(name, one) for name, one in read}, weak=dict(read).keys() - texts.keys())
         self.latest = Binding(self.protocol, n, bias, params, read, init, list(self._states.values()))
         self._tables[id(self.latest.table)] = self.latest.table
+        if self._fingerprints:
+            self._fingerprints.append(extras := Fingerprint(*self.latest.extras()))
+            self.latest.description = extras.value, self._doubt or extras.doubt
         return self.latest
 
     def settle(self) -> None:
-        """Call after the work is done."""
+        """Call after the work, however it has ended."""
         for table in self._tables.values():
             table.settle()
+        for fingerprint in self._fingerprints:
+            fingerprint.settle()
 
 
 def _kind(declared: list[inspect.Parameter]) -> tuple[str, bool]:

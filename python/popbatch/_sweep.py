@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import os
 import queue
@@ -37,6 +38,8 @@ def _run_trial(token: str, request: Request, point: int, seed: int) -> bytes:
     with _plans_lock:
         if token not in _plans:
             _plans.clear()
+            # On a thread of the caller's process, the request is the caller's own.
+            request = copy.copy(request)
             request.open()
             _plans[token] = _native.Plan(request)
         plan = _plans[token]
@@ -96,14 +99,17 @@ def sweep(
     request.set_options(until=until, stop_on_fallback=bool(stop_on_fallback), measure=measure)
     request.set_running(seed=seed, time_limit=time_limit, trials=trials, threads=threads)
     request.fields.update(out=out and os.fspath(out), shard=shard)
-    with unshared(out), tqdm(unit="trial", delay=1, leave=False, disable=not progress) as bar:
+    with (
+        request.working(gives_rows=True),
+        unshared(out),
+        tqdm(unit="trial", delay=1, leave=False, disable=not progress) as bar,
+    ):
 
         def show(ended: int, total: int) -> None:
             bar.total = total
             bar.update(ended - bar.n)
 
         columns = _native.sweep(request, show) if executor is None else _run_on(executor, request, show)
-    request.settle()
     return _frame(columns)
 
 

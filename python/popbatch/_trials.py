@@ -62,14 +62,14 @@ def run(
     request.set_options(until=until, stop_on_fallback=bool(stop_on_fallback), measure=measure)
     trials = whole(trials, "trials", _MAX_TRIALS)
     request.set_running(seed=seed_or_drawn(seed), time_limit=time_limit, trials=trials, threads=threads)
-    rows = _native.run(request)
+    with request.working(gives_rows=True):
+        rows = _native.run(request)
     for row in rows:
         for column in "counts", "outputs", "init":
             named = request.output_named if column == "outputs" else request.state_named
             if isinstance(row.get(column), dict):
                 row[column] = {named(name): count for name, count in row[column].items()}
         row.update({f"measure_{name}": value for name, value in row.pop("measures", {}).items()})
-    request.settle()
     return pd.DataFrame(rows).rename_axis("trial")
 
 
@@ -121,8 +121,8 @@ def trace(
     grouping = list(dict.fromkeys(fields))
     gap = None if every is None else number(every, "`every`")
     request.fields["trace"] = {"is_kept": True, "by": grouping, "every": gap}
-    traced = _native.trace(request)
-    request.settle()
+    with request.working():
+        traced = _native.trace(request)
     columns = [
         [_value(request, part, group[grouping.index(field)]) for group in traced["groups"]]
         for part, field in zip(parts, fields, strict=True)

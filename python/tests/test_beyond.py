@@ -124,7 +124,7 @@ def test_a_sweep_over_rates_resumes_and_notices_a_changed_network(tmp_path):
 
 def test_a_rule_that_draws_by_itself_is_warned_of():
     rule = pb.Protocol(lambda u, v, w: (random.choice([v, w]), v, w), agents=3)
-    with pytest.warns(RuntimeWarning, match="draws random numbers"):
+    with pytest.raises(ValueError, match="draws random numbers"):
         pb.run(rule, {"A": 5, "B": 5}, until="time=1")
 
 

@@ -1,6 +1,7 @@
 """`run`, `trace` and `check`, against the command line and against known answers."""
 
 import json
+import time
 from typing import NamedTuple
 
 import pytest
@@ -130,3 +131,26 @@ def test_ctrl_c_ends_a_check():
 def test_bad_input_names_its_cause(command, arguments, cause):
     with pytest.raises(ValueError, match=cause):
         command(**arguments)
+
+
+def endless(a, b):
+    while a >= 0:
+        a += 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: pb.run(endless, {0: 5}),
+        lambda: pb.run(endless, {0: 5}, trials=4, threads=2),
+        lambda: pb.sweep(pb.Protocol(endless, compile=True), {0: 5}, trials=4),
+        lambda: pb.check(endless, {0: 5}),
+        lambda: pb.check("j-majority", n=1000, scheduler="gossip"),
+    ],
+    ids=["run", "threads", "compiled", "check", "gossip"],
+)
+def test_ctrl_c_ends_a_step_that_would_take_for_ever(call):
+    started = time.process_time()
+    with ctrl_c_after(1):
+        call()
+    assert time.process_time() - started < 3

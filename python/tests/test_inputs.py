@@ -34,12 +34,6 @@ def test_the_right_answer_follows_the_random_start():
     assert set(pb.run(protocol, n=4, trials=30, seed=1)["outcome"]) == {"correct"}
 
 
-def test_a_start_that_draws_by_itself_is_warned_of():
-    protocol = pb.Protocol(FRATRICIDE, init=lambda n: {"L": n - (k := random.randrange(3)), "F": k})
-    with pytest.warns(RuntimeWarning, match=r"def init\(n, rng\)"):
-        pb.run(protocol, n=10, trials=2)
-
-
 def toss():
     return random.random() < 0.5
 
@@ -54,15 +48,15 @@ def toss():
         lambda a, b: (int(np.random.default_rng().integers(2)), b),
     ],
 )
-def test_a_rule_that_tosses_a_coin_is_warned_of(rule):
-    with pytest.warns(RuntimeWarning, match="Return the probabilities"):
+def test_a_rule_that_tosses_a_coin_is_refused(rule):
+    with pytest.raises(ValueError, match=r"draw\.coin"):
         pb.Simulation(rule, {"start": 100}).run(time=1)
-    with pytest.warns(RuntimeWarning, match="Return the probabilities"):
+    with pytest.raises(ValueError, match=r"draw\.coin"):
         ppsim.Simulation({"start": 100}, rule).run(1, timer=False)
 
 
-def test_a_generator_that_ppsim_passes_to_a_rule_is_warned_of():
-    with pytest.warns(RuntimeWarning, match="Return the probabilities"):
+def test_a_generator_that_ppsim_passes_to_a_rule_is_refused():
+    with pytest.raises(ValueError, match=r"draw\.coin"):
         ppsim.Simulation({0: 100}, lambda a, b, rng: (int(rng.integers(2)), b), rng=GENERATOR).run(1, timer=False)
 
 
@@ -108,6 +102,6 @@ def test_a_slip_in_a_file_is_warned_of(tmp_path):
         {"correct": lambda counts: random.choice("AB")},
     ],
 )
-def test_another_part_that_tosses_a_coin_is_warned_of(part):
-    with pytest.warns(RuntimeWarning, match="Draw in the rule"):
+def test_another_part_that_tosses_a_coin_is_refused(part):
+    with pytest.raises(ValueError, match="Draw in the rule"):
         pb.run(pb.Protocol({("A", "B"): ("A", "A")}, init={"A": 1, "B": 3}, **part))

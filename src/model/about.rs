@@ -18,8 +18,14 @@ pub(crate) struct About {
     pub bounds: Bounds,
     /// A hash of the rules, where they are read at run time and so can change between commands.
     pub fingerprint: Option<u64>,
-    /// Whether the rules are the user's code, which may read something that the fingerprint does not cover.
+    /// Whether the rules are the user's code in Python. Its fingerprint depends on the version of Python.
     pub is_code: bool,
+    /// For such rules, a hash of the objects that the request has brought, such as functions that are parameters.
+    pub extras: Option<u64>,
+    /// Why these hashes may miss a change.
+    pub doubt: Option<String>,
+    /// Whether the user says that the protocol is that of the stored trials, whatever these hashes are.
+    pub is_vouched_for: bool,
     /// Whether n is a volume, to which the counts need not add up.
     pub is_network: bool,
     /// What its code shows of the values that a field can have.
@@ -41,6 +47,9 @@ impl About {
             bounds: Entry::of::<M>().owned_bounds(),
             fingerprint: None,
             is_code: false,
+            extras: None,
+            doubt: None,
+            is_vouched_for: false,
             is_network: false,
             admits: None,
             warnings: Vec::new(),

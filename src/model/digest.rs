@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use hashbrown::HashMap;
 use popbatch_state_compiler::{Branch, Id};
 
-use super::{Instance, Numbered, failure};
+use super::{About, Instance, Numbered, failure};
 use crate::error::{Error, Result};
 
 /// The walk has at most so many agents and steps, and starts again at each multiple of the last number.
@@ -19,23 +19,68 @@ const RESTART: u32 = 128;
 /// A slow rule ends the walk after this time. The digest says how far it went.
 const PATIENCE: Duration = Duration::from_millis(100);
 
+/// What keeps a protocol from going on with stored trials.
+pub(crate) enum Change {
+    Description,
+    Answers,
+    /// With the reason why a change would not show.
+    Unknown(String),
+}
+
 impl Instance {
-    /// `STEPS:HASH`, or nothing if the fingerprint covers the protocol.
-    pub fn digest(&self) -> Result<String> {
+    /// `STEPS:HASH`, for trials that are stored under this fingerprint. A protocol in Python adds a word for its description.
+    pub fn digest(&self, fingerprint: Option<u64>) -> Result<String> {
         let started = Instant::now();
         let goes_on = |step| step == 0 || step < STEPS && started.elapsed() < PATIENCE;
-        if self.about.is_code { failure::or(self.walk(&goes_on)) } else { Ok(String::new()) }
+        let walk = failure::or(self.walk(fingerprint, &goes_on))?;
+        Ok(Vec::from_iter([walk].into_iter().chain(self.description())).join(" "))
     }
 
-    /// Whether the protocol still does what it did when it had this digest.
-    pub fn agrees_with(&self, digest: &str) -> Result<bool> {
-        let Some(steps) = digest.split_once(':').and_then(|(steps, _)| steps.parse::<u32>().ok()) else {
-            return Ok(true);
-        };
-        Ok(failure::or(self.walk(&|step| step < steps.min(STEPS)))? == digest)
+    /// What shows that the protocol is not the one which had this digest, or leaves that open.
+    pub fn change_since(&self, digest: &str, fingerprint: Option<u64>) -> Result<Option<Change>> {
+        let (walk, description) = digest.split_once(' ').unzip();
+        let walk = walk.unwrap_or(digest);
+        if let Some(steps) = walk.split_once(':').and_then(|(steps, _)| steps.parse::<u32>().ok())
+            && failure::or(self.walk(fingerprint, &|step| step < steps.min(STEPS)))? != walk
+        {
+            return Ok(Some(Change::Answers));
+        }
+        Ok(match (description.zip(self.description()), &self.about.doubt) {
+            (Some((then, now)), _) if then != now => Some(Change::Description),
+            (Some(_), Some(doubt)) => Some(Change::Unknown(doubt.clone())),
+            _ => None,
+        })
     }
 
-    fn walk(&self, goes_on: &dyn Fn(u32) -> bool) -> Result<String> {
+    fn description(&self) -> Option<String> {
+        let extras = self.about.extras.filter(|_| !self.about.is_vouched_for)?;
+        Some(format!("x{:016x}", mix(self.about.fingerprint?, extras)))
+    }
+
+    /// Why stored trials cannot go on after this change, and how they can.
+    pub fn refusal(&self, change: &Change, remedy: &str) -> String {
+        let About { name, is_code, .. } = &*self.about;
+        let vouching = "If it is as it was, make it with `Protocol(..., assume_unchanged=True)`";
+        match change {
+            Change::Unknown(doubt) => {
+                format!(
+                    "popbatch cannot tell whether the protocol {name} has changed, since {doubt}. {vouching}; or else {remedy}"
+                )
+            }
+            Change::Description if *is_code => format!(
+                "the protocol {name} has changed, or something that it can read has, or the version of Python; restore \
+                 that, or {remedy}. {vouching}"
+            ),
+            Change::Description => {
+                format!("the protocol {name} has changed (its fingerprint differs); restore it, or {remedy}")
+            }
+            Change::Answers => {
+                format!("the protocol {name} has changed (it gives other answers); restore it, or {remedy}")
+            }
+        }
+    }
+
+    fn walk(&self, fingerprint: Option<u64>, goes_on: &dyn Fn(u32) -> bool) -> Result<String> {
         let (mut table, mut initial) = self.table();
         let source = table.source_mut();
         let mut described = HashMap::new();
@@ -47,7 +92,7 @@ impl Instance {
         };
         initial.sort_by_cached_key(|&(id, _)| describe(source, id));
         let answer = self.correct_output().unwrap_or_default();
-        let mut digest = hash(&[&self.about.fingerprint.unwrap_or_default().to_string(), &answer]);
+        let mut digest = hash(&[&fingerprint.unwrap_or_default().to_string(), &answer]);
         initial.iter().for_each(|&(id, count)| digest = mix(mix(digest, describe(source, id)), count));
         if !self.has_pairs() {
             // Beyond pairs, the digest covers all that can happen at the start, or a network's whole list.
@@ -77,9 +122,9 @@ impl Instance {
             match source.evaluate(agents[first], agents[second], &mut branches).map_err(Error::rule) {
                 Ok(Some(to)) => branches = vec![Branch { probability: 1.0, to }],
                 Ok(None) => {}
-                Err(error) if error.is_interrupt() => return Err(error),
                 // A trial in which this pair meets will report it.
-                Err(_) => break,
+                Err(error) if !error.is_interrupt() && !self.cancel.is_set() => break,
+                Err(error) => return Err(error),
             }
             // The last digits of a probability may differ between machines.
             let key = |branch: &Branch| {

@@ -27,6 +27,7 @@ pub(crate) use about::{About, Bounds};
 pub(crate) use adapter::{AnyModel, AnyState, Numbered};
 pub(crate) use any_simulation::{AnySimulation, Measurements, Memories};
 pub(crate) use counting::{Counting, Criterion, Declared};
+pub(crate) use digest::Change;
 pub use end::{End, Fallback, Outcome};
 pub use field::{Field, Pace};
 pub(crate) use field::{FieldValue, Speed};

@@ -28,7 +28,9 @@ pub(crate) trait Source: Any + Send + Sync + RefUnwindSafe {
     fn kind(&self, name: &str) -> Kind;
 
     /// The fingerprints that other releases, or the step of upgrading from one, give to the same rules.
-    fn other_fingerprints(&self, instance: &super::Instance) -> Vec<u64>;
+    fn other_fingerprints(&self, _: &super::Instance) -> Vec<u64> {
+        Vec::new()
+    }
 }
 
 /// The population size, the bias and the parameters that a protocol is asked to run with.

@@ -125,7 +125,7 @@ pub(super) struct Function {
     encode: Py<PyAny>,
     fresh: Py<PyAny>,
     outcomes: Py<PyAny>,
-    pub review: Py<PyAny>,
+    pub review: Option<Py<PyAny>>,
     pub mismatch: Py<PyAny>,
 }
 

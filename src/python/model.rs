@@ -14,8 +14,8 @@ use super::state::{Code, State, by_width};
 use super::{deferring, raised, refusal};
 use crate::error::Result;
 use crate::model::{
-    Admits, Bounds, Built, Definition, End, Entry, Field, Instance, Measure, Model, Purpose, Sample, Score, Setup,
-    Source, Value, built,
+    Admits, Bounds, Built, Definition, End, Entry, Field, Measure, Model, Purpose, Sample, Score, Setup, Source, Value,
+    built,
 };
 use crate::request::{Given, Kind, Request};
 use crate::simulation::Condition;
@@ -34,11 +34,6 @@ impl Source for PythonSource {
         let Self::Protocol(source) = self else { return Kind::Undeclared };
         let kind = deferring(|py| source.bind(py).call_method1("kind", (name,))?.extract());
         kind.map_or(Kind::Undeclared, |Fields(kind)| kind)
-    }
-
-    fn other_fingerprints(&self, _: &Instance) -> Vec<u64> {
-        let Self::Protocol(source) = self else { return Vec::new() };
-        Vec::from_iter(deferring(|py| source.bind(py).call_method0("early_fingerprint")?.extract::<u64>()))
     }
 }
 
@@ -65,6 +60,7 @@ struct Declaration {
     bounds: Bounds,
     measures: Vec<String>,
     fingerprint: Option<u64>,
+    is_vouched_for: bool,
 }
 
 /// What it is with these parameters. `_binding.py` describes the fields.
@@ -79,6 +75,7 @@ struct Parts {
     sides: Vec<Code>,
     has_answer: bool,
     has_score: bool,
+    description: Option<(u64, Option<String>)>,
     warnings: Vec<String>,
 }
 
@@ -130,6 +127,7 @@ impl Bound {
         about.parameters = declared.parameters.0;
         about.fingerprint = declared.fingerprint;
         about.is_code = true;
+        about.is_vouched_for = declared.is_vouched_for;
         about.is_network = declared.is_network;
         about.no_bias =
             (!declared.takes_bias).then_some("a bias needs an `init` that is a function with the argument `bias`");
@@ -142,6 +140,10 @@ impl Bound {
         let any_bias = bias.or((setup.purpose == Purpose::Inputs).then_some(n));
         let binding = source.call_method1("bind", (n, any_bias, setup.params(), &names)).map_err(refusal)?;
         let mut parts: Parts = binding.extract().map_err(raised)?;
+        if let Some((extras, doubt)) = parts.description.take() {
+            setup.about.extras = Some(extras);
+            setup.about.doubt = doubt;
+        }
         setup.about.warnings.append(&mut parts.warnings);
         setup.bias = parts.bias.map_or_else(Default::default, Into::into);
         let rules = binding.getattr("rules").and_then(|rules| Ok(rules.extract()?)).map_err(raised)?;

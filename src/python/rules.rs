@@ -23,8 +23,8 @@ const MAX_REMEMBERED: usize = 24 << 20;
 /// If by then fewer than one in so many was of use, this many times as many are not remembered at all.
 const FUTILE: usize = 8;
 
-/// Python reviews the calls in batches, which grow with their number up to this size or this time.
-const MAX_BATCH: (usize, Duration) = (4096, Duration::from_millis(100));
+/// Python hears how long the calls have taken whenever that is so long.
+const REVIEW_PERIOD: Duration = Duration::from_millis(100);
 
 /// So many of the first answers of compiled code are compared with the interpreter's, and later one pair in so many.
 const FIRST_CHECKED: u32 = 200;
@@ -68,8 +68,7 @@ struct Memory<const W: usize> {
     /// How many more answers are not remembered.
     pause: usize,
     calls: usize,
-    /// The pairs that were asked about since the last review, and the time that took.
-    recent: Vec<Pair<W>>,
+    /// The time that the calls have taken since Python last heard of it.
     busy: Duration,
 }
 
@@ -194,7 +193,6 @@ impl<const W: usize> Typed<W> {
                 let answer = attach(|py| function.ask(py, &self.catalog, &pair.0, &pair.1));
                 if !matches!(answer, Transition::Fail(_)) {
                     memory.remember(pair, &answer);
-                    memory.recent.push(pair);
                     memory.calls += 1;
                 }
                 answer
@@ -202,12 +200,10 @@ impl<const W: usize> Typed<W> {
             (answer, memory)
         });
         memory.busy += busy;
-        if memory.recent.len() <= (memory.calls / 4).min(MAX_BATCH.0) && memory.busy < MAX_BATCH.1 {
-            return answer;
-        }
+        let Some(review) = function.review.as_ref().filter(|_| memory.busy >= REVIEW_PERIOD) else { return answer };
         let busy = std::mem::take(&mut memory.busy).as_secs_f64();
         drop(memory);
-        attach(|py| function.review.call1(py, (busy,)).map_or_else(failed, |_| answer))
+        attach(|py| review.call1(py, (busy,)).map_or_else(failed, |_| answer))
     }
 
     /// All states, if they are known in advance.
@@ -289,22 +285,6 @@ impl Rules {
                 pairs.into_iter().map(|(a, b)| to_python(rules.applying(&State::of(&a.0), &State::of(&b.0)))).collect()
             })
         })
-    }
-
-    /// Asks the interpreter about a pair, whatever it has answered before.
-    fn ask_again(&self, py: Python<'_>, a: Code, b: Code) -> PyResult<Option<Rule>> {
-        py.detach(|| by_width!(self.1.width(), W => {
-            let rules = self.typed::<W>();
-            let (_alone, a, b) = (rules.memory(), State::<W>::of(&a.0), State::of(&b.0));
-            rules.function.as_ref().map(|function| to_python(attach(|py| function.ask(py, &rules.catalog, &a, &b)))).transpose()
-        }))
-    }
-
-    /// The pairs that the interpreter was asked about since the last call, if they are `wanted`.
-    fn take_recent(&self, py: Python<'_>, wanted: bool) -> Vec<(Code, Code)> {
-        py.detach(|| by_width!(self.1.width(), W => {
-            self.typed::<W>().memory().recent.drain(..).filter(|_| wanted).map(|(a, b)| (a.code(), b.code())).collect()
-        }))
     }
 
     /// How often the interpreter has been asked.

@@ -167,12 +167,12 @@ fn absorb(kept: &mut Record, repeat: Record) {
 
 /// A warning for each protocol name that stands for more than one set of rules in the sorted `rows`.
 fn changed_rules(rows: &[Record]) -> impl Iterator<Item = String> {
-    // Digests can be compared only if their walks were equally long.
-    let behave_differently =
-        |a: &Record, b: &Record| match (a.rule_digest.split_once(':'), b.rule_digest.split_once(':')) {
-            (Some(x), Some(y)) => x.0 == y.0 && x.1 != y.1 && a.inputs == b.inputs,
-            _ => false,
-        };
+    // Digests can be compared only if their walks were equally long, and only one of them may have a description.
+    let behave_differently = |a: &Record, b: &Record| {
+        let [x, y] = [a, b].map(|row| row.rule_digest.split([':', ' ']));
+        let mut parts = x.zip(y);
+        a.inputs == b.inputs && parts.next().is_some_and(|(x, y)| x == y) && parts.any(|(x, y)| x != y)
+    };
     let differ = move |pair: &[Record]| {
         pair[0].inputs.fingerprint != pair[1].inputs.fingerprint || behave_differently(&pair[0], &pair[1])
     };

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::model::{Definition, counted};
 use crate::request::{Param, Request};
 use crate::results::{Inputs, Record, StoppedBy, reads_back, spelt, stored_param};
-use crate::trial::{Files, Observer, Point, seed};
+use crate::trial::{Files, Observer, Point};
 
 /// The most trials in a sweep, over all its shards.
 const MAX_TRIALS: u64 = 10_000_000;
@@ -22,6 +22,8 @@ pub(crate) struct SweepPlan {
     pub definition: Definition,
     /// Ordered by their inputs. Combinations that resolve to the same inputs are one point.
     pub points: Vec<Point>,
+    /// That of a protocol in Python depends on the version of Python, so only a sweep of an earlier release uses it.
+    pub(super) seeds_follow_fingerprint: bool,
 }
 
 /// One trial of a [`SweepPlan`].
@@ -58,7 +60,8 @@ impl SweepPlan {
                 counted(points.len(), "point")
             )));
         }
-        Ok(Self { request, definition, points: points.into_values().collect() })
+        let points = Vec::from_iter(points.into_values());
+        Ok(Self { request, definition, seeds_follow_fingerprint: !points[0].instance.about.is_code, points })
     }
 
     /// All the trials, or those of the request's shard, cheapest first.
@@ -96,13 +99,27 @@ impl SweepPlan {
         Ok((record.stopped_by != StoppedBy::Interrupt).then(|| record.into_stored()))
     }
 
+    /// With the sweep's seed, this gives that of a point, from which each trial has its own by its index.
+    ///
+    /// Stop settings and measures are left out, so that changing them shows more or less of the same runs.
+    pub(super) fn salt(&self, inputs: &Inputs) -> u64 {
+        let rules = match inputs.fingerprint {
+            Some(hash) if self.seeds_follow_fingerprint => format!("x{hash:016x}"),
+            Some(_) => "code".into(),
+            None => inputs.protocol.clone(),
+        };
+        let mut settings = Vec::from_iter(inputs.settings().map(|(name, value)| format!("{name}={}", spelt(&value))));
+        settings.sort();
+        stable_hash(&[&format!("{rules} n={} {} init={}", inputs.n, settings.join(" "), inputs.init)])
+    }
+
     pub fn inputs(&self, task: Task) -> &Inputs {
         self.points[task.point].inputs()
     }
 }
 
 /// The point with its parameters as they read back from a result file.
-fn for_a_file(mut point: Point) -> Result<Point> {
+pub(super) fn for_a_file(mut point: Point) -> Result<Point> {
     // The default of a function's argument is left out if it cannot have a cell, since the fingerprint covers it.
     let stored = |(name, value): &(String, Param)| match stored_param(name, value) {
         None if point.instance.about.is_code && point.request.param(name).is_none() => None,
@@ -116,17 +133,4 @@ fn for_a_file(mut point: Point) -> Result<Point> {
     point.blank.expressions.retain(|(name, _)| name == "bias" || params.iter().any(|(known, _)| known == name));
     point.blank.inputs.params = params;
     Ok(Point { keeps_counts: false, ..point })
-}
-
-/// The seed of the trials at a point, from which each has its own by its index.
-pub(super) fn seed_of_point(sweep_seed: u64, inputs: &Inputs) -> u64 {
-    seed::derive(sweep_seed, salt(inputs))
-}
-
-/// Stop settings and measures are left out, so that changing them shows more or less of the same runs.
-pub(super) fn salt(inputs: &Inputs) -> u64 {
-    let rules = inputs.fingerprint.map_or_else(|| inputs.protocol.clone(), |hash| format!("x{hash:016x}"));
-    let mut settings = Vec::from_iter(inputs.settings().map(|(name, value)| format!("{name}={}", spelt(&value))));
-    settings.sort();
-    stable_hash(&[&format!("{rules} n={} {} init={}", inputs.n, settings.join(" "), inputs.init)])
 }

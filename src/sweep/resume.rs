@@ -1,65 +1,93 @@
 //! Holds a plan against the rows that its file already has.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
-use super::plan::salt;
+use super::plan::for_a_file;
 use super::{Session, SweepPlan, Task};
 use crate::error::{Error, Result};
 use crate::migration::{self, Former};
+use crate::model::Change;
+use crate::request::Given;
 use crate::results::{Inputs, Record};
 use crate::trial::Point;
 
 /// For how long stored digests are held against the rule, one point after the other.
 const TIME_FOR_DIGESTS: Duration = Duration::from_millis(300);
 
+/// At most so many stored points are tried in search of one that can be made again.
+const MAX_REMADE: usize = 20;
+
 impl SweepPlan {
     /// Takes over the way in which `rows` have the inputs, and refuses them if they come from another protocol.
     pub(super) fn fit_to(&mut self, rows: &[Record]) -> Result<()> {
+        let instance = self.points[0].instance.clone();
+        let name = Path::new(&instance.about.name).file_name();
+        let namesakes = Vec::from_iter(rows.iter().filter(|row| Path::new(&row.inputs.protocol).file_name() == name));
         let inputs = Vec::from_iter(self.points.iter().map(Point::inputs));
-        if let Some(former) = Former::of_rows(rows, &inputs, || Former::all(&self.definition, &self.points[0].instance))
-        {
-            for point in &mut self.points {
-                let inputs = point.former_inputs(former);
-                point.blank.expressions.retain(|(name, _)| inputs.settings().any(|(known, _)| known == name));
-                point.present_inputs = Some(std::mem::replace(&mut point.blank.inputs, inputs));
-            }
-        }
+        let former = Former::of_code(&namesakes, &instance);
+        let former = Former::of_rows(rows, &inputs, former, || Former::all(&self.definition, &instance));
+        self.points.iter_mut().for_each(|point| point.go_on_as(former));
+        let fingerprint = self.points[0].inputs().fingerprint;
+        let ours = match fingerprint {
+            Some(_) => Vec::from_iter(rows.iter().filter(|row| row.inputs.fingerprint == fingerprint)),
+            None => namesakes.clone(),
+        };
+        self.seeds_follow_fingerprint |= ours.iter().any(|row| migration::is_before_0_5(&row.version));
+
         migration::refuse_rounded(rows, &Vec::from_iter(self.points.iter().map(|point| &point.blank)))?;
-        self.refuse_changed_rules(rows)
+        let change = match namesakes.iter().any(|row| row.inputs.fingerprint != fingerprint) {
+            true => Some(Change::Description),
+            false => self.change_since(&ours, former)?,
+        };
+        let remedy = "give it a new name, or sweep into a new file";
+        change.map_or(Ok(()), |change| Err(Error::input(instance.refusal(&change, remedy))))
     }
 
-    fn refuse_changed_rules(&self, rows: &[Record]) -> Result<()> {
-        let ours = self.points[0].inputs();
-        let is_changed = |theirs: &Inputs| {
-            theirs.fingerprint != ours.fingerprint
-                && Path::new(&theirs.protocol).file_name() == Path::new(&ours.protocol).file_name()
-        };
-        let refuse = |sign: &str| {
-            let remedy = "restore it, give it a new name, or sweep into a new file";
-            Err(Error::input(format!(
-                "the protocol {} has changed since the file's trials were run ({sign}); {remedy}",
-                ours.protocol
-            )))
-        };
-        if rows.iter().any(|row| is_changed(&row.inputs)) {
-            return refuse("its fingerprint differs");
+    /// Holds the digests of `rows` against the points that they share with the plan, or else against one that is made again.
+    fn change_since(&self, rows: &[&Record], former: Option<Former>) -> Result<Option<Change>> {
+        // The last row of a point has the digest that says most.
+        let rows = rows.iter().filter(|row| !row.rule_digest.is_empty() && migration::is_comparable(row, former));
+        let digests: BTreeMap<_, _> = rows.map(|row| (&row.inputs, &row.rule_digest)).collect();
+        let by_salt: HashMap<_, _> = digests.iter().map(|(inputs, digest)| (self.salt(inputs), digest)).collect();
+        let stored = |point: &Point| by_salt.get(&self.salt(point.inputs()));
+        let mut points =
+            Vec::from_iter(self.points.iter().filter(|point| !digests.is_empty() && stored(point).is_some()));
+        let candidates = digests.keys().filter(|_| points.is_empty()).take(MAX_REMADE);
+        let remade = candidates.filter_map(|inputs| self.remade(inputs, former)).find(|point| stored(point).is_some());
+        points.extend(&remade);
+        let about = &self.points[0].instance.about;
+        if points.is_empty() && !digests.is_empty() && !about.is_vouched_for {
+            let is_adopted = self.points[0].inputs().fingerprint != about.fingerprint;
+            let doubt = is_adopted.then(|| "this sweep has none of the file's points".into());
+            return Ok(doubt.or_else(|| about.doubt.clone()).map(Change::Unknown));
         }
-        // Other stop settings show more or less of the same runs.
-        let digests: HashMap<_, _> =
-            rows.iter().filter(|row| !row.rule_digest.is_empty()).map(|row| (&row.inputs, &row.rule_digest)).collect();
-        let digests: HashMap<_, _> = digests.into_iter().map(|(inputs, digest)| (salt(inputs), digest)).collect();
-        let points = self.points.iter().filter(|_| !digests.is_empty());
-        let stored = points.filter_map(|point| Some((point, digests.get(&salt(point.inputs()))?)));
         let started = Instant::now();
-        for (point, digest) in stored.take_while(|_| started.elapsed() < TIME_FOR_DIGESTS) {
-            if !point.instance.agrees_with(digest)? {
-                return refuse("it gives other answers, so something that it reads is not as it was");
+        for point in points.into_iter().take_while(|_| started.elapsed() < TIME_FOR_DIGESTS) {
+            let digest = stored(point).map_or("", |digest| digest);
+            if let Some(change) = point.instance.change_since(digest, point.inputs().fingerprint)? {
+                return Ok(Some(change));
             }
         }
-        Ok(())
+        Ok(None)
+    }
+
+    /// The plan's first point with the size, the bias and the numbers of these stored inputs.
+    fn remade(&self, inputs: &Inputs, former: Option<Former>) -> Option<Point> {
+        let first = &self.points[0];
+        let mut request = first.request.clone();
+        request.sizes = vec![inputs.n.into()];
+        request.biases = Vec::from_iter(inputs.bias.filter(|_| request.init.is_empty()).map(Given::from));
+        for (name, value) in inputs.params.iter().filter(|param| !first.inputs().params.contains(param)) {
+            request.params.retain(|(given, _)| given != name);
+            request.params.push((name.clone(), vec![Given::Value(value.clone())]));
+        }
+        let mut point = Point::new(&self.definition, request).and_then(for_a_file).ok()?;
+        point.go_on_as(former);
+        Some(point)
     }
 }
 

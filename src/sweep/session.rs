@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::plan::seed_of_point;
 use super::{SweepPlan, Task};
 use crate::error::{Error, Result};
 use crate::model::VERSION;
@@ -41,7 +40,7 @@ impl Session {
             plan.request.seed.or_else(|| rows.iter().rev().find_map(|row| row.sweep_seed)).unwrap_or_else(seed::draw);
         let mut session = Self {
             seed,
-            seeds: plan.points.iter().map(|point| seed_of_point(seed, point.inputs())).collect(),
+            seeds: plan.points.iter().map(|point| seed::derive(seed, plan.salt(point.inputs()))).collect(),
             tasks: plan.tasks()?,
             plan: Arc::new(plan),
             pending: Vec::new(),
@@ -115,7 +114,8 @@ impl Session {
             return Ok(());
         };
         if !self.digests.contains_key(&task.point) {
-            self.digests.insert(task.point, self.plan.points[task.point].instance.digest()?);
+            let point = &self.plan.points[task.point];
+            self.digests.insert(task.point, point.digest(&point.instance)?);
         }
         writer.append(Record { rule_digest: self.digests[&task.point].clone(), ..record })
     }

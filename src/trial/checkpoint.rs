@@ -17,7 +17,7 @@ use crate::disk::{self, Replacement};
 use crate::engine::Seed;
 use crate::error::{Error, Result};
 use crate::migration::{self, Former};
-use crate::model::{AnySimulation, AnyState, Definition, Instance, VERSION, to_json};
+use crate::model::{AnySimulation, AnyState, Change, Definition, Instance, VERSION, to_json};
 use crate::request::{Options, Param};
 use crate::results::Inputs;
 use crate::simulation::Snapshot;
@@ -186,7 +186,7 @@ impl Checkpoint {
             seed,
             identity: identity(point.inputs(), instance, &point.request.options, trace.as_deref()),
             trace,
-            rule_digest: instance.digest()?,
+            rule_digest: point.digest(instance)?,
             started: Instant::now(),
             earlier_seconds: 0.0,
             not_before: Instant::now(),
@@ -195,28 +195,33 @@ impl Checkpoint {
 
     /// The trial as it was `saved`, unless that was another one.
     pub fn resume(&mut self, saved: Saved, point: &Point, definition: &Definition) -> Result<Resumed> {
-        const CHANGED: &str = "the protocol file has changed since it was written";
-        let (instance, options) = (&self.instance, &point.request.options);
+        let instance = &self.instance;
+        let options = &point.request.options;
         let difference = |identity: Identity| identity.into_iter().find(|(key, value)| saved.inputs[key] != *value);
         let agrees = |former| {
             difference(identity(&point.former_inputs(former), instance, options, self.trace.as_deref())).is_none()
         };
+        let fingerprint = saved.inputs["rules"].as_str().and_then(|hash| u64::from_str_radix(hash, 16).ok());
         let is_former =
-            || migration::is_before_0_5(&saved.version) && Former::all(definition, instance).into_iter().any(agrees);
+            || Former::of_checkpoint(&saved.version, fingerprint, definition, instance).into_iter().any(agrees);
         let show = |value: &Value| if value.is_null() || value == "" { "none".into() } else { value.to_string() };
+        let changed = |change| instance.refusal(&change, "remove the file to start again");
+        let other = |what: &str, then: String, now: String| {
+            format!(
+                "it was written with {what} = {then}, not {now}. Repeat the first command, or remove the file to start again"
+            )
+        };
         let cause = match difference(self.identity.clone()).filter(|_| !is_former()) {
-            Some((key, _)) if key == "rules" => CHANGED.into(),
-            Some((key, value)) => {
-                format!("it was written with {key} = {}, not {}", show(&saved.inputs[&key]), show(&value))
-            }
-            None if saved.seed != self.seed => format!("it was written with seed = {}, not {}", saved.seed, self.seed),
-            None if !instance.agrees_with(&saved.rule_digest)? => CHANGED.into(),
+            Some((key, _)) if key == "rules" => changed(Change::Description),
+            Some((key, value)) => other(&key, show(&saved.inputs[&key]), show(&value)),
+            None if saved.seed != self.seed => other("seed", saved.seed.to_string(), self.seed.to_string()),
+            None if let Some(change) = instance.change_since(&saved.rule_digest, fingerprint)? => changed(change),
             None => {
                 self.earlier_seconds = saved.seconds;
                 return saved.restore(instance, options);
             }
         };
-        Err(refusal(&self.path, &format!("{cause}. Repeat the first command, or remove the file to start again")))
+        Err(refusal(&self.path, &cause))
     }
 
     pub fn is_due(&self) -> bool {

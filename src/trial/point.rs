@@ -46,8 +46,7 @@ impl Point {
             is_network: instance.scheduler.is_network(),
         };
         // A report can ask a built-in protocol for its bounds.
-        let is_built_in = about.fingerprint.is_none()
-            && built_in(&about.name).is_some_and(|entry| entry.owned_bounds() == about.bounds);
+        let is_built_in = is_built_in(&instance);
         let bounds = about
             .bounds
             .iter()
@@ -66,10 +65,27 @@ impl Point {
         &self.blank.inputs
     }
 
+    /// The digest to store with its trials, or nothing if the protocol's name or fingerprint says all.
+    pub fn digest(&self, instance: &Instance) -> Result<String> {
+        let is_known = is_built_in(instance) || instance.about.fingerprint.is_some() && !instance.about.is_code;
+        if is_known { Ok(String::new()) } else { instance.digest(self.inputs().fingerprint) }
+    }
+
+    /// Gives its records the inputs of a file that has them in another way.
+    pub fn go_on_as(&mut self, former: Option<Former>) {
+        let Some(inputs) = former.map(|former| self.former_inputs(former)) else { return };
+        self.blank.expressions.retain(|(name, _)| inputs.settings().any(|(known, _)| known == name));
+        self.present_inputs = Some(std::mem::replace(&mut self.blank.inputs, inputs));
+    }
+
     /// Its inputs as an earlier release wrote them.
     pub fn former_inputs(&self, former: Former) -> Inputs {
         former.inputs(self.inputs(), &self.request, &self.instance)
     }
+}
+
+fn is_built_in(Instance { about, .. }: &Instance) -> bool {
+    about.fingerprint.is_none() && built_in(&about.name).is_some_and(|entry| entry.owned_bounds() == about.bounds)
 }
 
 /// For the bias and each parameter that was computed, its name and the formula or the word, such as `auto`, behind it.

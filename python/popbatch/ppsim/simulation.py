@@ -109,7 +109,6 @@ class Simulation:
         finally:
             if bar:
                 bar.close()
-        population.rulebook.table.look_for_chance()
         for snapshot in self.snapshots:
             snapshot.update()
 
