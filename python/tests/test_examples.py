@@ -88,8 +88,7 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
 @pytest.mark.parametrize(
     ("page", "name"),
     [
-        ("python.md", "rows"),
-        ("rules.md", "rows"),
+        ("python.md", "election"),
         ("ppsim.md", "sim"),
         ("models.md", "reactions"),
         ("reports.md", "figure"),
