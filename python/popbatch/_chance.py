@@ -111,7 +111,8 @@ class _Guard:
                 signs.add("clock")
 
         is_free = self._is_direct and sys.getprofile() is None
-        before = self._states(with_python=not is_free)
+        with_python = self._is_direct and not is_free
+        before = self._states(with_python=with_python)
         modules = len(sys.modules)
         try:
             if is_free:
@@ -123,7 +124,7 @@ class _Guard:
         if len(sys.modules) != modules:
             # A module may seed a generator of its own when it is imported.
             signs = {"imported"}
-        elif self._states(with_python=not is_free) != before:
+        elif self._states(with_python=with_python) != before:
             signs.add("moved")
         return (result, values), signs
 

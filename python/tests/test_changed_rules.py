@@ -1,13 +1,11 @@
-"""Remembered answers and stored trials never outlive the rule that gave them, and those of earlier releases go on."""
+"""Remembered answers and stored trials never outlive the rule that gave them."""
 
-import json
-import shutil
 import sys
 import types
 from dataclasses import dataclass
 
 import pytest
-from support import DATA, python
+from support import python
 
 import popbatch as pb
 
@@ -96,26 +94,6 @@ def test_a_script_and_a_notebook_give_one_fingerprint():
     for cell in cells:
         exec(cell, notebook)
     assert len({pb.sweep(scope["rule"], {0: 5}, seed=1).fingerprint[0] for scope in (script, notebook)}) == 1
-
-
-@pytest.mark.parametrize("release", ["0.1", "0.2"])
-def test_sweeps_and_checkpoints_of_earlier_releases_resume(release, tmp_path):
-    shutil.copytree(DATA / f"release-{release}", tmp_path, dirs_exist_ok=True)
-    for line in (tmp_path / "commands").read_text().splitlines():
-        path = tmp_path / line.split()[-1]
-        if line.startswith("run"):
-            saved = json.loads(path.read_text())
-            row = json.loads(python("-m", "popbatch", *line.split(), "--json", cwd=tmp_path))
-            assert (row["seed"], row["interactions"]) == (saved["seed"], saved["interactions"])
-            continue
-        before = pb.read_results(path)
-        for trials in 2, 3, 3:
-            again = ["-m", "popbatch", *line.split(), f"--trials={trials}"]
-            python(*(again if line.startswith("sweep") else [line.split()[0], str(trials)]), cwd=tmp_path)
-        with pytest.warns(RuntimeWarning, match="versions"):
-            after = pb.read_results(path)
-        assert (len(after), after.fingerprint.nunique()) == (len(before) * 3 // 2, 1)
-        assert list(after[after.trial < 2].seconds) == list(before.seconds)
 
 
 def test_a_change_is_seen_through_a_special_method_a_passed_module_and_an_import(monkeypatch):

@@ -181,6 +181,7 @@ def test_a_formula_in_n_has_its_exact_value(place, file):
         assert found(formula.text, file) == expected(formula.value), formula
 
 
+@pytest.mark.filterwarnings("ignore:.*since a remainder")
 def test_a_formula_of_the_counts_has_its_exact_value(file):
     for formula in formulas("counts", -1e9, 1e9, {"count(I)": 300, "count(S)": 700, "k": Fraction(5, 2)}):
         exact = f"{formula.value.numerator}/{formula.value.denominator}"

@@ -103,5 +103,5 @@ def test_a_slip_in_a_file_is_warned_of(tmp_path):
     ],
 )
 def test_another_part_that_tosses_a_coin_is_refused(part):
-    with pytest.raises(ValueError, match="Draw in the rule"):
+    with pytest.raises(ValueError, match="Use `draw` in the rule"):
         pb.run(pb.Protocol({("A", "B"): ("A", "A")}, init={"A": 1, "B": 3}, **part))
