@@ -363,6 +363,21 @@ mod tests {
     }
 
     #[test]
+    fn a_stop_beyond_the_population_is_refused_only_where_earlier_releases_did() {
+        let instance = instance(MAJORITY, Some(10), None, &[]).unwrap();
+        let stops = |until: &str| {
+            let options = crate::request::Options { until: vec![until.parse().unwrap()], ..Default::default() };
+            crate::trial::Stops::new(&instance, &options)
+        };
+        for until in ["count(A) >= 11", "count(A) >= n + 1", "count(A) >= n * log(n)"] {
+            assert!(stops(until).err().expect(until).to_string().contains("can never hold"), "{until}");
+        }
+        for until in ["count(A) > 10", "11 <= count(A)", "count(A) >= 2n"] {
+            assert!(stops(until).is_ok(), "{until}");
+        }
+    }
+
+    #[test]
     fn listing_states_needs_no_start() {
         let request = Request::of("p.pp");
         for (text, occupied) in [("A + B -> C + C", 3), ("A + B -> C + C\ninit A = n", 1), (MAJORITY, 2)] {

@@ -71,7 +71,7 @@ impl Axis {
         let factor =
             step.strip_prefix(['x', '*']).map(|factor| read(factor, Sort::Number).map_err(|_| not_a_factor(factor)));
         let factor = factor.transpose()?.map(|(factor, _)| factor);
-        let summand = if factor.is_some() { "1" } else { step.trim_start_matches('+') };
+        let summand = if factor.is_some() { "1" } else { step };
         let parts = [read(first, self.sort)?, read(last, self.sort)?, read(summand, self.sort)?];
         let are_whole = parts.iter().all(|part| part.1);
         let rounds = self.kind == Kind::Whole && are_whole;

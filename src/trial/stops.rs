@@ -95,8 +95,10 @@ pub(crate) fn limit(target: &Target, instance: &Instance) -> Result<Option<u128>
     Err(Error::input(format!("`{target}` {refusal}")))
 }
 
+/// Any other spelling is run, since stored sweeps may have `count(A) > 1000` at sizes below that too.
 fn refuse_too_many(target: &Target, instance: &Instance) -> Result<()> {
     if let Target::Predicate(predicate) = target
+        && predicate.asks_for_at_least()
         && let Some(Threshold::AtLeast(least)) = predicate.bind(&|name| instance.value(name))?.threshold()
         && least > instance.n
         && !instance.scheduler.is_network()

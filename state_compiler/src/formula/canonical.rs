@@ -10,12 +10,12 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, ToPrimitive, Zero};
 
-use super::tree::Operator::{All, Any, Compare, Mod, Negation, Not, Percent, Power, Product, Reciprocal, Sum};
-use super::{AGENTS, Clause, Comparison, Formula, Node, Selection, Sort, is_blank};
+use super::tree::Operator::{All, Any, Compare, Mod, Negation, Not, Percent, Product, Reciprocal, Sum};
+use super::{AGENTS, Clause, Comparison, Decimal, Formula, Node, Selection, Sort, is_blank};
 
-/// The shapes of a plain count and of a plain share of n, where `c` is a literal or a power of one.
-const COUNTS: [&str; 2] = ["c", "c/c"];
-const SHARES: [&str; 8] = ["c%", "c/c%", "n", "c*n", "c/c*n", "n/c", "c*n/c", "c/c*n/c"];
+/// The shapes of a plain count and of a plain share of n, where `#` is a literal or a power of one.
+const COUNTS: [&str; 2] = ["#", "#/#"];
+const SHARES: [&str; 8] = ["#%", "#/#%", "n", "#n", "#/#n", "n/#", "#n/#", "#/#n/#"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Amount {
@@ -60,6 +60,13 @@ impl Formula {
             Some(format!("count({field}={}){comparison}{amount}", values.join(",")))
         };
         threshold().unwrap_or_else(|| Vec::from_iter(self.text().split_whitespace()).join(" "))
+    }
+
+    /// Whether it is written as `count(...) >= AMOUNT`, with an amount that is not a mere sum or multiple of n.
+    pub fn asks_for_at_least(&self) -> bool {
+        let has_parameter = self.names().any(|name| name != "n" && name != AGENTS);
+        matches!(self.split_after_count(), Some((_, Comparison::AtLeast, amount))
+            if has_parameter || Amount::of_threshold(amount) != Ok(None))
     }
 
     /// If the text starts with a count and an inequality, those and the rest of it.
@@ -108,8 +115,8 @@ impl Amount {
             let parts = formula.value(&|_| None).ok()?.value * BigRational::from(BigInt::one() << 60);
             return parts.to_integer().to_u128().map(Self::Computed);
         }
-        let shape = shape(root);
-        let (share, shift) = shape.split_once(['+', '-']).unwrap_or((&shape, "c"));
+        let shape = shape(formula.text());
+        let (share, shift) = shape.split_once(['+', '-']).unwrap_or((&shape, "#"));
         let mut sum = Linear::of(root, &[])?;
         let (slope, constant) = (sum.0.remove(&Term::Population).unwrap_or_default(), sum.constant()?);
         if COUNTS.contains(&shape.as_str()) {
@@ -124,28 +131,15 @@ impl Amount {
     }
 }
 
-/// The operators of an amount, with `c` for each number.
-fn shape(node: &Node) -> String {
-    let joined = |parts: &[Node], sign: char| {
-        let signed = |part| {
-            Some(shape(part)).map(|text| if text.starts_with(['-', '/']) { text } else { format!("{sign}{text}") })
-        };
-        parts.iter().filter_map(signed).collect::<String>().trim_start_matches(sign).to_owned()
-    };
-    match node {
-        Node::Literal(_) => "c".into(),
-        Node::Name(name) if name == "n" => "n".into(),
-        Node::Apply(Power, parts) if matches!(parts[..], [Node::Literal(_), Node::Literal(_)]) => "c".into(),
-        Node::Apply(Product, parts) if matches!(&parts[..], [_, Node::Name(name)] if name == AGENTS) => {
-            shape(&parts[0])
-        }
-        Node::Apply(Percent, parts) => shape(&parts[0]) + "%",
-        Node::Apply(Negation, parts) => format!("-{}", shape(&parts[0])),
-        Node::Apply(Reciprocal, parts) => format!("/{}", shape(&parts[0])),
-        Node::Apply(Product, parts) => joined(parts, '*'),
-        Node::Apply(Sum, parts) => joined(parts, '+'),
-        _ => "?".into(),
+/// The text of an amount without blanks, and with `#` for each number. The tree would not do: `2·n` is not plain.
+fn shape(mut text: &str) -> String {
+    let mut shape = String::new();
+    while let Some(first) = text.chars().next() {
+        let (symbol, rest) = Decimal::take(text).map_or((first, &text[first.len_utf8()..]), |(_, rest)| ('#', rest));
+        shape.push(symbol);
+        text = rest;
     }
+    shape.replace("#^#", "#").replace(is_blank, "").replace("*n", "n")
 }
 
 impl Predicate {

@@ -50,6 +50,7 @@ pub(super) fn start_of(text: &str, sort: Sort) -> Result<(Formula, &str), Fault<
     }
     let text = text.trim_start_matches(is_blank);
     let mut parser = Parser { text, rest: text, depth: 0, selections: Vec::new() };
+    parser.eat(&["+"]);
     let mut root = match sort {
         Sort::Predicate => parser.disjunction().and_then(|root| parser.predicate(root))?,
         Sort::Number | Sort::Amount => parser.number(Parser::disjunction)?,

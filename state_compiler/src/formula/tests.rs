@@ -62,7 +62,9 @@ fn roots_and_logarithms_step_exactly_at_perfect_powers() {
 
 #[test]
 fn every_spelling_of_a_number_is_read_exactly() {
-    for text in ["1000000", "1e6", "1E+06", "10^6", "1_000_000", " 0.1e7 ", "1000000.00", "10000000e-1", "2 * 5e5"] {
+    for text in
+        ["1000000", "1e6", "1E+06", "10^6", "1_000_000", "+1000000", " 0.1e7 ", "1000000.00", "10000000e-1", "2 * 5e5"]
+    {
         assert_eq!(whole(text).unwrap(), 1_000_000, "{text}");
     }
     assert_eq!(whole("2^20").unwrap(), 1 << 20);
@@ -192,4 +194,15 @@ fn a_decimal_agrees_with_floating_point() {
         accepted += 1;
     }
     assert!(accepted > 10_000);
+}
+
+/// The labels are those that version 0.4 has stored.
+#[test]
+fn only_plain_amounts_are_respelt() {
+    for (amount, label) in [("2*n/9", "count(state=A)>=2n/9"), ("n/2^2 - 1", "count(state=A)>=1n/4-1")] {
+        assert_eq!(Formula::parse(&format!("count(A) >= {amount}"), Sort::Predicate).unwrap().label(), label);
+    }
+    for text in ["count(A) >= 2·n/9", "count(A) >= 2×n/9", "count(A) >= n − 1"] {
+        assert_eq!(Formula::parse(text, Sort::Predicate).unwrap().label(), text);
+    }
 }
