@@ -79,7 +79,7 @@ pub(super) fn definition(path: &str) -> Result<Definition> {
 }
 
 fn of_bytes(bytes: &[u8]) -> Result<Definition> {
-    let text = ProtocolText::new(bytes).map_err(|error| Error::input(error.to_string()))?;
+    let text = ProtocolText::new(bytes)?;
     Ok(Definition::of::<FileModel>(FileSource { text, fixed: OnceLock::new() }))
 }
 

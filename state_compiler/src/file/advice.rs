@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use hashbrown::{HashMap, HashSet};
 use unicode_security::skeleton;
 
+use super::ProtocolFile;
 use super::line::{Token, WORD_MARKS};
 use super::statement::{Answer, Statements};
-use super::{FileError, ProtocolFile};
-use crate::formula::{Decimal, Scope};
+use crate::formula::{Decimal, Invalid, Result, Scope};
 
 /// What other programs write for the empty side of a reaction, in lower case. The first few are never names of species.
 const EMPTY_SIDES: [&str; 13] =
@@ -20,8 +20,12 @@ const MAX_WARNINGS: usize = 10;
 
 const COMMENTS: &str = "comments start with `#`";
 
-/// The likely cause of a fault in `line`, if its error would not name it.
-pub(super) fn on_refusal(line: &str) -> Option<String> {
+/// Adds the likely cause of a fault in `line`, if its error would not name it.
+pub(super) fn with_hint(error: Invalid, line: &str) -> Invalid {
+    hint(line).map(|hint| Invalid(format!("{error}; {hint}"))).unwrap_or(error)
+}
+
+fn hint(line: &str) -> Option<String> {
     let code = line.split('#').next().unwrap_or_default().trim();
     if code.contains("//") || code.contains("/*") || code.starts_with(['%', ';']) || code.starts_with("--") {
         return Some(COMMENTS.into());
@@ -54,7 +58,7 @@ pub(super) fn warnings(
     file: &ProtocolFile,
     given: &[&str],
     scope: Scope,
-) -> Result<Vec<String>, FileError> {
+) -> Result<Vec<String>> {
     let mut warnings = Vec::from_iter(statements.init.iter().filter_map(|entry| grouped_by_points(&entry.text)));
     let answer = statements.answer.iter().filter_map(|answer| match answer {
         Answer::Predicate(written, _) => Some(written),

@@ -1,8 +1,7 @@
 //! One line as words and symbols.
 
-use super::FileError;
 use super::text::{DAMAGE, NOT_TEXT};
-use crate::formula::{Fault, Formula, Sort, is_blank};
+use crate::formula::{Fault, Formula, Invalid, Result, Sort, is_blank};
 
 /// The most characters in a name or a number.
 const MAX_WORD: usize = 100;
@@ -51,32 +50,36 @@ impl<'a> Token<'a> {
         Self { text: part, column: self.column + before.map_or(0, |before| before.chars().count()), ..*self }
     }
 
-    pub fn error(&self, cause: impl Into<String>) -> FileError {
-        FileError::at(self.line, self.column, cause)
+    pub fn error(&self, cause: impl Into<String>) -> Invalid {
+        Invalid(self.warning(cause))
     }
 
     /// Places a fault that the parser of formulas has found in this token.
-    pub fn fault(&self, (place, cause): Fault<'a>) -> FileError {
+    pub fn fault(&self, (place, cause): Fault<'a>) -> Invalid {
         self.part(place).error(cause)
     }
 
     /// All of the token as a formula.
-    pub fn formula(&self, sort: Sort) -> Result<Formula, FileError> {
+    pub fn formula(&self, sort: Sort) -> Result<Formula> {
         Formula::locating_faults(self.text, sort).map_err(|fault| self.fault(fault))
     }
 
     /// A remark on this token.
     pub fn warning(&self, text: impl Into<String>) -> String {
-        self.error(text).to_string()
+        placed(self.line, self.column, &text.into())
     }
 
     /// The error for finding this token in place of `wanted`.
-    pub fn instead_of(&self, wanted: &str) -> FileError {
+    pub fn instead_of(&self, wanted: &str) -> Invalid {
         match self.text {
             "" => self.error(format!("expected {wanted}, but the line ends")),
             text => self.error(format!("expected {wanted}, but found `{text}`")),
         }
     }
+}
+
+pub(super) fn placed(line: usize, column: usize, text: &str) -> String {
+    format!("line {line}, column {column}: {text}")
 }
 
 /// The rest of a line, without its comment.
@@ -103,7 +106,7 @@ impl<'a> Line<'a> {
         taken
     }
 
-    pub fn take(&mut self) -> Result<Token<'a>, FileError> {
+    pub fn take(&mut self) -> Result<Token<'a>> {
         self.advance(self.rest.len() - self.rest.trim_start_matches(is_blank).len());
         let mut token = Token { text: "", line: self.number, column: self.column, is_word: false };
         let Some(first) = self.rest.chars().next() else { return Ok(token) };
@@ -157,12 +160,12 @@ impl<'a> Line<'a> {
         Token { text: self.advance(length(self.rest)).trim_end_matches(is_blank), ..token }
     }
 
-    pub fn peek(&self) -> Result<Token<'a>, FileError> {
+    pub fn peek(&self) -> Result<Token<'a>> {
         self.clone().take()
     }
 
     /// Takes the next token if it is `text`.
-    pub fn accept(&mut self, text: &str) -> Result<bool, FileError> {
+    pub fn accept(&mut self, text: &str) -> Result<bool> {
         let mut after = self.clone();
         let found = after.take()?.text == text;
         if found {
@@ -171,24 +174,24 @@ impl<'a> Line<'a> {
         Ok(found)
     }
 
-    pub fn expect(&mut self, symbol: &str, wanted: &str) -> Result<(), FileError> {
+    pub fn expect(&mut self, symbol: &str, wanted: &str) -> Result<()> {
         let token = self.take()?;
         if token.text == symbol { Ok(()) } else { Err(token.instead_of(wanted)) }
     }
 
-    pub fn word(&mut self, wanted: &str) -> Result<Token<'a>, FileError> {
+    pub fn word(&mut self, wanted: &str) -> Result<Token<'a>> {
         let token = self.take()?;
         if token.is_word { Ok(token) } else { Err(token.instead_of(wanted)) }
     }
 
     /// A word that cannot be taken for a sum.
-    pub fn name(&mut self, wanted: &str) -> Result<Token<'a>, FileError> {
+    pub fn name(&mut self, wanted: &str) -> Result<Token<'a>> {
         let token = self.word(wanted)?;
         if token.text.contains('+') { Err(token.error("put spaces around this `+`")) } else { Ok(token) }
     }
 
     /// One or more items with commas between them.
-    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, FileError>) -> Result<Vec<T>, FileError> {
+    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.accept(",")? {
             items.push(item(self)?);

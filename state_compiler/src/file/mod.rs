@@ -2,7 +2,6 @@
 
 mod advice;
 mod canonical;
-mod error;
 mod line;
 mod resolve;
 mod rules;
@@ -19,11 +18,10 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 
 pub use advice::look_alike;
-pub use error::FileError;
 pub use start::{Start, Total};
 pub use text::decode;
 
-use crate::formula::{Formula, Scope, Selection};
+use crate::formula::{Formula, Invalid, Result, Scope, Selection};
 use crate::{Branch, Id, Reaction};
 
 /// The newest version of the format.
@@ -122,9 +120,9 @@ impl ProtocolText {
     ///
     /// # Errors
     /// If the file is too large, or a `version` or `param` line has a fault.
-    pub fn new(bytes: &[u8]) -> Result<Self, FileError> {
+    pub fn new(bytes: &[u8]) -> Result<Self> {
         if bytes.len() > MAX_BYTES {
-            return Err(FileError::whole(format!("a protocol file may have at most {} MiB", MAX_BYTES >> 20)));
+            return Err(Invalid(format!("a protocol file may have at most {} MiB", MAX_BYTES >> 20)));
         }
         let text = text::decode_lossy(bytes).to_string();
         let wanted = |line: &line::Line| statement::declares(line, "version") || statement::declares(line, "param");
@@ -145,7 +143,7 @@ impl ProtocolText {
     ///
     /// # Errors
     /// At the first fault, with its line and column.
-    pub fn parse(&self, scope: Scope, given: &[&str]) -> Result<Reading, FileError> {
+    pub fn parse(&self, scope: Scope, given: &[&str]) -> Result<Reading> {
         let varies = Cell::new(false);
         let watched = |name: &str| scope(name).inspect(|_| varies.set(true));
         let statements = statement::read(self, |line| !statement::declares(line, "param"), &watched)?;
@@ -179,7 +177,7 @@ impl ProtocolFile {
     ///
     /// # Errors
     /// At the first fault, with its line and column.
-    pub fn parse(bytes: &[u8]) -> Result<Self, FileError> {
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
         ProtocolText::new(bytes)?.parse(&|_| None, &[]).map(|reading| reading.file)
     }
 

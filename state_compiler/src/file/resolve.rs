@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::advice::look_alike;
 use super::line::Token;
 use super::statement::{self, Statements, Written};
-use super::{Answer, FileError, MAX_STATES, ProtocolFile, Start, position, rules};
+use super::{Answer, MAX_STATES, ProtocolFile, Start, position, rules};
 use crate::Id;
-use crate::formula::compact;
+use crate::formula::{Invalid, Result, compact};
 
 /// The most predicates that a file may stop at.
 const MAX_STOPS: usize = 16;
 
-pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError> {
+pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile> {
     let states = state_names(statements)?;
     let hint = match statements.states[..] {
         [] => "it is in no rule and no `states` line",
@@ -24,7 +24,7 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
 
     let agents = agents(statements)?;
     let numbers = |side: &[Token]| side.iter().map(|&state| state_names.number(state)).collect::<Result<Vec<_>, _>>();
-    let pair = |side: &[Token]| Ok::<_, FileError>((state_names.number(side[0])?, state_names.number(side[1])?));
+    let pair = |side: &[Token]| Ok::<_, Invalid>((state_names.number(side[0])?, state_names.number(side[1])?));
     let pairs = statements.rules.iter().map(|rule| Ok((rule, pair(rule.before())?, pair(rule.after())?)));
     let tuples = statements.rules.iter().map(|rule| Ok((rule, numbers(rule.before())?, numbers(rule.after())?)));
     let (rules, reactions) = match agents {
@@ -60,7 +60,7 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile, FileError
     };
 
     if statements.stops.len() > MAX_STOPS {
-        return Err(FileError::whole(format!("a file may have at most {MAX_STOPS} `stop count` lines")));
+        return Err(Invalid(format!("a file may have at most {MAX_STOPS} `stop count` lines")));
     }
     let measures = statements.measures.iter().map(|measure| &measure.1);
     for (field, name) in statements.stops.iter().chain(&statements.goal).chain(measures).flat_map(counted_names) {
@@ -107,7 +107,7 @@ fn counted_names<'a>(Written { text, formula }: &'a Written) -> impl Iterator<It
 }
 
 /// The number of agents that all rules have, unless the file is a network.
-fn agents(statements: &Statements) -> Result<Option<usize>, FileError> {
+fn agents(statements: &Statements) -> Result<Option<usize>> {
     let agents = statements.rules.first().map_or(2, |first| first.before().len());
     match statements.rules.iter().find(|rule| rule.before().len() != agents) {
         _ if statements.is_network => Ok(None),
@@ -120,7 +120,7 @@ fn agents(statements: &Statements) -> Result<Option<usize>, FileError> {
 }
 
 /// The declared states or, if there are none, those of the rules.
-fn state_names(statements: &Statements) -> Result<Vec<String>, FileError> {
+fn state_names(statements: &Statements) -> Result<Vec<String>> {
     let rules = if statements.states.is_empty() { &statements.rules[..] } else { &[] };
     let mut names = BTreeSet::new();
     for token in statements.states.iter().chain(rules.iter().flat_map(|rule| rule.states.iter().chain(&rule.absent))) {
@@ -129,12 +129,12 @@ fn state_names(statements: &Statements) -> Result<Vec<String>, FileError> {
         }
     }
     if names.is_empty() {
-        return Err(FileError::whole("the file has no rule; a rule looks like `A + B -> C + D`"));
+        return Err(Invalid("the file has no rule; a rule looks like `A + B -> C + D`".into()));
     }
     Ok(names.into_iter().map(str::to_owned).collect())
 }
 
-fn outputs(statements: &Statements, states: &Names) -> Result<(Vec<String>, Vec<Id>), FileError> {
+fn outputs(statements: &Statements, states: &Names) -> Result<(Vec<String>, Vec<Id>)> {
     let mut name_of: Vec<&str> = states.sorted.iter().map(String::as_str).collect();
     let given = states.distinct(statements.outputs.iter().map(|entry| entry.0), "an output")?;
     for (state, (_, output)) in given.into_iter().zip(&statements.outputs) {
@@ -147,7 +147,7 @@ fn outputs(statements: &Statements, states: &Names) -> Result<(Vec<String>, Vec<
     Ok((names.into_iter().map(str::to_owned).collect(), output_of))
 }
 
-fn majority(inputs: &[Token], states: &Names, output_of: &[Id]) -> Result<Answer, FileError> {
+fn majority(inputs: &[Token], states: &Names, output_of: &[Id]) -> Result<Answer> {
     let mut input_with = BTreeMap::new();
     let numbers = inputs.iter().map(|&input| {
         let state = states.number(input)?;
@@ -168,7 +168,7 @@ struct Names<'a> {
 }
 
 impl Names<'_> {
-    fn number(&self, name: Token) -> Result<Id, FileError> {
+    fn number(&self, name: Token) -> Result<Id> {
         position(self.sorted, name.text).ok_or_else(|| {
             let near =
                 self.sorted.iter().find(|known| known.eq_ignore_ascii_case(name.text) || look_alike(known, name.text));
@@ -178,7 +178,7 @@ impl Names<'_> {
     }
 
     /// The numbers of names that may each be given `what` only once.
-    fn distinct<'t>(&self, names: impl Iterator<Item = Token<'t>>, what: &str) -> Result<Vec<Id>, FileError> {
+    fn distinct<'t>(&self, names: impl Iterator<Item = Token<'t>>, what: &str) -> Result<Vec<Id>> {
         let mut line_of = BTreeMap::new();
         let numbers = names.map(|name| match line_of.insert(name.text, name.line) {
             Some(line) => Err(name.error(format!("`{}` already has {what}, on line {line}", name.text))),

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::FileError;
 use super::written::Rule;
+use crate::formula::Result;
 use crate::outcomes::{Origin, Symmetry, changes, complete, symmetry};
 use crate::reactions::next_order;
 use crate::{Branch, Id, Reaction};
@@ -17,7 +17,7 @@ const MAX_TUPLE_RULES: usize = 1 << 20;
 type Pair = (Id, Id);
 
 /// A rule with the numbers of its states, before and after.
-pub(super) type Numbered<'a, T> = Result<(&'a Rule<'a>, T, T), FileError>;
+pub(super) type Numbered<'a, T> = Result<(&'a Rule<'a>, T, T)>;
 
 /// The rules written for one ordered pair or tuple.
 struct Written<'a, T> {
@@ -26,7 +26,7 @@ struct Written<'a, T> {
     sum: f64,
 }
 
-fn gather<'a, T: Ord>(rules: impl Iterator<Item = Numbered<'a, T>>) -> Result<BTreeMap<T, Written<'a, T>>, FileError> {
+fn gather<'a, T: Ord>(rules: impl Iterator<Item = Numbered<'a, T>>) -> Result<BTreeMap<T, Written<'a, T>>> {
     let mut written = BTreeMap::new();
     for rule in rules {
         let (rule, from, to) = rule?;
@@ -39,7 +39,7 @@ fn gather<'a, T: Ord>(rules: impl Iterator<Item = Numbered<'a, T>>) -> Result<BT
 pub(super) fn of_pairs<'a>(
     rules: impl Iterator<Item = Numbered<'a, Pair>>,
     symmetric: bool,
-) -> Result<BTreeMap<Pair, Vec<Branch>>, FileError> {
+) -> Result<BTreeMap<Pair, Vec<Branch>>> {
     let written = gather(rules)?;
     let mut table = BTreeMap::new();
     for (&(a, b), own) in &written {
@@ -61,7 +61,7 @@ pub(super) fn of_pairs<'a>(
 pub(super) fn of_tuples<'a>(
     rules: impl Iterator<Item = Numbered<'a, Vec<Id>>>,
     symmetric: bool,
-) -> Result<Vec<Reaction<Id>>, FileError> {
+) -> Result<Vec<Reaction<Id>>> {
     let (written, mut all) = (gather(rules)?, Vec::new());
     for (from, own) in &written {
         let (outcomes, mut order) = (changes(from.clone(), own.outcomes.iter().cloned()), from.clone());
@@ -99,9 +99,7 @@ pub(super) fn of_tuples<'a>(
 }
 
 /// Sorts a network's reactions, and leaves out those that do nothing.
-pub(super) fn of_network<'a>(
-    rules: impl Iterator<Item = Numbered<'a, Vec<Id>>>,
-) -> Result<Vec<Reaction<Id>>, FileError> {
+pub(super) fn of_network<'a>(rules: impl Iterator<Item = Numbered<'a, Vec<Id>>>) -> Result<Vec<Reaction<Id>>> {
     let mut all = Vec::new();
     for rule in rules {
         let (rule, mut from, mut to) = rule?;
@@ -114,7 +112,7 @@ pub(super) fn of_network<'a>(
 }
 
 impl<T> Written<'_, T> {
-    fn add(&mut self, rule: &Rule, to: T) -> Result<(), FileError> {
+    fn add(&mut self, rule: &Rule, to: T) -> Result<()> {
         self.outcomes.push((to, rule.weight));
         self.sum += rule.weight;
         if self.outcomes.len() > MAX_OUTCOMES {
@@ -134,7 +132,7 @@ impl<T> Written<'_, T> {
 
 impl Written<'_, Pair> {
     /// Refuses a pair that is written in both orders with different effects on the counts.
-    fn check_mirror(&self, other: &Self, pair: Pair) -> Result<(), FileError> {
+    fn check_mirror(&self, other: &Self, pair: Pair) -> Result<()> {
         let (a, b, other_line) = (self.first.start, self.first.states[1], other.first.start.line);
         if a.line < other_line || symmetry(pair, &self.outcomes, &other.outcomes) == Symmetry::Alike {
             return Ok(());

@@ -2,9 +2,9 @@
 
 use super::line::{Line, Token};
 use super::written::{self, Rule};
-use super::{FileError, Parameter, ProtocolText, VERSION, advice, start};
+use super::{Parameter, ProtocolText, VERSION, advice, start};
 use crate::TIME;
-use crate::formula::{Formula, Scope, Sort, is_in_name};
+use crate::formula::{Formula, Result, Scope, Sort, is_in_name};
 
 /// The names that mean something else in a formula or a predicate.
 const RESERVED: [&str; 13] = [
@@ -76,11 +76,7 @@ pub(super) struct Initial<'a> {
 }
 
 /// Reads the lines that are `wanted`. The rules get their numbers from `scope`, and all other formulas stay formulas.
-pub(super) fn read<'a>(
-    file: &'a ProtocolText,
-    wanted: fn(&Line) -> bool,
-    scope: Scope,
-) -> Result<Statements<'a>, FileError> {
+pub(super) fn read<'a>(file: &'a ProtocolText, wanted: fn(&Line) -> bool, scope: Scope) -> Result<Statements<'a>> {
     let ProtocolText { text, parameters, is_network } = file;
     let mut statements =
         Statements { is_network: *is_network, parameters: parameters.clone(), ..Statements::default() };
@@ -89,7 +85,7 @@ pub(super) fn read<'a>(
         let mut line = Line::new(text, index + 1);
         if wanted(&line) {
             let read = statements.read_line(&mut line, is_first, scope);
-            is_first &= !read.map_err(|error| error.with_hint(advice::on_refusal(text)))?;
+            is_first &= !read.map_err(|error| advice::with_hint(error, text))?;
         }
     }
     Ok(statements)
@@ -102,7 +98,7 @@ pub(super) fn declares(line: &Line, keyword: &str) -> bool {
 
 impl<'a> Statements<'a> {
     /// Says whether the line holds a statement.
-    fn read_line(&mut self, line: &mut Line<'a>, is_first: bool, scope: Scope) -> Result<bool, FileError> {
+    fn read_line(&mut self, line: &mut Line<'a>, is_first: bool, scope: Scope) -> Result<bool> {
         if line.peek()?.text.is_empty() {
             return Ok(false);
         }
@@ -119,7 +115,7 @@ impl<'a> Statements<'a> {
         line.expect("", "the end of the line").map(|()| true)
     }
 
-    fn read_declaration(&mut self, line: &mut Line<'a>, is_first: bool) -> Result<(), FileError> {
+    fn read_declaration(&mut self, line: &mut Line<'a>, is_first: bool) -> Result<()> {
         let keyword = line.word(A_STATEMENT)?;
         if line.accept("+")? {
             line.name(A_STATE)?;
@@ -158,23 +154,23 @@ impl<'a> Statements<'a> {
     }
 
     /// A formula in n, the parameters and some `further` names.
-    fn written(&self, text: Token<'a>, sort: Sort, further: &[&str]) -> Result<Written<'a>, FileError> {
+    fn written(&self, text: Token<'a>, sort: Sort, further: &[&str]) -> Result<Written<'a>> {
         self.validated(Written { text, formula: text.formula(sort)? }, further)
     }
 
-    fn validated(&self, written: Written<'a>, further: &[&str]) -> Result<Written<'a>, FileError> {
+    fn validated(&self, written: Written<'a>, further: &[&str]) -> Result<Written<'a>> {
         let is_known = |name: &str| self.has_value(name) || further.contains(&name);
         written.formula.validate(&is_known).map_err(|why| written.text.error(why.0))?;
         Ok(written)
     }
 
     /// The same where there are no counts yet.
-    fn without_counts(&self, text: Token<'a>, sort: Sort, further: &[&str]) -> Result<Formula, FileError> {
+    fn without_counts(&self, text: Token<'a>, sort: Sort, further: &[&str]) -> Result<Formula> {
         let Written { formula, .. } = self.written(text, sort, further)?;
         if formula.selections().is_empty() { Ok(formula) } else { Err(text.error("`count(...)` has no value here")) }
     }
 
-    fn read_initial_amount(&mut self, line: &mut Line<'a>) -> Result<(), FileError> {
+    fn read_initial_amount(&mut self, line: &mut Line<'a>) -> Result<()> {
         let (state, text) = (assigned_state(line)?, line.item());
         let amount = match text.text {
             "" => return Err(text.instead_of("a count or a share of n")),
@@ -188,7 +184,7 @@ impl<'a> Statements<'a> {
         Ok(())
     }
 
-    fn read_parameter(&mut self, token: Token<'a>) -> Result<(), FileError> {
+    fn read_parameter(&mut self, token: Token<'a>) -> Result<()> {
         let (kind, rest) = match token.text.split_once(char::is_whitespace) {
             Some((kind @ ("whole" | "real"), rest)) if !rest.trim_start().starts_with('=') => (Some(kind), rest),
             _ => (None, token.text),
@@ -204,7 +200,7 @@ impl<'a> Statements<'a> {
         Ok(())
     }
 
-    fn read_measure(&mut self, token: Token<'a>) -> Result<(), FileError> {
+    fn read_measure(&mut self, token: Token<'a>) -> Result<()> {
         let (name, formula) = definition(token, "measure infected = count(I) / n")?;
         if self.measures.iter().any(|earlier| earlier.0 == name) {
             return Err(token.error(format!("there is already a measure `{name}`")));
@@ -213,7 +209,7 @@ impl<'a> Statements<'a> {
         Ok(())
     }
 
-    fn read_bound(&mut self, token: Token<'a>) -> Result<(), FileError> {
+    fn read_bound(&mut self, token: Token<'a>) -> Result<()> {
         let (quantity, formula) = token.text.split_once('=').unwrap_or((TIME, token.text));
         let (quantity, formula) = (quantity.trim(), formula.trim());
         if quantity.is_empty() || !quantity.chars().all(is_in_name) {
@@ -227,7 +223,7 @@ impl<'a> Statements<'a> {
         Ok(())
     }
 
-    fn read_stop(&mut self, line: &mut Line<'a>) -> Result<(), FileError> {
+    fn read_stop(&mut self, line: &mut Line<'a>) -> Result<()> {
         let text = line.remainder();
         match text.text.to_ascii_lowercase().as_str() {
             "silent" => {}
@@ -238,7 +234,7 @@ impl<'a> Statements<'a> {
         Ok(())
     }
 
-    fn read_answer(&self, line: &mut Line<'a>) -> Result<Answer<'a>, FileError> {
+    fn read_answer(&self, line: &mut Line<'a>) -> Result<Answer<'a>> {
         let first = line.name("the name of an output, or `majority` and the input states")?;
         if first.text.eq_ignore_ascii_case("majority") && !line.peek()?.text.is_empty() {
             let inputs = line.list(|line| line.name(A_STATE))?;
@@ -263,7 +259,7 @@ impl<'a> Statements<'a> {
 }
 
 /// Reads `NAME = FORMULA`.
-fn definition<'a>(token: Token<'a>, example: &str) -> Result<(&'a str, Token<'a>), FileError> {
+fn definition<'a>(token: Token<'a>, example: &str) -> Result<(&'a str, Token<'a>)> {
     let parts = token.text.split_once('=').map(|(name, formula)| (name.trim(), formula.trim()));
     match parts.filter(|(name, _)| name.starts_with(char::is_alphabetic) && name.chars().all(is_in_name)) {
         Some((name, _)) if RESERVED.contains(&name) => {
@@ -277,7 +273,7 @@ fn definition<'a>(token: Token<'a>, example: &str) -> Result<(&'a str, Token<'a>
     }
 }
 
-fn version(line: &mut Line) -> Result<(), FileError> {
+fn version(line: &mut Line) -> Result<()> {
     let token = line.take()?;
     match token.text.parse::<u32>() {
         Ok(1..=VERSION) => Ok(()),
@@ -288,7 +284,7 @@ fn version(line: &mut Line) -> Result<(), FileError> {
     }
 }
 
-fn assigned_state<'a>(line: &mut Line<'a>) -> Result<Token<'a>, FileError> {
+fn assigned_state<'a>(line: &mut Line<'a>) -> Result<Token<'a>> {
     let state = line.name(A_STATE)?;
     line.expect("=", &format!("`=` after the state `{}`", state.text))?;
     Ok(state)

@@ -1,17 +1,18 @@
 //! From the bytes of a file, as people save it, to text.
 
-use super::FileError;
+use super::line::placed;
+use crate::formula::{Invalid, Result};
 
 /// Reads UTF-8, or UTF-16 with a byte-order mark, and turns every kind of line end into `\n`.
 ///
 /// # Errors
 /// At the first byte that is not text in that encoding.
-pub fn decode(bytes: &[u8]) -> Result<String, FileError> {
+pub fn decode(bytes: &[u8]) -> Result<String> {
     let text = decode_lossy(bytes);
     let Some(offset) = text.find(DAMAGE) else { return Ok(text) };
     let before = &text[..offset];
     let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
-    Err(FileError::at(before.matches('\n').count() + 1, column, NOT_TEXT))
+    Err(Invalid(placed(before.matches('\n').count() + 1, column, NOT_TEXT)))
 }
 
 /// What stands in the place of bytes that are not text. UTF-32, and UTF-16 without its mark, show as NUL characters.

@@ -1,10 +1,9 @@
 //! The grammar of the lines with an arrow: a rule of agents, or a reaction of a network.
 
-use super::FileError;
 use super::line::{Line, Token};
 use super::statement::{A_STATE, Statements};
 use crate::MAX_AGENTS;
-use crate::formula::{self, Formula, Scope, Sort};
+use crate::formula::{self, Formula, Invalid, Result, Scope, Sort};
 use crate::reactions::MAX_PRODUCTS;
 
 /// The names for a side of a reaction that is empty.
@@ -48,7 +47,7 @@ impl<'a> Rule<'a> {
     }
 
     /// Reads the agents before the arrow, or as many after it.
-    fn read_agents(&mut self, line: &mut Line<'a>) -> Result<(), FileError> {
+    fn read_agents(&mut self, line: &mut Line<'a>) -> Result<()> {
         let (least, most) = if self.arrow == 0 { (2, MAX_AGENTS) } else { (2 * self.arrow, 2 * self.arrow) };
         self.states.push(line.name(A_STATE)?);
         while self.states.len() < least || line.peek()?.text == "+" {
@@ -67,7 +66,7 @@ impl<'a> Rule<'a> {
     }
 
     /// Reads one side of a reaction, such as `2 A + b*B`.
-    fn read_species(&mut self, line: &mut Line<'a>, file: &Statements, scope: Scope) -> Result<(), FileError> {
+    fn read_species(&mut self, line: &mut Line<'a>, file: &Statements, scope: Scope) -> Result<()> {
         let mut after = line.clone();
         if NOTHING.contains(&after.take()?.text) && ["->", "<->", ":", ""].contains(&after.peek()?.text) {
             *line = after;
@@ -99,7 +98,7 @@ impl<'a> Rule<'a> {
 }
 
 /// Reads `A + B -> C + D : 0.5` or `2 A + B -> nothing : 0.5`. With `<->` it is two rules, each with its own weight.
-pub(super) fn rule<'a>(line: &mut Line<'a>, file: &Statements, scope: Scope) -> Result<Vec<Rule<'a>>, FileError> {
+pub(super) fn rule<'a>(line: &mut Line<'a>, file: &Statements, scope: Scope) -> Result<Vec<Rule<'a>>> {
     let side = |rule: &mut Rule<'a>, line: &mut Line<'a>| match file.is_network {
         true => rule.read_species(line, file, scope),
         false => rule.read_agents(line),
@@ -157,7 +156,7 @@ fn copies(coefficient: &Formula, scope: Scope) -> Result<usize, String> {
     })
 }
 
-fn read_weights(line: &mut Line, rules: &mut [Rule], is_rate: bool, scope: Scope) -> Result<(), FileError> {
+fn read_weights(line: &mut Line, rules: &mut [Rule], is_rate: bool, scope: Scope) -> Result<()> {
     if line.peek()?.text.is_empty() {
         return Ok(());
     }
@@ -185,7 +184,7 @@ fn read_weights(line: &mut Line, rules: &mut [Rule], is_rate: bool, scope: Scope
 
 /// A probability or a rate. An error goes on from "the rate".
 fn weight(text: &str, is_rate: bool, scope: Scope) -> Result<f64, String> {
-    let unusable = |why: formula::Invalid| format!("must be a number such as 0.25, 1e-9, 1/3 or a formula: {why}");
+    let unusable = |why: Invalid| format!("must be a number such as 0.25, 1e-9, 1/3 or a formula: {why}");
     let formula = Formula::parse(text, Sort::Number).map_err(unusable)?;
     let most = if is_rate { MAX_RATE } else { 1.0 };
     if let Some(plain) = formula.plain_float().filter(|plain| (MIN_WEIGHT..=most).contains(plain)) {

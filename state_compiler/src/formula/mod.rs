@@ -37,7 +37,7 @@ pub struct Invalid(pub String);
 /// The rest of a text from where it has a fault, and the cause.
 pub(crate) type Fault<'a> = (&'a str, String);
 
-type Result<T, E = Invalid> = std::result::Result<T, E>;
+pub(crate) type Result<T, E = Invalid> = std::result::Result<T, E>;
 
 /// What a place takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
