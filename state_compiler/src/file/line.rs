@@ -1,7 +1,7 @@
 //! One line as words and symbols.
 
 use super::text::{DAMAGE, NOT_TEXT};
-use crate::formula::{Fault, Formula, Invalid, Result, Sort, is_blank};
+use crate::formula::{Fault, Formula, Invalid, Result, Sort, is_blank, outside_parentheses};
 
 /// The most characters in a name or a number.
 const MAX_WORD: usize = 100;
@@ -140,11 +140,8 @@ impl<'a> Line<'a> {
                 !after.starts_with(|c: char| c.is_ascii_digit())
                     || after.split(',').next().is_some_and(|item| item.contains('='))
             };
-            let mut depth = 0;
-            let ends_item = |&(at, c): &(usize, char)| {
-                depth += i32::from(c == '(') - i32::from(c == ')');
-                c == ',' && depth <= 0 && starts_item(&rest[at + 1..])
-            };
+            let mut is_outside = outside_parentheses();
+            let ends_item = |&(at, c): &(usize, char)| is_outside(c) && c == ',' && starts_item(&rest[at + 1..]);
             rest.char_indices().find(ends_item).map_or(rest.len(), |(at, _)| at)
         })
     }

@@ -127,11 +127,8 @@ pub(super) fn rule<'a>(line: &mut Line<'a>, file: &Statements, scope: Scope) -> 
 /// Takes the coefficient with which a term starts, as in `2 A`, `2A`, `b*A` or `(b + 1) A`, and any `*` after it.
 fn coefficient(line: &mut Line, file: &Statements) -> Option<Formula> {
     let rest = line.clone().remainder().text;
-    let mut depth = 0;
-    let ends_term = |&(at, c): &(usize, char)| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        depth <= 0 && ("+:<→⇌⇄↔".contains(c) || rest[at..].starts_with("->"))
-    };
+    let mut is_outside = formula::outside_parentheses();
+    let ends_term = |&(at, c): &(usize, char)| is_outside(c) && ("+:<→⇌⇄↔".contains(c) || rest[at..].starts_with("->"));
     let term = rest[..rest.char_indices().find(ends_term).map_or(rest.len(), |(at, _)| at)].trim_end();
     let after_sign =
         term.match_indices(|c: char| "*)".contains(c) || c.is_whitespace()).map(|(at, sign)| at + sign.len());

@@ -64,17 +64,7 @@ struct Parsed {
 impl Formula {
     /// Reads all of `text`.
     pub fn parse(text: &str, sort: Sort) -> Result<Self> {
-        parser::whole_text(text, sort).map_err(|(_, cause)| refusal(text.trim(), "", &cause))
-    }
-
-    /// Like [`Formula::parse`], but says where a fault is.
-    pub(crate) fn locating_faults(text: &str, sort: Sort) -> Result<Self, Fault<'_>> {
-        parser::whole_text(text, sort)
-    }
-
-    /// Reads the formula with which `text` starts, and also returns what follows it.
-    pub(crate) fn take(text: &str, sort: Sort) -> Result<(Self, &str), Fault<'_>> {
-        parser::start_of(text, sort)
+        Self::locating_faults(text, sort).map_err(|(_, cause)| refusal(text.trim(), "", &cause))
     }
 
     /// A value that has been computed, under the `text` by which messages show it.
@@ -182,12 +172,18 @@ pub fn at_size(n: Option<u64>) -> impl Fn(&str) -> Option<Number> {
 
 /// The items of a list. A comma inside parentheses, as in `max(2,n^0.25)`, separates none.
 pub fn items(list: &str) -> impl Iterator<Item = &str> {
+    let mut is_outside = outside_parentheses();
+    list.split(move |c| is_outside(c) && c == ',').map(|item| item.trim_matches(is_blank))
+}
+
+/// Is shown each character of a text in turn, and says whether all parentheses before it are closed.
+pub(crate) fn outside_parentheses() -> impl FnMut(char) -> bool {
     let mut depth = 0;
-    let separates = move |c| {
+    move |c| {
+        let is_outside = depth <= 0;
         depth += i32::from(c == '(') - i32::from(c == ')');
-        c == ',' && depth <= 0
-    };
-    list.split(separates).map(|item| item.trim_matches(is_blank))
+        is_outside
+    }
 }
 
 /// A formula as one word, for a cell that lists several. Names that would run together get a space of no width.

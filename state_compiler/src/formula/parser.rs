@@ -28,38 +28,42 @@ const FUNCTIONS: [(&str, Operator, usize, usize); 13] = [
 
 const MINUS: [&str; 2] = ["-", "−"];
 
-pub(super) fn whole_text(text: &str, sort: Sort) -> Result<Formula, Fault<'_>> {
-    let (formula, rest) = start_of(text, sort)?;
-    let cause = match rest.strip_prefix(',') {
-        _ if rest.is_empty() => return Ok(formula),
-        Some(after) if after.starts_with(is_digit) => {
-            "numbers have no commas: write a decimal point, or thousands as in 1_000 or 1e3".into()
-        }
-        None if rest.starts_with(is_digit) && formula.text().ends_with(is_digit) => {
-            "numbers have no spaces: write thousands as in 1_000 or 1e3".into()
-        }
-        _ if sort == Sort::Predicate => format!("expected `and`, `or` or the end, but found `{rest}`"),
-        _ => format!("expected +, -, *, / or ^ before `{rest}`"),
-    };
-    Err((rest, cause))
-}
+impl Formula {
+    /// Like [`Formula::parse`], but says where a fault is.
+    pub(crate) fn locating_faults(text: &str, sort: Sort) -> Result<Self, Fault<'_>> {
+        let (formula, rest) = Self::take(text, sort)?;
+        let cause = match rest.strip_prefix(',') {
+            _ if rest.is_empty() => return Ok(formula),
+            Some(after) if after.starts_with(is_digit) => {
+                "numbers have no commas: write a decimal point, or thousands as in 1_000 or 1e3".into()
+            }
+            None if rest.starts_with(is_digit) && formula.text().ends_with(is_digit) => {
+                "numbers have no spaces: write thousands as in 1_000 or 1e3".into()
+            }
+            _ if sort == Sort::Predicate => format!("expected `and`, `or` or the end, but found `{rest}`"),
+            _ => format!("expected +, -, *, / or ^ before `{rest}`"),
+        };
+        Err((rest, cause))
+    }
 
-pub(super) fn start_of(text: &str, sort: Sort) -> Result<(Formula, &str), Fault<'_>> {
-    if text.len() > MAX_LENGTH {
-        return Err((text, format!("a formula may have at most {MAX_LENGTH} characters")));
+    /// Reads the formula with which `text` starts, and also returns what follows it.
+    pub(crate) fn take(text: &str, sort: Sort) -> Result<(Self, &str), Fault<'_>> {
+        if text.len() > MAX_LENGTH {
+            return Err((text, format!("a formula may have at most {MAX_LENGTH} characters")));
+        }
+        let text = text.trim_start_matches(is_blank);
+        let mut parser = Parser { text, rest: text, depth: 0, selections: Vec::new() };
+        parser.eat(&["+"]);
+        let mut root = match sort {
+            Sort::Predicate => parser.disjunction().and_then(|root| parser.predicate(root))?,
+            Sort::Number | Sort::Amount => parser.number(Parser::disjunction)?,
+        };
+        if sort == Sort::Amount {
+            root.mark_as_agents();
+        }
+        let parsed = Parsed { text: parser.taken().into(), root, selections: parser.selections };
+        Ok((Self(Arc::new(parsed)), parser.rest.trim_start_matches(is_blank)))
     }
-    let text = text.trim_start_matches(is_blank);
-    let mut parser = Parser { text, rest: text, depth: 0, selections: Vec::new() };
-    parser.eat(&["+"]);
-    let mut root = match sort {
-        Sort::Predicate => parser.disjunction().and_then(|root| parser.predicate(root))?,
-        Sort::Number | Sort::Amount => parser.number(Parser::disjunction)?,
-    };
-    if sort == Sort::Amount {
-        root.mark_as_agents();
-    }
-    let parsed = Parsed { text: parser.taken().into(), root, selections: parser.selections };
-    Ok((Formula(Arc::new(parsed)), parser.rest.trim_start_matches(is_blank)))
 }
 
 type Read<'a> = Result<Node, Fault<'a>>;

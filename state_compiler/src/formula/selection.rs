@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Fault, is_blank, items};
+use super::{Fault, is_blank, items, outside_parentheses};
 
 /// The agents in `count(A, B)` or `count(side = 1, output = yes)`: those that meet every clause.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,11 +26,8 @@ impl Selection {
     /// Reads `text` up to the parenthesis that closes the selection, and also returns what follows that. A name may hold
     /// parentheses that are balanced, as the name of a tuple does. `text` starts at this `offset` in the formula.
     pub(super) fn take(text: &str, offset: usize) -> Result<(Self, &str), Fault<'_>> {
-        let mut depth = 1;
-        let closes = |c| {
-            depth += i32::from(c == '(') - i32::from(c == ')');
-            depth == 0
-        };
+        let mut is_outside = outside_parentheses();
+        let closes = |c| is_outside(c) && c == ')';
         let end = text.find(closes).ok_or((&text[text.len()..], "a `)` is missing".to_owned()))?;
         let mut selection = Self { clauses: Vec::new(), span: offset..offset + end };
         let mut field = "state";
