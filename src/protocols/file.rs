@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use popbatch_state_compiler::file::{Answer, MAX_BYTES, ProtocolFile, ProtocolText};
+use popbatch_state_compiler::file::{Answer, MAX_BYTES, ProtocolFile, ProtocolText, Reading};
 use popbatch_state_compiler::formula::{OfCounts, Selection};
 use popbatch_state_compiler::{Branch, Id, Protocol, Reaction, RuleError, Transition};
 
@@ -18,12 +18,7 @@ use crate::simulation::Condition;
 /// A protocol file, and what it says, once that is known to be the same for every request.
 struct FileSource {
     text: ProtocolText,
-    fixed: OnceLock<Arc<Parsed>>,
-}
-
-struct Parsed {
-    file: Arc<ProtocolFile>,
-    warnings: Vec<String>,
+    fixed: OnceLock<Arc<Reading>>,
 }
 
 impl Source for FileSource {
@@ -42,17 +37,14 @@ impl Source for FileSource {
 }
 
 impl FileSource {
-    fn parse(&self, setup: &Setup) -> Result<Arc<Parsed>> {
-        if let Some(parsed) = self.fixed.get() {
-            return Ok(Arc::clone(parsed));
+    fn parse(&self, setup: &Setup) -> Result<Arc<Reading>> {
+        if let Some(reading) = self.fixed.get() {
+            return Ok(Arc::clone(reading));
         }
-        let path = &setup.request.protocol;
         let given = Vec::from_iter(setup.request.init.iter().map(|entry| &*entry.0));
         let reading = self.text.parse(&|name| setup.value(name), &given);
-        let reading = reading.map_err(|error| Error::input(format!("{path}: {error}")))?;
-        let warnings = reading.warnings.iter().map(|text| format!("{path}: {text}")).collect();
-        let parsed = Arc::new(Parsed { file: reading.file.into(), warnings });
-        Ok(if reading.is_fixed { Arc::clone(self.fixed.get_or_init(|| parsed)) } else { parsed })
+        let reading = Arc::new(reading.map_err(|error| Error::from(error).within(&setup.request.protocol))?);
+        Ok(if reading.is_fixed { Arc::clone(self.fixed.get_or_init(|| reading)) } else { reading })
     }
 
     /// Reads the parameters and settles n. The counts of `init` may give the n of a formula, or follow from parameters.
@@ -184,17 +176,18 @@ impl Model for FileModel {
     const HAS_BIAS: bool = true;
 
     fn new(setup: &mut Setup) -> Result<Self> {
-        let (source, request): (&FileSource, _) = (setup.source(), setup.request);
+        let source: &FileSource = setup.source();
+        let request = setup.request;
         setup.about.name.clone_from(&request.protocol);
         setup.about.is_network = source.text.is_network;
         source.read_parameters(setup)?;
         // A fault in the file is reported before a missing n.
         let n = setup.require_n();
-        let Parsed { file, warnings } = &*source.parse(setup)?;
+        let Reading { file, warnings, .. } = &*source.parse(setup)?;
         let mut model = Self { file: Arc::clone(file), predicate: None };
         let about = &mut setup.about;
         about.fingerprint = Some(file.fingerprint);
-        about.warnings.clone_from(warnings);
+        about.warnings = warnings.iter().map(|text| format!("{}: {text}", request.protocol)).collect();
         about.no_bias = model
             .rivals()
             .is_none()
@@ -209,7 +202,8 @@ impl Model for FileModel {
         setup.declared.measures =
             file.measures.iter().map(|(name, formula)| (name.clone(), Counting::new(formula))).collect();
 
-        let (n, params) = (n?, setup.params());
+        let n = n?;
+        let params = setup.params();
         let scope = |name: &str| model::value(name, Some(n), &params);
         if let Some(Answer::Predicate(predicate, _)) = &file.answer {
             model.predicate = Some(predicate.bind(&scope)?);

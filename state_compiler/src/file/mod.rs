@@ -14,6 +14,7 @@ mod written;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 
@@ -76,7 +77,7 @@ pub struct ProtocolFile {
 /// A [`ProtocolFile`] with what was noticed on reading it.
 pub struct Reading {
     /// Its meaning.
-    pub file: ProtocolFile,
+    pub file: Arc<ProtocolFile>,
     /// Where it probably means something else than it says.
     pub warnings: Vec<String>,
     /// Whether the rules are the same for every n and every value of the parameters.
@@ -153,7 +154,7 @@ impl ProtocolText {
         file.fingerprint =
             crate::stable_hash(&[&canonical.unwrap_or_else(|| canonical::template(&self.text, &statements))]);
         let warnings = advice::warnings(&statements, &file, given, scope)?;
-        Ok(Reading { file, warnings, is_fixed: !varies.get() })
+        Ok(Reading { file: file.into(), warnings, is_fixed: !varies.get() })
     }
 
     /// The texts that differ from this one only in that some parameters are not declared `whole`.
@@ -178,7 +179,7 @@ impl ProtocolFile {
     /// # Errors
     /// At the first fault, with its line and column.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        ProtocolText::new(bytes)?.parse(&|_| None, &[]).map(|reading| reading.file)
+        ProtocolText::new(bytes)?.parse(&|_| None, &[]).map(|reading| Arc::unwrap_or_clone(reading.file))
     }
 
     /// Whether `selection` counts the agents in `state`.

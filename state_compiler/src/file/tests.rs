@@ -253,7 +253,7 @@ fn parameters_reach_every_statement_and_leave_one_fingerprint() {
             _ => [("n", n), ("k", 10)].iter().find(|known| known.0 == name).map(|known| known.1.into()),
         }
     };
-    let at = |n, p| text.parse(&scope(n, p), &[]).map(|reading| reading.file);
+    let at = |n, p| text.parse(&scope(n, p), &[]).map(|reading| Arc::unwrap_or_clone(reading.file));
     let start = |n, p| at(n, p).unwrap().start.unwrap().counts(Total::Exactly(n), &scope(n, p)).unwrap();
     let file = at(100, 0.29).unwrap();
     assert_eq!(file.rules[&(0, 1)][0].probability, 0.71);
