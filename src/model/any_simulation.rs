@@ -13,19 +13,17 @@ use super::adapter::hide;
 use super::measure::Readings;
 use super::scheduling::name_changed_partner;
 use super::{AnyState, Measure, Model, Sample};
-use crate::engine::Group;
 use crate::error::Result;
-use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until};
+use crate::simulation::{Condition, Next, Simulation, Snapshot, Stop, Until, Walkers};
 
 /// The methods of [`Simulation`], on hidden types.
-pub(crate) trait AnySimulation: Any + Send {
+pub(crate) trait AnySimulation: Any + Send + Walkers {
     fn set_conditions(&mut self, until: &Until<AnyState>);
     fn run_to(&mut self, limit: Option<u128>, observer: &mut dyn FnMut(&dyn AnySimulation) -> Next) -> Result<Stop>;
     #[cfg(feature = "python")]
     fn set_counts(&mut self, counts: &[(AnyState, u64)]) -> Result<()>;
     fn precompute(&mut self, cancel: &Cancel) -> Result<bool>;
     fn time_at(&self, interactions: u128) -> f64;
-    fn turn(&mut self) -> Result<f64>;
     fn interactions(&self) -> u128;
     fn counts(&self) -> Vec<(AnyState, u64)>;
     fn counts_at(&self, interactions: u128) -> Option<Vec<(AnyState, u64)>>;
@@ -33,9 +31,6 @@ pub(crate) trait AnySimulation: Any + Send {
     fn checkpoint(&self) -> Option<Snapshot<AnyState>>;
     #[cfg(feature = "python")]
     fn snapshot(&mut self) -> Snapshot<AnyState>;
-    fn as_walker(&self) -> Vec<Group>;
-    fn expect_states(&mut self, states: usize);
-    fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop>;
     /// Adds the states that have been used since `states` was last extended.
     fn extend_states(&self, states: &mut Vec<AnyState>);
 
@@ -65,18 +60,6 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
         self.set_counts(super::adapter::typed(counts))
     }
 
-    fn as_walker(&self) -> Vec<Group> {
-        self.as_walker()
-    }
-
-    fn expect_states(&mut self, states: usize) {
-        self.expect_states(states);
-    }
-
-    fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop> {
-        self.run_walker(counts, from, to)
-    }
-
     fn extend_states(&self, states: &mut Vec<AnyState>) {
         states.extend(self.states_used()[states.len()..].iter().cloned().map(AnyState::new));
     }
@@ -87,10 +70,6 @@ impl<M: Model> AnySimulation for Simulation<Arc<M>> {
 
     fn time_at(&self, interactions: u128) -> f64 {
         self.time_at(interactions)
-    }
-
-    fn turn(&mut self) -> Result<f64> {
-        self.turn()
     }
 
     fn interactions(&self) -> u128 {

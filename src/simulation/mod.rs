@@ -12,6 +12,7 @@ use crate::engine::{Engine, Regime, Scheduler, Seed};
 use crate::error::{Error, Result};
 pub(crate) use until::Test;
 pub use until::{Condition, Until};
+pub(crate) use walkers::Walkers;
 
 /// An observer's answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,27 +8,35 @@ use super::{Simulation, Stop, unless_interrupted};
 use crate::engine::Group;
 use crate::error::Result;
 
-impl<P: Protocol> Simulation<P> {
+/// None of this needs the type of the states.
+pub(crate) trait Walkers {
     /// The present counts as a walker.
-    pub(crate) fn as_walker(&self) -> Vec<Group> {
+    fn as_walker(&self) -> Vec<Group>;
+    /// The interactions in which each agent of the start takes part about once. A network without a reaction has no such time.
+    fn turn(&mut self) -> Result<f64>;
+    /// Says how many states the walkers hold in all, so that the table keeps those of each while the others run.
+    fn expect_states(&mut self, states: usize);
+    /// Takes a walker `from` one number of interactions `to` another, or to the first stop condition in between.
+    fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop>;
+}
+
+impl<P: Protocol> Walkers for Simulation<P> {
+    fn as_walker(&self) -> Vec<Group> {
         self.engine.occupied().into_iter().map(|(id, count)| (self.table.source().index_in_used(id), count)).collect()
     }
 
-    /// The interactions in which each agent of the start takes part about once. A network without a reaction has no such time.
-    pub(crate) fn turn(&mut self) -> Result<f64> {
+    fn turn(&mut self) -> Result<f64> {
         self.engine
             .begin(&mut self.table, None)
             .map(|_| self.engine.turn())
             .or_else(|error| unless_interrupted(error, 1.0))
     }
 
-    /// Says how many states the walkers hold in all, so that the table keeps those of each while the others run.
-    pub(crate) fn expect_states(&mut self, states: usize) {
+    fn expect_states(&mut self, states: usize) {
         self.table.live_elsewhere = states;
     }
 
-    /// Takes a walker `from` one number of interactions `to` another, or to the first stop condition in between.
-    pub(crate) fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop> {
+    fn run_walker(&mut self, counts: &mut Vec<Group>, from: u128, to: u128) -> Result<Stop> {
         counts.iter_mut().for_each(|held| held.0 = self.table.source_mut().intern_used(held.0));
         let mut stop = self.engine.restart(&mut self.table, counts, from, to);
         while let Ok(None) = stop {
