@@ -3,18 +3,13 @@
 use crate::simulation::Condition;
 
 /// One way for a run to end.
+#[derive(Clone)]
 pub struct End<S> {
     pub(crate) condition: Condition<S>,
     pub(crate) outcome: Option<Outcome>,
     pub(crate) fell_back: bool,
     pub(crate) stable: bool,
     pub(crate) abandoned: bool,
-}
-
-impl<S> Clone for End<S> {
-    fn clone(&self) -> Self {
-        Self { condition: self.condition.clone(), ..*self }
-    }
 }
 
 impl<S> End<S> {

@@ -8,18 +8,13 @@ use std::sync::Arc;
 type Reader<S> = Arc<dyn Fn(&S) -> Option<FieldValue> + Send + Sync>;
 
 /// A named part of a state, for `--trace-by NAME` and `count(NAME=VALUE)`.
+#[derive(Clone)]
 pub struct Field<S> {
     pub(crate) name: String,
     pub(crate) read: Reader<S>,
     /// The values that its type allows, if it is a number or a truth value.
     pub(crate) range: Option<RangeInclusive<i64>>,
     pub(crate) in_overview: bool,
-}
-
-impl<S> Clone for Field<S> {
-    fn clone(&self) -> Self {
-        Self { name: self.name.clone(), read: Arc::clone(&self.read), range: self.range.clone(), ..*self }
-    }
 }
 
 impl<S: 'static> Field<S> {

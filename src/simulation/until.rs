@@ -15,15 +15,10 @@ pub(crate) type Test<S> = Arc<dyn Fn(&S) -> bool + Send + Sync>;
 /// A property of a configuration. A run stops at the exact interaction after which it first holds.
 ///
 /// The closures are asked about states, not agents, and their answers are cached.
+#[derive(Clone)]
 pub struct Condition<S> {
     pub(crate) goal: Goal,
     pub(crate) label: Label<S>,
-}
-
-impl<S> Clone for Condition<S> {
-    fn clone(&self) -> Self {
-        Self { goal: self.goal.clone(), label: Arc::clone(&self.label) }
-    }
 }
 
 impl<S> Condition<S> {
@@ -122,17 +117,12 @@ impl<S> Condition<S> {
 }
 
 /// Conditions and a limit; a run stops at whichever comes first.
+#[derive(Clone)]
 pub struct Until<S> {
     pub(crate) conditions: Vec<Condition<S>>,
     pub(crate) limit: Option<u128>,
     /// Once this is set, the run gives up a long batch or search, and calls the observer or ends.
     pub(crate) cancel: Cancel,
-}
-
-impl<S> Clone for Until<S> {
-    fn clone(&self) -> Self {
-        Self { conditions: self.conditions.clone(), limit: self.limit, cancel: self.cancel.clone() }
-    }
 }
 
 impl<S> Until<S> {
