@@ -65,7 +65,7 @@ impl<S> Fallback<S> {
 }
 
 /// How a trial ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Outcome {
@@ -80,6 +80,7 @@ pub enum Outcome {
     /// Nothing can change any more, or a protocol without a right answer came to its end.
     Silent,
     /// A time, a count, the wall-time limit or an interruption stopped it.
+    #[default]
     Limit,
 }
 

@@ -214,12 +214,6 @@ pub(crate) struct Header {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pairs<V>(pub Vec<(String, V)>);
 
-impl<V> Pairs<V> {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-}
-
 impl<V: Serialize> Serialize for Pairs<V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.0.iter().map(|(key, value)| (key, value)))

@@ -1,53 +1,35 @@
 //! A record as `run --json` prints it.
 
-use serde::{Serialize, Serializer};
+use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{Counts, Record};
-use crate::model::{Outcome, Pairs, Value};
-use crate::request::Param;
-
-#[derive(Serialize)]
-struct Fields<'a> {
-    protocol: &'a str,
-    params: Pairs<Param>,
-    n: u64,
-    bias: Option<u64>,
-    version: &'a str,
-    seed: u64,
-    outcome: Outcome,
-    fell_back: bool,
-    stopped_by: &'a str,
-    stable: bool,
-    interactions: Option<u128>,
-    parallel_time: f64,
-    #[serde(flatten)]
-    counts: Option<&'a Counts>,
-    states_used: u64,
-    seconds: f64,
-    #[serde(skip_serializing_if = "Pairs::is_empty")]
-    measures: Pairs<Value>,
-}
+use crate::model::Pairs;
 
 impl Serialize for Record {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let fields = Fields {
-            protocol: &self.inputs.protocol,
-            params: Pairs(self.inputs.params.clone()),
-            n: self.inputs.n,
-            bias: self.inputs.bias,
-            version: &self.version,
-            seed: self.seed,
-            outcome: self.outcome,
-            fell_back: self.fell_back,
-            stopped_by: self.stopped_by.text(),
-            stable: self.stable,
-            interactions: (!self.inputs.is_network).then_some(self.interactions),
-            parallel_time: self.parallel_time(),
-            counts: self.counts.as_deref(),
-            states_used: self.states_used,
-            seconds: self.seconds,
-            measures: Pairs(self.measures.clone()),
-        };
-        fields.serialize(serializer)
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("protocol", &self.inputs.protocol)?;
+        map.serialize_entry("params", &Pairs(self.inputs.params.clone()))?;
+        map.serialize_entry("n", &self.inputs.n)?;
+        map.serialize_entry("bias", &self.inputs.bias)?;
+        map.serialize_entry("version", &self.version)?;
+        map.serialize_entry("seed", &self.seed)?;
+        map.serialize_entry("outcome", &self.outcome)?;
+        map.serialize_entry("fell_back", &self.fell_back)?;
+        map.serialize_entry("stopped_by", self.stopped_by.text())?;
+        map.serialize_entry("stable", &self.stable)?;
+        map.serialize_entry("interactions", &(!self.inputs.is_network).then_some(self.interactions))?;
+        map.serialize_entry("parallel_time", &self.parallel_time())?;
+        if let Some(Counts { outputs, counts, init }) = self.counts.as_deref() {
+            map.serialize_entry("outputs", outputs)?;
+            map.serialize_entry("counts", counts)?;
+            init.iter().try_for_each(|init| map.serialize_entry("init", init))?;
+        }
+        map.serialize_entry("states_used", &self.states_used)?;
+        map.serialize_entry("seconds", &self.seconds)?;
+        if !self.measures.is_empty() {
+            map.serialize_entry("measures", &Pairs(self.measures.clone()))?;
+        }
+        map.end()
     }
 }

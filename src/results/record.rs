@@ -25,7 +25,7 @@ pub(crate) struct Inputs {
 }
 
 /// A trial and its result.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Record {
     pub inputs: Inputs,
     /// Where the bias or a parameter was computed: its name, and the expression or word (`auto`) behind it.
@@ -59,19 +59,18 @@ pub(crate) struct Record {
 }
 
 /// The configurations of a trial, by the names of outputs and states.
-#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Counts {
     /// The final number of agents with each output.
     pub outputs: Pairs<u64>,
     /// The final configuration, largest count first.
     pub counts: Pairs<u64>,
     /// The initial counts, if they were drawn for this trial.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub init: Option<Pairs<u64>>,
 }
 
 /// What stopped a trial.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) enum StoppedBy {
     /// The protocol's own end.
     End,
@@ -83,6 +82,7 @@ pub(crate) enum StoppedBy {
     /// The counts can no longer change, so no target ever will be met.
     Stuck,
     TimeLimit,
+    #[default]
     Interrupt,
 }
 
@@ -145,28 +145,7 @@ impl fmt::Display for Inputs {
 impl Record {
     /// That of a trial which has not begun.
     pub fn blank(inputs: Inputs) -> Self {
-        Self {
-            inputs,
-            expressions: Vec::new(),
-            measured: Vec::new(),
-            trial: 0,
-            seed: 0,
-            sweep_seed: None,
-            outcome: Outcome::Limit,
-            fell_back: false,
-            stopped_by: StoppedBy::Interrupt,
-            stable: false,
-            time_limit: None,
-            interactions: 0,
-            states_used: 0,
-            seconds: 0.0,
-            measures: Vec::new(),
-            counts: None,
-            version: VERSION.into(),
-            bounds: Vec::new(),
-            rule_digest: String::new(),
-            added: Vec::new(),
-        }
+        Self { inputs, version: VERSION.into(), ..Self::default() }
     }
 
     /// Leaves out what a result file does not keep, and sorts the measures as it does.
