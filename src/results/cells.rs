@@ -1,6 +1,7 @@
 //! A record as named cells, and back.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
@@ -225,15 +226,17 @@ pub(super) fn encode(record: &Record) -> Cells {
     cells
 }
 
-/// The cells of one row by their columns, and which of these hold measures.
-pub(super) struct Source<'a> {
-    pub get: &'a dyn Fn(&str) -> Option<&'a str>,
-    pub measures: &'a [&'a str],
+/// Gives the cell of one row in a column, if there is such a column.
+type Source<'a> = dyn Fn(&str) -> Option<&'a str> + 'a;
+
+/// Those of the `columns` that hold measures, in the order in which a record has them.
+pub(super) fn measure_columns<'a>(columns: impl Iterator<Item = &'a String>) -> BTreeSet<&'a str> {
+    columns.map(String::as_str).filter(|column| column.starts_with(MEASURE_PREFIX)).collect()
 }
 
 /// The row that canonical cells describe, or what is wrong with them.
-pub(super) fn decode(cells: &Source) -> Result<Record, String> {
-    let text = |column: &str| (cells.get)(column).unwrap_or("");
+pub(super) fn decode(cells: &Source, measures: &BTreeSet<&str>) -> Result<Record, String> {
+    let text = |column: &str| cells(column).unwrap_or("");
     let words = |column: &str| text(column).split_whitespace().map(str::to_owned);
     let named_param = |name: String| value::<String>(cells, &name, "text").map(|text| (name, read_param(&text)));
     let option = |(name, default): (&'static str, Option<Param>)| match (text(name), default) {
@@ -261,13 +264,12 @@ pub(super) fn decode(cells: &Source) -> Result<Record, String> {
     if inputs.n < 2 - u64::from(is_network) || !(0.0..f64::INFINITY).contains(&seconds) {
         return Err(format!("`n` is {} and `seconds` is {seconds}, which no trial can have", inputs.n));
     }
-    let measures = cells.measures.iter().filter(|column| !text(column).is_empty());
+    let measures = measures.iter().filter(|column| !text(column).is_empty());
     let measure = |&column: &&str| match read_measure(text(column)) {
         Some(value) => Ok((column[MEASURE_PREFIX.len()..].to_owned(), value)),
         None => Err(format!("`{column}` is `{}`, which is not a measured value", text(column))),
     };
-    let mut measures = measures.map(measure).collect::<Result<Vec<_>, _>>()?;
-    measures.sort_by(|a, b| a.0.cmp(&b.0));
+    let measures = measures.map(measure).collect::<Result<_, _>>()?;
     let ticks = || formula::Number::of_decimal(&Decimal::parse(text("parallel_time"))?).ok()?.times_rounded_up(TICKS);
     Ok(Record {
         inputs,
@@ -310,7 +312,7 @@ fn read_measure(text: &str) -> Option<Value> {
 }
 
 fn flag(cells: &Source, column: &str) -> Result<bool, String> {
-    match (cells.get)(column) {
+    match cells(column) {
         Some(digit @ ("0" | "1")) => Ok(digit == "1"),
         _ => value(cells, column, "true or false"),
     }
@@ -319,7 +321,7 @@ fn flag(cells: &Source, column: &str) -> Result<bool, String> {
 const WHOLE: &str = "a whole number";
 
 fn value<T: FromStr>(cells: &Source, column: &str, kind: &str) -> Result<T, String> {
-    match (cells.get)(column) {
+    match cells(column) {
         None => Err(format!("the column `{column}` is missing")),
         Some("") => Err(format!("`{column}` is empty")),
         Some(text) => text.parse().map_err(|_| format!("`{column}` is `{text}`, which is not {kind}")),
@@ -327,7 +329,7 @@ fn value<T: FromStr>(cells: &Source, column: &str, kind: &str) -> Result<T, Stri
 }
 
 fn optional<T: FromStr>(cells: &Source, column: &str, kind: &str) -> Result<Option<T>, String> {
-    (cells.get)(column).filter(|text| !text.is_empty()).map(|_| value(cells, column, kind)).transpose()
+    cells(column).filter(|text| !text.is_empty()).map(|_| value(cells, column, kind)).transpose()
 }
 
 fn join_pairs(pairs: &[(String, String)]) -> String {

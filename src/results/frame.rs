@@ -5,7 +5,7 @@ use std::path::Path;
 use hashbrown::HashMap;
 use serde::{Serialize, Serializer};
 
-use super::cells::{self, BOUNDS, Cell, MEASURE_PREFIX, RULE_DIGEST, Source};
+use super::cells::{self, BOUNDS, Cell, RULE_DIGEST};
 use super::read::Parsed;
 use super::{Record, Table, param_text};
 use crate::engine::TICKS;
@@ -89,7 +89,7 @@ impl Serialize for Cell<'_> {
 /// The trials in the columns of a frame, each once.
 pub(crate) fn read_frame(columns: &[(String, Vec<Option<Param>>)]) -> Result<Table> {
     let places: HashMap<&str, usize> = columns.iter().map(|column| column.0.as_str()).zip(0..).collect();
-    let measures = Vec::from_iter(places.keys().copied().filter(|column| column.starts_with(MEASURE_PREFIX)));
+    let measures = cells::measure_columns(columns.iter().map(|column| &column.0));
     let holds_params = Vec::from_iter(columns.iter().map(|column| !cells::is_reserved(&column.0)));
     let mut parsed = Parsed::default();
     for index in 0..columns.first().map_or(0, |column| column.1.len()) {
@@ -97,17 +97,12 @@ pub(crate) fn read_frame(columns: &[(String, Vec<Option<Param>>)]) -> Result<Tab
             None => String::new(),
             Some(Param::Real(real)) if real.is_nan() => String::new(),
             Some(Param::Real(real)) => real.to_string(),
-            Some(value) => {
-                if is_param {
-                    param_text(value)
-                } else {
-                    value.to_string()
-                }
-            }
+            Some(value) if is_param => param_text(value),
+            Some(value) => value.to_string(),
         };
         let texts = Vec::from_iter(columns.iter().zip(&holds_params).map(text));
         let get = |column: &str| places.get(column).map(|&place| texts[place].as_str());
-        let record = cells::decode(&Source { get: &|column| get(column), measures: &measures });
+        let record = cells::decode(&get, &measures);
         parsed.table.rows.push(record.map_err(|cause| Error::input(format!("row {index} of the frame: {cause}")))?);
         parsed.lines.push(index as u64);
     }

@@ -2,10 +2,12 @@
 //!
 //! If the cells match their `check` as they stand, they have their canonical spelling and need no restoring.
 
+use std::collections::BTreeSet;
+
 use csv::StringRecord;
 use hashbrown::HashMap;
 
-use super::cells::{self, MEASURE_PREFIX, Source, UNCHECKED};
+use super::cells::{self, UNCHECKED};
 use super::check::{Check, Column};
 use super::number::Mark;
 use super::{FORMAT, Record};
@@ -13,7 +15,7 @@ use super::{FORMAT, Record};
 /// A header, prepared for many rows.
 pub(super) struct Layout<'a> {
     places: HashMap<&'a str, usize>,
-    measures: Vec<&'a str>,
+    measures: BTreeSet<&'a str>,
     /// The columns that `check` covers in every row, and those that hold either a parameter or a cell of the user's.
     checked: Vec<(usize, Column)>,
     others: Vec<(usize, Column, &'a str)>,
@@ -22,9 +24,9 @@ pub(super) struct Layout<'a> {
 impl<'a> Layout<'a> {
     pub fn new(columns: &'a [String]) -> Self {
         let places = columns.iter().map(String::as_str).zip(0..).collect();
-        let mut layout = Self { places, measures: Vec::new(), checked: Vec::new(), others: Vec::new() };
+        let measures = cells::measure_columns(columns.iter());
+        let mut layout = Self { places, measures, checked: Vec::new(), others: Vec::new() };
         for (place, name) in columns.iter().enumerate().filter(|(_, name)| !UNCHECKED.contains(&name.as_str())) {
-            layout.measures.extend(name.starts_with(MEASURE_PREFIX).then_some(name.as_str()));
             if cells::is_reserved(name) {
                 layout.checked.push((place, Column::new(name)));
             } else {
@@ -40,7 +42,7 @@ impl<'a> Layout<'a> {
             return None;
         }
         let get = |column: &str| record.get(*self.places.get(column)?);
-        let mut row = cells::decode(&Source { get: &|column| get(column), measures: &self.measures }).ok()?;
+        let mut row = cells::decode(&get, &self.measures).ok()?;
         let mut check =
             self.checked.iter().fold(Check::default(), |check, &(place, column)| check.with(column, &record[place]));
         for &(place, column, name) in self.others.iter().filter(|other| !record[other.0].is_empty()) {

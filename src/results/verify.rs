@@ -1,7 +1,7 @@
 //! Undoes a spreadsheet's rounding of one row, and makes sure that nothing else has changed.
 
 use super::Record;
-use super::cells::{self, Cells, MEASURE_PREFIX, Source};
+use super::cells::{self, Cells};
 use super::check::Check;
 use super::number::{Mark, Number};
 use super::record::lookup;
@@ -57,10 +57,8 @@ fn verify_translated(written: &Cells, mark: Mark) -> Result<Verified, String> {
         .map(|text| Check::parse(text).ok_or_else(|| format!("`check` is `{text}`, which is not a whole check")))
         .transpose()?;
     let (cells, restored) = restore(written, mark)?;
-    let measures: Vec<&str> =
-        cells.iter().map(|cell| cell.0.as_str()).filter(|column| column.starts_with(MEASURE_PREFIX)).collect();
-    let row =
-        cells::decode(&Source { get: &|column| lookup(&cells, column).map(String::as_str), measures: &measures })?;
+    let measures = cells::measure_columns(cells.iter().map(|cell| &cell.0));
+    let row = cells::decode(&|column| lookup(&cells, column).map(String::as_str), &measures)?;
     if let Some(check) = check {
         compare(check, &row, written)?;
     }
