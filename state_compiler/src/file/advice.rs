@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use hashbrown::{HashMap, HashSet};
 use unicode_security::skeleton;
 
-use super::ProtocolFile;
 use super::line::{Token, WORD_MARKS};
-use super::statement::{Answer, Statements};
+use super::statement::Statements;
+use super::{Answer, ProtocolFile};
 use crate::formula::{Decimal, Invalid, Result, Scope};
 
 /// What other programs write for the empty side of a reaction, in lower case. The first few are never names of species.

@@ -105,15 +105,15 @@ pub struct ProtocolText {
     pub is_network: bool,
 }
 
-/// The output that every agent should reach.
+/// The output that every agent should reach. Until its names are resolved, it holds them in the place of numbers.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Answer {
+pub enum Answer<Name = Id, Predicate = Formula> {
     /// The output with this index.
-    Output(Id),
+    Output(Name),
     /// The output of whichever of these states has the most agents at the start.
-    Majority(Vec<Id>),
+    Majority(Vec<Name>),
     /// The first of these outputs if the initial counts satisfy the predicate, and else the second.
-    Predicate(Formula, [Id; 2]),
+    Predicate(Predicate, [Name; 2]),
 }
 
 impl ProtocolText {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::advice::look_alike;
 use super::line::Token;
-use super::statement::{self, Statements, Written};
+use super::statement::{Statements, Written};
 use super::{Answer, MAX_STATES, ProtocolFile, Start, position, rules};
 use crate::Id;
 use crate::formula::{Invalid, Result, compact};
@@ -42,9 +42,9 @@ pub(super) fn resolve(statements: &Statements) -> Result<ProtocolFile> {
     inputs.sort_unstable();
     let answer = match &statements.answer {
         None => None,
-        Some(statement::Answer::Output(output)) => Some(Answer::Output(output_names.number(*output)?)),
-        Some(statement::Answer::Majority(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
-        Some(statement::Answer::Predicate(written, [yes, no])) => {
+        Some(Answer::Output(output)) => Some(Answer::Output(output_names.number(*output)?)),
+        Some(Answer::Majority(inputs)) => Some(majority(inputs, &state_names, &output_of)?),
+        Some(Answer::Predicate(written, [yes, no])) => {
             for (field, name) in counted_names(written) {
                 if field.text != "state" {
                     return Err(field.error("a predicate counts agents by their initial states, as in `count(A, B)`"));

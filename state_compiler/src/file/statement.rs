@@ -2,7 +2,7 @@
 
 use super::line::{Line, Token};
 use super::written::{self, Rule};
-use super::{Parameter, ProtocolText, VERSION, advice, start};
+use super::{Answer, Parameter, ProtocolText, VERSION, advice, start};
 use crate::TIME;
 use crate::formula::{Formula, Result, Scope, Sort, is_in_name};
 
@@ -43,7 +43,7 @@ pub(super) struct Statements<'a> {
     pub outputs: Vec<(Token<'a>, Token<'a>)>,
     pub init: Vec<Initial<'a>>,
     pub inputs: Vec<Token<'a>>,
-    pub answer: Option<Answer<'a>>,
+    pub answer: Option<Answer<Token<'a>, Written<'a>>>,
     pub stops_at_consensus: bool,
     /// The `stop` lines with a predicate.
     pub stops: Vec<Written<'a>>,
@@ -52,13 +52,6 @@ pub(super) struct Statements<'a> {
     pub measures: Vec<(&'a str, Written<'a>)>,
     /// A quantity and the formula that bounds it.
     pub bounds: Vec<(&'a str, &'a str)>,
-}
-
-pub(super) enum Answer<'a> {
-    Output(Token<'a>),
-    Majority(Vec<Token<'a>>),
-    /// The outputs if the predicate holds and if not.
-    Predicate(Written<'a>, [Token<'a>; 2]),
 }
 
 /// A formula, and where it stands in the file.
@@ -234,7 +227,7 @@ impl<'a> Statements<'a> {
         Ok(())
     }
 
-    fn read_answer(&self, line: &mut Line<'a>) -> Result<Answer<'a>> {
+    fn read_answer(&self, line: &mut Line<'a>) -> Result<Answer<Token<'a>, Written<'a>>> {
         let first = line.name("the name of an output, or `majority` and the input states")?;
         if first.text.eq_ignore_ascii_case("majority") && !line.peek()?.text.is_empty() {
             let inputs = line.list(|line| line.name(A_STATE))?;
