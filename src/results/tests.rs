@@ -142,6 +142,14 @@ fn a_change_to_any_cell_is_named() {
 }
 
 #[test]
+fn a_row_of_totals_is_refused_as_one() {
+    let text = String::from_utf8(to_csv(&rows())).unwrap();
+    let empty_cells = ",".repeat(text.lines().next().unwrap().matches(',').count());
+    let message = refusal(format!("{text}Total{empty_cells}\n").as_bytes());
+    assert!(message.contains("line 5: `check` is empty, as in a row of totals"), "{message}");
+}
+
+#[test]
 fn rounding_without_a_copy_is_refused() {
     let text = String::from_utf8(saved(b',', |_, cell| shown(cell))).unwrap();
     let message = refusal(text.replace("exact,check", "a,b").as_bytes());

@@ -53,6 +53,9 @@ pub(super) fn verify(written: &Cells, mark: Mark, truths: &mut Truths) -> Result
 }
 
 fn verify_translated(written: &Cells, mark: Mark) -> Result<Verified, String> {
+    if lookup(written, "check").is_some_and(String::is_empty) {
+        return Err("`check` is empty, as in a row of totals or of units that was added".into());
+    }
     let check = lookup(written, "check")
         .map(|text| Check::parse(text).ok_or_else(|| format!("`check` is `{text}`, which is not a whole check")))
         .transpose()?;
