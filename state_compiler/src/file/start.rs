@@ -46,7 +46,7 @@ impl<K: Clone + Ord> Start<K> {
     /// Each state with its amount as results store it. That of a constant is its value.
     pub fn labels(&self) -> impl Iterator<Item = (&K, String)> {
         let label = |amount: &Formula| match amount.value(&|_| None).ok().and_then(|value| value.whole()) {
-            Some(count) if !amount.text().contains(['(', '/']) => count.to_string(),
+            Some(count) if !amount.text().contains(['(', '/']) && !amount.text().starts_with('+') => count.to_string(),
             _ => amount.text().replace(' ', ""),
         };
         let rest = self.rest.iter().map(|state| (state, "rest".into()));

@@ -182,6 +182,12 @@ fn damaged_files_never_panic() {
 }
 
 #[test]
+fn amounts_keep_the_labels_that_results_have_stored() {
+    let start = parse("states A, B, C, D\ninit A = 1e+03, B = +3, C = 6 / 2, D = n / 4").start.unwrap();
+    assert_eq!(Vec::from_iter(start.labels().map(|(_, label)| label)), ["1000", "+3", "6/2", "n/4"]);
+}
+
+#[test]
 fn a_predicate_keeps_its_fingerprint() {
     assert_eq!(parse(PREDICATE).fingerprint, 6_858_386_313_976_801_269);
 }
