@@ -3,18 +3,13 @@
 use crate::simulation::Condition;
 
 /// One way for a run to end.
+#[derive(Clone)]
 pub struct End<S> {
     pub(crate) condition: Condition<S>,
     pub(crate) outcome: Option<Outcome>,
     pub(crate) fell_back: bool,
     pub(crate) stable: bool,
     pub(crate) abandoned: bool,
-}
-
-impl<S> Clone for End<S> {
-    fn clone(&self) -> Self {
-        Self { condition: self.condition.clone(), ..*self }
-    }
 }
 
 impl<S> End<S> {
@@ -70,7 +65,7 @@ impl<S> Fallback<S> {
 }
 
 /// How a trial ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Outcome {
@@ -85,6 +80,7 @@ pub enum Outcome {
     /// Nothing can change any more, or a protocol without a right answer came to its end.
     Silent,
     /// A time, a count, the wall-time limit or an interruption stopped it.
+    #[default]
     Limit,
 }
 

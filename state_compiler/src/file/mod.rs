@@ -2,7 +2,6 @@
 
 mod advice;
 mod canonical;
-mod error;
 mod line;
 mod resolve;
 mod rules;
@@ -15,15 +14,15 @@ mod written;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 
 pub use advice::look_alike;
-pub use error::FileError;
 pub use start::{Start, Total};
 pub use text::decode;
 
-use crate::formula::{Formula, Scope, Selection};
+use crate::formula::{Formula, Invalid, Result, Scope, Selection};
 use crate::{Branch, Id, Reaction};
 
 /// The newest version of the format.
@@ -78,7 +77,7 @@ pub struct ProtocolFile {
 /// A [`ProtocolFile`] with what was noticed on reading it.
 pub struct Reading {
     /// Its meaning.
-    pub file: ProtocolFile,
+    pub file: Arc<ProtocolFile>,
     /// Where it probably means something else than it says.
     pub warnings: Vec<String>,
     /// Whether the rules are the same for every n and every value of the parameters.
@@ -106,15 +105,15 @@ pub struct ProtocolText {
     pub is_network: bool,
 }
 
-/// The output that every agent should reach.
+/// The output that every agent should reach. Until its names are resolved, it holds them in the place of numbers.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Answer {
+pub enum Answer<Name = Id, Predicate = Formula> {
     /// The output with this index.
-    Output(Id),
+    Output(Name),
     /// The output of whichever of these states has the most agents at the start.
-    Majority(Vec<Id>),
+    Majority(Vec<Name>),
     /// The first of these outputs if the initial counts satisfy the predicate, and else the second.
-    Predicate(Formula, [Id; 2]),
+    Predicate(Predicate, [Name; 2]),
 }
 
 impl ProtocolText {
@@ -122,9 +121,9 @@ impl ProtocolText {
     ///
     /// # Errors
     /// If the file is too large, or a `version` or `param` line has a fault.
-    pub fn new(bytes: &[u8]) -> Result<Self, FileError> {
+    pub fn new(bytes: &[u8]) -> Result<Self> {
         if bytes.len() > MAX_BYTES {
-            return Err(FileError::whole(format!("a protocol file may have at most {} MiB", MAX_BYTES >> 20)));
+            return Err(Invalid(format!("a protocol file may have at most {} MiB", MAX_BYTES >> 20)));
         }
         let text = text::decode_lossy(bytes).to_string();
         let wanted = |line: &line::Line| statement::declares(line, "version") || statement::declares(line, "param");
@@ -145,7 +144,7 @@ impl ProtocolText {
     ///
     /// # Errors
     /// At the first fault, with its line and column.
-    pub fn parse(&self, scope: Scope, given: &[&str]) -> Result<Reading, FileError> {
+    pub fn parse(&self, scope: Scope, given: &[&str]) -> Result<Reading> {
         let varies = Cell::new(false);
         let watched = |name: &str| scope(name).inspect(|_| varies.set(true));
         let statements = statement::read(self, |line| !statement::declares(line, "param"), &watched)?;
@@ -155,7 +154,7 @@ impl ProtocolText {
         file.fingerprint =
             crate::stable_hash(&[&canonical.unwrap_or_else(|| canonical::template(&self.text, &statements))]);
         let warnings = advice::warnings(&statements, &file, given, scope)?;
-        Ok(Reading { file, warnings, is_fixed: !varies.get() })
+        Ok(Reading { file: file.into(), warnings, is_fixed: !varies.get() })
     }
 
     /// The texts that differ from this one only in that some parameters are not declared `whole`.
@@ -179,8 +178,8 @@ impl ProtocolFile {
     ///
     /// # Errors
     /// At the first fault, with its line and column.
-    pub fn parse(bytes: &[u8]) -> Result<Self, FileError> {
-        ProtocolText::new(bytes)?.parse(&|_| None, &[]).map(|reading| reading.file)
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        ProtocolText::new(bytes)?.parse(&|_| None, &[]).map(|reading| Arc::unwrap_or_clone(reading.file))
     }
 
     /// Whether `selection` counts the agents in `state`.

@@ -182,6 +182,12 @@ fn damaged_files_never_panic() {
 }
 
 #[test]
+fn amounts_keep_the_labels_that_results_have_stored() {
+    let start = parse("states A, B, C, D\ninit A = 1e+03, B = +3, C = 6 / 2, D = n / 4").start.unwrap();
+    assert_eq!(Vec::from_iter(start.labels().map(|(_, label)| label)), ["1000", "+3", "6/2", "n/4"]);
+}
+
+#[test]
 fn a_predicate_keeps_its_fingerprint() {
     assert_eq!(parse(PREDICATE).fingerprint, 6_858_386_313_976_801_269);
 }
@@ -253,7 +259,7 @@ fn parameters_reach_every_statement_and_leave_one_fingerprint() {
             _ => [("n", n), ("k", 10)].iter().find(|known| known.0 == name).map(|known| known.1.into()),
         }
     };
-    let at = |n, p| text.parse(&scope(n, p), &[]).map(|reading| reading.file);
+    let at = |n, p| text.parse(&scope(n, p), &[]).map(|reading| Arc::unwrap_or_clone(reading.file));
     let start = |n, p| at(n, p).unwrap().start.unwrap().counts(Total::Exactly(n), &scope(n, p)).unwrap();
     let file = at(100, 0.29).unwrap();
     assert_eq!(file.rules[&(0, 1)][0].probability, 0.71);
