@@ -40,7 +40,7 @@ pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<u8> {
     };
     let (text, found) = if args.all_inputs {
         let found = trial.check_all_inputs_observed([], budget, listen)?;
-        (if args.json { found.to_json() } else { found.to_string() }, found.0.check)
+        (if args.json { found.to_json() } else { found.to_string() }, found.0.report)
     } else {
         let found = trial.check_observed(budget, listen)?;
         (if args.json { found.to_json() } else { found.to_string() }, found.0)

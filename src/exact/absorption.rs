@@ -3,9 +3,10 @@
 use super::chain::START;
 use super::components::{Components, Future};
 use super::elimination::{MAX_ENTRIES, Record, expected_visits};
-use super::graph::{Graph, Halt};
+use super::graph::Graph;
 use super::paths::{Search, Visit};
 use super::store::Node;
+use crate::error::Result;
 
 /// The most entries that elimination may write for one question.
 const MAX_WORK: usize = 2_000_000_000;
@@ -29,7 +30,7 @@ pub(super) fn absorb(
     components: &Components,
     futures: &[Future],
     absorbs: &[bool],
-) -> Result<Option<Absorption>, Halt> {
+) -> Result<Option<Absorption>> {
     let reached =
         Search::run(graph, START, |_, node| if absorbs[node as usize] { Visit::Skip } else { Visit::Expand })?;
     let mut flow = Flow { mass: vec![0.0; graph.explored()], place: vec![None; graph.explored()], work: 0 };
@@ -61,7 +62,7 @@ struct Flow {
 
 impl Flow {
     /// Moves the probability at `nodes` on to where it leaves them, and returns the expected time spent there.
-    fn pass_through(&mut self, graph: &mut Graph, nodes: &[Node]) -> Result<Option<f64>, Halt> {
+    fn pass_through(&mut self, graph: &mut Graph, nodes: &[Node]) -> Result<Option<f64>> {
         for (place, &node) in nodes.iter().enumerate() {
             self.place[node as usize] = Some(place as u32);
         }

@@ -2,8 +2,9 @@
 //!
 //! Graph libraries want every edge stored, which is what a large search has no room for.
 
-use super::graph::{Graph, Halt};
+use super::graph::Graph;
 use super::store::Node;
+use crate::error::Result;
 
 /// Added to a component's number while Tarjan's algorithm runs, which puts it above every rank of discovery.
 const CLOSED: u32 = 1 << 31;
@@ -24,7 +25,7 @@ struct Frame {
 
 impl Components {
     /// Tarjan's algorithm, without recursion. Every explored node can be reached from node 0.
-    pub fn find(graph: &mut Graph) -> Result<Self, Halt> {
+    pub fn find(graph: &mut Graph) -> Result<Self> {
         let mut ranks = vec![0; graph.explored()];
         let (mut members, mut starts) = (Vec::with_capacity(ranks.len()), vec![0]);
         let (mut path, mut waiting, mut targets) = (Vec::new(), Vec::new(), Vec::new());
@@ -81,7 +82,7 @@ impl Components {
     }
 
     /// For each component, what is known of its future.
-    pub fn futures(&self, graph: &mut Graph) -> Result<Vec<Future>, Halt> {
+    pub fn futures(&self, graph: &mut Graph) -> Result<Vec<Future>> {
         let (mut futures, mut targets) = (Vec::<Future>::with_capacity(self.len()), Vec::new());
         for component in 0..self.len() {
             let mut future = Future { is_bottom: true, flips: false, is_open: false, is_cut: false };
@@ -102,7 +103,7 @@ impl Components {
     }
 
     /// Also sets the flag of each component that can reach a flagged one.
-    pub fn spread_back(&self, graph: &mut Graph, flags: &mut [bool]) -> Result<(), Halt> {
+    pub fn spread_back(&self, graph: &mut Graph, flags: &mut [bool]) -> Result<()> {
         let mut targets = Vec::new();
         for component in 0..self.len() {
             for &node in self.members(component) {

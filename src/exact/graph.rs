@@ -1,12 +1,12 @@
 //! The graph of all configurations that an instance can reach, found breadth first.
 
-use popbatch_state_compiler::{Id, Interner};
+use popbatch_state_compiler::{Id, Interner, Interrupted};
 
 use super::chain::{Chain, Move};
 use super::report::{Incomplete, Phase, Progress};
 use super::store::Node;
-use crate::error::{Error, Result};
-use crate::model::{AnyState, End, Instance, Numbered, Outcome, failure};
+use crate::error::Result;
+use crate::model::{AnyState, End, Instance, Numbered, Outcome, Pairs, failure};
 
 /// The room for packed configurations, for each configuration of the budget. It is never less than [`MIN_BYTES`].
 const BYTES_EACH: usize = 40;
@@ -23,18 +23,6 @@ pub(super) const MAX_OCCUPIED: usize = 100;
 
 /// The work between two reports of progress, in edges.
 const WORK_BETWEEN_REPORTS: usize = 1 << 16;
-
-/// Why the work cannot go on.
-pub(super) enum Halt {
-    Interrupted,
-    Failed(Error),
-}
-
-impl From<Error> for Halt {
-    fn from(error: Error) -> Self {
-        if error.is_interrupt() { Self::Interrupted } else { Self::Failed(error) }
-    }
-}
 
 /// The ends beyond which a search does not go.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -105,6 +93,11 @@ impl<'a> Graph<'a> {
         self.chain.configuration(node, |source, id| source.state(id))
     }
 
+    /// The same by name.
+    pub fn named(&self, node: Node) -> Pairs<u64> {
+        self.instance.named(&self.configuration(node))
+    }
+
     pub fn found(&self) -> usize {
         self.chain.store().len()
     }
@@ -114,7 +107,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Explores until no node is open, or else says which limit came first.
-    pub fn explore(&mut self, budget: usize) -> Result<Option<Incomplete>, Halt> {
+    pub fn explore(&mut self, budget: usize) -> Result<Option<Incomplete>> {
         let (mut counts, mut moves, mut targets) = (Vec::new(), Vec::new(), Vec::new());
         let most_edges = budget.saturating_mul(EDGES_EACH).min(u32::MAX as usize);
         self.learn_states();
@@ -200,7 +193,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Replaces `moves` by those from an explored node.
-    pub fn moves(&mut self, node: Node, moves: &mut Vec<Move>) -> Result<(), Halt> {
+    pub fn moves(&mut self, node: Node, moves: &mut Vec<Move>) -> Result<()> {
         moves.clear();
         if self.marks[node as usize].cut.is_none() {
             self.chain.moves(node, moves)?;
@@ -209,7 +202,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Replaces `targets` by the other nodes that are one interaction away from an explored one, in rising order.
-    pub fn successors(&mut self, node: Node, targets: &mut Vec<Node>) -> Result<(), Halt> {
+    pub fn successors(&mut self, node: Node, targets: &mut Vec<Node>) -> Result<()> {
         if let Some(&[start, end]) = self.edge_starts.get(node as usize..node as usize + 2) {
             targets.clear();
             targets.extend(&self.edges[start as usize..end as usize]);
@@ -223,7 +216,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Accounts for some work, and now and then reports progress and asks whether to go on.
-    pub fn tick(&mut self, work: usize) -> Result<(), Halt> {
+    pub fn tick(&mut self, work: usize) -> Result<()> {
         self.work += work + 1;
         if self.work < WORK_BETWEEN_REPORTS {
             return Ok(());
@@ -231,7 +224,7 @@ impl<'a> Graph<'a> {
         self.work = 0;
         failure::or(Ok(()))?;
         let progress = Progress { phase: self.phase, found: self.found() as u64, explored: self.explored() as u64 };
-        if self.watch.as_mut().is_none_or(|watch| watch(&progress)) { Ok(()) } else { Err(Halt::Interrupted) }
+        if self.watch.as_mut().is_none_or(|watch| watch(&progress)) { Ok(()) } else { Err(Interrupted.into()) }
     }
 
     /// Lets the rest of the work go on without reports or interruptions.

@@ -4,53 +4,48 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::json::Named;
 use super::report::{Incomplete, Progress, Report};
-use super::search::{check, is_declared};
+use super::search::check;
 use crate::error::{Error, Result};
-use crate::model::{Definition, InputSpace, Instance, Pairs, Purpose};
+use crate::model::{Definition, Header, InputSpace, Instance, Pairs, Purpose};
 use crate::request::{Request, Step};
 
 /// The most inputs of one size.
 const MAX_INPUTS: usize = 1_000_000;
 
-/// What a check of all inputs has found.
+/// What a check of all inputs has found. Once it is [summed up](Survey::sum_up), its JSON is what the command prints.
+#[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Survey {
+    /// On the last input that was searched, which is the one that failed or got no verdict if any did.
+    #[serde(flatten)]
+    pub report: Report,
     /// The sizes that were begun.
     pub sizes: Vec<u64>,
     /// The inputs that were searched, and those left out for having no right answer where others have one.
     pub inputs: u64,
-    pub without_answer: u64,
-    pub configurations: u64,
-    /// Whether some search stopped where a run would need a backup that was left out.
-    pub has_fallbacks: bool,
-    /// What the user should know about the protocol and its inputs.
-    pub warnings: Vec<String>,
-    /// The last input that was searched, which is the one that failed or got no verdict if any did.
-    pub instance: Instance,
-    pub report: Report,
-}
-
-/// A [`Survey`] as `check --all-inputs --json` prints it. The inputs' own fields are those of [`Survey::instance`].
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct NamedSurvey {
-    #[serde(flatten)]
-    pub check: Named,
-    sizes: Vec<u64>,
-    pub inputs: u64,
-    inputs_without_answer: u64,
+    pub inputs_without_answer: u64,
+    /// The input that failed or got no verdict.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub init: Option<Pairs<u64>>,
+    #[serde(skip)]
+    pub configurations: u64,
+    /// Whether some search stopped where a run would need a backup that was left out.
+    #[serde(skip)]
+    pub has_fallbacks: bool,
+    /// What the user should know about the protocol and its inputs.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
 }
 
 impl Survey {
     /// Searches the inputs of each size of `request`, with `budget` for each. `watch` also gets the number of inputs so far.
+    /// The instance is that of the last input.
     pub fn run(
         request: &Request,
         definition: &Definition,
         budget: u64,
         watch: &mut dyn FnMut(u64, &Progress) -> bool,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Instance)> {
         if !request.biases.is_empty() || !request.init.is_empty() {
             return Err(Error::input("--all-inputs tries every start, so it takes neither --init nor --bias"));
         }
@@ -61,77 +56,68 @@ impl Survey {
                 .only_point(&|name| definition.kind(name))
         };
         let first = |n| definition.instantiate(&at_size(n)?, Purpose::Inputs);
-        let instance = first(sizes[0])?;
-        let mut warnings = instance.about.warnings.clone();
-        if instance.is_random && matches!(&instance.inputs, InputSpace::States { fixed, .. } if !fixed.is_empty()) {
+        let mut last = first(sizes[0])?;
+        let mut warnings = last.about.warnings.clone();
+        if last.is_random && matches!(&last.inputs, InputSpace::States { fixed, .. } if !fixed.is_empty()) {
             warnings.push(
                 "the random start has states besides the `inputs`, and only one draw of their counts is checked".into(),
             );
         }
-        let mut survey = Self {
-            warnings,
-            sizes: Vec::new(),
-            inputs: 0,
-            without_answer: 0,
-            configurations: 0,
-            has_fallbacks: false,
-            instance,
-            report: Report { exact: Some(true), ..Report::default() },
-        };
+        let mut survey =
+            Self { warnings, report: Report { exact: Some(true), ..Report::new(&last) }, ..Self::default() };
         for n in sizes {
             let first = first(n)?;
             let starts = Starts::of(&first)?;
             survey.sizes.push(first.n);
-            let (before, mut unanswered) = (survey.inputs, 0);
+            let before = survey.inputs;
+            let mut unanswered = 0;
             // Inputs without an answer are searched only if no input of this size has one.
             for needs_answer in [true, false] {
                 if survey.inputs > before {
-                    survey.without_answer += unanswered;
+                    survey.inputs_without_answer += unanswered;
                     break;
                 }
                 for request in starts.requests(&at_size(Some(first.n))?) {
                     let instance = definition.instantiate(&request, Purpose::Check)?;
-                    if needs_answer && !is_declared(&instance) {
+                    if needs_answer && !Report::new(&instance).declared {
                         unanswered += 1;
-                    } else if survey.add(instance, budget, watch)? {
-                        return Ok(survey);
+                        continue;
+                    }
+                    last = instance;
+                    survey.add(&last, budget, watch)?;
+                    if survey.init.is_some() {
+                        return Ok((survey, last));
                     }
                 }
             }
         }
-        Ok(survey)
+        Ok((survey, last))
     }
 
-    /// Searches one input, and says whether that ends the survey.
-    fn add(&mut self, instance: Instance, budget: u64, watch: &mut dyn FnMut(u64, &Progress) -> bool) -> Result<bool> {
-        let mut report = check(&instance, budget, &mut |progress| watch(self.inputs, progress))?;
+    /// Searches one input.
+    fn add(&mut self, instance: &Instance, budget: u64, watch: &mut dyn FnMut(u64, &Progress) -> bool) -> Result<()> {
+        let mut report = check(instance, budget, &mut |progress| watch(self.inputs, progress))?;
         if report.exact != Some(false) && !watch(self.inputs, &Progress::default()) {
-            report = Report { incomplete: Some(Incomplete::Interrupted), ..Report::default() };
+            report = Report { incomplete: Some(Incomplete::Interrupted), ..Report::new(instance) };
         }
         self.inputs += 1;
         self.configurations += report.configurations;
         self.has_fallbacks |= report.has_fallback();
-        let is_over = report.exact != Some(true);
-        (self.instance, self.report) = (instance, report);
-        Ok(is_over)
+        self.init = (report.exact != Some(true)).then(|| instance.named(&instance.initial));
+        self.report = report;
+        Ok(())
     }
 
-    pub fn named(&self) -> NamedSurvey {
-        let is_exact = self.report.exact == Some(true);
-        // What holds for one input alone would be taken for a finding on all.
-        let overall = Report { exact: self.report.exact, ..Report::default() };
-        let mut check = Named::new(&self.instance, if is_exact { &overall } else { &self.report });
-        if is_exact {
-            (check.answer, check.header.bias) = (None, None);
+    /// Turns the report on the last input into one on all.
+    pub fn sum_up(mut self) -> Self {
+        if self.init.is_none() {
+            // What holds for one input alone would be taken for a finding on all.
+            let Report { header, exact, declared, .. } = self.report;
+            let header = header.map(|header| Header { bias: None, ..header });
+            self.report = Report { header, exact, declared, ..Report::default() };
         }
-        check.configurations = self.configurations;
-        NamedSurvey {
-            check,
-            sizes: self.sizes.clone(),
-            inputs: self.inputs,
-            inputs_without_answer: self.without_answer,
-            init: (!is_exact).then(|| self.instance.named(&self.instance.initial)),
-        }
+        self.report.configurations = self.configurations;
+        self
     }
 }
 

@@ -6,7 +6,6 @@ mod components;
 mod elimination;
 mod graph;
 mod inputs;
-pub(crate) mod json;
 #[cfg(test)]
 mod law;
 mod paths;
@@ -20,8 +19,8 @@ pub(crate) mod summary;
 mod tests;
 mod verdict;
 
-pub(crate) use inputs::{NamedSurvey, Survey};
+pub(crate) use inputs::Survey;
 #[cfg(test)]
 pub(crate) use law::{hitting_law, law_after};
-pub(crate) use report::{Fate, Incomplete, Interaction, Phase, Progress, Report, Schedule};
-pub(crate) use search::{DEFAULT_BUDGET, check, is_declared};
+pub(crate) use report::{Fate, Incomplete, Interaction, Progress, Report};
+pub(crate) use search::{DEFAULT_BUDGET, check};

@@ -1,10 +1,11 @@
 //! Shortest schedules.
 
 use super::chain::Move;
-use super::graph::{Graph, Halt};
-use super::report::{Interaction, Schedule};
+use super::graph::Graph;
+use super::report::Interaction;
 use super::store::Node;
 use crate::engine::Scheduler;
+use crate::error::Result;
 
 const UNSEEN: Node = Node::MAX;
 
@@ -22,7 +23,7 @@ pub(super) enum Visit {
 }
 
 impl Search {
-    pub fn run(graph: &mut Graph, from: Node, visit: impl Fn(&Graph, Node) -> Visit) -> Result<Self, Halt> {
+    pub fn run(graph: &mut Graph, from: Node, visit: impl Fn(&Graph, Node) -> Visit) -> Result<Self> {
         let mut parents = vec![UNSEEN; graph.explored()];
         parents[from as usize] = from;
         let (mut queue, mut targets) = (std::collections::VecDeque::from([from]), Vec::new());
@@ -52,7 +53,7 @@ pub(super) fn shortest(
     graph: &mut Graph,
     from: Node,
     is_goal: impl Fn(&Graph, Node) -> bool,
-) -> Result<(Schedule, Node), Halt> {
+) -> Result<(Vec<Interaction>, Node)> {
     let search =
         Search::run(graph, from, |graph, node| if is_goal(graph, node) { Visit::Finish } else { Visit::Expand })?;
     let goal = search.goal.expect("the components show that a goal can be reached");
@@ -64,27 +65,26 @@ pub(super) fn shortest(
         node = parent;
     }
     interactions.reverse();
-    Ok((Schedule { interactions, configuration: graph.configuration(goal) }, goal))
+    Ok((interactions, goal))
 }
 
-/// A shortest schedule whose last interaction changes an output. There must be one.
-pub(super) fn shortest_to_flip(graph: &mut Graph, from: Node) -> Result<Schedule, Halt> {
+/// A shortest schedule whose last interaction changes an output, and where it leads. There must be one.
+pub(super) fn shortest_to_flip(graph: &mut Graph, from: Node) -> Result<(Vec<Interaction>, Node)> {
     let (mut schedule, node) = shortest(graph, from, |graph, node| graph.marks[node as usize].flips)?;
     let mut moves = Vec::new();
     graph.moves(node, &mut moves)?;
     let flip = moves.iter().find(|step| graph.flips(step)).expect("the node is marked as having one");
-    schedule.interactions.push(interaction(graph, node, flip));
-    schedule.configuration = graph.configuration(flip.target);
-    Ok(schedule)
+    schedule.push(interaction(graph, node, flip));
+    Ok((schedule, flip.target))
 }
 
 /// A round of gossip is shown as all agents before and after it.
 fn interaction(graph: &Graph, from: Node, step: &Move) -> Interaction {
-    let all =
-        |node| graph.configuration(node).into_iter().flat_map(|(state, count)| vec![state; count as usize]).collect();
+    let all = |node| graph.named(node).0.into_iter().flat_map(|(name, count)| vec![name; count as usize]).collect();
+    let name = |&id| graph.instance.model.state_name(&graph.chain.source().state(id));
     let [before, after] = match graph.instance.scheduler {
         Scheduler::Gossip => [from, step.target].map(all),
-        _ => graph.chain.agents(step).map(|side| side.iter().map(|&id| graph.chain.source().state(id)).collect()),
+        _ => graph.chain.agents(step).map(|side| side.iter().map(name).collect()),
     };
     Interaction { before, after }
 }

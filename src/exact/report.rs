@@ -2,41 +2,81 @@
 
 use std::fmt;
 
-use super::graph::{MAX_OCCUPIED, MAX_STATES};
-use crate::model::{AnyState, Outcome};
+use serde::{Serialize, Serializer};
 
-/// The findings of [`super::check`].
-#[derive(Clone, Debug, Default)]
+use super::graph::{MAX_OCCUPIED, MAX_STATES};
+use crate::model::{Header, Instance, Outcome, Pairs, grouped};
+
+/// The most fates that the JSON lists.
+const MAX_LISTED: usize = 1000;
+
+/// Stands among the outcomes for a run that never ends.
+pub(super) const NEVER: &str = "never";
+
+/// The findings of [`super::check`], with states by name. As JSON, it is what `check --json` prints.
+#[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Report {
+    #[serde(flatten)]
+    pub header: Option<Header>,
     /// The configurations found, which are all that can be reached unless the search is incomplete.
     pub configurations: u64,
-    /// Why the search ended early, if it did.
-    pub incomplete: Option<Incomplete>,
     /// Whether the goal is reached with probability 1. An incomplete search may still prove that it is not.
     pub exact: Option<bool>,
+    /// Why the search ended early, if it did.
+    pub incomplete: Option<Incomplete>,
+    pub answer: Option<String>,
+    /// Whether the protocol says what is right. If not, `exact` only says that all runs have one result.
+    pub declared: bool,
     /// The right answer, the goal, a correct end or, for a protocol that declares none, the stable result taken for one.
+    #[serde(skip)]
     pub goal: Option<Fate>,
     /// How many configurations are proven to have lost the goal.
     pub lost: u64,
-    pub counterexample: Option<Counterexample>,
-    /// What can become of a run, with the probability if it was solved for. The likeliest or nearest comes first.
-    pub fates: Vec<(Fate, Option<f64>)>,
-    /// The expected number of interactions until no output can change, if that is finite and was solved for.
-    pub stabilization: Option<f64>,
-    /// How a run to the protocol's own end goes, if that was solved for.
-    pub end: Option<EndLaw>,
+    pub fate_count: usize,
+    /// What can become of a run. The likeliest or nearest comes first.
+    #[serde(serialize_with = "first_fates")]
+    pub fates: Vec<Chance>,
     pub certificates: Certificates,
+    #[serde(flatten)]
+    pub loss: Option<Loss>,
+    /// The probability of each outcome that `run` can report, if that was solved for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outcomes: Option<Pairs<f64>>,
+    /// The mean length of a run to the protocol's own end, if every run ends. A network has only its time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_interactions: Option<f64>,
+    /// The same until no output can change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_interactions_to_stabilize: Option<f64>,
+    /// These two in parallel time, or in a network's time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_time: Option<f64>,
+    #[serde(skip)]
+    pub expected_time_to_stabilize: Option<f64>,
+}
+
+fn first_fates<S: Serializer>(fates: &[Chance], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(fates.iter().take(MAX_LISTED))
 }
 
 impl Report {
+    /// What is known before a search. A protocol says what is right by an answer, by a goal, or by the outcome of an end.
+    pub(super) fn new(instance: &Instance) -> Self {
+        let answer = instance.correct_output();
+        let declared = answer.is_some()
+            || instance.goal().is_some()
+            || instance.ends().iter().any(|end| end.outcome == Some(Outcome::Correct));
+        Self { header: Some(instance.header()), answer, declared, ..Self::default() }
+    }
+
     /// Whether some run ends in a fallback.
     pub fn has_fallback(&self) -> bool {
-        self.fates.iter().any(|(fate, _)| *fate == Fate::Ended(Outcome::Fallback))
+        self.fates.iter().any(|chance| chance.fate == Fate::Ended { outcome: Outcome::Fallback })
     }
 }
 
 /// The limit that ended a search.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Incomplete {
     Configurations,
@@ -59,58 +99,69 @@ impl fmt::Display for Incomplete {
 }
 
 /// What becomes of a run in the long term.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(tag = "fate", rename_all = "lowercase")]
 pub(crate) enum Fate {
     /// So many agents keep each of these outputs for ever. The outputs are in the order of their names.
-    Stable(Vec<(String, u64)>),
+    Stable { outputs: Pairs<u64> },
     /// Outputs change for ever.
     Unstable,
     /// The protocol's goal comes to hold for ever, or else fails again and again.
-    Goal { is_met: bool },
+    Goal { met: bool },
     /// The run ends with this outcome, and was followed no further.
-    Ended(Outcome),
+    Ended { outcome: Outcome },
+}
+
+/// A fate, with its probability if that was solved for.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Chance {
+    #[serde(flatten)]
+    pub fate: Fate,
+    pub probability: Option<f64>,
 }
 
 /// The states of the agents, with the initiator first.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct Interaction {
-    pub before: Vec<AnyState>,
-    pub after: Vec<AnyState>,
+    pub before: Vec<String>,
+    pub after: Vec<String>,
 }
 
-/// Interactions, and the configuration that they lead to.
-#[derive(Clone, Debug)]
-pub(crate) struct Schedule {
-    pub interactions: Vec<Interaction>,
-    pub configuration: Vec<(AnyState, u64)>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Counterexample {
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Loss {
     /// A shortest schedule after which the goal can no longer be reached.
-    pub losing: Schedule,
-    /// A shortest way on from there to where the run stays for ever.
-    pub aftermath: Schedule,
-    /// What has then become of the run.
-    pub fate: Fate,
+    pub counterexample: Vec<Interaction>,
+    pub lost_configuration: Pairs<u64>,
+    pub aftermath: Aftermath,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct EndLaw {
-    /// The probability of each outcome that `run` can report. `None` stands for a run that never ends.
-    pub outcomes: Vec<(Option<Outcome>, f64)>,
-    /// The expected number of interactions, if every run ends.
-    pub interactions: Option<f64>,
+/// A shortest way on from a loss to where the run stays for ever, and what has then become of it.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Aftermath {
+    #[serde(flatten)]
+    pub fate: Fate,
+    pub schedule: Vec<Interaction>,
+    pub configuration: Pairs<u64>,
 }
 
 /// The configurations in which an ending claims that no output can change again.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Certificates {
     pub claimed: u64,
     /// Those where the claim is proven.
     pub confirmed: u64,
-    /// A shortest schedule to one where it is false, and a shortest from there that ends by changing an output.
-    pub refutation: Option<[Schedule; 2]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refutation: Option<Refutation>,
+}
+
+/// A shortest schedule to a configuration where the claim is false, and a shortest from there that ends by changing an output.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Refutation {
+    pub schedule: Vec<Interaction>,
+    pub configuration: Pairs<u64>,
+    pub then: Vec<Interaction>,
+    #[serde(skip)]
+    pub changed_configuration: Pairs<u64>,
 }
 
 /// How far a check has come.
@@ -119,6 +170,19 @@ pub(crate) struct Progress {
     pub phase: Phase,
     pub found: u64,
     pub explored: u64,
+}
+
+impl Progress {
+    pub fn describe(&self, budget: u64) -> String {
+        let [found, waiting, budget] = [self.found, self.found - self.explored, budget].map(grouped);
+        match self.phase {
+            Phase::Exploring => format!("{found} configurations found, {waiting} to explore (budget {budget})"),
+            Phase::Judging => format!("judging {found} configurations"),
+            Phase::Solving => {
+                format!("solving for probabilities and times in {found} configurations (Ctrl-C skips this)")
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,7 +1,10 @@
 //! What a check has found, for people to read.
 
-use super::{Fate, Incomplete, Interaction, Report, Schedule, Survey, is_declared};
-use crate::model::{AnyState, InputSpace, Instance, arrow, counted, grouped};
+use itertools::Itertools;
+
+use super::report::{Chance, Loss, NEVER, Refutation};
+use super::{Fate, Incomplete, Interaction, Report, Survey};
+use crate::model::{InputSpace, Instance, Pairs, arrow, counted, grouped};
 
 /// The most fates that the summary lists.
 const MAX_LISTED: usize = 12;
@@ -12,24 +15,24 @@ pub(crate) fn of_check(instance: &Instance, report: &Report) -> String {
     Summary { instance, report, lines: Vec::new() }.write()
 }
 
-pub(crate) fn of_survey(survey: &Survey) -> String {
-    let Survey { instance, report, sizes, .. } = survey;
+pub(crate) fn of_survey(instance: &Instance, survey: &Survey) -> String {
+    let Survey { report, sizes, .. } = survey;
     let mut summary = Summary { instance, report, lines: Vec::new() };
     let sizes = match sizes[..] {
         [first, .., last] if last - first + 1 == sizes.len() as u64 => format!("{first} to {last}"),
-        _ => sizes.iter().map(u64::to_string).collect::<Vec<_>>().join(", "),
+        _ => sizes.iter().join(", "),
     };
     summary.lines.push(format!("{}: all inputs of n = {sizes}", instance.about.name));
     let start = summary.start();
     let verdict = match report.exact {
-        Some(true) if !is_declared(instance) => format!("{NO_ANSWER}; each input has one stable result"),
+        Some(true) if !report.declared => format!("{NO_ANSWER}; each input has one stable result"),
         Some(true) if survey.has_fallbacks => "exact apart from fallbacks, on every input tried".into(),
         Some(true) => "exact on every input tried; other sizes may still fail".into(),
         Some(false) => format!("NOT EXACT: the smallest input that fails is {start}"),
         None => format!("INCOMPLETE: there is no verdict on the input {start}"),
     };
     summary.rows("verdict", [verdict]);
-    let remark = match survey.without_answer {
+    let remark = match survey.inputs_without_answer {
         _ if instance.inputs == InputSpace::OwnStart => {
             "; the protocol has no inputs, so this is its own start at each size".into()
         }
@@ -73,39 +76,38 @@ impl Summary<'_> {
     }
 
     fn is_tie(&self) -> bool {
-        self.instance.bias == Some(0) && !is_declared(self.instance)
+        self.instance.bias == Some(0) && !self.report.declared
     }
 
     fn start(&self) -> String {
-        self.configuration(&self.instance.initial)
+        configuration(&self.instance.named(&self.instance.initial))
     }
 
     fn verdict(&mut self) {
-        let Self { instance, report, .. } = *self;
-        let answer = instance.correct_output();
+        let report = self.report;
         let lost = format!("{} of the configurations", grouped(report.lost));
         let verdict = match (report.exact, &report.goal) {
             (None, _) => "INCOMPLETE, no verdict".to_owned(),
             _ if self.is_tie() => "A TIE, which has no right answer to check".to_owned(),
             (Some(false), None) => format!("NOT EXACT: the outputs never become stable from {lost}"),
             (Some(false), Some(Fate::Goal { .. })) => format!("NOT EXACT: the goal is lost from {lost}"),
-            (Some(false), Some(goal)) => format!("NOT EXACT: {} is out of reach from {lost}", self.fate(goal)),
-            (Some(true), Some(goal)) if !is_declared(self.instance) => {
-                format!("{NO_ANSWER}; every run ends in {}", self.fate(goal))
+            (Some(false), Some(goal)) => format!("NOT EXACT: {goal} is out of reach from {lost}"),
+            (Some(true), Some(goal)) if !self.report.declared => {
+                format!("{NO_ANSWER}; every run ends in {goal}")
             }
             (Some(true), _) if report.has_fallback() => {
                 "exact apart from fallbacks: with probability 1, the right stable answer or a fallback".to_owned()
             }
-            (Some(true), Some(goal)) => format!("exact: with probability 1, {}", self.fate(goal)),
+            (Some(true), Some(goal)) => format!("exact: with probability 1, {goal}"),
             (Some(true), None) => "exact".to_owned(),
         };
         self.rows("verdict", [verdict]);
         let meaning = match report.goal {
             Some(Fate::Goal { .. }) => "the goal, where a run ends and for ever after",
-            Some(Fate::Ended(_)) => "the protocol's own end, with the outcome correct",
+            Some(Fate::Ended { .. }) => "the protocol's own end, with the outcome correct",
             _ => "none for this input, so the check asks only whether all runs have one and the same stable result",
         };
-        self.rows("right answer", report.exact.map(|_| answer.unwrap_or(meaning.into())));
+        self.rows("right answer", report.exact.map(|_| report.answer.clone().unwrap_or(meaning.into())));
         let found = grouped(report.configurations);
         let Some(limit) = report.incomplete else { return self.rows("configurations", [found]) };
         let remedy = match limit {
@@ -116,26 +118,11 @@ impl Summary<'_> {
         self.rows("configurations", [format!("{found} so far"), format!("incomplete: {limit}{remedy}")]);
     }
 
-    fn fate(&self, fate: &Fate) -> String {
-        match fate {
-            Fate::Stable(outputs) if outputs.is_empty() => "extinction".into(),
-            Fate::Stable(outputs) if outputs.len() == 1 => format!("stable output {}", outputs[0].0),
-            Fate::Stable(outputs) => {
-                let counts: Vec<_> = outputs.iter().map(|(output, count)| format!("{output}={count}")).collect();
-                format!("stable outputs {}", counts.join(", "))
-            }
-            Fate::Goal { is_met: true } => "a goal that holds for ever".into(),
-            Fate::Goal { is_met: false } => "a goal that fails".into(),
-            Fate::Unstable => "outputs that change for ever".into(),
-            Fate::Ended(outcome) => format!("an end with the outcome {outcome}"),
-        }
-    }
-
     fn fates(&mut self) {
         let fates = &self.report.fates;
-        let row = |(fate, probability): &(Fate, Option<f64>)| match *probability {
-            Some(probability) => format!("{}, with probability {}", self.fate(fate), chance(probability)),
-            None => self.fate(fate),
+        let row = |Chance { fate, probability }: &Chance| match *probability {
+            Some(probability) => format!("{fate}, with probability {}", chance(probability)),
+            None => fate.to_string(),
         };
         let mut rows: Vec<_> = fates.iter().take(MAX_LISTED).map(row).collect();
         rows.extend((fates.len() > MAX_LISTED).then(|| format!("and {} more", fates.len() - MAX_LISTED)));
@@ -143,27 +130,32 @@ impl Summary<'_> {
     }
 
     fn times(&mut self) {
-        let Self { instance, report, .. } = *self;
-        let time = |mean: f64| match digits(mean / instance.unit() as f64) {
-            time if instance.scheduler.is_network() => format!("a time of {time} expected"),
-            time => format!("{} interactions expected (parallel time {time})", digits(mean)),
+        let report = self.report;
+        let length = |interactions: Option<f64>, time: Option<f64>| {
+            time.map(digits).map(|time| match interactions {
+                None => format!("a time of {time} expected"),
+                Some(mean) => format!("{} interactions expected (parallel time {time})", digits(mean)),
+            })
         };
-        self.rows("until stable", report.stabilization.map(time));
-        let Some(end) = &report.end else {
+        self.rows("until stable", length(report.expected_interactions_to_stabilize, report.expected_time_to_stabilize));
+        let Some(Pairs(outcomes)) = &report.outcomes else {
             let unsolved = "not solved for: the chain is too large for that, or solving was interrupted";
             return self.rows("until its end", report.incomplete.is_none().then(|| unsolved.to_owned()));
         };
-        let outcomes = end.outcomes.iter().map(|&(outcome, probability)| {
-            let name = outcome.map_or("no end".into(), |outcome| format!("outcome {outcome}"));
-            format!("{name}, with probability {}", chance(probability))
+        let outcomes = outcomes.iter().map(|(outcome, probability)| {
+            let name = if outcome == NEVER { "no end".into() } else { format!("outcome {outcome}") };
+            format!("{name}, with probability {}", chance(*probability))
         });
-        self.rows("until its end", end.interactions.map(time).into_iter().chain(outcomes));
+        self.rows(
+            "until its end",
+            length(report.expected_interactions, report.expected_time).into_iter().chain(outcomes),
+        );
     }
 
     fn certificates(&mut self) {
         let certificates = &self.report.certificates;
-        let (claimed, open) =
-            (counted(certificates.claimed as usize, "configuration"), certificates.claimed - certificates.confirmed);
+        let claimed = counted(certificates.claimed as usize, "configuration");
+        let open = certificates.claimed - certificates.confirmed;
         let row = match certificates.refutation {
             Some(_) => format!("FALSE: it ends a run as stable in {claimed}, but outputs can still change (see below)"),
             None if open == 0 => format!("sound: it ends a run as stable in {claimed}, and there no output can change"),
@@ -175,42 +167,73 @@ impl Summary<'_> {
     }
 
     fn schedules(&mut self) {
-        let (report, start) = (self.report, self.start());
-        if let Some(found) = &report.counterexample {
-            let fate = self.fate(&found.fate);
-            if found.losing.interactions.is_empty() {
+        let start = self.start();
+        if let Some(Loss { counterexample, lost_configuration, aftermath }) = &self.report.loss {
+            let fate = &aftermath.fate;
+            if counterexample.is_empty() {
                 self.lines.push(format!("\nThe start, {start}, is already lost."));
             } else {
-                let among = if report.incomplete.is_some() { " among those explored" } else { "" };
-                self.schedule(format!("A shortest losing schedule{among}, from {start}:"), &found.losing);
+                let among = if self.report.incomplete.is_some() { " among those explored" } else { "" };
+                self.schedule(
+                    format!("A shortest losing schedule{among}, from {start}:"),
+                    counterexample,
+                    lost_configuration,
+                );
             }
-            if found.aftermath.interactions.is_empty() {
+            if aftermath.schedule.is_empty() {
                 self.lines.push(format!("That leaves {fate}."));
             } else {
-                self.schedule(format!("From there, a shortest way to {fate}:"), &found.aftermath);
+                self.schedule(
+                    format!("From there, a shortest way to {fate}:"),
+                    &aftermath.schedule,
+                    &aftermath.configuration,
+                );
             }
         }
-        if let Some([claim, flip]) = &report.certificates.refutation {
-            self.schedule(format!("A shortest schedule that is wrongly called stable, from {start}:"), claim);
-            self.schedule("From there, a shortest way to change an output:".into(), flip);
+        if let Some(Refutation { schedule, configuration, then, changed_configuration }) =
+            &self.report.certificates.refutation
+        {
+            self.schedule(
+                format!("A shortest schedule that is wrongly called stable, from {start}:"),
+                schedule,
+                configuration,
+            );
+            self.schedule("From there, a shortest way to change an output:".into(), then, changed_configuration);
         }
     }
 
-    fn schedule(&mut self, heading: String, schedule: &Schedule) {
+    fn schedule(&mut self, heading: String, schedule: &[Interaction], end: &Pairs<u64>) {
         self.lines.push(format!("\n{heading}"));
-        for (index, Interaction { before, after }) in schedule.interactions.iter().enumerate() {
-            let [before, after] = [before, after]
-                .map(|side| Vec::from_iter(side.iter().map(|state| self.instance.model.state_name(state))));
-            self.lines.push(format!("{:>5}. {}", index + 1, arrow(&before, &after)));
+        for (index, Interaction { before, after }) in schedule.iter().enumerate() {
+            self.lines.push(format!("{:>5}. {}", index + 1, arrow(before, after)));
         }
-        self.lines.push(format!("  gives {}", self.configuration(&schedule.configuration)));
+        self.lines.push(format!("  gives {}", configuration(end)));
     }
+}
 
-    /// In the form that `--init` takes.
-    fn configuration(&self, counts: &[(AnyState, u64)]) -> String {
-        let named = |(state, count): &(_, u64)| format!("{}={count}", self.instance.model.state_name(state));
-        if counts.is_empty() { "nothing".into() } else { counts.iter().map(named).collect::<Vec<_>>().join(",") }
+impl std::fmt::Display for Fate {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Stable { outputs: Pairs(outputs) } => match &outputs[..] {
+                [] => write!(f, "extinction"),
+                [(output, _)] => write!(f, "stable output {output}"),
+                _ => write!(f, "stable outputs {}", assignments(outputs, ", ")),
+            },
+            Self::Goal { met: true } => write!(f, "a goal that holds for ever"),
+            Self::Goal { met: false } => write!(f, "a goal that fails"),
+            Self::Unstable => write!(f, "outputs that change for ever"),
+            Self::Ended { outcome } => write!(f, "an end with the outcome {outcome}"),
+        }
     }
+}
+
+fn assignments(counts: &[(String, u64)], separator: &str) -> String {
+    counts.iter().map(|(name, count)| format!("{name}={count}")).join(separator)
+}
+
+/// In the form that `--init` takes.
+fn configuration(Pairs(counts): &Pairs<u64>) -> String {
+    if counts.is_empty() { "nothing".into() } else { assignments(counts, ",") }
 }
 
 /// Ten significant digits.

@@ -5,8 +5,7 @@ use std::fmt;
 use super::event::{Listener, Pacer};
 use super::{Event, Trial};
 use crate::error::Result;
-use crate::exact::json::Named;
-use crate::exact::{self, Phase, Survey, states, summary};
+use crate::exact::{self, Report, Survey, states, summary};
 use crate::model::{InputSpace, Outcome, Purpose, failure, grouped, to_json};
 use crate::request::Request;
 
@@ -42,7 +41,8 @@ impl Trial {
         let budget = max_configurations.unwrap_or(exact::DEFAULT_BUDGET);
         let mut watch = self.watcher(budget, &mut listen);
         let report = exact::check(&instance, budget, &mut |progress| watch(None, progress))?;
-        failure::or(Ok(Check(Named::new(&instance, &report), summary::of_check(&instance, &report))))
+        let text = summary::of_check(&instance, &report);
+        failure::or(Ok(Check(report, text)))
     }
 
     /// Reports on the search of the input with this index, and says whether to go on.
@@ -51,25 +51,12 @@ impl Trial {
         budget: u64,
         listen: Listener<'a>,
     ) -> impl FnMut(Option<u64>, &exact::Progress) -> bool + use<'a> {
-        let (mut pacer, cancel) = (Pacer::new(), self.request.cancel.clone());
+        let mut pacer = Pacer::new();
+        let cancel = self.request.cancel.clone();
         move |input, progress| {
             let describe = || {
                 let input = input.map_or(String::new(), |done| format!("input {}: ", grouped(done + 1)));
-                let (found, waiting) = (grouped(progress.found), grouped(progress.found - progress.explored));
-                (
-                    None,
-                    input
-                        + &match progress.phase {
-                            Phase::Exploring => format!(
-                                "{found} configurations found, {waiting} to explore (budget {})",
-                                grouped(budget)
-                            ),
-                            Phase::Judging => format!("judging {found} configurations"),
-                            Phase::Solving => format!(
-                                "solving for probabilities and times in {found} configurations (Ctrl-C skips this)"
-                            ),
-                        },
-                )
+                (None, input + &progress.describe(budget))
             };
             pacer.report(listen, &describe).map_err(failure::defer).is_ok() && !cancel.is_set()
         }
@@ -103,10 +90,11 @@ impl Trial {
         let budget = max_configurations.unwrap_or(exact::DEFAULT_BUDGET);
         let mut watch = self.watcher(budget, &mut listen);
         let survey = Survey::run(&request, &definition, budget, &mut move |done, at| watch(Some(done), at));
-        let survey = failure::or(survey)?;
+        let (survey, last) = failure::or(survey)?;
         survey.warnings.iter().try_for_each(|warning| listen(Event::Warning(warning)))?;
-        let of_last = summary::of_check(&survey.instance, &survey.report);
-        failure::or(Ok(InputsCheck(survey.named(), summary::of_survey(&survey), of_last)))
+        let text = summary::of_survey(&last, &survey);
+        let of_last = summary::of_check(&last, &survey.report);
+        failure::or(Ok(InputsCheck(survey.sum_up(), text, of_last)))
     }
 
     /// Finds the states that this trial's start leads to, as `popbatch states` does.
@@ -124,7 +112,7 @@ impl Trial {
 
 /// What [`Trial::check`] has found. `Display` gives what `popbatch check` prints.
 #[derive(Clone, Debug)]
-pub struct Check(pub(crate) Named, String);
+pub struct Check(pub(crate) Report, String);
 
 impl fmt::Display for Check {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -180,7 +168,7 @@ impl Check {
 
 /// What [`Trial::check_all_inputs`] has found. `Display` gives what `popbatch check --all-inputs` prints.
 #[derive(Clone, Debug)]
-pub struct InputsCheck(pub(crate) exact::NamedSurvey, String, String);
+pub struct InputsCheck(pub(crate) Survey, String, String);
 
 impl fmt::Display for InputsCheck {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -191,7 +179,7 @@ impl fmt::Display for InputsCheck {
 impl InputsCheck {
     /// Whether [`Check::exact`] holds for every input, or `None` if the search gave up on one.
     pub fn exact(&self) -> Option<bool> {
-        self.0.check.exact
+        self.0.report.exact
     }
 
     /// How many inputs were searched.
@@ -206,7 +194,7 @@ impl InputsCheck {
 
     /// The check of that input.
     pub fn failure(&self) -> Option<Check> {
-        self.0.init.as_ref().map(|_| Check(self.0.check.clone(), self.2.clone()))
+        self.0.init.as_ref().map(|_| Check(self.0.report.clone(), self.2.clone()))
     }
 
     /// The object that `popbatch check --all-inputs --json` prints.

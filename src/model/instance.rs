@@ -211,7 +211,7 @@ pub(crate) struct Header {
 }
 
 /// A JSON object that keeps the order of its keys.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Pairs<V>(pub Vec<(String, V)>);
 
 impl<V> Pairs<V> {

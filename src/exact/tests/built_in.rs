@@ -29,9 +29,7 @@ fn assert_flaw_is_repaired(name: &str, n: u64, backup: &str) {
     let literal = built_in(name, n, &[("variant", "literal"), ("backup", backup)]);
     let report = checked(&literal, DEFAULT_BUDGET);
     assert_eq!((report.exact, report.incomplete), (Some(false), None));
-    let found = report.counterexample.unwrap();
-    replay(&literal, &literal.initial, &found.losing);
-    replay(&literal, &found.losing.configuration, &found.aftermath);
+    replay_loss(&literal, &report.loss.unwrap());
     assert_eq!(checked(&built_in(name, n, &[("backup", backup)]), DEFAULT_BUDGET).exact, Some(true));
 }
 
@@ -49,9 +47,10 @@ fn by_hand_the_cap_breaks_only_the_literal_stable_majority() {
 #[test]
 fn without_the_backup_a_search_stops_only_where_a_run_would_fall_back() {
     let report = checked(&built_in("stable-majority", 3, &[("backup", "off")]), DEFAULT_BUDGET);
-    let fates: Vec<_> = report.fates.into_iter().map(|(fate, _)| fate).collect();
+    let fates: Vec<_> = report.fates.into_iter().map(|chance| chance.fate).collect();
     assert!(
-        fates.contains(&Fate::Stable(vec![("A".into(), 3)])) && fates.contains(&Fate::Ended(Outcome::Fallback)),
+        fates.contains(&Fate::Stable { outputs: Pairs(vec![("A".into(), 3)]) })
+            && fates.contains(&Fate::Ended { outcome: Outcome::Fallback }),
         "{fates:?}"
     );
     assert_eq!((report.exact, report.certificates.confirmed), (Some(true), report.certificates.claimed));
@@ -123,12 +122,9 @@ fn a_false_claim_of_stability_is_refuted() {
     let hasty = definition.instantiate(&request("hasty n=3 m=1 junta_level=1"), crate::model::Purpose::Run).unwrap();
     let certificates = checked(&hasty, DEFAULT_BUDGET).certificates;
     assert!(certificates.confirmed < certificates.claimed);
-    let [claim, flip] = certificates.refutation.unwrap();
-    replay(&hasty, &hasty.initial, &claim);
-    replay(&hasty, &claim.configuration, &flip);
-    let last = flip.interactions.last().unwrap();
-    assert_ne!(
-        Vec::from_iter(last.before.iter().map(|state| hasty.model.output(state))),
-        Vec::from_iter(last.after.iter().map(|state| hasty.model.output(state)))
-    );
+    let found = certificates.refutation.unwrap();
+    let mut agents = agents_at_start(&hasty);
+    replay(&hasty, &mut agents, &found.schedule, &found.configuration);
+    let [before, after] = replay(&hasty, &mut agents, &found.then, &found.changed_configuration).unwrap();
+    assert_ne!(before.map(|state| hasty.model.output(&state)), after.map(|state| hasty.model.output(&state)));
 }

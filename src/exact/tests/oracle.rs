@@ -66,13 +66,12 @@ fn random_protocols_are_judged_by_the_definition() {
         let report = checked(&instance, DEFAULT_BUDGET);
         assert_eq!(report.configurations, unordered(start.keys()), "{text}");
         assert_eq!((report.exact, report.lost), (Some(lost.is_empty()), unordered(lost.iter().copied())), "{text}");
-        let length = report.counterexample.as_ref().map(|found| found.losing.interactions.len());
+        let length = report.loss.as_ref().map(|found| found.counterexample.len());
         assert_eq!(length, lost.iter().map(|&agents| start[agents]).min(), "{text}");
-        assert!(report.fates.iter().all(|(_, probability)| probability.is_some_and(|p| p > 0.0)), "{text}");
+        assert!(report.fates.iter().all(|chance| chance.probability.is_some_and(|p| p > 0.0)), "{text}");
         assert_eq!(report.certificates.confirmed, report.certificates.claimed, "{text}");
-        if let Some(found) = &report.counterexample {
-            replay(&instance, &instance.initial, &found.losing);
-            replay(&instance, &found.losing.configuration, &found.aftermath);
+        if let Some(found) = &report.loss {
+            replay_loss(&instance, found);
         }
         for budget in 1..report.configurations {
             let partial = checked(&instance, budget);
