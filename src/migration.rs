@@ -9,9 +9,8 @@ use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Result as JsonResult, Value};
 
 use crate::engine::Scheduler;
-use crate::error::{Error, Result};
 use crate::model::{About, Definition, Instance, Memories, enclosed};
-use crate::request::{Given, Options, Param, Request};
+use crate::request::{Given, Options, Param, Request, Target};
 use crate::results::{Inputs, Record, param_text, spelt};
 
 /// Whether a release is one of those before 0.5, which rounded undeclared parameters and wrote no word in quotes.
@@ -145,34 +144,29 @@ fn bare(word: &Param) -> Param {
     Param::of_stored(&spelt(&word.to_string()))
 }
 
-/// Refuses to add to `rows` if a formula of these `blank` records had its value rounded down in them.
-pub(crate) fn refuse_rounded(rows: &[Record], blank: &[&Record]) -> Result<()> {
-    let unrounded = |record: &Record| {
-        let formulas = record.expressions.iter().filter_map(|(name, formula)| match record.param(name)? {
-            Param::Real(value) if value.abs() > 1.0 => {
-                Some((record.inputs.n, name.clone(), formula.clone(), value.floor() as i128))
-            }
-            _ => None,
-        });
-        Vec::from_iter(formulas)
-    };
-    let ours = BTreeSet::from_iter(blank.iter().copied().flat_map(unrounded));
-    for row in rows.iter().filter(|row| !ours.is_empty() && is_before_0_5(&row.version)) {
-        for (name, formula) in &row.expressions {
-            if let Some(&Param::Whole(stored)) = row.param(name)
-                && row.inputs.fingerprint == blank[0].inputs.fingerprint
-                && ours.contains(&(row.inputs.n, name.clone(), formula.clone(), stored))
-            {
-                return Err(Error::input(format!(
-                    "popbatch {} rounded `{name}={formula}` down for the file's trials, and now only a parameter that is \
-                     declared whole is rounded. To go on with them, write `param whole {name}` in a protocol file, or \
-                     `{name}: int` in Python. Otherwise sweep into a new file",
-                    row.version
-                )));
-            }
-        }
+/// Why the trials that a release has stored for this request may mean something else than it does now. `blank` is the record
+/// of a point, and `stored` gives the value that a parameter with a certain formula had at its size.
+pub(crate) fn other_meaning(
+    request: &Request,
+    instance: &Instance,
+    blank: &Record,
+    stored: impl Fn(&str, &str) -> Option<f64>,
+) -> Option<String> {
+    let stops = request.options.until.iter().filter_map(Target::predicate);
+    if let Some(predicate) = stops.chain(instance.declared.predicates()).find(|predicate| predicate.has_hundredths()) {
+        return Some(format!(
+            "before popbatch 0.5, each `%` in `{}` was a share of n, and now one is a hundredth; use a new file",
+            predicate.text()
+        ));
     }
-    Ok(())
+    let was_rounded = |(name, formula): &&(String, String)| matches!(blank.param(name), Some(Param::Real(value)) if value.abs() > 1.0 && stored(name, formula) == Some(value.floor()));
+    blank.expressions.iter().find(was_rounded).map(|(name, formula)| {
+        format!(
+            "before 0.5, popbatch rounded `{name}={formula}` down, and now only a parameter that is declared whole is \
+             rounded. To go on, write `param whole {name}` in a protocol file, or `{name}: int` in Python. Otherwise use a \
+             new file"
+        )
+    })
 }
 
 /// A checkpoint of an earlier release, as this one would have written it.

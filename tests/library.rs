@@ -254,3 +254,55 @@ fn a_protocol_with_a_built_in_name_is_held_against_its_own_bound() {
     Sweep::of::<Namesake>().sizes("1e3..1e7").trials(50).seed(1).out(&path).run().unwrap();
     assert_eq!(Report::read([path]).unwrap().verdicts().unwrap()[0].verdict, Some(Trend::Tracks));
 }
+
+/// A rumour whose rule has changed since it was swept.
+struct Garbled(Rumour);
+
+impl Protocol for Garbled {
+    type State = Mind;
+    type Output = bool;
+
+    fn transition(&self, u: &Mind, v: &Mind) -> Transition<Mind> {
+        Rumour(self.0.0 / 2.0).transition(u, v)
+    }
+
+    fn output(&self, mind: &Mind) -> bool {
+        self.0.output(mind)
+    }
+}
+
+impl Model for Garbled {
+    const NAME: &str = Rumour::NAME;
+    const PARAMETERS: &[Parameter] = Rumour::PARAMETERS;
+
+    fn new(setup: &mut Setup) -> Result<Self, Error> {
+        Rumour::new(setup).map(Self)
+    }
+
+    fn start(&self, setup: &Setup) -> Result<Vec<(Mind, u64)>, Error> {
+        self.0.start(setup)
+    }
+
+    fn correct_output(&self, initial: &[(Mind, u64)]) -> Option<bool> {
+        self.0.correct_output(initial)
+    }
+}
+
+#[test]
+fn a_changed_rule_does_not_go_on_with_stored_trials() {
+    let folder = tempfile::tempdir().unwrap();
+    let [rows, checkpoint] = ["rows.csv", "run.json"].map(|name| folder.path().join(name));
+    for trials in [1, 2] {
+        assert_eq!(
+            Sweep::of::<Rumour>().sizes(50).trials(trials).out(&rows).run().unwrap().rows().count() as u64,
+            trials
+        );
+        Trial::of::<Rumour>().n(50).checkpoint(&checkpoint).run().unwrap();
+    }
+    let refusals = [
+        Sweep::of::<Garbled>().sizes(50).out(&rows).run().err(),
+        Sweep::of::<Garbled>().sizes(500).out(&rows).run().err(),
+        Trial::of::<Garbled>().n(50).checkpoint(&checkpoint).run().err(),
+    ];
+    assert!(refusals.into_iter().all(|refusal| refusal.unwrap().to_string().contains("gives other answers")));
+}

@@ -5,6 +5,7 @@ use popbatch_state_compiler::{Id, Interner, Interrupted};
 use super::chain::{Chain, Move};
 use super::report::{Incomplete, Phase, Progress};
 use super::store::Node;
+use crate::engine::Scheduler;
 use crate::error::Result;
 use crate::model::{AnyState, End, Instance, Numbered, Outcome, Pairs, failure};
 
@@ -217,7 +218,9 @@ impl<'a> Graph<'a> {
 
     /// Accounts for some work, and now and then reports progress and asks whether to go on.
     pub fn tick(&mut self, work: usize) -> Result<()> {
-        self.work += work + 1;
+        // The outcomes of a round are worked out agent by agent.
+        let weight = if self.instance.scheduler == Scheduler::Gossip { self.instance.n as usize } else { 1 };
+        self.work = self.work.saturating_add((work + 1).saturating_mul(weight));
         if self.work < WORK_BETWEEN_REPORTS {
             return Ok(());
         }

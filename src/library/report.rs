@@ -61,10 +61,14 @@ impl Report {
         self
     }
 
-    /// Adds what to report on in place of the parallel time, such as `"states_used"` or a formula. Several share an axis.
-    /// This is `--y`.
-    pub fn quantity(mut self, formula: impl Into<String>) -> Self {
-        self.choice.ys.push(formula.into());
+    /// What to report on in place of the parallel time, such as `"states_used"` or a formula. This is `--y`.
+    pub fn quantity(self, formula: impl Into<String>) -> Self {
+        self.quantities([formula])
+    }
+
+    /// Like [`Report::quantity`], for several quantities that share an axis.
+    pub fn quantities(mut self, formulas: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.choice.ys = formulas.into_iter().map(Into::into).collect();
         self
     }
 

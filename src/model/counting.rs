@@ -33,6 +33,8 @@ pub(crate) struct Declared {
     pub ends: Vec<Criterion>,
     pub goal: Option<Criterion>,
     pub measures: Vec<(String, Counting)>,
+    /// The predicate on the start that gives the right answer.
+    pub answer: Option<Formula>,
 }
 
 impl Counting {
@@ -105,8 +107,16 @@ impl Declared {
             ends: self.ends.into_iter().map(|end| end.looked_up(instance)).collect::<Result<_>>()?,
             goal: self.goal.map(|goal| goal.looked_up(instance)).transpose()?,
             measures: self.measures.into_iter().map(measure).collect::<Result<_>>()?,
+            answer: self.answer,
         };
         declared.validate(instance).map(|()| declared)
+    }
+
+    pub fn predicates(&self) -> impl Iterator<Item = &Formula> {
+        let criteria = self.ends.iter().chain(&self.goal);
+        let formulas =
+            criteria.filter_map(|one| if let Criterion::Counting(one) = one { Some(&one.formula) } else { None });
+        formulas.chain(&self.answer)
     }
 
     /// Refuses a condition that has no value for the agents of `instance`.

@@ -207,6 +207,7 @@ impl Model for FileModel {
         let scope = |name: &str| model::value(name, Some(n), &params);
         if let Some(Answer::Predicate(predicate, _)) = &file.answer {
             model.predicate = Some(predicate.bind(&scope)?);
+            setup.declared.answer = Some(predicate.clone());
         }
         if let Some(start) = file.start.as_ref().filter(|_| request.init.is_empty() && setup.purpose == Purpose::Run) {
             let counts = start.counts(setup.total(), &scope).unwrap_or_default();

@@ -25,6 +25,10 @@ pub(crate) enum Target {
 }
 
 impl Target {
+    pub fn predicate(&self) -> Option<&Formula> {
+        if let Self::Predicate(predicate) = self { Some(predicate) } else { None }
+    }
+
     /// A length of time that is given as a number, a formula, `time=T` or `interactions=K`.
     pub fn span(given: &Given) -> Result<Self> {
         match given {

@@ -36,15 +36,34 @@ impl SweepPlan {
             Some(_) => Vec::from_iter(rows.iter().filter(|row| row.inputs.fingerprint == fingerprint)),
             None => namesakes.clone(),
         };
-        self.seeds_follow_fingerprint |= ours.iter().any(|row| migration::is_before_0_5(&row.version));
+        let earlier = Vec::from_iter(ours.iter().copied().filter(|row| migration::is_before_0_5(&row.version)));
+        self.seeds_follow_fingerprint |= !earlier.is_empty();
+        self.refuse_other_meaning(&earlier)?;
 
-        migration::refuse_rounded(rows, &Vec::from_iter(self.points.iter().map(|point| &point.blank)))?;
         let change = match namesakes.iter().any(|row| row.inputs.fingerprint != fingerprint) {
             true => Some(Change::Description),
             false => self.change_since(&ours, former)?,
         };
         let remedy = "give it a new name, or sweep into a new file";
         change.map_or(Ok(()), |change| Err(Error::input(instance.refusal(&change, remedy))))
+    }
+
+    /// Refuses to add to the rows of an earlier release for which the request meant something else.
+    fn refuse_other_meaning(&self, rows: &[&Record]) -> Result<()> {
+        let mut values = HashMap::new();
+        for row in rows {
+            values.extend(
+                row.expressions.iter().map(|(name, formula)| ((row.inputs.n, &**name, &**formula), row.number(name))),
+            );
+        }
+        let has_our_stops = rows.iter().any(|row| row.inputs.until == self.points[0].inputs().until);
+        let refusal =
+            self.points.iter().filter(|_| has_our_stops).find_map(|Point { request, instance, blank, .. }| {
+                migration::other_meaning(request, instance, blank, |name, formula| {
+                    *values.get(&(instance.n, name, formula))?
+                })
+            });
+        refusal.map_or(Ok(()), |refusal| Err(Error::input(refusal)))
     }
 
     /// Holds the digests of `rows` against the points that they share with the plan, or else against one that is made again.

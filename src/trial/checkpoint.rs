@@ -211,7 +211,10 @@ impl Checkpoint {
                 "it was written with {what} = {then}, not {now}. Repeat the first command, or remove the file to start again"
             )
         };
+        let stored = |name: &str, _: &str| saved.inputs["params"][name].as_f64();
+        let other_meaning = migration::other_meaning(&point.request, instance, &point.blank, stored);
         let cause = match difference(self.identity.clone()).filter(|_| !is_former()) {
+            _ if let Some(cause) = other_meaning.filter(|_| migration::is_before_0_5(&saved.version)) => cause,
             Some((key, _)) if key == "rules" => changed(Change::Description),
             Some((key, value)) => other(&key, show(&saved.inputs[&key]), show(&value)),
             None if saved.seed != self.seed => other("seed", saved.seed.to_string(), self.seed.to_string()),

@@ -103,7 +103,11 @@ fn refuse_too_many(target: &Target, instance: &Instance) -> Result<()> {
         && least > instance.n
         && !instance.scheduler.is_network()
     {
-        return Err(Error::input(format!("`{target}` can never hold, because there are {} agents", instance.n)));
+        return Err(Error::input(format!(
+            "`{}` can never hold, because there are {} agents",
+            predicate.text(),
+            instance.n
+        )));
     }
     Ok(())
 }

@@ -117,7 +117,7 @@ fn the_library_does_what_the_command_does() {
 
     let line = "report runs.csv --out . --y parallel_time --y seconds --bound n --where s=2,3 --least m \
                 --with-fallbacks --x ln(n) --curve x --curve 2*x --by protocol,s --mark m,s --log xy --name mine";
-    let report = popbatch::Report::read([merged]).unwrap().quantity("parallel_time").quantity("seconds").bound("n");
+    let report = popbatch::Report::read([merged]).unwrap().quantities(["parallel_time", "seconds"]).bound("n");
     let report = report.only("s", [2, 3]).least("m").with_fallbacks().x("ln(n)").curve("x").curve("2*x");
     let report = report.by("protocol").by("s").mark("m,s").log("xy").name("mine");
     assert!(command.streams(line).0.starts_with(&report.findings().unwrap().join("\n")));

@@ -101,6 +101,12 @@ impl Formula {
         self.names().any(|found| found == name)
     }
 
+    /// Whether a percentage in it is a plain hundredth, and no share of the agents.
+    pub fn has_hundredths(&self) -> bool {
+        let percentages = self.0.root.nodes().filter(|node| matches!(node, Node::Apply(Operator::Percent, _)));
+        percentages.count() > self.names().filter(|&name| name == AGENTS).count()
+    }
+
     /// Whether it names n, or a share of the agents.
     pub fn depends_on_n(&self) -> bool {
         self.names().any(|name| name == "n" || name == AGENTS)
