@@ -124,7 +124,7 @@ def check(
     request = Request(protocol, init, n, bias, params, scheduler, lists=["n"])
     if not all_inputs and len(request.fields["sizes"]) > 1:
         raise ValueError("several sizes need `all_inputs=True`")
-    with request.working():
+    with request:
         found = _native.check(request, bool(all_inputs), budget)
     named = request.state_named
     schedule = None
@@ -186,7 +186,7 @@ def states(
         ['A', 'B', 'a', 'b']
     """
     request = Request(protocol, init, n, bias, params)
-    with request.working():
+    with request:
         found = _native.states(request, None if budget is None else whole(budget, "budget"))
     if found["state_names"] is None:
         return Reachable(found["states"], found["complete"], None, None, found)

@@ -79,6 +79,8 @@ def amount(value: Any, what: str, limit: int = 2**64 - 1) -> Given:
 
 def number(value: Any, what: str) -> Given:
     """A number of at least 0, or a formula."""
+    if type(value) is float and 0 <= value < 2**53:
+        return {"value": {"real": value}}
     return {"text": value if isinstance(value, str) else str(exact(value, what))}
 
 

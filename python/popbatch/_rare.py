@@ -75,7 +75,7 @@ def rare(
     request.fields["out"] = out and os.fspath(out)
     target = event if event is None or isinstance(event, str) else request.target(event)
     with (
-        request.working(gives_rows=True),
+        request.identified(),
         unshared(out),
         tqdm(bar_format="{elapsed} {desc}", delay=1, leave=False, disable=not progress) as bar,
     ):

@@ -46,7 +46,8 @@ GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.rand
 _INERT = (*GENERATORS, type(threading.Lock()), type(threading.RLock()), threading.Event)
 
 
-def is_library(module: object) -> bool:
+@functools.lru_cache(maxsize=4096)
+def is_library(module: str | None) -> bool:
     """Whether the module with this name is one that users do not change."""
     return str(module).partition(".")[0] in _LIBRARIES
 
@@ -111,22 +112,22 @@ class Reach:
 
     def _walk(self, values: Iterable[Any]) -> None:
         waiting = list(values)[::-1]
-        describe = self._description.append
+        objects, places, description = self.objects, self._places, self._description
         while waiting:
-            if len(self.objects) > self._limit:
+            objects.append(value := waiting.pop())
+            if (kind := type(value)) in _ATOMS:
+                description.append(marshal.dumps(value, 2))
+            elif len(objects) > self._limit:
                 self._lose_track(f"it can reach more than {self._limit:,} objects")
                 return
-            self.objects.append(value := waiting.pop())
-            if type(value) in _ATOMS:
-                describe(marshal.dumps(value, 2))
-            elif id(value) in self._places:
-                describe(f"as {self._places[id(value)]}")
+            elif id(value) in places:
+                description.append(f"as {places[id(value)]}")
             else:
                 # Whether equal constants are one object differs between a script and a notebook.
-                if type(value) not in (tuple, frozenset):
-                    self._places[id(value)] = len(self._description)
+                if kind is not tuple and kind is not frozenset:
+                    places[id(value)] = len(description)
                 label, parts = self._parts(value)
-                describe(f"{label} of {len(parts)}")
+                description.append(f"{label} of {len(parts)}")
                 waiting += reversed(parts)
 
     def _parts(self, value: Any) -> tuple[str, list[Any]]:
@@ -171,13 +172,13 @@ class Reach:
         if is_library(kind.__module__) and not dataclasses.is_dataclass(kind):
             return kind.__qualname__, []
         self._unique.append(kind)
-        members = [
-            part
+        members = {
+            name: member
             for name, member in vars(kind).items()
-            if name not in _INTERNAL and (not name.startswith("__") or hasattr(member, "__code__"))
-            for part in (name, member)
-        ]
-        return f"class {kind.__name__}", [*members, type(kind), *kind.__bases__]
+            if name not in _INTERNAL and (name[:2] != "__" or hasattr(member, "__code__"))
+        }
+        bases = [base for base in (type(kind), *kind.__bases__) if base is not type and base is not object]
+        return f"class {kind.__name__} {' '.join(members)}", [*members.values(), *bases]
 
     def _of_instance(self, value: Any) -> tuple[str, list[Any]]:
         """A class of the user's may hide attributes from pickle, so only one that extends a built-in type asks that."""
@@ -205,9 +206,8 @@ class Reach:
     def _of_function(self, function: types.FunctionType) -> tuple[str, list[Any]]:
         parts = [function.__defaults__, function.__kwdefaults__, *vars(function).values()]
         for cell in function.__closure__ or ():
-            # A variable that has not been assigned yet has an empty cell.
-            with contextlib.suppress(ValueError):
-                parts.append(cell.cell_contents)
+            # A variable that has not been assigned yet has an empty cell, which refers to nothing.
+            parts += gc.get_referents(cell)
         home = function.__globals__.get("__name__")
         if is_library(home):
             return f"{home}.{function.__code__.co_name}", parts if function.__closure__ else []
@@ -216,13 +216,15 @@ class Reach:
         self.names.update(code.names)
         self._texts.update(code.texts)
         self.objects += code.texts
-        for name in sorted(_BLIND_BUILTINS.intersection(code.globals) - function.__globals__.keys()):
-            self._lose_track(f"it uses `{name}`")
-        for name in sorted(_BLIND_NAMES.intersection(code.names)):
-            self._lose_track(f"it uses `{name}`")
-        parts += [function.__globals__.get(name, name) for name in code.globals]
+        if not _BLIND_BUILTINS.isdisjoint(code.globals) or not _BLIND_NAMES.isdisjoint(code.names):
+            builtins = _BLIND_BUILTINS.intersection(code.globals) - function.__globals__.keys()
+            for name in sorted(builtins | _BLIND_NAMES.intersection(code.names)):
+                self._lose_track(f"it uses `{name}`")
+        parts += map(function.__globals__.get, code.globals, code.globals)
         parts += map(self._imported, code.imports)
-        return code.hash, parts + self._library_data(parts, code.names)
+        if any(isinstance(part, types.ModuleType) for part in parts):
+            parts += self._library_data(parts, code.names)
+        return code.hash, parts
 
     def _imported(self, name: str) -> Any:
         try:

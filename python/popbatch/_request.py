@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from . import _loading, _native
@@ -87,6 +86,8 @@ class Request:
         ]
 
     def _start(self, init: Mapping[State, Size]) -> list[tuple[str, Given]]:
+        if not init:
+            return []
         counts = {self._plain(state): count for state, count in init.items()}
         names = list(map(str, counts)) if self.source is None else names_of(counts)
         self._states.update(zip(names, counts, strict=True))
@@ -123,18 +124,20 @@ class Request:
         """The output that results call `name`."""
         return name if self.source is None else private_copy(self.source.latest.states.output_named(name))
 
-    @contextlib.contextmanager
-    def working(self, *, gives_rows: bool = False) -> Iterator[None]:
-        """The extension works on the request within this. Rows carry a fingerprint of the protocol."""
-        if self.source is not None and gives_rows:
+    def identified(self) -> Request:
+        """Gives its rows a fingerprint of the protocol as it is now."""
+        if self.source is not None:
             self.source.identify()
             # A worker may have another version of Python, and its copy of the protocol may differ in its caches.
             self._fingerprint = self.source.fingerprint
-        try:
-            yield
-        finally:
-            if self.source is not None:
-                self.source.settle()
+        return self
+
+    def __enter__(self) -> None:
+        """The extension works on a request within `with`, so that what the protocol's own calls change is accepted."""
+
+    def __exit__(self, *_: object) -> None:
+        if self.source is not None:
+            self.source.settle()
 
 
 def _listed(values: Any, what: str) -> list[Any]:

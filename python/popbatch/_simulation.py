@@ -203,7 +203,7 @@ class Simulation:
             None if every is None else number(every, "`every`"),
         ]
         try:
-            with self._request.working():
+            with self._request:
                 return self._engine.run(self._instance, conditions, lengths)
         finally:
             for at, counts in self._engine.take_samples():

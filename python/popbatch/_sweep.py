@@ -100,7 +100,7 @@ def sweep(
     request.set_running(seed=seed, time_limit=time_limit, trials=trials, threads=threads)
     request.fields.update(out=out and os.fspath(out), shard=shard)
     with (
-        request.working(gives_rows=True),
+        request.identified(),
         unshared(out),
         tqdm(unit="trial", delay=1, leave=False, disable=not progress) as bar,
     ):

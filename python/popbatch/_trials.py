@@ -62,14 +62,17 @@ def run(
     request.set_options(until=until, stop_on_fallback=bool(stop_on_fallback), measure=measure)
     trials = whole(trials, "trials", _MAX_TRIALS)
     request.set_running(seed=seed_or_drawn(seed), time_limit=time_limit, trials=trials, threads=threads)
-    with request.working(gives_rows=True):
+    with request.identified():
         rows = _native.run(request)
+    if request.source is not None:
+        state_named, output_named = map(functools.cache, (request.state_named, request.output_named))
+        for row in rows:
+            for column, named in ("counts", state_named), ("outputs", output_named), ("init", state_named):
+                if isinstance(row.get(column), dict):
+                    row[column] = {named(name): count for name, count in row[column].items()}
     for row in rows:
-        for column in "counts", "outputs", "init":
-            named = request.output_named if column == "outputs" else request.state_named
-            if isinstance(row.get(column), dict):
-                row[column] = {named(name): count for name, count in row[column].items()}
-        row.update({f"measure_{name}": value for name, value in row.pop("measures", {}).items()})
+        if "measures" in row:
+            row.update({f"measure_{name}": value for name, value in row.pop("measures").items()})
     return pd.DataFrame(rows).rename_axis("trial")
 
 
@@ -121,7 +124,7 @@ def trace(
     grouping = list(dict.fromkeys(fields))
     gap = None if every is None else number(every, "`every`")
     request.fields["trace"] = {"is_kept": True, "by": grouping, "every": gap}
-    with request.working():
+    with request:
         traced = _native.trace(request)
     columns = [
         [_value(request, part, group[grouping.index(field)]) for group in traced["groups"]]
