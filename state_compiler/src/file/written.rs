@@ -149,7 +149,8 @@ fn copies(coefficient: &Formula, scope: Scope) -> Result<usize, String> {
     let value = coefficient.value(scope).map_err(|why| why.0)?;
     let copies = value.whole().and_then(|whole| usize::try_from(whole).ok());
     copies.ok_or_else(|| {
-        format!("a coefficient must be a whole number, but `{}` is {}", coefficient.text(), value.to_f64())
+        let shown = if coefficient.is_constant() { String::new() } else { format!(", which is {}", value.to_f64()) };
+        format!("expected a whole coefficient, but found `{}`{shown}", coefficient.text())
     })
 }
 
