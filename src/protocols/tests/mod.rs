@@ -20,7 +20,8 @@ use crate::simulation::{Next, Stop, Until};
 type Ends = Vec<End<AnyState>>;
 
 pub(crate) fn instantiate(request: &Request) -> Result<Instance> {
-    Catalogue::default().find(&request.protocol)?.instantiate(request, Purpose::Run)
+    let definition = Catalogue::default().find(&request.protocol)?;
+    definition.instantiate(&request.only_point(&|name| definition.kind(name))?, Purpose::Run)
 }
 
 /// A protocol's fields, to be read by name.
