@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use popbatch_state_compiler::formula::Sort;
+use popbatch_state_compiler::formula::{Formula, Sort};
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Result as JsonResult, Value};
 
@@ -153,9 +153,9 @@ pub(crate) fn other_meaning(
     stored: impl Fn(&str, &str) -> Option<f64>,
 ) -> Option<String> {
     let stops = request.options.until.iter().filter_map(Target::predicate);
-    if let Some(predicate) = stops.chain(instance.declared.predicates()).find(|predicate| predicate.has_hundredths()) {
+    if let Some(predicate) = stops.chain(instance.declared.predicates()).find(has_other_percentages) {
         return Some(format!(
-            "before popbatch 0.5, each `%` in `{}` was a share of n, and now one is a hundredth; use a new file",
+            "before 0.5, popbatch read each `%` in `{}` as a share of n, also where it is a hundredth; use a new file",
             predicate.text()
         ));
     }
@@ -167,6 +167,13 @@ pub(crate) fn other_meaning(
              new file"
         )
     })
+}
+
+/// In a predicate that is no plain threshold, `100/3%` was 100 divided by 3% of n.
+fn has_other_percentages(predicate: &&Formula) -> bool {
+    let is_percentage =
+        |text: &str| text.trim_start_matches(|c: char| c.is_ascii_digit() || ". ".contains(c)).starts_with('%');
+    predicate.has_hundredths() || predicate.label().split('/').skip(1).any(is_percentage)
 }
 
 /// A checkpoint of an earlier release, as this one would have written it.

@@ -14,13 +14,13 @@ class Fingerprint:
     """Of these roots as they are now."""
 
     def __init__(self, *roots: Any) -> None:
-        self._roots = roots
         reach = Reach(*roots, limit=MAX_OBJECTS)
+        self._roots = roots if any(map(callable, reach.objects)) else ()
         self.value = _earlier.get(now := reach.hash(), now)
         self.doubt = reach.doubt
         """Why an equal value may not show that nothing has changed."""
 
     def settle(self) -> None:
         """Call after work in which nothing but the protocol's own functions can have changed it."""
-        if (now := Reach(*self._roots, limit=MAX_OBJECTS).hash()) != self.value:
+        if self._roots and (now := Reach(*self._roots, limit=MAX_OBJECTS).hash()) != self.value:
             _earlier[now] = self.value

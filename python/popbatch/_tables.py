@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from . import _display
@@ -61,12 +62,14 @@ def _as_sweep(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _cells(column: pd.Series[Any]) -> list[Any]:
     def cell(value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
         if value is None or isinstance(value, (bool, int, float, str)):
             return value
         return json.dumps(value) if isinstance(value, list) else str(value)
 
-    cells = column.astype(object).where(column.notna(), None).tolist()
-    return list(map(cell, cells)) if column.dtype.kind not in "biuf" else cells
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return column.tolist()
+    return list(map(cell, column.to_numpy(dtype=object, na_value=None)))
 
 
 def _counts(frame: pd.DataFrame) -> tuple[list[float], list[tuple[str, list[float]]], bool]:

@@ -4,12 +4,30 @@ use popbatch_state_compiler::file::Total;
 use popbatch_state_compiler::formula::{AGENTS, Formula, Invalid, Sort};
 use popbatch_state_compiler::outcomes::{Origin, complete};
 use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyFloat, PyString};
 
 use super::request::Fields;
 use crate::error::Error;
 use crate::model;
 use crate::request::{Given, Param, Target, start_of};
 use crate::trial::seed;
+
+/// A derived conversion would make an exception for each type that does not fit, and a frame has millions of cells.
+impl FromPyObject<'_, '_> for Param {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        if value.is_instance_of::<PyString>() {
+            value.extract().map(Self::Word)
+        } else if value.is_instance_of::<PyBool>() {
+            value.extract().map(Self::Flag)
+        } else if value.is_instance_of::<PyFloat>() {
+            value.extract().map(Self::Real)
+        } else {
+            value.extract().map(Self::Whole)
+        }
+    }
+}
 
 fn invalid(why: Invalid) -> PyErr {
     Error::from(why).into()

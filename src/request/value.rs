@@ -42,7 +42,7 @@ pub(crate) enum Kind {
 /// The value that a parameter had in a run. Numbers come before words, in their own order.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[cfg_attr(feature = "python", derive(pyo3::FromPyObject, pyo3::IntoPyObject))]
+#[cfg_attr(feature = "python", derive(pyo3::IntoPyObject))]
 pub(crate) enum Param {
     Flag(bool),
     Whole(i128),
