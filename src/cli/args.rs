@@ -60,7 +60,14 @@ pub(super) struct Running {
     pub seed: Option<u64>,
     /// How many trials run at once [default: one per core]
     #[arg(long, value_name = "K", value_parser = positive, allow_hyphen_values = true)]
-    pub threads: Option<u64>,
+    threads: Option<u64>,
+}
+
+impl Running {
+    /// Like [`Inputs::request`], with these options.
+    pub fn request(self, inputs: Inputs, given: fn(String) -> Given) -> Result<Request> {
+        Ok(Request { seed: self.seed, threads: self.threads, ..inputs.request(given)? })
+    }
 }
 
 /// Reads a size of at least 1.

@@ -30,7 +30,8 @@ pub(super) struct Args {
 /// Returns the exit status.
 pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<u8> {
     let trial = Trial { catalogue, request: args.inputs.request(Given::Text)? };
-    let (budget, bar) = (Some(args.max_configurations), Progress::new());
+    let budget = Some(args.max_configurations);
+    let mut bar = Progress::new();
     let listen = |event: Event| {
         if let Event::Progress(_) = event {
             interrupt::catch();

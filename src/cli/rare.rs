@@ -1,12 +1,12 @@
 //! `popbatch rare`.
 
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use popbatch_state_compiler::formula;
 
 use super::args::{Inputs, Running};
-use super::progress::{LOG_INTERVAL, Progress};
+use super::progress::Progress;
 use super::{interrupt, output};
 use crate::error::{Error, Result};
 use crate::library::{CAVEAT, Event, Rare};
@@ -46,26 +46,22 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
-    let Args { event, score, precision, time_limit, json, running: Running { seed: given_seed, threads }, .. } = args;
-    let (options, out) = (Options { until: args.until, ..Options::default() }, args.out.clone());
-    let request = Request { options, seed: given_seed, threads, time_limit, out, ..args.inputs.request(Given::List)? };
-    let (bar, mut logged) = (Progress::new(), Instant::now());
+    let Args { event, score, precision, time_limit, json, running, .. } = args;
+    let options = Options { until: args.until, ..Options::default() };
+    let request = Request { options, time_limit, out: args.out.clone(), ..running.request(args.inputs, Given::List)? };
+    let mut bar = Progress::logging();
     Rare { event, score, ..Rare::over(catalogue, request) }.precision(precision).run_observed(|event| {
         match event {
             Event::Started { summary, seed, .. } => {
                 interrupt::catch();
                 output::note(summary);
-                given_seed.is_none().then(|| output::note(format_args!("the seed is {seed}")));
+                running.seed.is_none().then(|| output::note(format_args!("the seed is {seed}")));
             }
             Event::Estimate(estimate) => {
                 bar.print(if json { estimate.to_json() } else { estimate.to_string() })?;
                 if estimate.is_reliable() && !estimate.assessment.is_within(precision) {
                     bar.warn("the work was cut short before the interval was as narrow as asked for");
                 }
-            }
-            Event::Progress(status) if bar.is_hidden() && logged.elapsed() >= LOG_INTERVAL => {
-                logged = Instant::now();
-                output::note(status().1);
             }
             other => bar.show(other),
         }

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::args::{self, Inputs, Running};
-use super::progress::{LOG_INTERVAL, Progress};
+use super::progress::Progress;
 use super::{interrupt, output};
 use crate::error::{Error, Result};
 use crate::library::{Event, Sweep};
@@ -44,30 +44,21 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
-    let Args { options, time_limit, shard, running: Running { seed: given_seed, threads }, .. } = args;
-    let (trials, out) = (Some(args.trials), Some(args.out.clone()));
-    let request = Request {
-        options,
-        trials,
-        seed: given_seed,
-        threads,
-        time_limit,
-        out,
-        shard,
-        ..args.inputs.request(Given::List)?
-    };
+    let Args { options, time_limit, shard, .. } = args;
+    let request = args.running.request(args.inputs, Given::List)?;
+    let request =
+        Request { options, trials: Some(args.trials), time_limit, out: Some(args.out.clone()), shard, ..request };
     let sweep = Sweep { catalogue, request };
 
-    let (bar, started) = (Progress::new(), Instant::now());
+    let mut bar = Progress::logging();
     let mut tally = Tally::default();
-    let mut logged = started;
     let result = sweep.run_observed(|event| {
         match event {
             Event::Started { summary, seed, trials } => {
                 interrupt::catch();
                 tally.trials = trials as usize;
                 output::note(summary);
-                given_seed.is_none().then(|| output::note(format_args!("the sweep's seed is {seed}")));
+                args.running.seed.is_none().then(|| output::note(format_args!("the sweep's seed is {seed}")));
             }
             Event::Row(row) => {
                 *tally.outcomes.entry(row.outcome()).or_default() += 1;
@@ -78,15 +69,7 @@ pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
                 tally.warned_at = n;
                 bar.warn(format_args!("{trial}: {warning}; {}", Options::FALLBACK_ADVICE));
             }
-            Event::Progress(status) if !bar.is_hidden() => bar.set(status().0, tally.so_far()),
-            Event::Progress(status) if logged.elapsed() >= LOG_INTERVAL => {
-                logged = Instant::now();
-                let left = Duration::try_from_secs_f64(
-                    started.elapsed().as_secs_f64() * (1.0 / status().0.unwrap_or(0.0) - 1.0),
-                );
-                let left = left.map(|left| format!(", {} left", indicatif::HumanDuration(left)));
-                output::note(format_args!("{}{}", tally.so_far(), left.unwrap_or_default()));
-            }
+            Event::Progress(status) => bar.show(Event::Progress(&|| (status().0, tally.so_far()))),
             other => bar.show(other),
         }
         Ok(())

@@ -49,15 +49,15 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
-    let Args { trials, json, options, checkpoint, running: Running { seed, threads }, .. } = args;
+    let Args { trials, json, options, checkpoint, running, .. } = args;
     let trace =
         Tracing { path: args.trace, is_kept: false, by: vec![args.trace_by], every: args.trace_every.map(Given::Text) };
     let total_time_limit = args.time_limit;
     let request =
-        Request { options, seed, threads, total_time_limit, trace, checkpoint, ..args.inputs.request(Given::Text)? };
+        Request { options, total_time_limit, trace, checkpoint, ..running.request(args.inputs, Given::Text)? };
     let trial = Trial { catalogue, request };
 
-    let bar = Progress::new();
+    let mut bar = Progress::new();
     let mut tally = summary::Tally::default();
     let (mut printed, mut fallbacks) = (0, 0);
     trial.run_many(trials, |event| {
@@ -95,9 +95,10 @@ pub(super) fn run(args: Args, catalogue: Catalogue) -> Result<()> {
     if !json && trials > 1 {
         output::print(&tally)?;
     }
-    if tally.cut_short() > 0 || printed < trials {
+    if tally.cut_short > 0 || printed < trials {
         let cause = if interrupt::token().is_set() { "interrupted" } else { "the time limit was reached" };
-        let (early, unstarted) = (tally.cut_short(), grouped(trials - printed));
+        let early = tally.cut_short;
+        let unstarted = grouped(trials - printed);
         output::warn(match trials {
             1 => format!("{cause}: this is the result so far"),
             _ => format!("{cause}: of the trials, {early} ended early and {unstarted} did not start"),

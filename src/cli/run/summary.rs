@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
+use itertools::Itertools;
+
 use crate::model::{Outcome, Value, grouped, real};
 use crate::results::{Record, StoppedBy};
 
@@ -91,14 +93,13 @@ fn reached(outputs: &[(String, u64)]) -> String {
     match outputs {
         [] => "nothing left".into(),
         [(output, _)] => format!("all in {output}"),
-        [_, _] | [_, _, _] => outputs.iter().map(agents).collect::<Vec<_>>().join(" and "),
+        [_, _] | [_, _, _] => outputs.iter().map(agents).join(" and "),
         _ => format!("{} different outputs", outputs.len()),
     }
 }
 
 fn largest(label: &str, counts: &[(String, u64)]) -> Vec<String> {
-    let mut counts: Vec<_> = counts.iter().collect();
-    counts.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+    let counts = counts.iter().sorted_by_key(|(_, count)| std::cmp::Reverse(*count)).collect_vec();
     let Some(width) = counts.first().map(|most| grouped(most.1).len()) else { return vec![line(label, "nothing")] };
     let mut entries: Vec<_> =
         counts.iter().take(SHOWN).map(|(name, count)| format!("{:>width$}  {name}", grouped(*count))).collect();
@@ -116,7 +117,7 @@ fn measure(value: &Value) -> String {
         Value::Flag(flag) => flag.to_string(),
         Value::List(values) => {
             let more = (values.len() > 2 * SHOWN).then(|| format!("... ({} in all)", values.len()));
-            values.iter().take(2 * SHOWN).map(measure).chain(more).collect::<Vec<_>>().join(" ")
+            values.iter().take(2 * SHOWN).map(measure).chain(more).join(" ")
         }
     }
 }
@@ -126,7 +127,7 @@ fn measure(value: &Value) -> String {
 pub(super) struct Tally {
     /// By outcome, and whether the trial fell back.
     groups: BTreeMap<(Outcome, bool), Times>,
-    cut_short: u64,
+    pub cut_short: u64,
     uncertified: bool,
 }
 
@@ -151,10 +152,6 @@ impl Tally {
         times.count += 1;
         times.mean += deviation / times.count as f64;
         times.squares += deviation * (record.parallel_time() - times.mean);
-    }
-
-    pub fn cut_short(&self) -> u64 {
-        self.cut_short
     }
 }
 
