@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use super::{interrupt, output};
 use crate::error::Result;
-use crate::library::merge_unless;
 use crate::model::counted;
+use crate::results::merge;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -18,8 +18,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let merged = merge_unless(&args.files, &args.out, &interrupt::catching_token())?;
-    merged.notes().iter().for_each(output::note);
-    let (trials, files) = (counted(merged.rows().count(), "trial"), counted(args.files.len(), "file"));
+    let merged = merge(&args.files, &args.out, &interrupt::catching_token())?;
+    merged.notes.iter().for_each(output::note);
+    let (trials, files) = (counted(merged.rows.len(), "trial"), counted(args.files.len(), "file"));
     output::print(format_args!("{}: {trials} from {files}", args.out.display()))
 }

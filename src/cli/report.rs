@@ -30,12 +30,8 @@ pub(super) fn run(args: Args) -> Result<()> {
     let report = report.draw()?;
     let path = report.save(&args.out, &interrupt::catching_token())?;
     if args.json {
-        return report
-            .verdicts
-            .iter()
-            .map(to_json)
-            .chain(report.exponents.iter().map(to_json))
-            .try_for_each(output::print);
+        let verdicts = report.verdicts.iter().map(to_json);
+        return verdicts.chain(report.exponents.iter().map(to_json)).try_for_each(output::print);
     }
     report.findings.iter().try_for_each(output::print)?;
     output::print(format!("Wrote {}", path.display()))

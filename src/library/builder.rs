@@ -1,4 +1,4 @@
-//! The methods that the builders share. Each fills in a part of the builder's `request`.
+//! The methods that the builders share, each of which fills in a part of their `request`, and those of their results.
 
 /// For every builder.
 macro_rules! request_methods {
@@ -86,4 +86,34 @@ macro_rules! grid_methods {
     };
 }
 
-pub(super) use {grid_methods, request_methods, trial_methods};
+/// For a result that wraps the record of one trial.
+macro_rules! record_methods {
+    () => {
+        /// The seed with which a [`Trial`](crate::Trial) repeats this one.
+        pub fn seed(&self) -> u64 {
+            self.0.seed
+        }
+
+        /// How the trial ended.
+        pub fn outcome(&self) -> Outcome {
+            self.0.outcome
+        }
+
+        /// Whether the backup protocol had to decide.
+        pub fn fell_back(&self) -> bool {
+            self.0.fell_back
+        }
+
+        /// All interactions, including those that changed nothing. For a network, it is the time in units of 10⁻¹⁸.
+        pub fn interactions(&self) -> u128 {
+            self.0.interactions
+        }
+
+        /// Interactions divided by the number of agents, or a network's time.
+        pub fn parallel_time(&self) -> f64 {
+            self.0.parallel_time()
+        }
+    };
+}
+
+pub(super) use {grid_methods, record_methods, request_methods, trial_methods};

@@ -22,10 +22,6 @@ use crate::results;
 /// If a file cannot be read or written, if two rows give different results for one trial, or if `out` holds something
 /// that the inputs lack. `out` is then as it was.
 pub fn merge(inputs: impl IntoIterator<Item = impl Into<PathBuf>>, out: impl AsRef<Path>) -> Result<SweepResult> {
-    merge_unless(&inputs.into_iter().map(Into::into).collect::<Vec<_>>(), out.as_ref(), &Cancel::default())
-}
-
-/// [`merge`], which gives up once `cancel` is set. That is first asked when the inputs have been read.
-pub(crate) fn merge_unless(inputs: &[PathBuf], out: &Path, cancel: &Cancel) -> Result<SweepResult> {
-    results::merge(inputs, out, cancel).map(SweepResult)
+    let inputs: Vec<PathBuf> = inputs.into_iter().map(Into::into).collect();
+    results::merge(&inputs, out.as_ref(), &Cancel::default()).map(SweepResult)
 }

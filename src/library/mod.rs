@@ -12,14 +12,13 @@ mod status;
 mod sweep;
 mod trial;
 
+#[cfg(feature = "report")]
+pub use crate::report::Report;
 pub use analysis::{Check, InputsCheck, States};
 pub use event::Event;
 pub use merge::merge;
-pub(crate) use merge::merge_unless;
 #[cfg(feature = "cli")]
 pub(crate) use rare::CAVEAT;
 pub use rare::{Estimate, Rare};
-#[cfg(feature = "report")]
-pub use report::Report;
 pub use sweep::{Sweep, SweepResult, SweepRow};
 pub use trial::{Trial, TrialResult};

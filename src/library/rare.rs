@@ -11,7 +11,7 @@ use super::event::Pacer;
 use crate::error::{Error, Result};
 use crate::model::{Entry, Header, Model, Purpose, counted, to_json};
 use crate::protocols::Catalogue;
-use crate::rare::{Assessment, Effort, Question, Repeat, Study};
+use crate::rare::{Assessment, Effort, Question, Repeat, study};
 use crate::request::Request;
 use crate::sweep::{Session, SweepPlan};
 
@@ -107,7 +107,7 @@ impl Rare {
         let mut plan = SweepPlan::new(Request { options, ..request.clone() }, definition)?;
         for point in &mut plan.points {
             point.blank.inputs.until = question.label(&request.options);
-            Study::validate(&question, point)?;
+            question.validate(point)?;
         }
         plan.warnings().try_for_each(|warning| listen(Event::Warning(warning)))?;
         let mut session = Session::open(plan)?;
@@ -119,8 +119,8 @@ impl Rare {
         let (mut estimates, mut pacer) = (Vec::new(), Pacer::new());
         for task in tasks.iter().take_while(|_| !request.cancel.is_set()) {
             let place = format!("point {} of {}, {}", estimates.len() + 1, tasks.len(), plan.inputs(*task));
-            let study = Study { session: &mut session, point: task.point, question: &question, effort: *effort };
-            let repeats = study.run(|repeats| pacer.report(&mut listen, &|| (None, progress(&place, repeats))))?;
+            let report = |repeats: &[Repeat]| pacer.report(&mut listen, &|| (None, progress(&place, repeats)));
+            let repeats = study(&mut session, task.point, &question, *effort, report)?;
             let instance = &plan.points[task.point].instance;
             let estimate = Estimate {
                 header: instance.header(),

@@ -1,4 +1,4 @@
-//! Verdicts and figures from the trials of sweeps.
+//! The options of a [`Report`], and what it gives.
 
 use std::path::{Path, PathBuf};
 
@@ -6,53 +6,15 @@ use popbatch_state_compiler::Cancel;
 
 use super::SweepResult;
 use crate::error::Result;
-use crate::report::{Choice, Data, Document, Verdict};
-
-/// The counterpart of `popbatch report`.
-///
-/// ```
-/// use popbatch::{Report, Sweep, Trend};
-///
-/// let trials = Sweep::new("epidemic").sizes("1e2..1e7").trials(20).seed(1).run()?;
-/// assert_eq!(Report::of(&trials)?.verdicts()?[0].verdict, Some(Trend::Tracks));
-/// assert_eq!(Report::of(&trials)?.bound("ln(n)^2").verdicts()?[0].verdict, Some(Trend::Below));
-/// # Ok::<(), popbatch::Error>(())
-/// ```
-///
-/// With a [`Report::quantity`], one figure is drawn in place of the page. The methods from [`Report::x`] to
-/// [`Report::name`] shape that figure as the command's options of the same names do, and are refused without it. Any
-/// formula may have a label in front, as in `"scaled time: parallel_time / ln(n)"`.
-///
-/// ```no_run
-/// let report = popbatch::Report::read(["runs.csv"])?;
-/// report.quantity("parallel_time").x("ln(n)").curve("2 * x").log("none").name("time").write("figures")?;
-/// # Ok::<(), popbatch::Error>(())
-/// ```
-#[must_use]
-pub struct Report {
-    data: Data,
-    pub(crate) choice: Choice,
-}
+use crate::report::Report;
 
 impl Report {
-    /// A report on result files and traces.
-    ///
-    /// # Errors
-    /// If a file cannot be read or is damaged, or if there is no trial.
-    pub fn read(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Result<Self> {
-        Data::read(&paths.into_iter().map(Into::into).collect::<Vec<_>>()).map(Self::on)
-    }
-
     /// A report on the trials of one sweep.
     ///
     /// # Errors
     /// If there is no trial.
     pub fn of(trials: &SweepResult) -> Result<Self> {
-        Data::of_table(trials.0.clone()).map(Self::on)
-    }
-
-    pub(crate) fn on(data: Data) -> Self {
-        Self { data, choice: Choice::default() }
+        Self::of_table(trials.0.clone())
     }
 
     /// The formula to hold the trials against, in place of the one that their protocol declares.
@@ -122,7 +84,7 @@ impl Report {
     /// # Errors
     /// Unless it is a length from 5 to 60 cm, in `cm`, `mm`, `in`, `pt` or `px`.
     pub fn width(mut self, length: &str) -> Result<Self> {
-        self.choice.look.width = Some(length.parse()?);
+        self.choice.look.width = Some(length.to_owned().try_into()?);
         Ok(self)
     }
 
@@ -147,15 +109,7 @@ impl Report {
 
     /// What the command would have told the user about the files.
     pub fn notes(&self) -> &[String] {
-        &self.data.notes
-    }
-
-    /// One verdict for each series.
-    ///
-    /// # Errors
-    /// If a formula or an input does not suit the trials.
-    pub fn verdicts(&self) -> Result<Vec<Verdict>> {
-        self.data.verdicts(&self.choice.split_up())
+        &self.notes
     }
 
     /// What the command prints: how the trials ended, and the verdicts in words.
@@ -173,16 +127,5 @@ impl Report {
     /// As for [`Report::findings`], and if a file cannot be written or would replace one that no report wrote.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
         self.draw()?.save(folder.as_ref(), &Cancel::default())
-    }
-
-    /// What `plot` in Python draws.
-    #[cfg(feature = "python")]
-    pub(crate) fn panel(&self, is_ratio: bool) -> Result<impl serde::Serialize + Send + use<>> {
-        self.data.panel(&self.choice.split_up(), is_ratio)
-    }
-
-    /// The slow part of [`Report::write`]. It touches no file, so Ctrl-C may end it at any point.
-    pub(crate) fn draw(&self) -> Result<Document> {
-        self.data.report(&self.choice.split_up())
     }
 }

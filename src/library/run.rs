@@ -119,11 +119,8 @@ impl Trial {
             }
             Update::News(News::Fallback(warning)) => {
                 statuses.entry(index).and_modify(|status: &mut Status| status.fell_back = true);
-                listen(Event::Fallback {
-                    n: instance.n,
-                    trial: &format!("seed {}", seed::of_trial(seed, index)),
-                    warning,
-                })
+                let trial = &format!("seed {}", seed::of_trial(seed, index));
+                listen(Event::Fallback { n: instance.n, trial, warning })
             }
             // The progress that is shown is that of the oldest trial which is still running.
             Update::News(News::Running(simulation)) => {
@@ -133,10 +130,8 @@ impl Trial {
                     own if trials == 1 => own,
                     (done, message) => {
                         let ended = oldest + waiting.len() as u64;
-                        (
-                            Some((ended as f64 + done.unwrap_or(0.0)) / trials as f64),
-                            format!("{ended}/{trials} trials, {message}"),
-                        )
+                        let done = (ended as f64 + done.unwrap_or(0.0)) / trials as f64;
+                        (Some(done), format!("{ended}/{trials} trials, {message}"))
                     }
                 };
                 if index == oldest { pacer.report(&mut listen, &describe) } else { Ok(()) }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Event;
-use super::builder::{grid_methods, request_methods, trial_methods};
+use super::builder::{grid_methods, record_methods, request_methods, trial_methods};
 use super::event::{Listener, Pacer};
 use crate::error::Result;
 use crate::model::{Entry, Model, Outcome};
@@ -140,30 +140,7 @@ impl SweepRow<'_> {
         self.0.inputs.n
     }
 
-    /// The seed with which a [`Trial`](super::Trial) repeats this one.
-    pub fn seed(&self) -> u64 {
-        self.0.seed
-    }
-
-    /// How the trial ended.
-    pub fn outcome(&self) -> Outcome {
-        self.0.outcome
-    }
-
-    /// Whether the backup protocol had to decide.
-    pub fn fell_back(&self) -> bool {
-        self.0.fell_back
-    }
-
-    /// All interactions, including those that changed nothing. For a network, it is the time in units of 10⁻¹⁸.
-    pub fn interactions(&self) -> u128 {
-        self.0.interactions
-    }
-
-    /// Interactions divided by the number of agents.
-    pub fn parallel_time(&self) -> f64 {
-        self.0.parallel_time()
-    }
+    record_methods!();
 
     /// Any number in the row by its name: `"bias"`, `"states_used"`, `"seconds"`, a parameter or a measured value.
     pub fn number(&self, name: &str) -> Option<f64> {

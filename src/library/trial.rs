@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::Event;
-use super::builder::{request_methods, trial_methods};
+use super::builder::{record_methods, request_methods, trial_methods};
 use super::event::Listener;
 use crate::error::Result;
 use crate::model::{Definition, Entry, Instance, Model, Outcome, Purpose, Value, to_json};
@@ -123,30 +123,7 @@ impl Trial {
 pub struct TrialResult(pub(crate) Box<Record>);
 
 impl TrialResult {
-    /// The seed that repeats this trial.
-    pub fn seed(&self) -> u64 {
-        self.0.seed
-    }
-
-    /// The verdict.
-    pub fn outcome(&self) -> Outcome {
-        self.0.outcome
-    }
-
-    /// Whether the backup protocol had to decide.
-    pub fn fell_back(&self) -> bool {
-        self.0.fell_back
-    }
-
-    /// All interactions, including those that changed nothing. For a network, it is the time in units of 10⁻¹⁸.
-    pub fn interactions(&self) -> u128 {
-        self.0.interactions
-    }
-
-    /// Interactions divided by the number of agents, or a network's time.
-    pub fn parallel_time(&self) -> f64 {
-        self.0.parallel_time()
-    }
+    record_methods!();
 
     /// The final configuration by state name, largest count first.
     pub fn counts(&self) -> &[(String, u64)] {

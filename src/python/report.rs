@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use super::interrupt::{abandonable, interruptible};
 use super::request::{Fields, to_python, warn};
 use crate::library::Report;
-use crate::report::{Choice, Data};
+use crate::report::Choice;
 use crate::request::Param;
 use crate::results;
 
@@ -46,8 +46,8 @@ pub(super) fn report(py: Python<'_>, source: Source, choice: Fields<Choice>, out
 fn read(py: Python<'_>, source: Source, Fields(choice): Fields<Choice>) -> PyResult<Report> {
     let mut report = abandonable(py, || match source {
         Source::Files(paths) => Report::read(paths),
-        Source::Frame(columns) => Data::of_table(results::read_frame(&columns)?).map(Report::on),
-        Source::Counts(times, columns, is_network) => Data::of_counts(times, columns, is_network).map(Report::on),
+        Source::Frame(columns) => Report::of_table(results::read_frame(&columns)?),
+        Source::Counts(times, columns, is_network) => Report::of_counts(times, columns, is_network),
     })?;
     report.notes().iter().try_for_each(warn)?;
     report.choice = choice;

@@ -30,32 +30,23 @@ const TAIL: f64 = 0.025;
 const NOMINAL_TAIL: f64 = 0.0125;
 
 /// Why an estimate is not reliable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub(crate) enum Doubt {
+    #[serde(rename = "there are too few repeats so far")]
     FewRepeats,
+    #[serde(rename = "no walker met the event: it is impossible or far too rare, or the score does not lead to it")]
     NeverMet,
+    #[serde(rename = "a few repeats hold most of the weight, so the truth may be far higher")]
     Scattered,
+    #[serde(rename = "few walkers carry the weight that meets the event, so the score leads to it poorly")]
     FewHits,
+    #[serde(rename = "the estimate did not stay put when the number of walkers was doubled")]
     Shifted,
 }
 
 impl std::fmt::Display for Doubt {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Self::FewRepeats => "there are too few repeats so far",
-            Self::NeverMet => {
-                "no walker met the event: it is impossible or far too rare, or the score does not lead to it"
-            }
-            Self::Scattered => "a few repeats hold most of the weight, so the truth may be far higher",
-            Self::FewHits => "few walkers carry the weight that meets the event, so the score leads to it poorly",
-            Self::Shifted => "the estimate did not stay put when the number of walkers was doubled",
-        })
-    }
-}
-
-impl Serialize for Doubt {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        self.serialize(f)
     }
 }
 

@@ -143,7 +143,7 @@ impl Ensemble<'_> {
         let total: f64 = walkers.iter().map(|walker| walker.weight).sum();
         walkers.iter_mut().for_each(|walker| walker.target = (floor + total) / resolution);
         for scorer in &mut self.scorers {
-            let scores = walkers.iter().map(|walker| scorer.score(&walker.counts, &self.states)).zip(0..);
+            let scores = walkers.iter().map(|walker| scorer(&walker.counts, &self.states)).zip(0..);
             let (unknown, mut ranks): (Vec<_>, Vec<_>) = scores.partition(|rank| rank.0.is_nan());
             ranks.sort_by(|a, b| b.0.total_cmp(&a.0));
             let mut above = floor;

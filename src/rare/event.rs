@@ -3,13 +3,13 @@
 use popbatch_state_compiler::Cancel;
 use popbatch_state_compiler::formula::{Formula, Sort};
 
-use super::score::Scorer;
+use super::score::{self, Scorer};
 use crate::error::{Error, Result};
 use crate::model::{AnyState, Counting, Criterion, Instance, Outcome};
 use crate::request::{Options, Target};
 use crate::results::StoppedBy;
 use crate::simulation::{Stop, Until};
-use crate::trial::Stops;
+use crate::trial::{Point, Stops};
 
 const INVALID_SCORE: &str = "invalid score";
 
@@ -84,6 +84,11 @@ impl Question {
         }
     }
 
+    /// Refuses all that the work on this point would refuse at its start.
+    pub fn validate(&self, point: &Point) -> Result<()> {
+        self.pose(&point.instance, &point.stops)?.scorers().map(drop)
+    }
+
     /// Refuses an event that has no meaning for `instance`, and a score that it cannot have.
     pub(super) fn pose<'a>(&'a self, instance: &'a Instance, stops: &Stops) -> Result<Problem<'a>> {
         let name = &instance.about.name;
@@ -131,14 +136,14 @@ impl Problem<'_> {
         let instance = self.instance;
         let own = instance.model.scores(&instance.initial);
         let needs_more = own.iter().all(|score| score.is_foreign);
-        let formula = self.formula.clone().map(|formula| Scorer::of_formula(formula, instance)).transpose();
+        let formula = self.formula.clone().map(|formula| score::of_formula(formula, instance)).transpose();
         let formula = formula.map_err(|why| why.within(INVALID_SCORE))?;
-        let mut scorers: Vec<_> = own.into_iter().map(Scorer::of_function).chain(formula).collect();
+        let mut scorers: Vec<_> = own.into_iter().map(score::of_function).chain(formula).collect();
         match &self.question.event {
             Event::Stop(target) if let Some(criterion) = Criterion::of(target) => {
-                scorers.push(Scorer::of_distance(criterion.condition(instance)?));
+                scorers.push(score::of_distance(criterion.condition(instance)?));
             }
-            Event::Wrong | Event::Failure if needs_more => scorers.extend(Scorer::of_wrong_answers(instance)),
+            Event::Wrong | Event::Failure if needs_more => scorers.extend(score::of_wrong_answers(instance)),
             _ => {}
         }
         Ok(scorers)

@@ -10,4 +10,4 @@ mod stages;
 pub(crate) use assessment::Assessment;
 pub(crate) use event::Question;
 pub(crate) use repeat::{Repeat, event_of, is_repeat};
-pub(crate) use stages::{Effort, Study};
+pub(crate) use stages::{Effort, study};

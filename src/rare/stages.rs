@@ -11,7 +11,7 @@ use super::assessment::{Doubt, PILOT_REPEATS};
 use super::{Assessment, Question, Repeat, ensemble};
 use crate::error::Result;
 use crate::sweep::{Session, Task};
-use crate::trial::{Point, Schedule, Update};
+use crate::trial::{Schedule, Update};
 
 /// The resolution of the first stage. Each further stage doubles it.
 const FIRST_RESOLUTION: u32 = 3;
@@ -38,64 +38,55 @@ pub(crate) struct Effort {
     pub patience: f64,
 }
 
-/// The work on one point of a grid.
-pub(crate) struct Study<'a> {
-    pub session: &'a mut Session,
-    pub point: usize,
-    pub question: &'a Question,
-    pub effort: Effort,
-}
+/// Runs the repeats that the session's file lacks at one point of its grid, and returns them all. `listen` hears of them
+/// as they grow, and in between.
+pub(crate) fn study(
+    session: &mut Session,
+    point: usize,
+    question: &Question,
+    effort: Effort,
+    mut listen: impl FnMut(&[Repeat]) -> Result<()> + Send,
+) -> Result<Vec<Repeat>> {
+    let (plan, seed_of) = (Arc::clone(&session.plan), session.seeder());
+    let problem = question.pose(&plan.points[point].instance, &plan.points[point].stops)?;
+    let task = |trial| Task { point, trial };
+    let mut stored = session.rows_of(point);
+    stored.sort_by_key(|row| row.trial);
+    let mut repeats: Vec<Repeat> = stored.iter().filter_map(|row| Repeat::of(row)).collect();
+    let mut next = stored.last().map_or(0, |row| row.trial + 1);
 
-impl Study<'_> {
-    /// Refuses all that [`Study::run`] would refuse at the start.
-    pub fn validate(question: &Question, point: &Point) -> Result<()> {
-        question.pose(&point.instance, &point.stops)?.scorers().map(drop)
+    let cancel = plan.request.cancel.or_after(plan.request.time_limit);
+    let effort = Effort { patience: plan.request.time_limit.map_or(effort.patience, |_| f64::INFINITY), ..effort };
+    while let Some(stage) = next_stage(&repeats, effort).filter(|_| !cancel.is_set()) {
+        let resolution = FIRST_RESOLUTION << stage;
+        let earlier = &repeats[..repeats.partition_point(|repeat| repeat.resolution < resolution)];
+        let found = Some(Assessment::of(earlier).probability).filter(|&found| found > 0.0);
+        let size = (resolution, found.unwrap_or(FIRST_GUESS.powi(1 << stage)));
+        next = next.max(u64::from(stage) * MAX_REPEATS);
+
+        let is_decided = Arc::new(AtomicBool::new(false));
+        let schedule = Schedule::new(plan.request.threads, MAX_REPEATS, &cancel.or_flag(Arc::clone(&is_decided)))?;
+        let mut waiting = BTreeMap::new();
+        schedule.run(
+            (next..).take_while(|_| !schedule.cancel.is_set()),
+            |&trial, observer| ensemble::run(&problem, size, seed_of(task(trial)), &schedule.cancel, observer),
+            |&trial, update| {
+                if let Update::Finished(Some(repeat)) = update {
+                    waiting.insert(trial, repeat);
+                }
+                while let Some(repeat) = waiting.remove(&next).filter(|_| !is_decided.load(Ordering::Relaxed)) {
+                    let record = repeat.to_record(plan.points[point].blank.clone());
+                    session.store(task(next), session.stamped(task(next), record))?;
+                    repeats.push(repeat);
+                    is_decided.store(next_stage(&repeats, effort) != Some(stage), Ordering::Relaxed);
+                    next += 1;
+                }
+                session.sync_if_due()?;
+                listen(&repeats)
+            },
+        )?;
     }
-
-    /// Runs the repeats that the session's file lacks, and returns them all. `listen` hears of them as they grow, and in between.
-    pub fn run(self, mut listen: impl FnMut(&[Repeat]) -> Result<()> + Send) -> Result<Vec<Repeat>> {
-        let Self { session, point, question, effort } = self;
-        let (plan, seed_of) = (Arc::clone(&session.plan), session.seeder());
-        let problem = question.pose(&plan.points[point].instance, &plan.points[point].stops)?;
-        let task = |trial| Task { point, trial };
-        let mut stored = session.rows_of(point);
-        stored.sort_by_key(|row| row.trial);
-        let mut repeats: Vec<Repeat> = stored.iter().filter_map(|row| Repeat::of(row)).collect();
-        let mut next = stored.last().map_or(0, |row| row.trial + 1);
-
-        let cancel = plan.request.cancel.or_after(plan.request.time_limit);
-        let effort = Effort { patience: plan.request.time_limit.map_or(effort.patience, |_| f64::INFINITY), ..effort };
-        while let Some(stage) = next_stage(&repeats, effort).filter(|_| !cancel.is_set()) {
-            let resolution = FIRST_RESOLUTION << stage;
-            let earlier = &repeats[..repeats.partition_point(|repeat| repeat.resolution < resolution)];
-            let found = Some(Assessment::of(earlier).probability).filter(|&found| found > 0.0);
-            let size = (resolution, found.unwrap_or(FIRST_GUESS.powi(1 << stage)));
-            next = next.max(u64::from(stage) * MAX_REPEATS);
-
-            let is_decided = Arc::new(AtomicBool::new(false));
-            let schedule = Schedule::new(plan.request.threads, MAX_REPEATS, &cancel.or_flag(Arc::clone(&is_decided)))?;
-            let mut waiting = BTreeMap::new();
-            schedule.run(
-                (next..).take_while(|_| !schedule.cancel.is_set()),
-                |&trial, observer| ensemble::run(&problem, size, seed_of(task(trial)), &schedule.cancel, observer),
-                |&trial, update| {
-                    if let Update::Finished(Some(repeat)) = update {
-                        waiting.insert(trial, repeat);
-                    }
-                    while let Some(repeat) = waiting.remove(&next).filter(|_| !is_decided.load(Ordering::Relaxed)) {
-                        let record = repeat.to_record(plan.points[point].blank.clone());
-                        session.store(task(next), session.stamped(task(next), record))?;
-                        repeats.push(repeat);
-                        is_decided.store(next_stage(&repeats, effort) != Some(stage), Ordering::Relaxed);
-                        next += 1;
-                    }
-                    session.sync_if_due()?;
-                    listen(&repeats)
-                },
-            )?;
-        }
-        Ok(repeats)
-    }
+    Ok(repeats)
 }
 
 /// The stage of the next repeat, or `None` if there is to be none.

@@ -4,19 +4,20 @@ use super::figure::Panel;
 use super::overview::main_axis;
 use super::trace::Trace;
 use super::verdict::Family;
-use super::{Choice, Data, NOT_FOR_TRACES, TIME, trials_and_repeats};
+use super::{Choice, NOT_FOR_TRACES, Report, TIME, trials_and_repeats};
 use crate::error::{Error, Result};
 
-impl Data {
+impl Report {
     /// The counts of one run, by the name of their column.
-    pub fn of_counts(times: Vec<f64>, columns: Vec<(String, Vec<f64>)>, is_network: bool) -> Result<Self> {
+    pub(crate) fn of_counts(times: Vec<f64>, columns: Vec<(String, Vec<f64>)>, is_network: bool) -> Result<Self> {
         Self::new(Default::default(), vec![Trace::of_counts(times, columns, is_network)], Vec::new())
     }
 
     /// A trace's counts, or a quantity, or with `is_ratio` that quantity over its bound. By default the quantity is the
     /// time, or the probability if there are only repeats of `rare`.
-    pub fn panel(&self, choice: &Choice, is_ratio: bool) -> Result<Panel> {
-        let (cells, _, claims) = self.resolve(choice)?;
+    pub(crate) fn panel(&self, is_ratio: bool) -> Result<Panel> {
+        let mut choice = self.choice.clone();
+        let (cells, _, claims) = self.resolve()?;
         match &self.traces[..] {
             [] => {}
             [_] if is_ratio || !choice.ys.is_empty() => return Err(Error::input(NOT_FOR_TRACES)),
@@ -26,7 +27,6 @@ impl Data {
             }
             _ => return Err(Error::input("one pair of axes takes either one traced run or the results of sweeps")),
         }
-        let mut choice = choice.clone();
         if choice.ys.is_empty() {
             choice.ys.push(if trials_and_repeats(&cells).0.is_empty() { "probability" } else { TIME }.into());
         }

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use itertools::join;
+
 use super::figure::{Figure, Look};
 use super::filter::{Filter, require_input};
 use super::folder::Stamp;
@@ -73,7 +75,7 @@ pub(crate) struct Choice {
 
 /// What a choice comes to on given trials. Its figure and its verdicts both start from this.
 pub(super) struct Selection<'a> {
-    choice: &'a Choice,
+    choice: Choice,
     plot: Plot,
     /// Whether the quantity is a list, which is drawn against its own rounds or levels.
     by_step: bool,
@@ -84,19 +86,20 @@ pub(super) struct Selection<'a> {
 
 impl Choice {
     /// The same with each list of names, such as `protocol,s`, split up.
-    pub fn split_up(&self) -> Self {
+    fn split_up(&self) -> Self {
         let names =
             |lists: &[String]| lists.iter().flat_map(|list| list.split(',')).map(|name| name.trim().into()).collect();
         Self { by: names(&self.by), least: names(&self.least), marks: names(&self.marks), ..self.clone() }
     }
 
     /// `None` if no quantity was chosen.
-    pub(super) fn select<'a>(&'a self, rows: &[Record], cells: &[Cell<'a>]) -> Result<Option<Selection<'a>>> {
+    pub(super) fn select<'a>(&self, rows: &[Record], cells: &[Cell<'a>]) -> Result<Option<Selection<'a>>> {
         if self.ys.is_empty() {
             let needs_y = |option| format!("--{option} needs --y, since it applies to one figure and not to the page");
             return self.first_option().map_or(Ok(None), |option| Err(Error::input(needs_y(option))));
         }
-        let plot = self.plot(rows)?;
+        let choice = self.split_up();
+        let plot = choice.plot(rows)?;
         let is_list = |quantity: &Quantity| rows.iter().any(|row| quantity.is_list(row));
         if let Some(odd) = [&plot.x].into_iter().chain(&plot.references).find(|q| q.is_rate() || is_list(q)) {
             return Err(Error::input(format!("`{}` can only be plotted with --y", odd.formula)));
@@ -117,9 +120,9 @@ impl Choice {
                 "the results of `rare` are drawn by `--y probability`, with no other --y and no --least",
             ));
         }
-        self.by.iter().chain(&self.least).chain(&self.marks).try_for_each(|name| require_input(cells, name))?;
-        let (cells, remarks) = self.points(&plot, cells)?;
-        Ok(Some(Selection { choice: self, plot, by_step, cells, remarks }))
+        choice.by.iter().chain(&choice.least).chain(&choice.marks).try_for_each(|name| require_input(cells, name))?;
+        let (cells, remarks) = choice.points(&plot, cells)?;
+        Ok(Some(Selection { choice, plot, by_step, cells, remarks }))
     }
 
     /// The name of the first option that is set, other than the quantities.
@@ -199,7 +202,7 @@ impl<'a> Selection<'a> {
         let Self { choice, plot, .. } = self;
         let all = self.curves()?;
         let mut figure = self.figure(&all, SERIES_IN_A_PANEL);
-        figure.note = [figure.note].iter().chain(&self.remarks).cloned().collect::<Vec<_>>().join(" ");
+        figure.note = join([&figure.note].into_iter().chain(&self.remarks), " ");
         let (mut svg, view) = (figure.to_svg(choice.look)?, self.view(filters));
         if choice.name.is_none() {
             Stamp::new(&plot.ys[0].formula, &view).put_on(&mut svg);
@@ -268,7 +271,8 @@ impl<'a> Selection<'a> {
 
     /// All that decides which numbers are drawn. More trials, other labels or other scales make the same figure anew.
     fn view(&self, filters: &[Filter]) -> String {
-        let (Self { choice, plot, .. }, x) = (self, std::slice::from_ref(&self.plot.x));
+        let Self { choice, plot, .. } = self;
+        let x = std::slice::from_ref(&plot.x);
         let formulas = [x, &plot.ys, &plot.references].map(|all| Vec::from_iter(all.iter().map(|one| &one.formula)));
         let protocols: BTreeSet<_> = self.cells.iter().map(|cell| &cell.inputs().protocol).collect();
         to_json(&(formulas, protocols, filters, &choice.by, &choice.least, choice.with_fallbacks))

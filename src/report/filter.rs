@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
+use itertools::join;
 use popbatch_state_compiler::formula;
 
 use super::series::Cell;
@@ -49,7 +50,7 @@ pub(super) fn apply((name, lists): &Filter, cells: &mut Vec<Cell>) -> Result<Fil
     for value in &values {
         let passing = those_with(value)?;
         if passing.is_empty() {
-            let found = found.into_iter().take(20).collect::<Vec<_>>().join(", ");
+            let found = join(found.into_iter().take(20), ", ");
             return Err(Error::input(format!("no trial has {name}={value}; the values include {found}")));
         }
         kept.extend(passing);
@@ -70,12 +71,10 @@ fn range(text: &str) -> Result<Option<RangeInclusive<f64>>> {
 }
 
 pub(super) fn require_input(cells: &[Cell], name: &str) -> Result<()> {
-    let mut names: Vec<&str> = cells.iter().flat_map(|cell| &cell.keys).map(|(name, _)| name.as_str()).collect();
-    names.sort_unstable();
-    names.dedup();
-    if names.contains(&name) {
+    let names: BTreeSet<&str> = cells.iter().flat_map(|cell| &cell.keys).map(|(name, _)| name.as_str()).collect();
+    if names.contains(name) {
         return Ok(());
     }
     let hint = if name.ends_with(['<', '>']) { "; a range is written as n=1e4.. or n=..1e8" } else { "" };
-    Err(Error::input(format!("`{name}` is not an input of these trials, which have: {}{hint}", names.join(", "))))
+    Err(Error::input(format!("`{name}` is not an input of these trials, which have: {}{hint}", join(names, ", "))))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use itertools::Itertools;
 use popbatch_state_compiler::formula::{Formula, Sort, at_size};
 
 use super::series::Keys;
@@ -26,24 +27,18 @@ impl Membership {
         let parsed = |rule: &String| {
             Some((rule.clone(), Formula::parse(rule, Sort::Amount).ok().filter(Formula::depends_on_n)?))
         };
-        Self {
-            expressions: BTreeSet::from_iter(rules).into_iter().filter_map(parsed).collect(),
-            known,
-            evaluated: HashMap::new(),
-        }
+        let expressions = rules.unique().filter_map(parsed).collect();
+        Self { known, expressions, evaluated: HashMap::new() }
     }
 
     /// The settings of every series of this set-up that `row` lies on.
     pub fn of(&mut self, setup: &Keys, row: &Record) -> Vec<Keys> {
         let (n, known) = (row.inputs.n, &self.known[setup]);
         let by_value = self.evaluated.entry(n).or_insert_with(|| {
-            let mut by_value: HashMap<u64, Vec<String>> = HashMap::new();
-            for (rule, formula) in &self.expressions {
-                if let Ok(value) = formula.whole(&at_size(Some(n)), u64::MAX.into()) {
-                    by_value.entry(value as u64).or_default().push(rule.clone());
-                }
-            }
-            by_value
+            let value = |formula: &Formula| formula.whole(&at_size(Some(n)), u64::MAX.into()).ok();
+            let values =
+                self.expressions.iter().filter_map(|(rule, formula)| Some((value(formula)? as u64, rule.clone())));
+            values.into_group_map()
         });
         let mut prefixes = vec![Keys::new()];
         for ((name, value), (_, own_rule)) in row.inputs.settings().zip(row.series()) {

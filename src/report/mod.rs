@@ -30,10 +30,8 @@ use crate::protocols;
 use crate::rare::is_repeat;
 use crate::results::{self, Inputs, Record};
 pub(crate) use chosen::Choice;
-use figure::Look;
 use filter::Filter;
-pub(crate) use page::Document;
-use page::Page;
+use page::{Document, Page};
 use popbatch_state_compiler::TIME;
 use quantity::Quantity;
 use series::Cell;
@@ -45,8 +43,28 @@ pub use verdict::{Trend, Verdict};
 const MAX_CELLS: usize = 20_000;
 const NOT_FOR_TRACES: &str = "--y, --where and --bound apply to a sweep's results, not to a trace";
 
-/// The contents of result files and traces.
-pub(crate) struct Data {
+/// The counterpart of `popbatch report`.
+///
+/// ```
+/// use popbatch::{Report, Sweep, Trend};
+///
+/// let trials = Sweep::new("epidemic").sizes("1e2..1e7").trials(20).seed(1).run()?;
+/// assert_eq!(Report::of(&trials)?.verdicts()?[0].verdict, Some(Trend::Tracks));
+/// assert_eq!(Report::of(&trials)?.bound("ln(n)^2").verdicts()?[0].verdict, Some(Trend::Below));
+/// # Ok::<(), popbatch::Error>(())
+/// ```
+///
+/// With a [`Report::quantity`], one figure is drawn in place of the page. The methods from [`Report::x`] to
+/// [`Report::name`] shape that figure as the command's options of the same names do, and are refused without it. Any
+/// formula may have a label in front, as in `"scaled time: parallel_time / ln(n)"`.
+///
+/// ```no_run
+/// let report = popbatch::Report::read(["runs.csv"])?;
+/// report.quantity("parallel_time").x("ln(n)").curve("2 * x").log("none").name("time").write("figures")?;
+/// # Ok::<(), popbatch::Error>(())
+/// ```
+#[must_use]
+pub struct Report {
     /// The files' names without their folders, so that a page does not depend on where it was made.
     names: Vec<String>,
     /// Their canonical paths.
@@ -56,7 +74,8 @@ pub(crate) struct Data {
     /// The bounds of each protocol, by its name and fingerprint.
     bounds: HashMap<(String, Option<u64>), Bounds>,
     /// What the user should know about the files.
-    pub notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
+    pub(crate) choice: Choice,
 }
 
 /// Calls a protocol file by one path, however the sweeps spelt it.
@@ -90,10 +109,15 @@ fn trials_and_repeats<'a>(cells: &[Cell<'a>]) -> (Vec<Cell<'a>>, Vec<Cell<'a>>) 
     cells.iter().cloned().partition(|cell| !is_repeat(&cell.rows[0]))
 }
 
-impl Data {
-    pub fn read(paths: &[PathBuf]) -> Result<Self> {
+impl Report {
+    /// A report on result files and traces.
+    ///
+    /// # Errors
+    /// If a file cannot be read or is damaged, or if there is no trial.
+    pub fn read(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Result<Self> {
+        let paths: Vec<PathBuf> = paths.into_iter().map(Into::into).collect();
         let (mut traces, mut notes, mut sweeps) = (Vec::new(), Vec::new(), Vec::new());
-        for path in paths {
+        for path in &paths {
             match trace::read(path, &mut notes)? {
                 Some(runs) => traces.extend(runs),
                 None => sweeps.push(path.clone()),
@@ -105,7 +129,7 @@ impl Data {
     }
 
     /// Trials that are in no file.
-    pub fn of_table(table: results::Table) -> Result<Self> {
+    pub(crate) fn of_table(table: results::Table) -> Result<Self> {
         Self::new(table, Vec::new(), Vec::new())
     }
 
@@ -116,34 +140,39 @@ impl Data {
         if table.rows.is_empty() && traces.is_empty() {
             return Err(Error::input("the files hold no trial, so there is nothing to report"));
         }
-        let (names, bounds) = (vec!["a sweep".into()], bounds(&table.rows));
-        Ok(Self { names, paths: Vec::new(), rows: table.rows, traces, bounds, notes })
+        let names = vec!["a sweep".into()];
+        let bounds = bounds(&table.rows);
+        Ok(Self { names, paths: Vec::new(), rows: table.rows, traces, bounds, notes, choice: Choice::default() })
     }
 
-    /// The page with all its figures, or else the one chosen figure.
-    pub fn report(&self, choice: &Choice) -> Result<Document> {
-        if !self.traces.is_empty() && !choice.ys.is_empty() {
+    /// The page with all its figures, or else the one chosen figure. It touches no file, so Ctrl-C may end it at any point.
+    pub(crate) fn draw(&self) -> Result<Document> {
+        if !self.traces.is_empty() && !self.choice.ys.is_empty() {
             return Err(Error::input(NOT_FOR_TRACES));
         }
-        let (cells, filters, claims) = self.resolve(choice)?;
-        let report = match choice.select(&self.rows, &cells)? {
+        let (cells, filters, claims) = self.resolve()?;
+        let report = match self.choice.select(&self.rows, &cells)? {
             Some(selection) => selection.draw(&filters, &claims),
-            None => self.page(&cells, &filters, &claims, choice.look),
+            None => self.page(&cells, &filters, &claims),
         };
         Ok(Document { inputs: self.paths.clone(), ..report? })
     }
 
-    /// The verdicts of [`Data::report`], without the work of drawing.
-    pub fn verdicts(&self, choice: &Choice) -> Result<Vec<Verdict>> {
-        let (cells, _, claims) = self.resolve(choice)?;
-        Ok(Family::verdicts(&match choice.select(&self.rows, &cells)? {
+    /// One verdict for each series.
+    ///
+    /// # Errors
+    /// If a formula or an input does not suit the trials.
+    pub fn verdicts(&self) -> Result<Vec<Verdict>> {
+        let (cells, _, claims) = self.resolve()?;
+        Ok(Family::verdicts(&match self.choice.select(&self.rows, &cells)? {
             Some(selection) => selection.families(&claims)?,
             None => claims.families(&trials_and_repeats(&cells).0, &Quantity::column(TIME), &[]),
         }))
     }
 
     /// The cells that pass the filters, the filters with their lists of values split up, and the bounds that apply.
-    fn resolve(&self, Choice { filters, bound, .. }: &Choice) -> Result<(Vec<Cell<'_>>, Vec<Filter>, Claims<'_>)> {
+    fn resolve(&self) -> Result<(Vec<Cell<'_>>, Vec<Filter>, Claims<'_>)> {
+        let Choice { filters, bound, .. } = &self.choice;
         if self.rows.is_empty() && (bound.is_some() || !filters.is_empty()) {
             return Err(Error::input(NOT_FOR_TRACES));
         }
@@ -156,8 +185,8 @@ impl Data {
         Ok((cells, filters, Claims { declared: &self.bounds, given }))
     }
 
-    fn page(&self, cells: &[Cell], filters: &[Filter], claims: &Claims, look: Look) -> Result<Document> {
-        let mut page = Page::new(look);
+    fn page(&self, cells: &[Cell], filters: &[Filter], claims: &Claims) -> Result<Document> {
+        let mut page = Page::new(self.choice.look);
         let kept = filters.iter().map(|(name, values)| format!("Only trials with {name} = {}.", values.join(" or ")));
         page.list(&kept.chain(self.notes.iter().map(|note| format!("Note: {note}"))).collect::<Vec<_>>());
         let (trials, repeats) = trials_and_repeats(cells);

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
 use popbatch_state_compiler::TIME;
 
 use super::page::{Page, Table};
@@ -9,7 +10,7 @@ use super::plot::{Plot, profile};
 use super::quantity::Quantity;
 use super::series::{Cell, Fate, Series, census, group, show_key};
 use super::tables;
-use super::verdict::{Claim, Claims, Family};
+use super::verdict::{Claims, Family};
 use crate::error::Result;
 
 const READING: &str = "Parallel time is interactions divided by n. Brackets and bars are 95% confidence intervals. A \
@@ -65,13 +66,11 @@ pub(super) fn write(page: &mut Page, cells: &[Cell], claims: &Claims) -> Result<
     plotted.extend(measures(page, cells, &x)?);
 
     page.text("h2", "Each series");
-    let mut by_series: BTreeMap<_, Vec<&Claim>> = BTreeMap::new();
-    for claim in times.iter().chain(&others).flat_map(|family| &family.members).filter(|_| x.formula == "n") {
-        by_series.entry(&claim.series.keys).or_default().push(claim);
-    }
+    let members = times.iter().chain(&others).flat_map(|family| &family.members).filter(|_| x.formula == "n");
+    let by_series = members.into_group_map_by(|claim| &claim.series.keys);
     for series in &all {
         page.text("h3", &series.label());
-        page.text("p", &series.keys[1..].iter().map(show_key).collect::<Vec<_>>().join(", "));
+        page.text("p", &series.keys[1..].iter().map(show_key).join(", "));
         by_series.get(&series.keys).into_iter().flatten().try_for_each(|claim| page.claim(claim, claim.figure()))?;
         page.table(&tables::points(series));
         if let Some((summary, table)) = tables::unfinished(series) {
@@ -130,8 +129,8 @@ fn measures<'a>(page: &mut Page, cells: &[Cell<'a>], x: &Quantity) -> Result<Vec
     let mut numbers = Vec::new();
     for name in names {
         let those = |has: &dyn Fn(&Cell) -> bool| cells.iter().filter(|cell| has(cell)).cloned().collect::<Vec<_>>();
-        let (y, single) =
-            (Quantity::column(name), those(&|cell| cell.rows.iter().any(|row| row.measure(name).is_some())));
+        let y = Quantity::column(name);
+        let single = those(&|cell| cell.rows.iter().any(|row| row.measure(name).is_some()));
         if !single.is_empty() {
             numbers.push(name);
             // A resolution says how far to trust another measure, and is no result of its own.

@@ -1,10 +1,12 @@
 //! The HTML page and the files beside it. All text passes through here and is escaped.
 
-use super::figure::{Figure, Look};
-use popbatch_state_compiler::TIME;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
+use itertools::Itertools;
+use popbatch_state_compiler::TIME;
+
+use super::figure::{Figure, Look};
 use super::rare::Exponent;
 use super::text::{RAISED, escape, printable, slug, translate};
 use super::verdict::{Claim, Verdict};
@@ -114,8 +116,7 @@ impl Page {
             self.body += "<tr>";
             for cell in row {
                 let class = if cell.len() > 30 && !cell.contains('\n') { " class=\"long\"" } else { "" };
-                let lines: Vec<String> = cell.lines().map(markup).collect();
-                self.body += &format!("<{tag}{class}>{}</{tag}>", lines.join("<br>"));
+                self.body += &format!("<{tag}{class}>{}</{tag}>", cell.lines().map(markup).join("<br>"));
             }
             self.body += "</tr>\n";
         }

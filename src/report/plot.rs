@@ -2,6 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
+use popbatch_state_compiler::Interner;
+
 use super::figure::{Curve, Figure, Mark, Panel, Scale, Style, Tag};
 use super::quantity::Quantity;
 use super::rare;
@@ -43,16 +46,15 @@ impl Plot {
         let sizes: BTreeSet<_> = cells.clone().map(|cell| cell.inputs().n).collect();
         let only_size = sizes.first().filter(|_| sizes.len() == 1 && self.x.formula != "n");
         let mut by_protocol = (protocols.len() > 1 && !split).then(|| ProtocolStyles::new(&protocols));
-        let mut labels: Vec<String> = Vec::new();
+        let mut labels = Interner::default();
         let mut panels = Vec::new();
         for members in all.chunk_by(|a, b| !split || a.protocol() == b.protocol()) {
             let mut curves = Vec::new();
             for (series, y) in members.iter().flat_map(|series| self.ys.iter().map(move |y| (series, y))) {
                 let name = if protocols.len() > 1 && !split { series.label() } else { series.differences() };
                 let parts = [name, if self.ys.len() > 1 { y.label.clone() } else { String::new() }];
-                let label = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(": ");
-                let index = labels.iter().position(|known| *known == label).unwrap_or(labels.len());
-                labels.extend((index == labels.len()).then(|| label.clone()));
+                let label = parts.into_iter().filter(|part| !part.is_empty()).join(": ");
+                let index = labels.intern(label.clone()) as usize;
                 let style = by_protocol.as_mut().map_or(Style::nth(index), |styles| styles.next(series.protocol()));
                 curves.extend(self.curves(series, y, label, style));
                 curves.extend(self.strays(series, y, style));
@@ -61,8 +63,8 @@ impl Plot {
                 self.references.iter().enumerate().flat_map(|(i, formula)| self.reference(members, formula, i)),
             );
             let protocol = members[0].protocol().filter(|_| by_protocol.is_none()).map(String::from);
-            let title = protocol.into_iter().chain(only_size.map(|&n| format!("n = {}", size(n))));
-            panels.push((Vec::from_iter(title).join(", "), curves));
+            let mut title = protocol.into_iter().chain(only_size.map(|&n| format!("n = {}", size(n))));
+            panels.push((title.join(", "), curves));
         }
         let is_network = cells.clone().all(|cell| cell.inputs().is_network);
         let label =
@@ -149,10 +151,7 @@ impl Plot {
             };
             series.cells.iter().filter_map(point).collect()
         };
-        let sorted = |mut line: Vec<(f64, f64)>| {
-            line.sort_by(|a, b| a.0.total_cmp(&b.0));
-            line
-        };
+        let sorted = |line: Vec<(f64, f64)>| line.into_iter().sorted_by(|a, b| a.0.total_cmp(&b.0)).collect_vec();
         let joint = sorted(members.iter().flat_map(along).collect());
         let is_function = !self.x.is_measured(&members[0].cells[0].rows[0])
             && joint.windows(2).all(|pair| pair[0].0 != pair[1].0 || pair[0].1 == pair[1].1);
@@ -206,12 +205,8 @@ pub(super) fn profile(cells: &[Series], y: &Quantity, log: Option<(bool, bool)>)
     let (log_x, log_y) = log.unwrap_or_else(|| (false, wants_log(values)));
     let step = y.formula.split('_').next().unwrap_or_default();
     let title = cells[0].protocol().filter(|_| protocols.len() == 1).unwrap_or_default();
-    let panel = Panel::single(
-        title,
-        Scale { label: step.into(), log: log_x },
-        Scale { label: y.label.clone(), log: log_y },
-        curves,
-    );
+    let x = Scale { label: step.into(), log: log_x };
+    let panel = Panel::single(title, x, Scale { label: y.label.clone(), log: log_y }, curves);
     let census = census(cells.iter().flat_map(|series| &series.cells));
     let note = format!("Means of the finished trials, with 95% intervals. {census}");
     Figure { title: format!("{} by {step}", y.label), panels: vec![panel], columns: 1, note }

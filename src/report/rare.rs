@@ -1,10 +1,11 @@
 //! What a report says of the probabilities that `rare` has measured.
 
+use itertools::Itertools;
 use serde::Serialize;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::overview::{figures, main_axis};
-use super::page::{Page, Table};
+use super::page::Page;
 use super::plot::Plot;
 use super::quantity::{PROBABILITY, Quantity};
 use super::series::{Cell, Series, group, show_key};
@@ -116,24 +117,17 @@ pub(super) fn write(page: &mut Page, cells: &[Cell]) -> Result<()> {
     page.list(&sentences);
     page.report.findings.extend([caption(all.iter().flat_map(|series| &series.cells))].into_iter().chain(sentences));
     figures(page, &all, &plot, "probability")?;
+    let results = |cell: &Cell| {
+        let Assessment { probability, doubt, repeats, .. } = assess(cell);
+        let shown = reliable(cell).unwrap_or(Estimate { value: probability, interval: None });
+        let is_reliable = doubt.map_or("yes".into(), |doubt| format!("no: {doubt}"));
+        vec![estimate(shown, |p| number(p, 2)), repeats.to_string(), is_reliable]
+    };
     for series in &all {
         page.text("h3", &series.label());
-        page.text("p", &series.keys[1..].iter().map(show_key).collect::<Vec<_>>().join(", "));
-        let varying = series.varying();
-        let mut table =
-            Table::new(["n"].into_iter().chain(varying.iter().copied()).chain(["probability", "repeats", "reliable"]));
-        for cell in &series.cells {
-            let Assessment { probability, doubt, repeats, .. } = assess(cell);
-            let shown = reliable(cell).unwrap_or(Estimate { value: probability, interval: None });
-            let result = [
-                estimate(shown, |p| number(p, 2)),
-                repeats.to_string(),
-                doubt.map_or("yes".into(), |doubt| format!("no: {doubt}")),
-            ];
-            let inputs = varying.iter().map(|name| cell.setting(name).unwrap_or_default());
-            table.rows.push([size(cell.inputs().n)].into_iter().chain(inputs).chain(result).collect());
-        }
-        page.table(&table);
+        page.text("p", &series.keys[1..].iter().map(show_key).join(", "));
+        let rows = series.cells.iter().map(|cell| (cell, results(cell)));
+        page.table(&tables::along(series, ["probability", "repeats", "reliable"], rows));
     }
     page.report.files.push(("probabilities.csv".into(), tables::numbers(&all, &plot).to_csv()?));
     Ok(())

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
+
 use super::membership::Membership;
 use super::text::size;
 use crate::model::Outcome;
@@ -195,9 +197,9 @@ pub(super) fn group_by<'a>(cells: &[Cell<'a>], separates: impl Fn(&Cell, &str) -
 }
 
 fn find_differences(kin: &mut [Series]) {
-    let mut holders: BTreeMap<(String, String), usize> = BTreeMap::new();
-    kin.iter().flat_map(|series| &series.keys).for_each(|key| *holders.entry(key.clone()).or_default() += 1);
-    let (names, count) = (holders.keys().map(|(name, _)| name).collect::<BTreeSet<_>>(), kin.len());
+    let holders = kin.iter().flat_map(|series| series.keys.clone()).counts();
+    let names: BTreeSet<_> = holders.keys().map(|(name, _)| name).collect();
+    let count = kin.len();
     for series in kin {
         series.differences = series.keys.iter().filter(|&key| holders[key] < count).map(show_key).collect();
         if series.differences.is_empty() {
@@ -219,16 +221,19 @@ impl Series<'_> {
 
     /// The protocol's name, followed by the [`Series::differences`].
     pub fn label(&self) -> String {
-        self.protocol().into_iter().chain(self.differences.iter().map(String::as_str)).collect::<Vec<_>>().join(", ")
+        self.protocol().into_iter().chain(self.differences.iter().map(String::as_str)).join(", ")
     }
 
     /// The bias and the parameters whose values change along the series.
     pub fn varying(&self) -> Vec<&str> {
-        let names: BTreeSet<&str> =
-            self.cells.iter().flat_map(|cell| cell.inputs().settings()).map(|(name, _)| name).collect();
         let varies = |name: &&str| self.cells.iter().any(|cell| cell.setting(name) != self.cells[0].setting(name));
-        names.into_iter().filter(varies).collect()
+        settings(&self.cells).into_iter().filter(varies).collect()
     }
+}
+
+/// The names of the bias and the parameters that any of the cells has.
+pub(super) fn settings<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> BTreeSet<&'a str> {
+    cells.into_iter().flat_map(|cell| cell.inputs().settings().map(|(name, _)| name)).collect()
 }
 
 pub(super) fn show_key((name, value): &(String, String)) -> String {
@@ -242,14 +247,14 @@ pub(super) fn show_key((name, value): &(String, String)) -> String {
 pub(super) fn census<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> String {
     let distinct: BTreeMap<&Inputs, &Cell> = cells.into_iter().map(|cell| (cell.inputs(), cell)).collect();
     let counts = || distinct.values().map(|cell| cell.rows.len());
-    let (total, least, most) = (counts().sum::<usize>(), counts().min().unwrap_or(0), counts().max().unwrap_or(0));
-    let each = if least == most { most.to_string() } else { format!("{least} to {most}") };
+    let total: usize = counts().sum();
+    let each = counts().min().into_iter().chain(counts().max()).dedup().join(" to ");
     let tally = |fate: Fate| {
         let count: usize = distinct.values().map(|cell| cell.ended(fate)).sum();
         (count > 0).then(|| format!("{count} {}", fate.name()))
     };
-    let fates: Vec<String> = Fate::ALL.into_iter().filter_map(tally).collect();
-    let fates = fates.join(", ").replace(&format!("{total} finished"), "all finished");
+    let fates =
+        Fate::ALL.into_iter().filter_map(tally).join(", ").replace(&format!("{total} finished"), "all finished");
     let recovered = match distinct.values().map(|cell| cell.recovered()).sum() {
         0_usize => String::new(),
         1 => " The one that was right after a fallback counts as finished.".into(),

@@ -1,11 +1,11 @@
 //! The tables of a sweep: for reading, and at full precision for other programs.
 
-use std::collections::BTreeSet;
+use itertools::chain;
 
 use super::page::Table;
 use super::plot::Plot;
 use super::quantity::Quantity;
-use super::series::{Cell, Fate, Series};
+use super::series::{Cell, Fate, Series, settings};
 use super::stats::Estimate;
 use super::text::{counted, estimate, number, percent, size};
 
@@ -22,9 +22,19 @@ pub(super) fn is_own(text: &str) -> bool {
     header.starts_with(&FIRST_COLUMNS) && header.ends_with(&LAST_COLUMNS)
 }
 
-/// The names of the bias and the parameters that any of the cells has.
-fn settings<'a>(cells: impl IntoIterator<Item = &'a Cell<'a>>) -> BTreeSet<&'a str> {
-    cells.into_iter().flat_map(|cell| cell.inputs().settings().map(|(name, _)| name)).collect()
+/// A table whose rows each start with the n of a cell and its settings that vary along the series.
+pub(super) fn along<'a>(
+    series: &Series,
+    columns: impl IntoIterator<Item = &'static str>,
+    rows: impl Iterator<Item = (&'a Cell<'a>, Vec<String>)>,
+) -> Table {
+    let varying = series.varying();
+    let row = |(cell, results): (&Cell, Vec<String>)| {
+        let settings = varying.iter().map(|name| cell.setting(name).unwrap_or_default());
+        chain!([size(cell.inputs().n)], settings, results).collect()
+    };
+    let header = chain!(["n"], varying.iter().copied()).map(String::from).chain(columns.into_iter().map(String::from));
+    Table { header: header.collect(), rows: rows.map(row).collect() }
 }
 
 /// Times and rates, with a row for each cell.
@@ -32,39 +42,29 @@ pub(super) fn points(series: &Series) -> Table {
     let [time, failures, fallbacks] = ["parallel_time", "failure_rate", "fallback_rate"].map(Quantity::column);
     let occurs = |fate: &Fate| series.cells.iter().any(|cell| cell.ended(*fate) > 0);
     let fates: Vec<Fate> = Fate::ALL[1..].iter().copied().filter(occurs).collect();
-    let varying = series.varying();
-    let header = ["n"].into_iter().chain(varying.iter().copied()).chain(["trials"]);
-    let results = ["mean parallel time", "5%", "median", "95%", "failure rate", "fallback rate"];
-    let mut table = Table::new(header.chain(fates.iter().map(|fate| fate.name())).chain(results));
-    for cell in &series.cells {
+    let row = |cell: &Cell| {
         let times = time.sample(cell);
-        let mut row = vec![size(cell.inputs().n)];
-        row.extend(varying.iter().map(|name| cell.setting(name).unwrap_or_default()));
-        row.push(cell.rows.len().to_string());
+        let mut row = vec![cell.rows.len().to_string()];
         row.extend(fates.iter().map(|&fate| cell.ended(fate).to_string()));
         row.push(times.as_ref().map_or("–".into(), |times| estimate(times.mean(), |time| number(time, 4))));
         row.extend(QUANTILES.map(|share| times.as_ref().map_or("–".into(), |times| number(times.quantile(share), 4))));
-        row.extend(
-            [&failures, &fallbacks].into_iter().filter_map(|rate| Some(estimate(rate.estimate(cell)?, percent))),
-        );
-        table.rows.push(row);
-    }
-    table
+        row.extend([&failures, &fallbacks].iter().filter_map(|rate| Some(estimate(rate.estimate(cell)?, percent))));
+        row
+    };
+    let results = ["mean parallel time", "5%", "median", "95%", "failure rate", "fallback rate"];
+    let columns = chain!(["trials"], fates.iter().map(|fate| fate.name()), results);
+    along(series, columns, series.cells.iter().map(|cell| (cell, row(cell))))
 }
 
 /// The trials that no mean includes, with the seeds that replay them, and a line that says how many there are.
 pub(super) fn unfinished(series: &Series) -> Option<(String, Table)> {
-    let varying = series.varying();
-    let header = ["n"].into_iter().chain(varying.iter().copied());
-    let mut table = Table::new(header.chain(["seed", "ending", "stopped by", "parallel time"]));
     let trials = series.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row)));
     let trials: Vec<_> = trials.filter(|(_, row)| Fate::of(row) != Fate::Finished).collect();
-    for (cell, row) in trials.iter().take(LISTED) {
-        let inputs = varying.iter().map(|name| cell.setting(name).unwrap_or_default());
-        let (fate, time) = (Fate::of(row).name().into(), number(row.parallel_time(), 4));
-        let result = [row.seed.to_string(), fate, row.stopped_by.text().into(), time];
-        table.rows.push([size(row.inputs.n)].into_iter().chain(inputs).chain(result).collect());
-    }
+    let rows = trials.iter().take(LISTED).map(|&(cell, row)| {
+        let time = number(row.parallel_time(), 4);
+        (cell, vec![row.seed.to_string(), Fate::of(row).name().into(), row.stopped_by.text().into(), time])
+    });
+    let table = along(series, ["seed", "ending", "stopped by", "parallel time"], rows);
     let which = if trials.len() > LISTED { format!("the first {LISTED} of the") } else { "the".into() };
     (!trials.is_empty())
         .then(|| (format!("Seeds of {which} {} that did not finish", counted(trials.len(), "trial")), table))

@@ -34,7 +34,7 @@ fn report_on(bytes: &[u8], filters: &[Filter], choice: Option<&Choice>) -> Resul
     let path = folder.path().join("data.csv");
     std::fs::write(&path, bytes).unwrap();
     let choice = Choice { filters: filters.into(), ..choice.cloned().unwrap_or_default() };
-    Ok(Data::read(&[path])?.report(&choice)?.files.into_iter().collect())
+    Ok(Report { choice, ..Report::read([path])? }.draw()?.files.into_iter().collect())
 }
 
 fn page_of(rows: &[Record]) -> BTreeMap<String, String> {
@@ -195,20 +195,20 @@ fn a_backup_that_was_cut_off_keeps_its_point_out_of_a_verdict_with_fallbacks() {
     let mut rows = sweep();
     (rows[59].fell_back, rows[59].outcome, rows[59].stopped_by) =
         (true, Outcome::Limit, StoppedBy::of_text("time=900"));
-    let data = Data::of_table(results::Table { rows, notes: Vec::new() }).unwrap();
-    let verdicts = data.verdicts(&Choice { with_fallbacks: true, ..choice("parallel_time") }).unwrap();
+    let data = Report::of_table(results::Table { rows, notes: Vec::new() }).unwrap();
+    let verdicts = data.quantity("parallel_time").with_fallbacks().verdicts().unwrap();
     assert_eq!(verdicts[0].n_max, Some(10_000_000));
 }
 
 #[test]
 fn an_interrupt_leaves_none_of_a_reports_files() {
     let folder = tempfile::tempdir().unwrap();
-    let data = Data::of_table(results::Table { rows: sweep(), notes: Vec::new() }).unwrap();
+    let data = Report::of_table(results::Table { rows: sweep(), notes: Vec::new() }).unwrap();
     let path = folder.path().to_owned();
     let count = move || path.read_dir().unwrap().count();
     let so_far = count.clone();
     let cancel = Cancel::default().or_when(move || so_far() == 3);
-    let refusal = data.report(&Choice::default()).unwrap().save(folder.path(), &cancel).unwrap_err();
+    let refusal = data.draw().unwrap().save(folder.path(), &cancel).unwrap_err();
     assert!(refusal.to_string().contains("interrupted"));
     assert_eq!(count(), 0);
 }
@@ -253,8 +253,8 @@ fn a_report_never_overwrites_its_input() {
     let folder = tempfile::tempdir().unwrap();
     let (path, bytes) = (folder.path().join("summary.csv"), results::to_csv(&sweep()));
     std::fs::write(&path, &bytes).unwrap();
-    let data = Data::read(std::slice::from_ref(&path)).unwrap();
-    let refusal = data.report(&Choice::default()).unwrap().save(folder.path(), &Cancel::default()).unwrap_err();
+    let data = Report::read([&path]).unwrap();
+    let refusal = data.draw().unwrap().save(folder.path(), &Cancel::default()).unwrap_err();
     assert!(refusal.to_string().contains("would overwrite"));
     assert_eq!(std::fs::read(path).unwrap(), bytes);
 }

@@ -1,7 +1,5 @@
 //! How the user wants figures to look.
 
-use std::str::FromStr;
-
 use popbatch_state_compiler::formula;
 
 use super::{Figure, WIDTH};
@@ -17,7 +15,7 @@ const TWO_COLUMNS: i32 = 600;
 #[cfg_attr(feature = "cli", derive(clap::Args))]
 pub(crate) struct Look {
     /// The width of each figure, such as 8.5cm or 3.3in; its text keeps a size of about 9 pt
-    #[cfg_attr(feature = "cli", arg(long, value_name = "LENGTH"))]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "LENGTH", value_parser = |text: &str| Width::try_from(text.to_owned())))]
     pub width: Option<Width>,
     /// Leave out the title above each figure
     #[cfg_attr(feature = "cli", arg(long = "no-title"))]
@@ -36,14 +34,6 @@ impl TryFrom<String> for Width {
     type Error = Error;
 
     fn try_from(text: String) -> Result<Self> {
-        text.parse()
-    }
-}
-
-impl FromStr for Width {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
         let in_unit = |(unit, pixels)| Some(formula::real(text.trim().strip_suffix(unit)?).ok()? * pixels);
         let pixels = UNITS.into_iter().find_map(in_unit).filter(|pixels| (188.0..2269.0).contains(pixels));
         pixels.map(|pixels| Self(pixels.round() as i32)).ok_or_else(|| {

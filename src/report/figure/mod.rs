@@ -7,6 +7,7 @@ mod panel;
 mod svg;
 mod tags;
 
+use itertools::Itertools;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 use serde::{Serialize, Serializer};
@@ -124,14 +125,14 @@ impl Curve {
 }
 
 impl Figure {
-    pub fn to_svg(&self, look: Look) -> Result<String> {
-        let (figure, width) = look.apply(self.clone());
-        figure.draw(width)
-    }
-
     /// Whether the titles tell the panels apart. Otherwise the first is that of the figure, and stands above the legend.
     fn names_its_panels(&self) -> bool {
         self.panels.iter().skip(1).any(|panel| !panel.title.is_empty())
+    }
+
+    pub fn to_svg(&self, look: Look) -> Result<String> {
+        let (figure, width) = look.apply(self.clone());
+        figure.draw(width)
     }
 
     fn draw(&self, width: i32) -> Result<String> {
@@ -169,12 +170,9 @@ impl Figure {
 
     /// The first curve of each label with the place of its entry, in centred rows.
     fn legend(&self, width: i32, top: i32) -> Vec<(&Curve, (i32, i32))> {
-        let mut entries: Vec<&Curve> = Vec::new();
-        for curve in self.panels.iter().flat_map(|panel| &panel.curves) {
-            if !curve.label.is_empty() && !curve.points.is_empty() && entries.iter().all(|c| c.label != curve.label) {
-                entries.push(curve);
-            }
-        }
+        let curves = self.panels.iter().flat_map(|panel| &panel.curves);
+        let shown = curves.filter(|curve| !curve.label.is_empty() && !curve.points.is_empty());
+        let mut entries: Vec<&Curve> = shown.unique_by(|curve| &curve.label).collect();
         entries.sort_by_key(|curve| matches!(curve.mark, Mark::Trials | Mark::Failed | Mark::CutOff));
         let room = |curve: &Curve| SAMPLE + text_width(&curve.label, LEGEND_SIZE);
         let (mut placed, mut rest, mut y) = (Vec::new(), entries.as_slice(), top + LINE - 2);

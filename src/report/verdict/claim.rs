@@ -1,7 +1,8 @@
 //! A quantity and its bound along one series: the ratios, and the points that they leave out.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
+use itertools::Itertools;
 use popbatch_state_compiler::TIME;
 
 use super::drift::Means;
@@ -47,12 +48,11 @@ impl Claims<'_> {
                 && !(formulas.peek().is_some() && key == "bias"
                     || formulas.any(|formula| Quantity::bound(formula).mentions(key)))
         };
-        let mut members: BTreeMap<_, Vec<Claim>> = BTreeMap::new();
-        for series in group(cells, separates) {
-            let shared: Vec<_> =
-                series.keys.iter().filter(|(key, _)| is_shared(&series.cells[0], key)).cloned().collect();
-            members.entry(shared).or_default().push(Claim::new(series.label(), series, quantity, self));
-        }
+        let member = |series: Series<'a>| {
+            let shared = series.keys.iter().filter(|(key, _)| is_shared(&series.cells[0], key)).cloned().collect_vec();
+            (shared, Claim::new(series.label(), series, quantity, self))
+        };
+        let mut members = group(cells, separates).into_iter().map(member).into_group_map();
         let family = |whole: Series<'a>| {
             let mut members = members.remove(&whole.keys).unwrap_or_default();
             let differs = |key: &&(String, String)| members.iter().any(|member| !member.series.keys.contains(key));
@@ -167,8 +167,7 @@ fn ratios(cell: &Cell, quantity: &Quantity, bound: Option<&Quantity>) -> Option<
 fn omissions(series: &Series, samples: &[Option<Observations>]) -> Vec<String> {
     let sizes = |test: &dyn Fn(&Cell, bool) -> bool| {
         let cells = series.cells.iter().zip(samples).filter(|(cell, sample)| test(cell, sample.is_some()));
-        let mut sizes: Vec<String> = cells.map(|(cell, _)| size(cell.inputs().n)).collect();
-        sizes.dedup();
+        let sizes: Vec<String> = cells.map(|(cell, _)| size(cell.inputs().n)).dedup().collect();
         (!sizes.is_empty()).then(|| list(&sizes))
     };
     let has = |cell: &Cell, fate| cell.with(fate).next().is_some();

@@ -14,7 +14,8 @@ const MAX_LABELLED: usize = 12;
 impl Claim<'_> {
     /// The ratio against n, between the ratios for the two neighbouring shapes. Without a bound, the quantity itself.
     pub fn figure(&self) -> Option<Figure> {
-        let (n, label) = (Quantity::column("n"), &self.verdict.series);
+        let n = Quantity::column("n");
+        let label = &self.verdict.series;
         let smallest = self.ratios.first().filter(|_| self.verdict.n_min < self.verdict.n_max)?.0;
         if self.bound.is_none() {
             let plot = Plot { log: Some((true, true)), ys: vec![self.quantity.clone()], ..Plot::new(&n, "") };
@@ -28,12 +29,8 @@ impl Claim<'_> {
             let neighbour = |(n, ratios): &(f64, Observations)| (*n, ratios.average() * n.log(smallest).powi(power));
             curves.push(Curve::plain(format!("{name} in its place"), style, mark, self.ratios.iter().map(neighbour)));
         }
-        let panel = Panel::single(
-            label,
-            Scale::logarithmic(&n.label),
-            Scale::logarithmic(format!("{} / f", self.subject())),
-            curves,
-        );
+        let y = Scale::logarithmic(format!("{} / f", self.subject()));
+        let panel = Panel::single(label, Scale::logarithmic(&n.label), y, curves);
         let note = format!(
             "Means of the finished trials, with 95% intervals. The two neighbours are scaled to start at the same point. {}",
             census(&self.series.cells)
@@ -84,11 +81,7 @@ impl Family<'_> {
         let (label, x) = (&whole.verdict.series, Scale::logarithmic(format!("the bound, {}", bound.label)));
         let panel = Panel::single(label, x, Scale::logarithmic(&quantity.label), curves);
         let note = format!("Means of the finished trials, with 95% intervals. {}", census(&whole.series.cells));
-        Some(Figure {
-            title: format!("{label}: {} against its bound", quantity.label),
-            panels: vec![panel],
-            columns: 1,
-            note,
-        })
+        let title = format!("{label}: {} against its bound", quantity.label);
+        Some(Figure { title, panels: vec![panel], columns: 1, note })
     }
 }
