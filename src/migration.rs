@@ -159,6 +159,12 @@ pub(crate) fn other_meaning(
             predicate.text()
         ));
     }
+    if let Some(label) = blank.inputs.until.strip_prefix("rare ")
+        && let Some(("wrong" | "failure", stops)) = label.split_once(" until ")
+        && !stops.split(" until ").all(|stop| stop.starts_with("time=") || stop.starts_with("interactions="))
+    {
+        return Some("before 0.5, `rare` missed a wrong end that coincided with a stop; use a new file".into());
+    }
     let was_rounded = |(name, formula): &&(String, String)| matches!(blank.param(name), Some(Param::Real(value)) if value.abs() > 1.0 && stored(name, formula) == Some(value.floor()));
     blank.expressions.iter().find(was_rounded).map(|(name, formula)| {
         format!(

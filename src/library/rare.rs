@@ -94,10 +94,10 @@ impl Rare {
     /// As for [`Rare::run`], and if `listen` fails. The repeats that were stored until then stay in the file.
     pub fn run_observed(&self, mut listen: impl FnMut(Event) -> Result<()> + Send) -> Result<Vec<Estimate>> {
         let Self { request, effort, .. } = self;
-        if !(effort.precision >= 0.001 && effort.precision.is_finite()) {
+        if !(0.001..=1.0).contains(&effort.precision) {
+            let given = effort.precision;
             return Err(Error::input(format!(
-                "the precision must be a share of at least 0.001, not {}",
-                effort.precision
+                "the precision must be a share of at least 0.001 and at most 1, not {given}"
             )));
         }
         let definition = self.catalogue.find(&request.protocol)?;

@@ -63,14 +63,12 @@ impl Question {
         format!("{}{}{given}{score}", super::repeat::LABEL, self.event())
     }
 
-    /// The options under which a walker stops. The event comes first, and then the user's own stops.
+    /// The options under which a walker stops. Of those that hold at once the first counts, so the event comes first.
     pub fn options(&self, mut options: Options) -> Options {
         options.stop_on_fallback = matches!(self.event, Event::Fallback | Event::Failure);
-        let needs_end = options.until.is_empty() || !matches!(self.event, Event::Stop(_));
-        if let Event::Stop(target) = &self.event {
-            options.until.insert(0, target.clone());
-        }
-        options.until.extend(needs_end.then_some(Target::End).into_iter().chain([Target::Silent]));
+        options.until = options.targets().into();
+        options.until.insert(0, if let Event::Stop(target) = &self.event { target.clone() } else { Target::End });
+        options.until.push(Target::Silent);
         options
     }
 

@@ -25,6 +25,18 @@ fn neither_threads_nor_a_file_change_an_estimate() {
 }
 
 #[test]
+fn a_wrong_end_that_coincides_with_a_stop_counts() {
+    let folder = Folder::new();
+    for event in ["wrong", "failure"] {
+        let line = format!("rare approximate-majority -n 30 --bias 10 --seed 1 --event {event}");
+        let probability = number(&folder.json(&line), "probability");
+        assert!(probability > 1e-4);
+        assert_eq!(number(&folder.json(&format!("{line} --until silent")), "probability"), probability);
+    }
+    folder.refuses("rare approximate-majority -n 30 --precision 30", "at most 1");
+}
+
+#[test]
 fn work_goes_on_after_a_kill() {
     let (folder, line) = (Folder::new(), format!("{MAJORITY} -n 40 --precision 20%"));
     let running = folder.spawn(&format!("{line} --out rare.csv"));
