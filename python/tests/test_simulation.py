@@ -289,9 +289,10 @@ def test_a_pickled_simulation_goes_on_as_the_original_does(arguments):
         assert (simulation.time, simulation.states_used) == (4, original.states_used)
 
 
-def test_pickles_of_format_1_open_and_newer_ones_are_refused():
-    native, built_in, compatible = pickle.loads((DATA / "format-1.pickle").read_bytes())
-    assert (native.time, native.n, len(native.history), native.run()) == (2, 100, 3, "end")
+@pytest.mark.parametrize(("version", "records"), [(1, 3), (2, 4)])
+def test_pickles_of_each_format_open_and_newer_ones_are_refused(version, records):
+    native, built_in, compatible = pickle.loads((DATA / f"format-{version}.pickle").read_bytes())
+    assert (native.time, native.n, len(native.history), native.run()) == (2, 100, records, "end")
     assert native.counts["L"] == 1
     assert (built_in.time, built_in.n, built_in.run()) == (2, 100, "end")
     compatible.run(1)
