@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cProfile
 import os
 import pickle
 import random
@@ -110,27 +111,27 @@ class _Guard:
             elif event == "c_call" and called in _CLOCKS:
                 signs.add("clock")
 
-        is_free = self._is_direct and sys.getprofile() is None
-        with_python = self._is_direct and not is_free
-        before = self._states(with_python=with_python)
+        before = self._states()
         modules = len(sys.modules)
+        profiler: Any = sys.getprofile()
         try:
-            if is_free:
+            if self._is_direct:
                 sys.setprofile(see)
             result = self.__wrapped__(*values, **named)
         finally:
-            if is_free:
-                sys.setprofile(None)
+            if isinstance(profiler, cProfile.Profile):
+                profiler.enable()
+            elif self._is_direct:
+                sys.setprofile(profiler)
         if len(sys.modules) != modules:
             # A module may seed a generator of its own when it is imported.
             signs = {"imported"}
-        elif self._states(with_python=with_python) != before:
+        elif self._states() != before:
             signs.add("moved")
         return (result, values), signs
 
     def _is_shared(self, owner: object) -> bool:
         return isinstance(owner, random.Random) and any(owner is generator for generator in self._shared)
 
-    def _states(self, *, with_python: bool) -> bytes:
-        of_python = [one for one in self._shared if with_python and not isinstance(one, random.SystemRandom)]
-        return pickle.dumps([np.random.get_state(legacy=False), self._of_numpy, of_python])
+    def _states(self) -> bytes:
+        return pickle.dumps([np.random.get_state(legacy=False), self._of_numpy])

@@ -1,5 +1,6 @@
 """Chance from anywhere but `draw` or `rng` is an error before any row is written."""
 
+import cProfile
 import os
 import random
 import secrets
@@ -99,6 +100,11 @@ def test_a_start_must_draw_from_its_own_generator():
         pb.run(pb.Protocol({}, init=lambda n, rng: {random.randint(0, 5): n}), n=5)
     start = pb.Protocol({}, init=lambda n, rng: {int(stats.poisson.rvs(3, random_state=rng)): n})
     assert len({next(iter(init)) for init in pb.run(start, n=5, trials=20, seed=1).init}) > 1
+
+
+def test_a_profiler_hides_no_toss():
+    with cProfile.Profile(), pytest.raises(ValueError, match="draws random numbers"):
+        pb.Simulation(lambda a, b: (fresh().random() < 2, b), {False: 5}).run()
 
 
 def test_there_is_no_false_alarm():
