@@ -64,7 +64,7 @@ def simulate(name: str, mode: str) -> list[float]:
     started = time.perf_counter()
     simulation = pb.Simulation(pb.Protocol(rule, compile=mode == "compiled"), start, seed=1)
     times = [time.perf_counter() - started, seconds(lambda: simulation.run(pb.silent(), time=span))]
-    return [*times, simulation.interactions]
+    return [*times, simulation.interactions or 0]
 
 
 def threads(name: str) -> list[float]:

@@ -69,7 +69,7 @@ def _cells(column: pd.Series[Any]) -> list[Any]:
 
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return column.tolist()
-    return list(map(cell, column.to_numpy(dtype=object, na_value=None)))
+    return list(map(cell, np.where(column.isna(), np.array(None), column.to_numpy(dtype=object))))
 
 
 def _counts(frame: pd.DataFrame) -> tuple[list[float], list[tuple[str, list[float]]], bool]:

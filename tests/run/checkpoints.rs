@@ -66,7 +66,7 @@ fn a_checkpoint_serves_only_its_own_trial() {
     let mut emptied: Value = serde_json::from_str(&saved).unwrap();
     emptied["counts"][0][1] = 0.into();
     for (name, original, changed, cause) in [
-        ("cycle.pp", CYCLE, CYCLE.replace("0.1", "0.2"), "protocol file has changed"),
+        ("cycle.pp", CYCLE, CYCLE.replace("0.1", "0.2"), "cycle.pp has changed"),
         ("t.csv", &trace, trace.replacen("R,100", "R,101", 1), "changed since"),
         ("c", &saved, saved[..saved.len() / 2].into(), "damaged"),
         ("c", &saved, emptied.to_string(), "agents"),
