@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -52,7 +52,7 @@ class Population:
         self.rulebook, self.is_continuous, self.rng = rulebook, is_continuous, rng
         # A run that has not reached its end, as the interactions at its start and at its times, and those times. Where
         # it stands is found on demand, since Ctrl-C can come at any line.
-        self._leg: tuple[list[int], list[int]] | None = None
+        self._leg: tuple[Sequence[int], Sequence[int]] | None = None
         # The array that `config_array` has handed out, its states, and the content that the engine has.
         self._lent: tuple[NDArray[np.int64], Listing, bytes] | None = None
         # The rules and the size for which `_instance` and `rate` were made.
@@ -170,30 +170,28 @@ class Population:
 
     def advance(self, to: int | None, stop_if_silent: bool = False) -> bool:
         """Runs to the time `to`, or to the moment of silence, and says whether it was that."""
-        limits = self._set_out([] if to is None else [to])
-        if not self._engine.advance(limits[0] if limits else None, stop_if_silent) or to is None:
+        if self._lent:
+            self.take_writes()
+            self._end_loan()
+        now = self.time if self._leg else self._time
+        start = self._engine.interactions()
+        limit = None if to is None else self._limit(start, now, to)
+        self._leg = ((start,), ()) if limit is None or to is None else ((start, limit), (to,))
+        if not self._engine.advance(limit, stop_if_silent) or to is None:
             return True
         self._time, self._leg = to, None
         return False
 
     def advance_through(self, times: list[int], rows: list[Row]) -> None:
         """Runs to the last of these times, and adds to `rows` the counts at each."""
-        limits = self._set_out(times)
-        self._engine.advance_through(rows, limits)
-        self._time, self._leg = times[-1], None
-
-    def _set_out(self, times: list[int]) -> list[int]:
-        """Begins a run through these times, and returns the count of interactions at each."""
-        if self._lent:
-            self.take_writes()
-            self._end_loan()
-        now = self.time if self._leg else self._time
+        self.take_writes()
+        self._end_loan()
         counts = [self._engine.interactions()]
-        for time in times:
-            counts.append(self._limit(counts[-1], now, time))
-            now = time
+        for since, time in zip([self.time, *times], times, strict=False):
+            counts.append(self._limit(counts[-1], since, time))
         self._leg = counts, times
-        return counts[1:]
+        self._engine.advance_through(rows, counts[1:])
+        self._time, self._leg = times[-1], None
 
     def _limit(self, start: int, now: int, to: int) -> int:
         """The count of interactions at the time `to`, if it is `start` at the time `now`."""
@@ -207,7 +205,7 @@ class Population:
             raise ValueError("a simulation can make at most 10^36 interactions")
         return limit
 
-    def _time_of_last(self, counts: list[int], times: list[int]) -> int:
+    def _time_of_last(self, counts: Sequence[int], times: Sequence[int]) -> int:
         """When the last interaction took place in a run that has not reached its end, or the last record after it."""
         end = self._engine.interactions()
         if end == counts[0]:

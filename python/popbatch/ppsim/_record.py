@@ -46,12 +46,21 @@ class Record:
 
     def add(self, row: Row, ticks: int) -> None:
         """Records a configuration with its time."""
-        self.put(len(self.times), [row], [ticks])
+        # Ctrl-C may have come between the two lines that append.
+        if len(self.rows) != len(self.times):
+            del self.rows[len(self.times) :]
+        self.rows.append(row)
+        self.times.append(ticks / PER_UNIT)
+        if self._configs:
+            self._update_configs()
 
     def put(self, start: int, rows: list[Row], ticks: list[int]) -> None:
         """Makes these the last records, from the index `start` on. `ticks` may have more times than are needed."""
         self.rows[start:] = rows
         self.times[start:] = [time / PER_UNIT for time in ticks[: len(rows)]]
+        self._update_configs()
+
+    def _update_configs(self) -> None:
         # A script may hold on to the list.
         if self._configs and self._configs[1] is self._rulebook.complete:
             self.configs(self._configs[1])

@@ -58,29 +58,25 @@ class Schedule:
         spacing = _interval(self.history_interval(now / PER_UNIT), "history_interval")
         return None if spacing is None else now + spacing
 
-    def run_for(self, span: int, population: Population, record: Record, pause: Pause, is_watched: bool) -> None:
-        """Runs for a fixed time. Unless it `is_watched`, the engine makes many records between two pauses."""
-        now = population.time
+    def run_for(
+        self, now: int, span: int, population: Population, record: Record, pause: Pause, is_watched: bool
+    ) -> None:
+        """Runs for a fixed time from `now`. Unless it `is_watched`, the engine makes many records between two pauses."""
         end, spacing = now + span, self._spacing
-        batch = 1
-        if spacing and span > spacing and not is_watched:
-            batch = min(_MAX_RECORDS, 1 + _MAX_INTERACTIONS // (1 + population.interactions_in(spacing)))
+        batch = 0
+        if spacing and span > 2 * spacing and not is_watched:
+            batch = min(_MAX_RECORDS, _MAX_INTERACTIONS // (1 + population.interactions_in(spacing)))
         while now < end:
-            times: list[int] = []
-            while now < end and len(times) < batch:
+            # The last record before the end may be that of the end.
+            if spacing and batch > 1 and (times := list(range(now + spacing, end - spacing, spacing)[:batch])):
+                _record_through(times, population, record)
+                now = times[-1]
+            else:
                 due = now + spacing if spacing else self._next_record(now)
                 if due is None or due >= end or (end - due < (due - now) >> 10 and _is_noise(due, end, span)):
                     due = end
-                times.append(now := due)
-            rows: list[Row] = []
-            start = len(record.times)
-            try:
-                population.advance_through(times, rows)
-                record.put(start, rows, times)
-            except BaseException:
-                # Ctrl-C may also have come in the middle of the line above.
-                record.put(start, rows, times)
-                raise
+                population.advance(now := due)
+                record.add(population.row(), now)
             if pause and now < end:
                 pause()
 
@@ -124,6 +120,18 @@ class Schedule:
                 raise ValueError("with both intervals infinite, run_until would never be checked")
             if pause:
                 pause()
+
+
+def _record_through(times: list[int], population: Population, record: Record) -> None:
+    rows: list[Row] = []
+    start = len(record.times)
+    try:
+        population.advance_through(times, rows)
+        record.put(start, rows, times)
+    except BaseException:
+        # Ctrl-C may also have come in the middle of the line above.
+        record.put(start, rows, times)
+        raise
 
 
 def _is_noise(record: int, end: int, span: int) -> bool:

@@ -96,7 +96,7 @@ class Simulation:
         started = population.time
         try:
             if span is not None:
-                schedule.run_for(span, population, record, pause, is_watched=bool(self.snapshots))
+                schedule.run_for(started, span, population, record, pause, bool(self.snapshots))
             elif callable(run_until):
                 schedule.run_to_predicate(run_until, population, record, pause)
                 self._record_end(started)

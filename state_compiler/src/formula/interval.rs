@@ -27,6 +27,9 @@ impl Interval {
     }
 
     fn of_number(number: &Number) -> Option<Self> {
+        if let (Some(whole), Some(1)) = (number.value.numer().to_i64(), number.value.denom().to_u8()) {
+            return Self::around([whole as f64], number.is_whole());
+        }
         Self::around([number.value.numer().to_f64()? / number.value.denom().to_f64()?], number.is_whole())
     }
 
@@ -35,12 +38,22 @@ impl Interval {
     }
 
     /// The least interval that holds these computed `ends`, if they are all finite.
+    #[inline(always)]
     fn around<const N: usize>(ends: [f64; N], is_whole: bool) -> Option<Self> {
         let slack =
             |end: f64| if is_whole && end.abs() < EXACT_BELOW { 0.0 } else { end.abs() * SLACK + f64::MIN_POSITIVE };
-        let low = ends.iter().map(|&end| end - slack(end)).fold(f64::INFINITY, f64::min);
-        let high = ends.iter().map(|&end| end + slack(end)).fold(f64::NEG_INFINITY, f64::max);
-        ends.iter().all(|end| end.is_finite()).then_some(Self { low, high, is_whole })
+        // Plain comparisons are quicker than `min` and `max`, which allow for NaN.
+        let low = ends.iter().fold(ends[0], |low, &end| if end < low { end } else { low });
+        let high = ends.iter().fold(ends[0], |high, &end| if end > high { end } else { high });
+        ends.iter().all(|end| end.is_finite()).then(|| Self {
+            low: low - slack(low),
+            high: high + slack(high),
+            is_whole,
+        })
+    }
+
+    fn plus(self, other: Self) -> Option<Self> {
+        Self::around([self.low + other.low, self.high + other.high], self.is_whole && other.is_whole)
     }
 
     /// The image under a function that only rises or only falls.
@@ -109,10 +122,12 @@ impl Node {
         }
         let x = parts.next()??;
         let function: fn(f64, f64) -> f64 = match operator {
-            Operator::Sum => |x, y| x + y,
-            Operator::Product => |x, y| x * y,
             Operator::Min | Operator::All => f64::min,
             Operator::Max | Operator::Any => f64::max,
+            Operator::Sum => return parts.try_fold(x, |x, y| x.plus(y?)),
+            Operator::Product => {
+                return parts.try_fold(x, |x, y| x.combine(y?, |x, y| x * y, x.is_whole && y?.is_whole));
+            }
             Operator::Negation => return x.map(|x| -x, x.is_whole),
             Operator::Not => return x.map(|x| 1.0 - x, true),
             Operator::Reciprocal => return x.reciprocal(),
