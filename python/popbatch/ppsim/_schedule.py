@@ -61,7 +61,7 @@ class Schedule:
     def run_for(
         self, now: int, span: int, population: Population, record: Record, pause: Pause, is_watched: bool
     ) -> None:
-        """Runs for a fixed time from `now`. Unless it `is_watched`, the engine makes many records between two pauses."""
+        """Runs for a fixed time from `now`. Unless it `is_watched`, it makes many records between two pauses."""
         end, spacing = now + span, self._spacing
         batch = 0
         if spacing and span > 2 * spacing and not is_watched:
